@@ -1,0 +1,1 @@
+"""Performance models behind one protocol. See `protocol.Evaluator`."""

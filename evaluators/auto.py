@@ -1,0 +1,96 @@
+"""Which evaluator to use: the cheapest exact one that fits, else the simulator."""
+
+from importlib import import_module
+
+import numpy as np
+
+from flexdesign.evaluators.protocol import Evaluator, Settings
+from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.errors import MethodError, require_choice
+from flexdesign.model.measures import Measures, merge
+from flexdesign.model.stability import require_stable
+from flexdesign.model.system import System
+
+METHODS = ("ctmc", "fcfs", "ordered", "loss", "heavy-traffic", "caldentey-kaplan", "fluid", "simulation")
+EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
+# These scale the demand to load 1, so the real load does not concern them.
+SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan")
+# Past this estimate, in seconds, auto prefers a simulation to an exact answer.
+AFFORDABLE = 60.0
+
+Method = str | Evaluator
+
+
+def evaluator_named(name: str) -> Evaluator:
+    require_choice("method", name, ("auto", *METHODS))
+    return import_module(f"flexdesign.evaluators.{name.replace('-', '_')}").EVALUATOR
+
+
+def choose(
+    system: System, method: Method = "auto", needs: frozenset[str] = frozenset(), affordable: float = AFFORDABLE
+) -> Evaluator:
+    """The evaluator for this system that gives the measures in `needs`. Raises a MethodError if `method` cannot."""
+    if method == "auto":
+        return cheapest_exact(system, needs, affordable) or choose(system, "simulation")
+    evaluator = evaluator_named(method) if isinstance(method, str) else method
+    reason = evaluator.misfit(system)
+    if not reason and (missing := needs - evaluator.gives(system)):
+        reason = f"it cannot give {', '.join(sorted(missing))} here"
+    if reason:
+        advice = "" if evaluator.name == "simulation" else ' The method "auto" picks one that does.'
+        raise MethodError(f'The method "{evaluator.name}" does not fit: {reason}.{advice}')
+    return evaluator
+
+
+def cheapest_exact(system: System, needs: frozenset[str], affordable: float = AFFORDABLE) -> Evaluator | None:
+    fitting = [one for one in map(evaluator_named, EXACT_METHODS) if not one.misfit(system)]
+    priced = [(one.cost(system).seconds, k) for k, one in enumerate(fitting) if needs <= one.gives(system)]
+    return fitting[min(priced)[1]] if priced and min(priced)[0] <= affordable else None
+
+
+def measure(system: System, method: Method, settings: Settings) -> Measures:
+    """One design's measures. Under "auto" they are as exact as is affordable, and a simulation says why it is one."""
+    if method != "auto":
+        evaluator = choose(system, method)
+        if evaluator.name not in SCALING_METHODS:
+            require_stable(system)
+        return evaluator.measure(system, settings)
+    require_stable(system)
+    needs = settings.needs - {"served_wait"} - ({"service_level"} if np.isnan(system.answer_within).all() else set())
+    if exact := cheapest_exact(system, needs):
+        return exact.measure(system, settings)
+    return _exact_in_parts(system, needs, settings) or choose(system, "simulation").measure(system, settings)
+
+
+def _exact_in_parts(system: System, needs: frozenset[str], settings: Settings) -> Measures | None:
+    """Unconnected parts, each by its own exact method, if every part has one."""
+    groups = unconnected_parts(system)
+    if len(groups) < 2 or np.isfinite(system.capacity):
+        return None
+    chosen = []
+    for group in groups:
+        part = system.part(*group)
+        if not (evaluator := cheapest_exact(part, needs, AFFORDABLE / len(groups))):
+            return None
+        chosen.append((evaluator, part))
+
+    def join(key: str, arrays: list[Floats]) -> Floats:
+        whole = np.zeros(system.shape if key == "flows" else system.shape[0])
+        for (classes, pools), array in zip(groups, arrays, strict=True):
+            whole[np.ix_(classes, pools) if key == "flows" else classes] = array
+        return whole
+
+    return merge([evaluator.measure(part, settings) for evaluator, part in chosen], join)
+
+
+def unconnected_parts(system: System) -> list[tuple[Ints, Ints]]:
+    """The classes and pools of each part. A class without links gets one pool, unlinked, so that no part is empty."""
+    links, left, parts = system.links, np.ones(system.shape[0], dtype=bool), []
+    while left.any():
+        classes = np.arange(len(left)) == left.argmax()
+        while ((wider := classes | links[:, links[classes].any(axis=0)].any(axis=1)) != classes).any():
+            classes = wider
+        pools = np.flatnonzero(links[classes].any(axis=0))
+        parts.append((np.flatnonzero(classes), pools if len(pools) else np.zeros(1, np.int64)))
+        left &= ~classes
+    return parts

@@ -1,0 +1,68 @@
+"""`evaluate`: today's design of a scenario, over its demand cases."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.protocol import Settings
+from flexdesign.model.demand import Demand, demands, expected
+from flexdesign.model.errors import InputError, UnstableError
+from flexdesign.model.evaluation import CaseEvaluation, Evaluation
+from flexdesign.model.goals import Objective, overall_wait
+from flexdesign.model.measures import Measures
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
+
+
+def evaluate(
+    scenario: Scenario, method: auto.Method = "auto", *, seed: int = 0, precision: float = 0.01, workers: int = 1
+) -> Evaluation:
+    """Flows, waits and losses of today's design, by the cheapest exact method that fits, or else by simulation.
+
+    `method` is a name or an Evaluator. A simulation runs until its 95% half-widths are within `precision` of the
+    measures. Raises UnstableError if there is no steady state, and MethodError if a named method does not fit.
+    """
+    settings = checked_settings(seed, precision, workers)
+    system = System.of(scenario)
+    return evaluation_of(scenario, system, measure_cases(system, demands(scenario), method, settings))
+
+
+def checked_settings(seed: int, precision: float, workers: int) -> Settings:
+    if seed < 0:
+        raise InputError(f"seed must be 0 or more, not {seed}.")
+    if not 0 < precision < 1:
+        raise InputError(f"precision must lie between 0 and 1, such as 0.01 for 1%, not {precision}.")
+    if workers < 1:
+        raise InputError(f"workers must be 1 or more, not {workers}.")
+    return Settings(seed=seed, precision=precision, workers=workers)
+
+
+def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, settings: Settings) -> list[Measures]:
+    """One design's measures in each demand case."""
+    parts = []
+    for case in cases:
+        try:
+            parts.append(auto.measure(system.with_demand(case.arrival_rates), method, settings))
+        except UnstableError as error:
+            raise UnstableError(f'Demand case "{case.name}": {error}' if case.name else str(error)) from None
+    return parts
+
+
+def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
+    """The evaluation that the measures of every demand case add up to."""
+    cases = demands(scenario)
+    if not cases[0].name:
+        return Evaluation.of(scenario, system, parts[0])
+    each = tuple(
+        CaseEvaluation(case.name, case.weight, Evaluation.of(scenario, system, part))
+        for case, part in zip(cases, parts, strict=True)
+    )
+    if scenario.uncertainty.take == "expected":
+        return replace(Evaluation.of(scenario, system, expected(parts, [case.weight for case in cases])), cases=each)
+    objective = Objective.of(scenario)
+    # Where the objective ties, as `links` always does, the case with the longest wait is the worst.
+    badness = [(-objective.sign * objective.value(p, system.matrix), np.nan_to_num(overall_wait(p))) for p in parts]
+    worst = each[badness.index(max(badness))]
+    return replace(worst.evaluation, cases=each, worst_case=worst.name)

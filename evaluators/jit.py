@@ -1,0 +1,70 @@
+"""Compilation: one decorator for every kernel, and an account of the time that compiling takes.
+
+numba's cache does not notice an edit to a kernel that another file's kernel calls. Keep kernels that call each other
+in one file.
+"""
+
+import logging
+import time
+from collections.abc import Callable
+from functools import cache
+from typing import Any, TypeVar, cast, overload
+
+import numba
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+log = logging.getLogger(__name__)
+
+
+@overload
+def kernel(function: F, /) -> F: ...
+@overload
+def kernel(**options: Any) -> Callable[[F], F]: ...
+def kernel(function: Any = None, /, **options: Any) -> Any:
+    """numba.njit, cached on disk, without the interpreter lock, and with NumPy's rules for division."""
+
+    def compiled(function: F) -> F:
+        settings = {"nogil": True, "error_model": "numpy", **options}
+        try:
+            return cast(F, numba.njit(cache=True, **settings)(function))
+        except RuntimeError:
+            _say_there_is_no_cache()
+            return cast(F, numba.njit(**settings)(function))
+
+    return compiled(function) if function else compiled
+
+
+@cache
+def _say_there_is_no_cache() -> None:
+    log.warning("No cache folder is writable, so every run compiles again. Set NUMBA_CACHE_DIR to one that is.")
+
+
+class _CompileClock(event.Listener):
+    """numba compiles under one lock, so nested events are all that must be told apart."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0
+        self._start = 0.0
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._depth:
+            if not self.seconds:
+                log.info("Compiling for this machine. Later runs skip this step.")
+            self._start = time.monotonic()
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.monotonic() - self._start
+
+
+_clock = _CompileClock()
+event.register("numba:compile", _clock)
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling."""
+    return _clock.seconds

@@ -1,0 +1,83 @@
+"""What the search and `evaluate` know about an evaluator."""
+
+from dataclasses import dataclass
+from typing import Protocol, runtime_checkable
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats
+from flexdesign.model.errors import UnstableError
+from flexdesign.model.measures import CLASS_MEASURES, Measures, stack
+from flexdesign.model.system import Designs, System
+
+ALL_MEASURES = frozenset(CLASS_MEASURES)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """How to run an evaluator. All but `needs` concern simulation."""
+
+    needs: frozenset[str] = ALL_MEASURES  # flows always come; a costly measure that is not named may be left out
+    seed: int = 0
+    precision: float = 0.01  # relative half-width to run to
+    customers: int | None = None  # simulate this many instead, so that runs with one seed are paired
+    workers: int = 1
+
+
+@dataclass(frozen=True)
+class Cost:
+    """An estimate from the system's size alone, never from a clock, so that choices built on it repeat."""
+
+    seconds: float
+    memory: float = 0.0  # bytes
+
+
+@runtime_checkable
+class Evaluator(Protocol):
+    """A performance model."""
+
+    name: str
+    exact: bool  # whether it gives the true steady state of every system that it fits
+
+    def misfit(self, system: System) -> str | None:
+        """None if the method applies and is within reach. Else a clause: the assumption or size limit that fails."""
+
+    def cost(self, system: System) -> Cost:
+        """What one evaluation of a system that fits would take."""
+
+    def gives(self, system: System) -> frozenset[str]:
+        """The per-class measures that the method can give for this system."""
+
+    def measure(self, system: System, settings: Settings) -> Measures:
+        """The measures of a system that fits. Raises UnstableError if it has no steady state."""
+
+
+@runtime_checkable
+class BatchEvaluator(Protocol):
+    """An evaluator that can take many designs in one compiled call."""
+
+    def measure_many(self, system: System, designs: Designs, settings: Settings) -> Measures:
+        """Measures with a leading axis, NaN for unstable designs. `system` fits, and has every link that they use."""
+
+
+@runtime_checkable
+class BoundingEvaluator(Protocol):
+    """An evaluator that can rule a design out for less than it costs to solve it."""
+
+    def ceilings(self, system: System, designs: Designs, weights: Floats, floors: Floats) -> Floats:
+        """A proven upper bound on Σ weights · flows for each design, refined only until it is below its floor."""
+
+
+def measure_many(evaluator: Evaluator, system: System, designs: Designs, settings: Settings) -> Measures:
+    """The measures of many designs, from any evaluator."""
+    if isinstance(evaluator, BatchEvaluator):
+        return evaluator.measure_many(system, designs, settings)
+    return stack([measure_or_nan(evaluator, one, settings) for one in system.each(designs)])
+
+
+def measure_or_nan(evaluator: Evaluator, system: System, settings: Settings) -> Measures:
+    """The measures of one design, all NaN if it is unstable."""
+    try:
+        return evaluator.measure(system, settings)
+    except UnstableError:
+        return Measures.of(evaluator.name, evaluator.exact, system.arrival_rates, np.full(system.shape, np.nan))

@@ -1,0 +1,1 @@
+"""Scenario files in and out: TOML, JSON, workbooks and folders of CSV."""

@@ -1,0 +1,79 @@
+"""Uncertain demand: a scenario's cases, and measures combined over them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.measures import Measures, merge
+from flexdesign.model.scenario import Scenario
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    name: str
+    weight: float  # the weights of a scenario add up to 1
+    arrival_rates: Floats
+
+
+def demands(scenario: Scenario) -> tuple[Demand, ...]:
+    """The named cases, or those drawn from the classes' spreads, or else the classes' own rates as the only case."""
+    base = np.array([row.rate for row in scenario.classes])
+    if scenario.cases:
+        total = sum(case.weight for case in scenario.cases)
+        found = []
+        for case in scenario.cases:
+            stated = dict(case.arrival_rates)
+            rates = [stated.get(name, rate * case.scale) for name, rate in zip(scenario.class_names, base, strict=True)]
+            found.append(Demand(case.name, case.weight / total, np.array(rates)))
+        return tuple(found)
+    spreads = np.array([row.spread for row in scenario.classes])
+    if spreads.any():
+        draws = scenario.uncertainty.draws
+        factors = _draw_factors(spreads, draws, scenario.uncertainty.seed)
+        return tuple(Demand(f"draw {k + 1}", 1 / draws, base * row) for k, row in enumerate(factors))
+    return (Demand("", 1.0, base),)
+
+
+def _draw_factors(spreads: Floats, draws: int, seed: int) -> Floats:
+    """A Latin hypercube of independent gamma factors with these coefficients of variation and a mean of exactly 1."""
+    from scipy.special import gammaincinv
+
+    generator = np.random.default_rng(seed)
+    factors = np.ones((draws, len(spreads)))
+    for i in np.flatnonzero(spreads):
+        values = gammaincinv(spreads[i] ** -2, (generator.permutation(draws) + 0.5) / draws)
+        factors[:, i] = values / values.mean()
+    return factors
+
+
+def expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
+    """The measures of a system that spends these shares of its time in each case.
+
+    Rates and queues are averaged over time. Shares and waits are averaged over the customers that they describe, so
+    a busy case counts for more, and Little's law still holds.
+    """
+    if len(parts) == 1:
+        return parts[0]
+
+    def customers(key: str, part: Measures) -> Floats:
+        if key == "served_wait":
+            return part.flows.sum(axis=-1)
+        if key == "mean_wait":
+            return part.arrival_rates * (1 - np.nan_to_num(part.loss_probability))
+        return part.arrival_rates
+
+    def join(key: str, arrays: list[Floats]) -> Floats:
+        if key in ("arrival_rates", "flows", "mean_queue"):
+            return np.sum(np.broadcast_arrays(*(w * a for w, a in zip(weights, arrays, strict=True))), axis=0)
+        sizes = [weight * customers(key, part) for weight, part in zip(weights, parts, strict=True)]
+        return ratio(sum(np.where(s == 0, 0, s * a) for s, a in zip(sizes, arrays, strict=True)), sum(sizes))
+
+    combined = merge(parts, join)
+    counts = [len(part.replications.flows) for part in parts if part.replications]
+    if not counts:
+        return combined
+    # An exact case has no axis of replications, and broadcasts along it.
+    samples = [part.replications[: min(counts)] if part.replications else part for part in parts]
+    return replace(combined, replications=expected(samples, weights))

@@ -1,0 +1,109 @@
+"""Distributions of times between arrivals, service times and patience."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from flexdesign.model.record import NonNegative, Positive, Record
+
+Family = Literal["exponential", "deterministic", "uniform", "gamma", "lognormal", "hyperexponential", "empirical"]
+
+_FIXED_SCV = {"exponential": 1.0, "deterministic": 0.0}
+_WIDEST_UNIFORM = 1 / 3
+
+
+@dataclass(frozen=True)
+class Law:
+    """A distribution with nothing left to infer, as evaluators see it.
+
+    `scv` is variance / mean². A uniform law spans mean · (1 ± √(3 scv)). A hyperexponential one mixes two
+    exponentials with balanced means. An empirical one draws evenly from mean · `shape`, which averages 1.
+    """
+
+    family: Family
+    mean: float
+    scv: float = 1.0
+    shape: tuple[float, ...] = ()
+
+    @property
+    def exponential(self) -> bool:
+        return self.family == "exponential"
+
+    def with_mean(self, mean: float) -> "Law":
+        return replace(self, mean=mean)
+
+
+class Distribution(Record):
+    """A distribution as a scenario states it: a mean and an scv, the ends of a uniform, or observed values."""
+
+    distribution: Family = "exponential"
+    mean: Positive | None = None
+    scv: NonNegative | None = None
+    low: NonNegative | None = None
+    high: Positive | None = None
+    values: tuple[NonNegative, ...] | None = None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        self.law()
+        return self
+
+    def law(self) -> Law:
+        family = self.distribution
+        if family == "empirical":
+            self._takes_only("values")
+            return _empirical(self.values)
+        if family == "uniform" and (self.low is not None or self.high is not None):
+            self._takes_only("low", "high")
+            return _uniform(self.low, self.high)
+        self._takes_only("mean", "scv")
+        if self.mean is None:
+            raise ValueError(f"the {family} distribution needs a mean")
+        scv = _checked_scv(family, self.scv)
+        if scv == 0:
+            return Law("deterministic", self.mean, 0.0)
+        if scv == 1 and family in ("gamma", "hyperexponential"):
+            return Law("exponential", self.mean)
+        return Law(family, self.mean, scv)
+
+    def _takes_only(self, *keys: str) -> None:
+        for key in ("mean", "scv", "low", "high", "values"):
+            if key not in keys and getattr(self, key) is not None:
+                raise ValueError(f"this {self.distribution} distribution takes {' and '.join(keys)}, not {key}")
+
+
+def _checked_scv(family: Family, scv: float | None) -> float:
+    if family in _FIXED_SCV:
+        if scv not in (None, _FIXED_SCV[family]):
+            raise ValueError(f"the {family} distribution has scv {_FIXED_SCV[family]:g}; use gamma for scv {scv:g}")
+        return _FIXED_SCV[family]
+    if scv is None:
+        raise ValueError(f"the {family} distribution needs an scv (variance over the squared mean)")
+    if family == "uniform" and scv > _WIDEST_UNIFORM + 1e-12:
+        raise ValueError("a uniform distribution has an scv of at most 1/3, or times would be negative")
+    if family == "hyperexponential" and scv < 1:
+        raise ValueError("a hyperexponential distribution has an scv of at least 1; use gamma below that")
+    return scv
+
+
+def _uniform(low: float | None, high: float | None) -> Law:
+    if low is None or high is None or low >= high:
+        raise ValueError("a uniform distribution needs both low and high, with low below high")
+    return Law("uniform", (low + high) / 2, ((high - low) / (high + low)) ** 2 / 3)
+
+
+def _empirical(values: tuple[float, ...] | None) -> Law:
+    if not values or not any(values):
+        raise ValueError("an empirical distribution needs values, at least one of them above 0")
+    mean = math.fsum(values) / len(values)
+    shape = tuple(sorted(value / mean for value in values))
+    return Law("empirical", mean, math.fsum((x - 1) ** 2 for x in shape) / len(shape), shape)
+
+
+def _mean_alone(value: Any) -> Any:
+    return value if isinstance(value, dict | Distribution) else {"mean": value}
+
+
+Time = Annotated[Distribution, BeforeValidator(_mean_alone)]

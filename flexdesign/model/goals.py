@@ -1,0 +1,114 @@
+"""A scenario's objective and service targets, as functions of measures with any leading axes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, ratio
+from flexdesign.model.errors import InputError
+from flexdesign.model.measures import Measures
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import link_grid
+
+TARGETS = ("max_mean_wait", "min_service_level", "max_loss")
+TARGET_WORDS = ("mean wait", "service level", "loss")
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    name: str
+    payoffs: Floats
+    link_costs: Floats  # of having each link: 0 for those that exist today
+    horizon: float
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Objective":
+        costs = link_grid(scenario, "cost", 0.0) * ~scenario.matrix
+        return cls(scenario.design.objective, link_grid(scenario, "payoff", 1.0), costs, scenario.design.horizon)
+
+    @property
+    def sign(self) -> float:
+        """1 if more is better, -1 if less is."""
+        return -1.0 if self.name in ("wait", "links") else 1.0
+
+    def flow_weights(self, arrival_rates: Floats) -> Floats:
+        """sign · value = Σ flow_weights · F − Σ link_weights · R, for every objective but `wait`."""
+        if self.name == "payoff":
+            return self.payoffs * ratio(1.0, arrival_rates, 0.0)[..., None]
+        if self.name in ("payoff-rate", "profit"):
+            return self.payoffs * (self.horizon if self.name == "profit" else 1.0)
+        return np.full_like(self.payoffs, self.name == "throughput")
+
+    @property
+    def link_weights(self) -> Floats:
+        return self.link_costs if self.name == "profit" else np.full_like(self.payoffs, self.name == "links")
+
+    def value(self, measures: Measures, matrices: Bools) -> Floats:
+        """The objective as it is reported. NaN for an unstable design."""
+        if self.name == "wait":
+            return overall_wait(measures)
+        earned = np.einsum("...ij,...ij->...", self.flow_weights(measures.arrival_rates), measures.flows)
+        if self.name in ("profit", "links"):
+            return self.sign * (earned - (matrices * self.link_weights).sum(axis=(-2, -1)))
+        return earned
+
+
+def overall_wait(measures: Measures) -> Floats:
+    """The mean wait over all admitted customers. Infinite if a class is never served: that shortens no wait."""
+    demand = measures.arrival_rates
+    admitted = demand * (1 - measures.loss_probability)
+    present = demand > 0
+    waited = np.where(present, admitted * measures.mean_wait, 0).sum(axis=-1)
+    wait = ratio(waited, np.where(present, admitted, 0).sum(axis=-1), 0.0)
+    return np.where((present & (measures.flows.sum(axis=-1) == 0)).any(axis=-1), np.inf, wait)
+
+
+@dataclass(frozen=True, eq=False)
+class ServiceTargets:
+    """Limits on mean wait, service level and loss: one row of `limits` each, NaN for a class without one."""
+
+    limits: Floats
+    class_names: tuple[str, ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "ServiceTargets":
+        own = np.array([[getattr(row, key) for row in scenario.classes] for key in TARGETS], dtype=float)
+        shared = np.array([[getattr(scenario.design, key)] for key in TARGETS], dtype=float)
+        limits = np.where(np.isnan(own), shared, own)
+        for row, level in zip(scenario.classes, limits[1], strict=True):
+            if row.answer_within is None and not np.isnan(level):
+                raise InputError(f'classes "{row.name}": min_service_level needs answer_within, the time it refers to.')
+        return cls(limits, scenario.class_names)
+
+    @property
+    def needs(self) -> frozenset[str]:
+        """The measures that a method must give for these targets to be judged."""
+        by_target = (("mean_wait",), ("service_level",), ("loss_probability", "abandon_probability"))
+        rows = zip(by_target, self.limits, strict=True)
+        return frozenset(key for keys, row in rows if not np.isnan(row).all() for key in keys)
+
+    def reached(self, measures: Measures) -> Floats:
+        """The measures that the limits refer to, in the limits' shape."""
+        lost = measures.loss_probability + measures.abandon_probability
+        return np.stack([measures.mean_wait, measures.service_level, lost], axis=-2)
+
+    def misses(self, measures: Measures, margin: Floats | float = 0.0) -> Floats:
+        """By how much each target is missed, relative to what it allows: 0 if met, infinite if there is no measure.
+
+        `margin` is the room to leave for noise, in each measure's own unit.
+        """
+        over = (self.reached(measures) - self.limits) * np.array([[1.0], [-1.0], [1.0]]) + margin
+        allowed = np.abs(self.limits - np.array([[0.0], [1.0], [0.0]]))
+        relative = over / np.where(allowed > 0, allowed, 1.0)
+        applies = ~np.isnan(self.limits) & (measures.arrival_rates > 0)[..., None, :]
+        return np.where(applies & ~(relative <= _ROUNDING), np.where(np.isnan(relative), np.inf, relative), 0.0)
+
+    def explain(self, measures: Measures, margin: Floats | float = 0.0) -> list[str]:
+        """A phrase for each target that one design misses, the worst first."""
+        misses, reached = self.misses(measures, margin), self.reached(measures)
+        phrases = []
+        for k, i in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)]):
+            found = "is never served" if np.isnan(reached[k, i]) else f"has a {TARGET_WORDS[k]} of {reached[k, i]:.4g}"
+            phrases.append(f"{self.class_names[i]} {found}, against {TARGETS[k]} = {self.limits[k, i]:g}")
+        return phrases

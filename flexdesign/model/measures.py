@@ -1,0 +1,88 @@
+"""What an evaluator returns: plain arrays, which may have leading axes for designs or replications."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats, ratio
+
+CLASS_MEASURES = (
+    "loss_probability",
+    "abandon_probability",
+    "delay_probability",
+    "mean_queue",
+    "mean_wait",
+    "served_wait",
+    "service_level",
+)
+ARRAYS = ("arrival_rates", "flows", *CLASS_MEASURES)
+
+
+@dataclass(frozen=True, eq=False)
+class Measures:
+    """Steady-state measures. NaN stands for a measure that the method cannot give or that does not exist.
+
+    In a stack of designs, an unstable one is NaN throughout. A simulation also gives `replications`: measures with
+    one more leading axis, independent along it, from which any figure gets an interval. Under one seed they are
+    paired across designs.
+    """
+
+    method: str
+    exact: bool
+    arrival_rates: Floats  # the demand that the flows refer to; a heavy-traffic method scales it
+    flows: Floats  # classes × pools: service starts per unit of time
+    loss_probability: Floats  # share of arrivals turned away, or balking
+    abandon_probability: Floats  # share of arrivals that join the queue and leave it unserved
+    delay_probability: Floats  # share of arrivals that join the queue
+    mean_queue: Floats
+    mean_wait: Floats  # time in the queue, over all who are admitted
+    served_wait: Floats  # time in the queue, over those who are served
+    service_level: Floats  # share of arrivals that start service within answer_within
+    warnings: tuple[str, ...] = ()
+    replications: "Measures | None" = None
+
+    @classmethod
+    def of(
+        cls, method: str, exact: bool, arrival_rates: Floats, flows: Floats, warnings: Sequence[str] = (), **known: Any
+    ) -> "Measures":
+        """Measures from those that are `known`, each an array or one number for all classes. The rest are NaN."""
+        per_class = dict.fromkeys(CLASS_MEASURES, np.nan) | known | {"arrival_rates": arrival_rates}
+        shape = flows.shape[:-1]
+        arrays: dict[str, Any] = {
+            key: value if np.shape(value) == shape else np.full(shape, value, dtype=float)
+            for key, value in per_class.items()
+        }
+        return cls(method, exact, flows=flows, warnings=tuple(warnings), **arrays)
+
+    def __getitem__(self, which: Any) -> "Measures":
+        """Select along the leading axis."""
+        arrays: dict[str, Any] = {key: getattr(self, key)[which] for key in ARRAYS}
+        return replace(self, replications=None, **arrays)
+
+    @property
+    def matching(self) -> Floats:
+        """P: the share of each class's arrivals that each pool serves. 0 for a class with no demand."""
+        return self.flows * ratio(1.0, self.arrival_rates, 0.0)[..., None]
+
+
+def merge(parts: Sequence[Measures], join: Callable[[str, list[Floats]], Floats]) -> Measures:
+    """One Measures from several. `join` gets the name of each array and its value in every part."""
+    arrays: dict[str, Any] = {key: join(key, [getattr(part, key) for part in parts]) for key in ARRAYS}
+    methods = dict.fromkeys(name for part in parts for name in part.method.split("+"))
+    warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
+    return Measures("+".join(methods), all(part.exact for part in parts), warnings=tuple(warnings), **arrays)
+
+
+def stack(parts: Sequence[Measures]) -> Measures:
+    """Single measures, along a new leading axis."""
+    return merge(parts, lambda _, arrays: np.stack(arrays))
+
+
+def half_width(samples: Floats) -> Floats:
+    """Half the width of the 95% t interval for the mean, along the first axis."""
+    from scipy.special import stdtrit
+
+    count = len(samples)
+    return stdtrit(count - 1, 0.975) * np.std(samples, axis=0, ddof=1) / np.sqrt(count)

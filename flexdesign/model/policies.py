@@ -1,0 +1,43 @@
+"""The rules H1 to H4 of Gurumurthi and Benjaafar (2004, Observation 6), as ranks."""
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
+
+NAMED_POLICIES = {
+    "H1": "the least flexible server and the least flexible class go first",
+    "H2": "the server with the least potential load and the class with the least capacity for its demand go first",
+    "H3": "the fastest server and the class with the most demand go first",
+    "H4": "servers and classes are chosen at random",
+}
+
+
+def named_ranks(
+    name: str, matrices: Bools, arrival_rates: Floats, rates: Floats, counts: Ints
+) -> tuple[Floats, Floats]:
+    """Route and pick ranks that broadcast to `matrices`. Lower goes first, and a pool weighs as its servers do."""
+    demand = arrival_rates[:, None]
+    if name == "H1":
+        return matrices.sum(axis=-2, keepdims=True) * 1.0, (matrices * counts).sum(axis=-1, keepdims=True) * 1.0
+    if name == "H2":
+        load = ratio((matrices * demand / rates).sum(axis=-2, keepdims=True), counts, np.inf)
+        pressure = ratio(demand, (matrices * rates * counts).sum(axis=-1, keepdims=True), np.inf)
+        return _keep_ties(load), _keep_ties(-pressure)
+    if name == "H3":
+        return -rates, -demand
+    return np.zeros_like(rates), np.zeros_like(rates)
+
+
+def _keep_ties(scores: Floats) -> Floats:
+    """Round away the last digits, so that the order of a sum does not break a tie."""
+    mantissa, exponent = np.frexp(scores)
+    return np.ldexp(np.round(mantissa * 2.0**36), exponent - 36)
+
+
+def dense_ranks(ranks: Floats, matrix: Bools, axis: int) -> Ints:
+    """Ranks as 1, 2, … over each class's pools (axis 1) or each pool's classes (axis 0), and 0 off the links."""
+    dense = np.zeros(matrix.shape, dtype=np.int64)
+    lines = zip(*(np.moveaxis(grid, axis, 1) for grid in (dense, ranks, matrix)), strict=True)
+    for out, line, on in lines:
+        out[on] = np.unique(line[on], return_inverse=True)[1] + 1
+    return dense

@@ -1,0 +1,60 @@
+"""What every result can do: become strict JSON, tables and text."""
+
+import html
+import math
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.tables import Table, printable
+
+
+class Result:
+    """Base of the frozen dataclasses that commands return. Their fields are the JSON keys, `scenario` apart."""
+
+    warnings: tuple[str, ...]
+
+    def summary(self) -> list[str]:
+        """The answer in a few sentences."""
+        raise NotImplementedError
+
+    def tables(self) -> dict[str, Table]:
+        """The answer's figures, by a short lasting name."""
+        raise NotImplementedError
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain lists, numbers and text, with None for what is not known."""
+        return plain(self)
+
+    def text(self) -> str:
+        """The summary and the tables, for a terminal."""
+        tables = (str(table) for table in self.tables().values() if table.rows)
+        return "\n\n".join(["\n".join(map(printable, self.summary())), *tables])
+
+    def __repr__(self) -> str:
+        return "\n".join([self.text(), *(f"Note: {printable(warning)}" for warning in self.warnings)])
+
+    def _repr_html_(self) -> str:
+        lines = [*self.summary(), *(f"Note: {warning}" for warning in self.warnings)]
+        tables = "".join(table._repr_html_() for table in self.tables().values() if table.rows)
+        words = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+        return f'<div class="tex2jax_ignore mathjax_ignore">{words}{tables}</div>'
+
+
+def plain(value: Any) -> Any:
+    """A value as strict JSON holds it."""
+    if is_dataclass(value):
+        return {field.name: plain(getattr(value, field.name)) for field in fields(value) if field.name != "scenario"}
+    if isinstance(value, np.ndarray):
+        return plain((value.astype(int) if value.dtype == bool else value).tolist())
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, np.generic):
+        return plain(value.item())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def known(value: Any) -> float | None:
+    """A float, or None for NaN and infinity."""
+    return float(value) if math.isfinite(value) else None

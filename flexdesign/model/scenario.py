@@ -1,0 +1,124 @@
+"""The scenario: all that a user states about a system, immutable and checked."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field, model_validator
+
+from flexdesign.model import construction, validation
+from flexdesign.model.arrays import Bools
+from flexdesign.model.parts import Alternative, CustomerClass, DemandCase, DesignBrief, Link, Policy, Pool, Uncertainty
+from flexdesign.model.record import Record, Whole
+
+if TYPE_CHECKING:
+    import networkx as nx
+
+FORMAT_VERSION = 1
+
+
+class Scenario(Record):
+    """Classes, pools, today's design and the design brief. Its attributes are the keys of a scenario file."""
+
+    version: Annotated[Whole, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
+    name: str = ""
+    time_unit: str = ""
+    capacity: Annotated[Whole, Field(ge=1)] | None = None
+    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1)]
+    servers: Annotated[tuple[Pool, ...], Field(min_length=1)]
+    links: tuple[Link, ...] = ()
+    policy: Policy | None = None
+    design: DesignBrief = Field(default_factory=DesignBrief)
+    cases: tuple[DemandCase, ...] = ()
+    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
+    alternatives: tuple[Alternative, ...] = ()
+
+    @model_validator(mode="after")
+    def _parts_agree(self) -> Self:
+        validation.require_agreement(self)
+        return self
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> Self:
+        """A scenario from the keys of a scenario file. Raises an InputError that names every fault."""
+        return validation.build(cls, data)
+
+    @classmethod
+    def from_arrays(
+        cls,
+        arrival_rates: ArrayLike,
+        service_rates: ArrayLike,
+        matrix: ArrayLike | None = None,
+        *,
+        counts: ArrayLike = 1,
+        waiting_rooms: ArrayLike | None = None,
+        patience: ArrayLike | None = None,
+        answer_within: ArrayLike | None = None,
+        payoffs: ArrayLike | None = None,
+        link_costs: ArrayLike | None = None,
+        route_ranks: ArrayLike | None = None,
+        pick_ranks: ArrayLike | None = None,
+        class_names: Sequence[str] | None = None,
+        server_names: Sequence[str] | None = None,
+        **settings: Any,
+    ) -> Self:
+        """A scenario from arrays; grids are classes × pools, and a single number stands for all.
+
+        `service_rates` has one rate per pool, or one per pair. Without `matrix`, every pool serves every class.
+        `settings` are top-level keys of a scenario file, such as `policy={"pick": "longest-queue"}`.
+        """
+        tables = construction.tables_from_arrays(
+            arrival_rates,
+            service_rates,
+            matrix,
+            class_names,
+            server_names,
+            per_class={"waiting_room": waiting_rooms, "patience": patience, "answer_within": answer_within},
+            per_pool={"count": counts},
+            per_link={"payoff": payoffs, "cost": link_costs, "route_rank": route_ranks, "pick_rank": pick_ranks},
+        )
+        return cls.from_dict({**tables, **settings})
+
+    @classmethod
+    def from_graph(cls, graph: "nx.Graph", **settings: Any) -> Self:
+        """A scenario from a bipartite graph whose edges are today's links.
+
+        Attributes of nodes and edges are the keys of [[classes]], [[servers]] and [[links]]. A node with an
+        arrival rate is a class, and one with a service rate is a pool.
+        """
+        return cls.from_dict({**construction.tables_from_graph(graph), **settings})
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys of a scenario file, without those that hold their default."""
+        data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        return {"version": FORMAT_VERSION, **data}
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some top-level keys changed."""
+        return self.from_dict({**dict(self), **changes})
+
+    def with_matrix(self, matrix: ArrayLike) -> Self:
+        """A copy whose pools have the skills in `matrix` (classes × pools)."""
+        skills = construction.skills(matrix, self.class_names, len(self.servers))
+        pools = (pool.model_copy(update={"skills": own}) for pool, own in zip(self.servers, skills, strict=True))
+        return self.model_copy(update={"servers": tuple(pools)})
+
+    def with_counts(self, counts: ArrayLike) -> Self:
+        """A copy with these numbers of servers, one per pool."""
+        values = construction.spread_over("counts", counts, (len(self.servers),))
+        return self.replace(servers=[{**dict(pool), "count": n} for pool, n in zip(self.servers, values, strict=True)])
+
+    @property
+    def class_names(self) -> tuple[str, ...]:
+        return tuple(row.name for row in self.classes)
+
+    @property
+    def server_names(self) -> tuple[str, ...]:
+        return tuple(row.name for row in self.servers)
+
+    @property
+    def matrix(self) -> Bools:
+        """Today's design R: classes × pools."""
+        skills = [set(pool.skills) for pool in self.servers]
+        return np.array([[name in own for own in skills] for name in self.class_names], dtype=bool)

@@ -1,0 +1,226 @@
+"""A scenario as arrays: what evaluators and the search work on."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.distributions import Law
+from flexdesign.model.parts import Policy
+from flexdesign.model.policies import named_ranks
+from flexdesign.model.scenario import Scenario
+
+RouteRule = Literal["longest-idle", "shortest-idle", "priority"]
+PickRule = Literal["fcfs", "longest-queue", "priority"]
+
+
+@dataclass(frozen=True, eq=False)
+class Designs:
+    """Many designs of one system, under its `route` and `pick`. Each array is designs × classes × pools."""
+
+    matrices: Bools
+    route_ranks: Floats
+    pick_ranks: Floats
+
+    def __len__(self) -> int:
+        return len(self.matrices)
+
+    def __getitem__(self, which: Any) -> "Designs":
+        return Designs(self.matrices[which], self.route_ranks[which], self.pick_ranks[which])
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """One design of one system under one demand. Grids are classes × pools. Treat the arrays as read-only.
+
+    Policies arrive in a reduced form. "random" is "priority" with every rank tied, and "fastest" and H1 to H4 are
+    "priority" with ranks worked out. A lower rank goes first. Ties in routing are split evenly among idle servers,
+    ties in picking evenly among classes.
+
+    An arrival takes an idle server if it can, and else joins its queue, unless the room is full or it balks. At
+    `capacity` every arrival is turned away. A class with no link that neither abandons nor has unlimited room is
+    turned away whole, and holds no place: see `usable_rooms`.
+    """
+
+    class_names: tuple[str, ...]
+    pool_names: tuple[str, ...]
+    time_unit: str
+    arrival_rates: Floats
+    arrival_laws: tuple[Law, ...]  # shapes alone, of mean 1
+    rooms: Floats  # places to wait; inf where unlimited
+    capacity: float  # customers in the whole system; inf where unlimited
+    patience: tuple[Law | None, ...]
+    balking: tuple[
+        tuple[float, ...], ...
+    ]  # [i][q]: chance of leaving on finding q of class i waiting; the last holds on
+    eligibility: tuple[float | tuple[float, ...] | None, ...]  # a chance per server, or β1, β2, …; the last holds on
+    answer_within: Floats  # NaN where not given
+    counts: Ints
+    rates: Floats  # of one server, for every pair
+    service_laws: tuple[tuple[Law, ...], ...]  # shapes alone, of mean 1, for every pair
+    payoffs: Floats
+    matrix: Bools
+    route: RouteRule
+    pick: PickRule
+    route_ranks: Floats
+    pick_ranks: Floats
+    named_policy: str | None = None  # H1 to H4, whose ranks follow the matrix
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "System":
+        """Today's design, under the demand in the classes' own rows."""
+        classes, pools = scenario.classes, scenario.servers
+        rates = np.tile([pool.rate for pool in pools], (len(classes), 1))
+        pool_laws = [pool.law.with_mean(1) for pool in pools]
+        laws = [list(pool_laws) for _ in classes]
+        for (i, j), link in zip(link_positions(scenario), scenario.links, strict=True):
+            if link.service_time:
+                law = link.service_time.law()
+                rates[i, j], laws[i][j] = 1 / law.mean, law.with_mean(1)
+            elif link.service_rate:
+                rates[i, j] = link.service_rate
+        poisson = Law("exponential", 1.0)
+        return cls(
+            class_names=scenario.class_names,
+            pool_names=scenario.server_names,
+            time_unit=scenario.time_unit,
+            arrival_rates=np.array([row.rate for row in classes], dtype=float),
+            arrival_laws=tuple(
+                row.interarrival_time.law().with_mean(1) if row.interarrival_time else poisson for row in classes
+            ),
+            rooms=np.array([np.inf if row.waiting_room is None else row.waiting_room for row in classes], dtype=float),
+            capacity=float(scenario.capacity or np.inf),
+            patience=tuple(row.patience.law() if row.patience else None for row in classes),
+            balking=tuple(row.balking if any(row.balking) else () for row in classes),
+            eligibility=tuple(row.eligibility for row in classes),
+            answer_within=np.array([row.answer_within for row in classes], dtype=float),
+            counts=np.array([pool.count for pool in pools], dtype=np.int64),
+            rates=rates,
+            service_laws=tuple(map(tuple, laws)),
+            payoffs=link_grid(scenario, "payoff", 1.0),
+            matrix=scenario.matrix,
+            route="priority",
+            pick="priority",
+            route_ranks=link_grid(scenario, "route_rank", np.inf),
+            pick_ranks=link_grid(scenario, "pick_rank", np.inf),
+        ).with_policy(scenario.policy or Policy())
+
+    def with_policy(self, policy: Policy) -> "System":
+        """The same system under another policy. Where that says "priority", the present ranks stay."""
+        if policy.name:
+            return replace(self, route="priority", pick="priority", named_policy=policy.name).with_matrix(self.matrix)
+        tied = np.zeros(self.shape)
+        return replace(
+            self,
+            route="priority" if policy.route == "random" or policy.route == "fastest" else policy.route,
+            pick="priority" if policy.pick == "random" else policy.pick,
+            route_ranks={"priority": self.route_ranks, "fastest": -self.rates}.get(policy.route, tied),
+            pick_ranks=self.pick_ranks if policy.pick == "priority" else tied,
+            named_policy=None,
+        )
+
+    def designs(self, matrices: Bools) -> Designs:
+        """A stack of matrices, each with the ranks that this system's policy gives it."""
+        if self.named_policy:
+            ranks = named_ranks(self.named_policy, matrices, self.arrival_rates, self.rates, self.counts)
+        else:
+            ranks = self.route_ranks, self.pick_ranks
+        route, pick = (np.broadcast_to(grid, matrices.shape).copy() for grid in ranks)
+        return Designs(np.ascontiguousarray(matrices), route, pick)
+
+    def with_matrix(self, matrix: Bools) -> "System":
+        one = self.designs(np.asarray(matrix, dtype=bool)[None])
+        return replace(self, matrix=one.matrices[0], route_ranks=one.route_ranks[0], pick_ranks=one.pick_ranks[0])
+
+    def with_demand(self, arrival_rates: Floats) -> "System":
+        """The same design under other arrival rates. Ranks stay as they are."""
+        return replace(self, arrival_rates=np.asarray(arrival_rates, dtype=float))
+
+    def with_counts(self, counts: Ints) -> "System":
+        return replace(self, counts=np.asarray(counts, dtype=np.int64)).with_matrix(self.matrix)
+
+    def each(self, designs: Designs) -> Iterator["System"]:
+        for matrix, route, pick in zip(designs.matrices, designs.route_ranks, designs.pick_ranks, strict=True):
+            yield replace(self, matrix=matrix, route_ranks=route, pick_ranks=pick, named_policy=None)
+
+    def part(self, classes: Ints, pools: Ints) -> "System":
+        """The system that these classes and pools make on their own."""
+        grid = np.ix_(classes, pools)
+        per_class = ("class_names", "arrival_laws", "patience", "balking", "eligibility")
+        changes: dict[str, Any] = {key: tuple(getattr(self, key)[i] for i in classes) for key in per_class}
+        changes |= {key: getattr(self, key)[classes] for key in ("arrival_rates", "rooms", "answer_within")}
+        changes |= {
+            key: getattr(self, key)[grid] for key in ("rates", "payoffs", "matrix", "route_ranks", "pick_ranks")
+        }
+        return replace(
+            self,
+            pool_names=tuple(self.pool_names[j] for j in pools),
+            counts=self.counts[pools],
+            service_laws=tuple(tuple(self.service_laws[i][j] for j in pools) for i in classes),
+            named_policy=None,
+            **changes,
+        )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.class_names), len(self.pool_names)
+
+    @cached_property
+    def links(self) -> Bools:
+        """The links that can carry anyone: the class has demand and the pool has servers."""
+        return self.matrix & (self.arrival_rates > 0)[:, None] & (self.counts > 0)
+
+    @cached_property
+    def pool_rates(self) -> Floats:
+        """One server's rate in each pool: its fastest over its links, or over all classes if it has none."""
+        return np.where(self.links | ~self.links.any(axis=0), self.rates, 0).max(axis=0)
+
+    @cached_property
+    def rates_depend_on_pair(self) -> bool:
+        return bool(np.any(self.links & (self.rates < self.pool_rates * (1 - 1e-14))))
+
+    @cached_property
+    def abandons(self) -> Bools:
+        return np.array([law is not None for law in self.patience])
+
+    @cached_property
+    def usable_rooms(self) -> Floats:
+        """The rooms, with 0 for a class that is turned away whole."""
+        bounded = np.isfinite(self.rooms) | np.isfinite(self.capacity)
+        return np.where(bounded & ~self.abandons & ~self.links.any(axis=1), 0.0, self.rooms)
+
+    @cached_property
+    def persistent_rates(self) -> Floats:
+        """The rate at which each class would still join and stay in an endless queue. 0 if its queue is bounded."""
+        stays = np.array([0.0 if 1 in chances else 1 - chances[-1] if chances else 1.0 for chances in self.balking])
+        unbounded = np.isinf(self.rooms) & np.isinf(self.capacity) & ~self.abandons
+        return self.arrival_rates * stays * unbounded
+
+    @cached_property
+    def route_matters(self) -> bool:
+        """Whether some arrival can have a choice of pools. If not, every route gives the same measures."""
+        return bool(np.any(self.links.sum(axis=1) > 1))
+
+    @cached_property
+    def pick_matters(self) -> bool:
+        """Whether some server can have a choice of queues. If not, every pick gives the same measures."""
+        return bool(np.any(self.links[self.rooms > 0].sum(axis=0) > 1))
+
+
+def link_positions(scenario: Scenario) -> list[tuple[int, int]]:
+    """The row and column of each entry of [[links]]."""
+    row = {name: i for i, name in enumerate(scenario.class_names)}
+    column = {name: j for j, name in enumerate(scenario.server_names)}
+    return [(row[link.customer_class], column[link.server]) for link in scenario.links]
+
+
+def link_grid(scenario: Scenario, key: str, default: Any) -> Any:
+    """One key of [[links]] as a classes × pools array, with `default` where it is not given."""
+    grid = np.full((len(scenario.classes), len(scenario.servers)), default, dtype=object if default is None else float)
+    for position, link in zip(link_positions(scenario), scenario.links, strict=True):
+        if (value := getattr(link, key)) is not None:
+            grid[position] = value
+    return grid

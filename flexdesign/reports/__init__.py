@@ -1,0 +1,1 @@
+"""Results for people: plots, HTML reports and exported plans."""

@@ -1,0 +1,1 @@
+"""Bounds, moves, strategies and studies: all that looks for a design or a head count."""
