@@ -1,0 +1,44 @@
+"""The worked examples that ship with the package."""
+
+import tomllib
+from importlib import resources
+from importlib.resources.abc import Traversable
+from pathlib import Path
+
+from flexdesign.files.atomic import AnyPath, replacing, require_writable
+from flexdesign.files.saving import save
+from flexdesign.model.errors import require_choice
+from flexdesign.model.scenario import Scenario
+
+
+def example_names() -> list[str]:
+    """The names of the examples, in alphabetical order."""
+    return sorted(_files())
+
+
+def example(name: str) -> Scenario:
+    """An example's scenario. The name may be typed with - or _."""
+    return Scenario.from_dict(tomllib.loads(_text(name)))
+
+
+def write_example(name: str, path: AnyPath, *, overwrite: bool = False) -> None:
+    """Write an example out to edit, in the format that the suffix names. TOML keeps its comments."""
+    if Path(path).suffix.lower() != ".toml":
+        save(example(name), path, overwrite=overwrite)
+        return
+    text = _text(name)
+    require_writable(path, overwrite=overwrite)
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8")
+
+
+def _files() -> dict[str, Traversable]:
+    files = resources.files("flexdesign.scenarios").iterdir()
+    return {file.name.removesuffix(".toml"): file for file in files if file.name.endswith(".toml")}
+
+
+def _text(name: str) -> str:
+    files = _files()
+    wanted = name.strip().lower().replace("-", "_").removesuffix(".toml")
+    require_choice("example", wanted, sorted(files))
+    return files[wanted].read_text(encoding="utf-8")
