@@ -4,6 +4,7 @@ from importlib import import_module
 
 import numpy as np
 
+from flexdesign.evaluators.own import OwnEvaluator, OwnModel
 from flexdesign.evaluators.protocol import Evaluator, Settings
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.errors import MethodError, require_choice
@@ -11,14 +12,14 @@ from flexdesign.model.measures import Measures, merge
 from flexdesign.model.stability import require_stable
 from flexdesign.model.system import System
 
-METHODS = ("ctmc", "fcfs", "ordered", "loss", "heavy-traffic", "caldentey-kaplan", "fluid", "simulation")
+METHODS = ("ctmc", "fcfs", "ordered", "loss", "heavy-traffic", "caldentey-kaplan", "light-traffic", "fluid", "simulation")
 EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
-# These scale the demand to load 1, so the real load does not concern them.
-SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan")
+# These scale the demand to load 1 or 0, so the real load does not concern them.
+SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan", "light-traffic")
 # Past this estimate, in seconds, auto prefers a simulation to an exact answer.
 AFFORDABLE = 60.0
 
-Method = str | Evaluator
+Method = str | Evaluator | OwnModel
 
 
 def evaluator_named(name: str) -> Evaluator:
@@ -33,6 +34,8 @@ def choose(
     if method == "auto":
         return cheapest_exact(system, needs, affordable) or choose(system, "simulation")
     evaluator = evaluator_named(method) if isinstance(method, str) else method
+    if not isinstance(evaluator, Evaluator):
+        evaluator = OwnEvaluator(evaluator)
     reason = evaluator.misfit(system)
     if not reason and (missing := needs - evaluator.gives(system)):
         reason = f"it cannot give {', '.join(sorted(missing))} here"

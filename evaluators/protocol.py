@@ -76,8 +76,12 @@ def measure_many(evaluator: Evaluator, system: System, designs: Designs, setting
 
 
 def measure_or_nan(evaluator: Evaluator, system: System, settings: Settings) -> Measures:
-    """The measures of one design, all NaN if it is unstable."""
+    """The measures of one design, all NaN if it is unstable, or if the method does not fit it (with a warning)."""
+    nothing = np.full(system.shape, np.nan)
+    if evaluator.misfit(system):
+        skipped = f'Designs that the method "{evaluator.name}" does not fit were passed over.'
+        return Measures.of(evaluator.name, False, system.arrival_rates, nothing, [skipped])
     try:
         return evaluator.measure(system, settings)
     except UnstableError:
-        return Measures.of(evaluator.name, evaluator.exact, system.arrival_rates, np.full(system.shape, np.nan))
+        return Measures.of(evaluator.name, evaluator.exact, system.arrival_rates, nothing)

@@ -45,6 +45,7 @@ class System:
     turned away whole, and holds no place: see `usable_rooms`.
     """
 
+    source: Scenario  # what this system was made from; `restate.scenario_of` brings it up to date
     class_names: tuple[str, ...]
     pool_names: tuple[str, ...]
     time_unit: str
@@ -84,6 +85,7 @@ class System:
                 rates[i, j] = link.service_rate
         poisson = Law("exponential", 1.0)
         return cls(
+            source=scenario,
             class_names=scenario.class_names,
             pool_names=scenario.server_names,
             time_unit=scenario.time_unit,
@@ -142,9 +144,13 @@ class System:
     def with_counts(self, counts: Ints) -> "System":
         return replace(self, counts=np.asarray(counts, dtype=np.int64)).with_matrix(self.matrix)
 
+    def design(self, designs: Designs, k: int) -> "System":
+        """This system with the links and ranks of one of `designs`."""
+        one = designs[[k]]
+        return replace(self, matrix=one.matrices[0], route_ranks=one.route_ranks[0], pick_ranks=one.pick_ranks[0])
+
     def each(self, designs: Designs) -> Iterator["System"]:
-        for matrix, route, pick in zip(designs.matrices, designs.route_ranks, designs.pick_ranks, strict=True):
-            yield replace(self, matrix=matrix, route_ranks=route, pick_ranks=pick, named_policy=None)
+        return (self.design(designs, k) for k in range(len(designs)))
 
     def part(self, classes: Ints, pools: Ints) -> "System":
         """The system that these classes and pools make on their own."""

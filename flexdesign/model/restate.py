@@ -1,0 +1,79 @@
+"""From a system back to a scenario, so that what a search found can be saved and evaluated again."""
+
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Ints
+from flexdesign.model.distributions import Distribution
+from flexdesign.model.parts import Link, Policy, Uncertainty
+from flexdesign.model.policies import dense_ranks
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System, link_positions
+
+
+def scenario_of(system: System) -> Scenario:
+    """The system's source, with the system's links and policy in place of today's."""
+    scenario = system.source.with_matrix(system.matrix)
+    stated = System.of(scenario)
+    if _rules(stated) == _rules(system) and all(map(np.array_equal, link_ranks(stated), link_ranks(system))):
+        return scenario
+    policy = policy_of(system)
+    route, pick = link_ranks(system)
+    links = dict(zip(link_positions(scenario), scenario.links, strict=True))
+    for i, j in np.ndindex(system.shape):
+        ranks = {
+            "route_rank": int(route[i, j]) or None if policy.route == "priority" else None,
+            "pick_rank": int(pick[i, j]) or None if policy.pick == "priority" else None,
+        }
+        if (i, j) in links:
+            links[i, j] = links[i, j].model_copy(update=ranks)
+        elif any(ranks.values()):
+            links[i, j] = Link.model_validate({"class": system.class_names[i], "server": system.pool_names[j], **ranks})
+    return scenario.model_copy(update={"policy": policy, "links": tuple(links.values())})
+
+
+def single_case_of(system: System) -> Scenario:
+    """The system as a scenario of its own: its links, policy and head counts, and its demand as the only case."""
+    scenario = scenario_of(system)
+    classes = []
+    for row, rate in zip(scenario.classes, system.arrival_rates.tolist(), strict=True):
+        changes: dict[str, Any] = {"spread": 0.0, "arrival_rate": rate, "interarrival_time": None}
+        if row.interarrival_time and rate:
+            changes |= {"arrival_rate": None, "interarrival_time": _stretched(row.interarrival_time, row.rate / rate)}
+        classes.append(row.model_copy(update=changes))
+    pools = (pool.model_copy(update={"count": n}) for pool, n in zip(scenario.servers, system.counts.tolist(), strict=True))
+    return scenario.model_copy(
+        update={"classes": tuple(classes), "servers": tuple(pools), "cases": (), "uncertainty": Uncertainty()}
+    )
+
+
+def link_ranks(system: System) -> tuple[Ints, Ints]:
+    """Route and pick ranks as 1, 2, … on the links. They are all 1 under a rule that reads no ranks."""
+    route = system.route_ranks if system.route == "priority" else np.zeros(system.shape)
+    pick = system.pick_ranks if system.pick == "priority" else np.zeros(system.shape)
+    return dense_ranks(route, system.matrix, axis=1), dense_ranks(pick, system.matrix, axis=0)
+
+
+def policy_of(system: System) -> Policy:
+    """The simplest [policy] table that, with `link_ranks`, states this system's policy."""
+    if system.named_policy:
+        return Policy.model_validate({"name": system.named_policy})
+    route, pick = link_ranks(system)
+    rules: dict[str, str] = {"route": system.route, "pick": system.pick}
+    if system.route == "priority" and route.max() <= 1:
+        rules["route"] = "random"
+    elif system.route == "priority" and np.array_equal(route, dense_ranks(-system.rates, system.matrix, axis=1)):
+        rules["route"] = "fastest"
+    if system.pick == "priority" and pick.max() <= 1:
+        rules["pick"] = "random"
+    return Policy.model_validate(rules)
+
+
+def _rules(system: System) -> tuple[str, str]:
+    return system.route, system.pick
+
+
+def _stretched(time: Distribution, factor: float) -> Distribution:
+    changes = {key: value * factor for key in ("mean", "low", "high") if (value := getattr(time, key))}
+    return time.model_copy(update={**changes, "values": time.values and tuple(x * factor for x in time.values)})
