@@ -1,0 +1,208 @@
+"""Discrete-event simulation of any system, with intervals from batch means."""
+
+import logging
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from threading import Event
+
+import numpy as np
+
+from flexdesign.evaluators import simulation_settling as settling
+from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
+from flexdesign.evaluators.simulation_estimates import METHOD, Batches, named
+from flexdesign.evaluators.simulation_kernels import QUEUE, WAIT_ABANDONED, WAIT_SERVED
+from flexdesign.evaluators.simulation_state import MAX_WAITING, Layout, QueueOverflow, Run, effort
+from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.errors import MethodError
+from flexdesign.model.measures import Measures, stack
+from flexdesign.model.stability import require_stable
+from flexdesign.model.system import System
+
+log = logging.getLogger(__name__)
+
+MAX_SERVERS = 1_000_000
+FIXED_BATCHES = 16
+# A run to a precision is this many independent runs, whatever the number of workers. Each is one batch of warm-up
+# and then its measured batches. A batch has 2, 3 and then 4 cells, after which cells are joined in pairs.
+RUNS, BATCHES_PER_RUN = 4, 8
+# The most work at a precision of 1% or coarser, in customers of a small system. Finer ones get up to 100 times more.
+MAX_WORK = 8e7
+SECONDS_PER_CUSTOMER = 6e-8
+
+
+class Simulation:
+    name = METHOD
+    exact = False
+
+    def misfit(self, system: System) -> str | None:
+        servers = system.counts.sum()
+        return f"it takes up to {MAX_SERVERS:,} servers, and there are {servers:,}" if servers > MAX_SERVERS else None
+
+    def cost(self, system: System) -> Cost:
+        # 1% on a mean wait takes about 40,000 relaxation times.
+        customers = 4e4 * max(settling.relaxing_customers(system), 20 * system.shape[0])
+        work = min(MAX_WORK, customers * effort(system))
+        return Cost(work * SECONDS_PER_CUSTOMER, RUNS * (112.0 * system.counts.sum() + 700 * system.links.sum()))
+
+    def gives(self, system: System) -> frozenset[str]:
+        return ALL_MEASURES
+
+    def least_customers(self, system: System) -> int:
+        """The smallest `Settings.customers` whose batches outlast the system's memory and see every class."""
+        rates = system.arrival_rates[system.arrival_rates > 0]
+        rarest = 10 * FIXED_BATCHES * rates.sum() / rates.min(initial=np.inf)
+        memory = max(settling.filling_customers(system), 3 * settling.relaxing_customers(system))
+        return int(np.clip(max(FIXED_BATCHES * memory, 2 * settling.patient_customers(system), rarest), 2e4, 2e6))
+
+    def measure(self, system: System, settings: Settings) -> Measures:
+        if not system.arrival_rates.any():
+            nothing = Measures.of(METHOD, False, system.arrival_rates, np.zeros(system.shape), mean_queue=0.0)
+            return replace(nothing, replications=stack([nothing] * FIXED_BATCHES))
+        # The search has its own filter, and cannot afford a max-flow for each short run.
+        if settings.customers is None or system.persistent_rates[~system.links.any(axis=1)].any():
+            require_stable(system)
+        layout = Layout(system)
+        runs = [Run(layout, seed) for seed in _seeds(system, settings.seed, RUNS if settings.customers is None else 1)]
+        try:
+            if settings.customers is None:
+                return _to_precision(layout, runs, settings)
+            return _fixed_length(layout, runs[0], settings.customers)
+        except QueueOverflow:
+            raise _overflow(system, runs) from None
+
+
+def _seeds(system: System, seed: int, count: int) -> list[np.uint64]:
+    """Designs share their random numbers. Demand cases do not, since their errors are added up as independent."""
+    return list(np.random.SeedSequence([seed, *system.arrival_rates.view(np.uint64)]).generate_state(count, np.uint64))
+
+
+def _marks(runs: list[Run]) -> tuple[Floats, Floats]:
+    """The running tallies and the running numbers served, each runs × marks × the kernel's own axes."""
+    tallies, served = (np.array([[mark[k] for mark in run.marks] for run in runs]) for k in range(2))
+    return tallies, served
+
+
+def _batches(layout: Layout, tallies: Floats, served: Floats) -> Batches:
+    return Batches(layout, *(np.concatenate(np.diff(totals, axis=1)) for totals in (tallies, served)))
+
+
+def _fixed_length(layout: Layout, run: Run, customers: int) -> Measures:
+    """Batches of one run, which begin and end at the same arrivals in every design."""
+    system, size = layout.system, max(1, customers // FIXED_BATCHES)
+    filling = settling.filling_customers(system)
+    warm_up = int(np.clip(max(filling, settling.patient_customers(system)), size, FIXED_BATCHES * size))
+    run.mark_at(range(warm_up, warm_up + FIXED_BATCHES * size + 1, size))
+    tallies, served = _marks([run])
+    batches, queues = _batches(layout, tallies, served), tallies[..., QUEUE]
+    if (growing := settling.growing(queues)).any():
+        settling.require_bounded(system, queues, run.arrived)
+    warnings = _unsettled_warnings(system, growing, run.arrived)
+    if filling > warm_up and settling.filling_customers(system, system.links) > warm_up:
+        warnings.append(_too_short(run.arrived))
+    return _finished(batches, growing, warnings)
+
+
+def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measures:
+    """Lengthen every run until all have settled and the precision is reached, or the limit on work is."""
+    system, cells_per_batch = layout.system, 2
+    limit = MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100) / layout.effort
+    filling, all_batches = settling.filling_customers(system, system.links), RUNS * (BATCHES_PER_RUN + 1)
+    batch = max(2000, filling, 3 * settling.relaxing_customers(system))
+    cell = int(min(batch, limit / all_batches) / cells_per_batch) + 1
+    while True:
+        _extend(runs, cell, cells_per_batch * (BATCHES_PER_RUN + 1), settings.workers)
+        arrived = RUNS * runs[0].arrived
+        tallies, served = _marks(runs)
+        measured = np.s_[:, cells_per_batch::cells_per_batch]
+        batches, queues = _batches(layout, tallies[measured], served[measured]), tallies[:, cells_per_batch:, :, QUEUE]
+        settling.require_bounded(system, queues, runs[0].arrived)
+        waited = np.diff(tallies[..., WAIT_SERVED] + tallies[..., WAIT_ABANDONED], axis=1)
+        growing = settling.growing(queues)
+        unsettled = growing | settling.unsettled(waited, cells_per_batch)
+        errors = batches.errors(batches.measures())
+        if (errors.max() <= settings.precision and not unsettled.any()) or arrived * 4 / 3 > limit:
+            break
+        if arrived > MAX_WORK / 10:
+            log.info("Simulated %s customers: within %.2g%% so far.", f"{arrived:,}", 100 * errors.max())
+        cells_per_batch += 1
+        if cells_per_batch > 4:
+            cell, cells_per_batch = 2 * cell, 3
+            for run in runs:
+                run.marks = run.marks[::2]
+    warnings = _unsettled_warnings(system, unsettled, arrived)
+    if filling > cell * cells_per_batch:
+        warnings.append(_too_short(arrived))
+    if warnings:
+        # Batches of one run cannot be taken as independent here, but whole runs can.
+        whole = np.s_[:, [cells_per_batch, -1]]
+        return _finished(batches, growing, warnings, _batches(layout, tallies[whole], served[whole]))
+    if (wide := errors > settings.precision).any():
+        reached = f"{errors.max():.1%}" if errors.max() < np.inf else "less, for want of customers,"
+        warnings.append(
+            f"The simulation stopped at its limit of {arrived:,} customers, with a precision of {reached} for "
+            f"{named(system, wide)}, not the {100 * settings.precision:g}% asked for."
+        )
+    return _finished(batches, growing, warnings)
+
+
+def _extend(runs: list[Run], cell: int, cells: int, workers: int) -> None:
+    stops = range(len(runs[0].marks) * cell, cells * cell + 1, cell)
+    if workers == 1:
+        for run in runs:
+            run.mark_at(stops)
+        return
+    cancelled = Event()
+    with ThreadPoolExecutor(min(workers, len(runs))) as threads:
+        try:
+            list(threads.map(lambda run: run.mark_at(stops, cancelled), runs))
+        finally:
+            cancelled.set()
+
+
+def _finished(batches: Batches, growing: Bools, warnings: list[str], coarser: Batches | None = None) -> Measures:
+    """The measures, with replications from `coarser` if given. What a growing queue gained was not served."""
+    used = coarser or batches
+    measures = used.measures(used.tallies[..., QUEUE] * growing)
+    return replace(measures, warnings=(*warnings, *_in_step(batches.layout.system), *batches.rare_events()))
+
+
+def _unsettled_warnings(system: System, classes: Bools, arrived: int) -> list[str]:
+    if not classes.any():
+        return []
+    doubt = system.persistent_rates[classes].any() and settling.can_starve(system)
+    return [
+        f"The queue of {named(system, classes)} had not settled after {arrived:,} simulated customers"
+        f"{', and may grow without limit' if doubt else ''}. Its true waits may be far longer than those shown."
+    ]
+
+
+def _too_short(arrived: int) -> str:
+    return (
+        f"{arrived:,} simulated customers span too few of the longest service times for the servers to fill up, "
+        "so waits and losses may be understated."
+    )
+
+
+def _in_step(system: System) -> list[str]:
+    regular = (system.arrival_rates > 0) & [law.scv == 0 for law in system.arrival_laws]
+    if regular.sum() < 2:
+        return []
+    return [f"The regular arrivals of {named(system, regular)} start in step. Other offsets give other measures."]
+
+
+def _overflow(system: System, runs: list[Run]) -> Exception:
+    """Why more customers wait than a run has room for."""
+    require_stable(system)
+    run = next(run for run in runs if run.state.tallies[:, QUEUE].sum() + system.shape[0] >= MAX_WAITING)
+    lengths = run.state.tallies[:, QUEUE]
+    long = lengths > lengths.max() / 1000
+    endless = system.persistent_rates[long].all() and settling.can_starve(system)
+    if endless and run.arrived > settling.filling_customers(system, system.links):
+        return settling.starved(system, long, lengths, run.arrived)
+    return MethodError(
+        f'The method "{METHOD}" does not fit: the queue of {named(system, long)} passed {MAX_WAITING:,} customers. '
+        'Give it a smaller waiting_room or a shorter patience, or try the method "fluid".'
+    )
+
+
+EVALUATOR = Simulation()

@@ -1,0 +1,112 @@
+"""Whether a run has forgotten its empty start, and whether a queue grows without limit."""
+
+import numpy as np
+
+from flexdesign.evaluators.simulation_estimates import named
+from flexdesign.evaluators.simulation_state import service_times
+from flexdesign.model.arrays import Bools, Floats, ratio
+from flexdesign.model.distributions import Law
+from flexdesign.model.errors import UnstableError
+from flexdesign.model.stability import require_stable
+from flexdesign.model.system import System
+
+# A pool forgets its start as exp(-time / service time), so this many service times leave less than 0.1% of it.
+SETTLING_TIMES = 7
+# The standard deviations by which a backlog must exceed that of a system at load exactly 1 to be called endless.
+PLAIN_BACKLOG = 4.0
+MAX_CORRELATION = 0.45
+
+
+def filling_customers(system: System, pairs: Bools | bool = True) -> float:
+    """The arrivals while the slowest service among `pairs` settles. Variable service takes (1 + scv) / 2 as long."""
+    slowest = np.where(pairs & (system.arrival_rates > 0)[:, None], _residual_factors(system) / system.rates, 0).max()
+    return SETTLING_TIMES * slowest * system.arrival_rates.sum()
+
+
+def patient_customers(system: System) -> float:
+    """The arrivals while the queue of the most patient class settles, should it be overloaded."""
+    longest = max((law.mean * max(1, (1 + law.scv) / 2) for law in system.patience if law), default=0.0)
+    return SETTLING_TIMES * longest * system.arrival_rates.sum()
+
+
+def relaxing_customers(system: System) -> float:
+    """The arrivals over which the queue decorrelates, if it is one pool: 1 / (1 − √load)² (Morse, 1955)."""
+    load = ratio(system.persistent_rates.sum(), system.pool_rates @ system.counts, 0.0)
+    return float(ratio(1.0, (1 - np.sqrt(load)) ** 2, 0.0)) if load < 1 else 0.0
+
+
+def _residual_factors(system: System) -> Floats:
+    # Classes mostly share their row of laws, and comparing rows is far quicker than reading them.
+    rows: list[list[float]] = []
+    previous: tuple[Law, ...] = ()
+    for laws in system.service_laws:
+        rows.append(rows[-1] if laws == previous else [max(1, (1 + law.scv) / 2) for law in laws])
+        previous = laws
+    return np.array(rows)
+
+
+def unsettled(waited: Floats, warm_up: int) -> Bools:
+    """The classes whose time waited, runs × cells × classes, still drifts after the first `warm_up` cells.
+
+    Either neighbouring cells are correlated, or the end of the warm-up lies well below what follows.
+    """
+    kept = waited[:, warm_up:]
+    mean, variance = kept.mean(axis=(0, 1)), kept.var(axis=(0, 1))
+    correlated = ((kept[:, 1:] - mean) * (kept[:, :-1] - mean)).mean(axis=(0, 1)) > MAX_CORRELATION * variance
+    rising = mean - waited[:, warm_up - 1].mean(axis=0) > 3.5 * np.sqrt(variance / len(waited)) + 1e-3 * mean
+    # Waits that hardly vary or seldom happen have correlations that mean nothing.
+    return rising | (correlated & (variance > 1e-6 * mean**2) & ((kept > 0).mean(axis=(0, 1)) > 0.25))
+
+
+def growing(queues: Floats, sureness: float = 3.0) -> Bools:
+    """The classes whose queue, runs × marks × classes, rises by steps whose mean is `sureness` errors above 0."""
+    steps = np.diff(queues, axis=1).reshape(-1, queues.shape[-1])
+    total = steps.sum(axis=0)
+    return (total > sureness * steps.std(axis=0) * np.sqrt(len(steps))) & (total > 10 * len(queues))
+
+
+def can_starve(system: System) -> bool:
+    """Whether a queue can grow without limit although the max-flow condition holds."""
+    favours = system.pick == "priority" and system.pick_matters
+    return bool(system.persistent_rates.any()) and (favours or system.rates_depend_on_pair)
+
+
+def require_bounded(system: System, queues: Floats, arrived: int) -> None:
+    """Raise an UnstableError if these queues, runs × marks × classes, plainly grow without limit.
+
+    A stable queue can rise for a long time too: behind a long busy period of others, at a falling pace, or in step
+    with a bounded queue that is still filling. Each is ruled out.
+    """
+    half, quarter = queues.shape[1] // 2, queues.shape[1] // 4
+    persistent = system.persistent_rates > 0
+    suspects = persistent & growing(queues[:, half:], 5.0)
+    if not suspects.any():
+        return
+    require_stable(system)
+    if not can_starve(system) or (~persistent & growing(queues[:, half:])).any():
+        return
+    lengths = queues.mean(axis=0)
+    pace = (lengths[-1] - lengths[-1 - quarter]) / quarter
+    suspects &= pace > 0.75 * (lengths[half] - lengths[0]) / half
+    suspects &= lengths[-1] * service_times(system) > PLAIN_BACKLOG * _work_spread(system, arrived)
+    if system.pick != "priority":
+        # These rules turn to a queue once it is far enough ahead of the bounded ones.
+        suspects &= lengths[-1] > 100 * lengths[-1, ~persistent].max(initial=0)
+    if suspects.any():
+        raise starved(system, suspects, lengths[-1], arrived)
+
+
+def _work_spread(system: System, arrived: int) -> float:
+    """The standard deviation of the work that this many arrivals bring."""
+    service = np.where(system.links, 2 * _residual_factors(system) - 1, 0).max(axis=1)
+    variances = np.nan_to_num(service_times(system)) ** 2 * (service + [law.scv for law in system.arrival_laws])
+    return np.sqrt(arrived * (system.arrival_rates @ variances) / system.arrival_rates.sum())
+
+
+def starved(system: System, classes: Bools, lengths: Floats, arrived: int) -> UnstableError:
+    cause = "servers spend too much time on their slower classes" if system.rates_depend_on_pair else ""
+    return UnstableError(
+        f"Unstable: the queue of {named(system, classes)} grows without limit. In the simulation it rose steadily, "
+        f"to {lengths[classes].sum():,.0f} after {arrived:,} arrivals. Under this policy "
+        f"{cause or 'other classes take its servers first'}. Change the priorities, or add servers or links."
+    )
