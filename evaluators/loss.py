@@ -53,6 +53,11 @@ class Loss:
         lost[classes] = (1 - eligible) @ np.exp(log_idle)
         return loss_measures(system, flows, lost)
 
+    def batch_cost(self, system: System) -> Cost | None:
+        """None where only the symmetry of the whole matrix lets the method apply, or brings it within reach."""
+        cost = _product_cost(system)
+        return None if too_large(cost) else cost
+
     def measure_many(self, system: System, designs: Designs, settings: Settings) -> Measures:
         if not too_large(_product_cost(system)):
             return _by_product_form(system, designs.matrices)

@@ -81,7 +81,7 @@ class Ordered:
             for key, value in figures.items():
                 known[key][stream.classes] = value
         known["service_level"][np.isnan(system.answer_within)] = np.nan
-        return Measures.of(self.name, self.exact, system.arrival_rates, flows, **known)
+        return Measures.of(self.name, self.exact, system.arrival_rates, flows, (), **known)
 
 
 EVALUATOR = Ordered()
@@ -215,7 +215,7 @@ class _Stream:
         if not used.any():
             return 0.0, np.zeros(0)
         if self.uneven.any():
-            taken = demand * (np.arange(self.counts.sum() + 1) > 0)[None]
+            taken = np.where(np.arange(self.counts.sum() + 1) > 0, demand, 0.0)[None]
             log_idle, flows = solve_exchangeable(self.rates, self.counts, taken)
             return log_idle[0], flows[0] / demand
         passing = np.zeros(len(used))
