@@ -1,0 +1,130 @@
+"""The arrays that the Markov chain's kernels work on.
+
+A state is a row of digits: the busy servers of each pool, then the length of each queue. Every transition moves one
+digit by one, so the chain is stored as edges from each state to the states just below it, with a rate each way.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.system import System
+
+# The kernels mark the digits that can rise in one 64-bit word.
+MAX_DIGITS = 62
+NO_CAPACITY = 2**60
+# The rows of a design's totals, which have one column per class.
+QUEUE, PICKED, FULL = range(3)
+# The rows of Chain.vectors. The last six are the solvers' to use as they like.
+SOLUTION, OUTFLOW, PIVOT, WORK = range(4)
+VECTORS = WORK + 6
+
+DIGIT = np.dtype(
+    [
+        *((name, np.int64) for name in ("value", "least", "limit", "stride", "best", "ties")),
+        *((name, np.float64) for name in ("rate", "up", "down")),  # rate: of one service, or of one abandonment
+        *((name, np.uint32) for name in ("place", "cursor", "first_link", "end_link")),  # place: in the system
+    ],
+    align=True,
+)
+LINK = np.dtype(
+    [
+        *((name, np.float64) for name in ("route_rank", "pick_rank", "weight", "flow")),
+        *((name, np.int64) for name in ("priority", "score")),
+        *((name, np.uint32) for name in ("queue", "pool")),  # as digits
+    ],
+    align=True,
+)
+SIZES = np.dtype([(name, np.int64) for name in ("pools", "digits", "rows", "links", "patterns", "states")], align=True)
+
+Indices = NDArray[np.uint32]
+
+
+class Model(NamedTuple):
+    """What all designs of a system share."""
+
+    arrival_rates: Floats
+    abandon_rates: Floats
+    join_rates: Floats  # [i, q]: of arrivals that find no server and q waiting, and stay; the last holds on
+    rooms: Ints
+    counts: Ints
+    service_rates: Floats
+    capacity: int
+    longest_queue: bool
+
+    @classmethod
+    def of(cls, system: System, rooms: Floats) -> "Model":
+        """The system with these finite rooms."""
+        join_rates = np.empty((len(rooms), max(1, *map(len, system.balking))))
+        join_rates[:] = system.arrival_rates[:, None]
+        for row, chances in zip(join_rates, system.balking, strict=True):
+            if chances:
+                row *= 1 - np.pad(chances, (0, len(row) - len(chances)), "edge")
+        capacity = int(min(system.capacity, NO_CAPACITY))
+        return cls(
+            np.array(system.arrival_rates, dtype=float),
+            np.array([1 / law.mean if law else 0.0 for law in system.patience]),
+            join_rates,
+            rooms.astype(np.int64),
+            np.minimum(system.counts, capacity + 1),
+            np.array(system.pool_rates, dtype=float),
+            capacity,
+            system.pick == "longest-queue",
+        )
+
+
+class Layout(NamedTuple):
+    """One connected part of one design. Its digits are the pools, then the classes that can wait, then the rest."""
+
+    sizes: NDArray[Any]  # one record
+    digits: NDArray[Any]
+    links: NDArray[Any]  # in the order of their classes' digits
+    parts: Ints  # the part of each class, and then of each pool
+
+    @classmethod
+    def empty(cls, classes: int, pools: int) -> "Layout":
+        rows = classes + 1  # a class is written down before it is known to belong there
+        digits, links = np.zeros(rows + pools, DIGIT), np.zeros(rows * pools, LINK)
+        return cls(np.zeros(1, SIZES), digits, links, np.zeros(classes + pools, np.int64))
+
+
+class Chain(NamedTuple):
+    """A generator. The edges of state s are starts[s] to starts[s + 1], and each joins s to the state `below`."""
+
+    starts: Indices
+    below: Indices
+    up: Floats  # the rate from the state below to s
+    down: Floats  # the rate from s to the state below
+    vectors: Floats  # rows of one number per state
+
+
+class States(NamedTuple):
+    """What each state is. A pattern is a row of busy counts, and rows of digits are packed in mixed radix."""
+
+    pattern: Indices
+    queues: Ints
+    rising: Ints  # the digits that can rise, as bits; needed only while the chain is built
+    pattern_rising: Ints
+    pattern_rates: Floats  # for each pattern, the rate of arrivals into each pool, and then their reward
+
+
+class Workspace(NamedTuple):
+    layout: Layout
+    chain: Chain
+    states: States
+
+    @classmethod
+    def empty(cls, shape: tuple[int, int], states: int, edges: int, patterns: int) -> "Workspace":
+        edges += MAX_DIGITS  # the builder makes sure of room for any state before it knows the state's edges
+        vectors = np.empty((VECTORS, states))
+        rising = vectors[-1].view(np.int64)
+        by_pattern = np.empty(patterns, np.int64), np.empty(patterns * (min(shape[1], MAX_DIGITS) + 1))
+        return cls(
+            Layout.empty(*shape),
+            Chain(
+                np.empty(states + 1, np.uint32), np.empty(edges, np.uint32), np.empty(edges), np.empty(edges), vectors
+            ),
+            States(np.empty(states, np.uint32), np.empty(states, np.int64), rising, *by_pattern),
+        )
