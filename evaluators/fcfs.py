@@ -35,9 +35,10 @@ PLAIN_QUEUE = (
     assumptions.exponential_service,
 )
 _CALL_SECONDS = 1e-4
+_SMALL_POOL = 100
 
 
-class _Pools(NamedTuple):
+class Pools(NamedTuple):
     """The pools as the recurrences take them."""
 
     links: Bools
@@ -45,44 +46,56 @@ class _Pools(NamedTuple):
     counts: Ints
 
     @classmethod
-    def of(cls, system: System) -> "_Pools":
+    def of(cls, system: System) -> "Pools":
         return cls(system.links, system.pool_rates, system.counts)
 
-    def merged(self) -> "tuple[_Pools, Ints]":
+    def merged(self) -> "tuple[Pools, Ints]":
         """Pools with the same skills and rate as one, where there are many pools; and the place of each."""
         if len(self.counts) <= FEW_POOLS:
             return self, np.arange(len(self.counts))
         first, group = alike_pools(self.links, self.rates)
         counts = np.bincount(group, self.counts).astype(np.int64)
-        return _Pools(self.links[:, first], self.rates[first], counts), group
+        return Pools(self.links[:, first], self.rates[first], counts), group
 
-    def parts(self) -> list[Ints]:
-        if len(self.counts) <= FEW_POOLS and self.counts.max() <= 100:
-            return [np.flatnonzero(self.counts)] if self.counts.any() else []
-        return connected_pools(self.links)
+    @property
+    def small(self) -> bool:
+        """Whether every design on these pools is within reach, connected or not."""
+        return len(self.counts) <= FEW_POOLS and self.counts.max() <= _SMALL_POOL
 
     def cost(self, within: Floats, most_links: int = MAX_POOLS) -> Cost:
         """The cost of one design in which no class has more than `most_links`."""
         costs, degrees = [Cost(0.0)], np.minimum(self.links.sum(axis=1), most_links)
-        for pools in self.parts():
+        for pools in connected_pools(self.links):
             classes = self.links[:, pools].any(axis=1)
             timed = degrees[classes & (within > 0)]
             costs.append(part_cost(self.counts[pools].tolist(), degrees[classes].tolist(), timed.tolist()))
         return Cost(sum(cost.seconds for cost in costs), max(cost.memory for cost in costs))
 
     def misfit(self, within: Floats) -> str | None:
-        if within_reach(self.cost(within)):
+        if self.small or within_reach(self.cost(within)):
             return None
-        pools = max(self.parts(), key=lambda pools: (len(pools), self.counts[pools].sum()))
+        pools = max(connected_pools(self.links), key=lambda pools: (len(pools), self.counts[pools].sum()))
         return (
             f"{len(pools)} connected pools with {self.counts[pools].sum():,} servers are beyond its reach "
             f"({MAX_POOLS} single servers, or fewer pools the larger they are)"
         )
 
     def solve(self, matrices: Bools, demand: Floats, within: Floats) -> Solution:
-        if (len(self.counts) > FEW_POOLS or self.counts.max() > 100) and (reason := self.misfit(within)):
+        if reason := self.misfit(within):
             raise MethodError(f'The method "fcfs" does not fit: {reason}.')
-        return solve(matrices, demand, self.rates * self.counts, self.counts, within, self.parts(), saturated=False)
+        if self.small:
+            parts = [np.arange(len(self.counts))]
+        elif (matrices.any(axis=0) & ~self.links)[np.ix_(demand > 0, self.counts > 0)].any():
+            raise ValueError("The system must have every link that its designs use.")
+        else:
+            parts = connected_pools(self.links)
+        return solve(matrices, demand, self.rates * self.counts, self.counts, within, parts, saturated=False)
+
+    def solve_own(self, demand: Floats, within: Floats) -> Solution:
+        """The solution for these very links, in which alike pools can be merged."""
+        pools, group = self.merged()
+        solution = pools.solve(pools.links[None], demand, within)
+        return solution._replace(flows=solution.flows[..., group] * ratio(self.counts, pools.counts[group], 0.0))
 
 
 class Fcfs:
@@ -91,15 +104,15 @@ class Fcfs:
 
     def misfit(self, system: System) -> str | None:
         broken = assumptions.first_broken(system, *PLAIN_QUEUE, assumptions.longest_idle_routing)
-        return broken or _Pools.of(system).merged()[0].misfit(system.answer_within)
+        return broken or Pools.of(system).merged()[0].misfit(system.answer_within)
 
     def cost(self, system: System) -> Cost:
-        cost = _Pools.of(system).merged()[0].cost(system.answer_within)
+        cost = Pools.of(system).merged()[0].cost(system.answer_within)
         return Cost(cost.seconds + _CALL_SECONDS, cost.memory)
 
     def batch_cost(self, system: System) -> Cost | None:
         """What `measure_many` takes for each sparse design within the system's links. None if it is out of reach."""
-        cost = _Pools.of(system).cost(system.answer_within, most_links=2)
+        cost = Pools.of(system).cost(system.answer_within, most_links=2)
         return cost if within_reach(cost) else None
 
     def gives(self, system: System) -> frozenset[str]:
@@ -107,17 +120,15 @@ class Fcfs:
 
     def measure(self, system: System, settings: Settings) -> Measures:
         within = _times_asked(system, settings)
-        pools, group = _Pools.of(system).merged()
-        solution = pools.solve(pools.links[None], system.arrival_rates, within)
+        solution = Pools.of(system).solve_own(system.arrival_rates, within)
         if np.isnan(solution.flows[0, 0, 0]):
             require_stable(system)
             raise UnstableError("Unstable: the load of some classes on their pools is 1, to within rounding.")
-        flows = solution.flows[..., group] * ratio(system.counts, pools.counts[group], 0.0)
-        return self._measures(system, solution._replace(flows=flows), within)[0]
+        return self._measures(system, solution, within)[0]
 
     def measure_many(self, system: System, designs: Designs, settings: Settings) -> Measures:
         within = _times_asked(system, settings)
-        return self._measures(system, _Pools.of(system).solve(designs.matrices, system.arrival_rates, within), within)
+        return self._measures(system, Pools.of(system).solve(designs.matrices, system.arrival_rates, within), within)
 
     def _measures(self, system: System, solution: Solution, within: Floats) -> Measures:
         flows, delay, wait, late = solution

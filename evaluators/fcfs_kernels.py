@@ -66,7 +66,10 @@ class Series(NamedTuple):
 
 @inner
 def _set_rates(masks: Ints, demand: Floats, n: int, capacity: Floats, m: int, sets: Floats, saturated: bool) -> bool:
-    """g(S) and c(S) in O(n 2^m), and whether every set is stable. At load 1, g(all) is replaced by ν(all)."""
+    """g(S) and c(S) in O(n 2^m), and whether every set is stable.
+
+    At load 1, g(all) is replaced by ν(all), and any other g that rounding has brought to 0 is kept just above it.
+    """
     size = 1 << m
     sets[B, 0] = 0.0
     for k in range(m):
@@ -82,12 +85,13 @@ def _set_rates(masks: Ints, demand: Floats, n: int, capacity: Floats, m: int, se
             sets[OUTSIDE, s] += rate - inside
     if saturated:
         sets[SLACK, size - 1] = 0.0
-    margin, overloaded = 1.0 if saturated else 1 + LOAD_ROUNDING, 0
+    overloaded = 0
     for s in range(1, size):
-        overloaded += sets[B, s] <= margin * sets[SLACK, s]
-        sets[SLACK, s] = sets[B, s] - sets[SLACK, s]
+        slack, least = sets[B, s] - sets[SLACK, s], LOAD_ROUNDING * sets[SLACK, s]
+        overloaded += slack <= least
+        sets[SLACK, s] = slack if slack > least else least
     sets[SLACK, 0] = sets[OUTSIDE, size - 1] = sets[G, size - 1] = 1.0
-    return overloaded == 0
+    return saturated or overloaded == 0
 
 
 @inner
@@ -369,8 +373,8 @@ def solve(
     flows: Floats,
     figures: Floats,
     stable: Bools,
-) -> bool:
-    """Fill each design's flows and figures, which start at 0, or clear its `stable`. False if a part has no room.
+) -> None:
+    """Fill each design's flows and figures, which start at 0, or clear its `stable`. All else after `contour` is room.
 
     `saturated` takes each part at load 1. A class whose `within` is NaN gets no service level.
     """
@@ -383,8 +387,6 @@ def solve(
             if places[first] >= 0 or demand[first] == 0:
                 continue
             n, m = _gather(matrices, d, first, demand, capacity, counts, places, part)
-            if m > 60 or 1 << m > sets.shape[1]:
-                return False
             if m == 0 or not _set_rates(part.masks, part.demand, n, part.capacity, m, sets, saturated):
                 stable[d] = False
                 break
@@ -402,4 +404,3 @@ def solve(
                 if within[row] > 0:
                     late = _late(mask, within[row], part.capacity, m, sets, total, contour, room)
                 figures[LATE, d, row] = late
-    return True

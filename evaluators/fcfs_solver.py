@@ -8,13 +8,13 @@ from numpy.typing import NDArray
 
 from flexdesign.evaluators.protocol import Cost
 from flexdesign.model.arrays import Bools, Floats, Ints
-from flexdesign.model.errors import MethodError
 
 MAX_POOLS = 25
 MAX_MEMORY = 4e9
 MAX_SECONDS = 600.0
 # Up to this many pools, solving is cheaper than looking for a structure that would make it cheaper.
 FEW_POOLS = 10
+# Enough for an error of 1e-10 on the hardest tail that can arise: an Erlang one, with a phase for every pool.
 CONTOUR_NODES = 20
 
 
@@ -34,7 +34,7 @@ def solve(
     from flexdesign.evaluators import fcfs_kernels
 
     designs, n, m = matrices.shape
-    sizes = [counts[pools].tolist() for pools in parts] or [[1]]
+    sizes = [[count for count in counts[pools].tolist() if count] or [1] for pools in parts] or [[1]]
     widest, terms = max(map(len, sizes)), int(max(map(_terms, sizes)))
     # In units of the mean service time, the polynomials' coefficients stay in range the longest.
     unit = counts.sum() / capacity.sum() if capacity.any() else 1.0
@@ -50,8 +50,7 @@ def solve(
     sets = np.empty((fcfs_kernels.SET_ROWS, 2**widest + (40 if widest > 8 else 0)))
     densities, starts = np.empty(widest * max(map(max, sizes))), np.empty(2**widest + 1, np.int64)
     room = sets, densities, starts, np.empty(terms), np.empty(terms), np.empty(2**widest, complex)
-    if not fcfs_kernels.solve(*inputs, saturated, _contour(), *part, *room, flows, figures, stable):
-        raise MethodError("A design has links that the system given with it lacks.")
+    fcfs_kernels.solve(*inputs, saturated, _contour(), *part, *room, flows, figures, stable)
     flows /= unit
     figures[fcfs_kernels.WAIT] *= unit
     if not stable.all():
@@ -112,7 +111,7 @@ def connected_pools(links: Bools) -> list[Ints]:
 
 
 def alike_pools(links: Bools, rates: Floats) -> tuple[Ints, Ints]:
-    """Group the pools that have the same links and rate. Returns the first pool of each group, and each pool's group."""
+    """Group the pools with the same links and rate. Returns the first pool of each group, and each pool's group."""
     groups: dict[tuple[bytes, float], int] = {}
     keys = zip(map(np.ndarray.tobytes, links.T), rates.tolist(), strict=True)
     group = np.array([groups.setdefault(key, len(groups)) for key in keys])
