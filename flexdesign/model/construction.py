@@ -1,32 +1,50 @@
 """Arrays and graphs, turned into the tables of a scenario file."""
 
 from collections.abc import Mapping, Sequence
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from flexdesign.model.errors import InputError
+from flexdesign.model.agreement import too_many_pairs
+from flexdesign.model.errors import InputError, suggestion
+from flexdesign.model.faults import report
+from flexdesign.model.spelling import shown
 
 if TYPE_CHECKING:
     import networkx as nx
 
 Columns = Mapping[str, ArrayLike | None]
 
+_OF_A_CLASS = ("arrival_rate", "interarrival_time")
+_OF_A_POOL = ("service_rate", "service_time")
+
+
+def _array(what: str, values: Any) -> NDArray[Any]:
+    try:
+        array = np.array(values, dtype=object)
+    except ValueError:
+        array = None
+    if array is None or any(isinstance(item, list | tuple | np.ndarray) for item in array.flat):
+        raise InputError(f"{what} has rows of unequal length.")
+    return array
+
 
 def spread_over(what: str, values: ArrayLike, shape: tuple[int, ...]) -> NDArray[Any]:
     """Python values in the given shape. Only a single value is repeated: a row is never taken for a grid."""
-    array = np.array(values, dtype=object)
+    array = _array(what, values)
     if array.ndim and array.shape != shape:
-        raise InputError(f"{what} has shape {array.shape}, and {shape} is needed (classes first, then pools).")
+        order = " (classes first, then pools)" if len(shape) > 1 else ""
+        raise InputError(f"{what} has shape {array.shape}, and {shape} is needed{order}.")
     return np.broadcast_to(array, shape)
 
 
 def skills(matrix: ArrayLike, class_names: Sequence[str], pools: int) -> list[tuple[str, ...]]:
     """The names of the classes that each pool serves."""
     grid = spread_over("matrix", matrix, (len(class_names), pools))
-    if not np.all((grid == 0) | (grid == 1)):
-        raise InputError("matrix may hold only 0 and 1.")
+    for i, j in np.argwhere((grid != 0) & (grid != 1)):
+        raise InputError(f"matrix may hold only 0 and 1, and matrix[{i}, {j}] is {shown(grid[i, j])}.")
     return [tuple(name for name, on in zip(class_names, column, strict=True) if on) for column in grid.T]
 
 
@@ -40,15 +58,24 @@ def tables_from_arrays(
     per_pool: Columns,
     per_link: Columns,
 ) -> dict[str, Any]:
-    demand, rates = np.array(arrival_rates, dtype=object, ndmin=1), np.array(service_rates, dtype=object, ndmin=1)
+    demand = np.atleast_1d(_array("arrival_rates", arrival_rates))
+    rates = np.atleast_1d(_array("service_rates", service_rates))
     n, m = len(demand), rates.shape[-1]
-    if rates.ndim > 1:
-        per_link = {**per_link, "service_rate": rates}
-        rates = rates.max(axis=0)
+    if not n or not m:
+        raise InputError("arrival_rates and service_rates each need at least one rate.")
+    if refusal := too_many_pairs(n, m):
+        raise InputError(f"{refusal}.")
     rows = [f"C{i + 1}" for i in range(n)] if class_names is None else list(class_names)
     columns = [f"S{j + 1}" for j in range(m)] if server_names is None else list(server_names)
-    classes = _rows({"name": rows, "arrival_rate": demand, **per_class}, (n,))
-    pools = _rows({"name": columns, "service_rate": rates, **per_pool}, (m,))
+    by_class: Columns = {"name": rows, "arrival_rate": demand, **per_class}
+    by_pool: dict[str, ArrayLike | None] = {"name": columns, "service_rate": rates, **per_pool}
+    if rates.ndim > 1:
+        per_link = {**per_link, "service_rate": rates}
+        by_pool["service_rate"] = [_fastest(column) for column in rates.reshape(-1, m).T]
+    _require_shapes(
+        ("classes", (n,), by_class), ("servers", (m,), by_pool), ("links", (n, m), {**per_link, "matrix": matrix})
+    )
+    classes, pools = _rows(by_class, (n,)), _rows(by_pool, (m,))
     for pool, own in zip(pools, skills(1 if matrix is None else matrix, rows, m), strict=True):
         pool["skills"] = own
     links = [
@@ -57,6 +84,24 @@ def tables_from_arrays(
         if facts
     ]
     return {"classes": classes, "servers": pools, "links": links}
+
+
+def _fastest(rates: NDArray[Any]) -> Any:
+    """A pool's own rate, given one for each pair. Every pair that has a rate overrides it."""
+    given = [rate for rate in rates if rate is not None] or [None]
+    return max((rate for rate in given if isinstance(rate, Real) and float(rate) > 0), default=given[0])
+
+
+def _require_shapes(*groups: tuple[str, tuple[int, ...], Columns]) -> None:
+    faults = []
+    for owner, shape, columns in groups:
+        for key, values in columns.items():
+            try:
+                spread_over(f"{owner}: {key}", 0 if values is None else values, shape)
+            except InputError as error:
+                faults.append(str(error))
+    if faults:
+        raise InputError(report(faults))
 
 
 def _rows(columns: Columns, shape: tuple[int, ...]) -> list[dict[str, Any]]:
@@ -71,22 +116,34 @@ def _rows(columns: Columns, shape: tuple[int, ...]) -> list[dict[str, Any]]:
 
 
 def tables_from_graph(graph: "nx.Graph") -> dict[str, Any]:
+    if not hasattr(graph, "edges"):
+        raise InputError(f"graph must be a networkx graph, not {shown(graph)}.")
     classes: dict[Any, dict[str, Any]] = {}
     pools: dict[Any, dict[str, Any]] = {}
+    faults = []
     for node, attributes in graph.nodes(data=True):
         row = {"name": str(node), **{key: value for key, value in attributes.items() if key != "bipartite"}}
-        if row.keys() & {"arrival_rate", "interarrival_time"}:
+        if row.keys() & _OF_A_CLASS:
             classes[node] = row
-        elif row.keys() & {"service_rate", "service_time"}:
+        elif "skills" in row:
+            faults.append(f"graph: node {shown(str(node))} has skills, which in a graph are its edges.")
+        elif row.keys() & _OF_A_POOL:
             pools[node] = {**row, "skills": []}
         else:
-            raise InputError(f'graph: node "{node}" needs an arrival_rate (a class) or a service_rate (a pool).')
+            near = next(filter(None, (suggestion(str(key), _OF_A_CLASS + _OF_A_POOL) for key in attributes)), "")
+            faults.append(
+                f"graph: node {shown(str(node))} needs an arrival_rate (a class) or a service_rate (a pool).{near}"
+            )
     links = []
     for one, other, attributes in graph.edges(data=True):
         customer, pool = (one, other) if one in classes else (other, one)
-        if customer not in classes or pool not in pools:
-            raise InputError(f'graph: the edge from "{one}" to "{other}" does not join a class and a pool.')
-        pools[pool]["skills"].append(classes[customer]["name"])
-        if attributes:
-            links.append({"class": classes[customer]["name"], "server": pools[pool]["name"], **attributes})
+        if customer in classes and pool in pools:
+            pools[pool]["skills"].append(classes[customer]["name"])
+            links.append({**attributes, "class": classes[customer]["name"], "server": pools[pool]["name"]})
+        elif all(node in classes or node in pools for node in (one, other)):
+            faults.append(
+                f"graph: the edge from {shown(str(one))} to {shown(str(other))} does not join a class and a pool."
+            )
+    if faults:
+        raise InputError(report(faults))
     return {"classes": list(classes.values()), "servers": list(pools.values()), "links": links}

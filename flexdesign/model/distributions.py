@@ -1,12 +1,16 @@
 """Distributions of times between arrivals, service times and patience."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
 
-from flexdesign.model.record import NonNegative, Positive, Record
+from flexdesign.model import limits
+from flexdesign.model.faults import Finding
+from flexdesign.model.record import Record
+from flexdesign.model.values import Duration, ListOfNumbers, Number, PositiveDuration, one_of
 
 Family = Literal["exponential", "deterministic", "uniform", "gamma", "lognormal", "hyperexponential", "empirical"]
 
@@ -38,17 +42,25 @@ class Law:
 class Distribution(Record):
     """A distribution as a scenario states it: a mean and an scv, the ends of a uniform, or observed values."""
 
-    distribution: Family = "exponential"
-    mean: Positive | None = None
-    scv: NonNegative | None = None
-    low: NonNegative | None = None
-    high: Positive | None = None
-    values: tuple[NonNegative, ...] | None = None
+    shorthand: ClassVar[str] = "mean"
 
-    @model_validator(mode="after")
-    def _is_complete(self) -> Self:
-        self.law()
-        return self
+    distribution: Annotated[Family, one_of(Family)] = "exponential"
+    mean: PositiveDuration | None = None
+    scv: Annotated[Number, Field(ge=0, le=limits.SCV)] | None = None
+    low: Duration | None = None
+    high: PositiveDuration | None = None
+    values: Annotated[tuple[Duration, ...], ListOfNumbers] | None = None
+
+    def contradictions(self) -> Iterator[Finding]:
+        try:
+            self.law()
+        except ValueError as error:
+            yield (), str(error)
+
+    @model_serializer(mode="wrap")
+    def _mean_alone(self, dump: SerializerFunctionWrapHandler) -> Any:
+        keys = dump(self)
+        return keys["mean"] if keys.keys() == {"mean"} else keys
 
     def law(self) -> Law:
         family = self.distribution
@@ -100,10 +112,3 @@ def _empirical(values: tuple[float, ...] | None) -> Law:
     mean = math.fsum(values) / len(values)
     shape = tuple(sorted(value / mean for value in values))
     return Law("empirical", mean, math.fsum((x - 1) ** 2 for x in shape) / len(shape), shape)
-
-
-def _mean_alone(value: Any) -> Any:
-    return value if isinstance(value, dict | Distribution) else {"mean": value}
-
-
-Time = Annotated[Distribution, BeforeValidator(_mean_alone)]

@@ -1,69 +1,105 @@
 """The tables of a scenario file, each checked on its own. docs/scenario.md describes every key."""
 
+from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, model_validator
+import numpy as np
+from pydantic import AfterValidator, Discriminator, Field, Tag
 
-from flexdesign.model.distributions import Law, Time
-from flexdesign.model.record import Count, Name, NonNegative, Number, Positive, Record, Share, Whole
+from flexdesign.model import limits
+from flexdesign.model.distributions import Distribution, Law
+from flexdesign.model.faults import Finding
+from flexdesign.model.record import Record
+from flexdesign.model.spelling import shown
+from flexdesign.model.values import (
+    Cost,
+    Count,
+    Duration,
+    Flag,
+    HeadCount,
+    ListOfWords,
+    Money,
+    Name,
+    Names,
+    PositiveDuration,
+    PositiveRate,
+    Rank,
+    Rate,
+    RatesByName,
+    Ratio,
+    Share,
+    Shares,
+    SkillsByName,
+    Whole,
+    one_of,
+    split_numbers,
+)
 
 Route = Literal["longest-idle", "shortest-idle", "random", "fastest", "priority"]
 Pick = Literal["fcfs", "longest-queue", "random", "priority"]
 PolicyName = Literal["H1", "H2", "H3", "H4"]
 ObjectiveName = Literal["throughput", "payoff", "payoff-rate", "profit", "wait", "links"]
+Rule = Literal["required", "forbidden"]
+Lever = Literal["links", "policy"]
+Take = Literal["expected", "worst"]
 
 
-def _table_as_pairs(value: Any) -> Any:
-    return tuple(value.items()) if isinstance(value, dict) else value
-
-
-def _rising(chances: float | tuple[float, ...]) -> float | tuple[float, ...]:
-    if isinstance(chances, tuple) and (not chances or any(a > b for a, b in pairwise(chances))):
+def _rising(chances: tuple[float, ...]) -> tuple[float, ...]:
+    if not chances or any(a > b for a, b in pairwise(chances)):
         raise ValueError("must list β1, β2, …, which never fall: βk is the chance that one of k servers is eligible")
     return chances
 
 
-# A table keyed by name is held as pairs, so that a scenario stays immutable and hashable.
-RatesByName = Annotated[tuple[tuple[Name, NonNegative], ...], BeforeValidator(_table_as_pairs), PlainSerializer(dict)]
-SkillsByName = Annotated[
-    tuple[tuple[Name, tuple[Name, ...]], ...], BeforeValidator(_table_as_pairs), PlainSerializer(dict)
+def _one_or_many(value: Any) -> str:
+    if isinstance(value, str):
+        return "many" if "[" in value or len(split_numbers(value)) > 1 else "one"
+    return "many" if isinstance(value, list | tuple | np.ndarray) else "one"
+
+
+Eligibility = Annotated[
+    Annotated[Share, Tag("one")] | Annotated[Shares, AfterValidator(_rising), Tag("many")], Discriminator(_one_or_many)
 ]
+Levers = Annotated[tuple[Annotated[Lever, one_of(Lever)], ...], ListOfWords]
 
 
-def _one_of(record: Record, rate: str, time: str, required: bool = True) -> None:
+def _some(levers: tuple[str, ...]) -> tuple[str, ...]:
+    if not levers:
+        raise ValueError("is empty. Give links, policy or both")
+    return tuple(sorted(set(levers)))
+
+
+def _rate_or_time(record: Record, rate: str, time: str, required: bool = True) -> Iterator[Finding]:
     given = [key for key in (rate, time) if getattr(record, key) is not None]
     if len(given) == 2:
-        raise ValueError(f"give {rate} or {time}, not both")
+        yield (time,), f"give {rate} or {time}, not both"
     if required and not given:
-        raise ValueError(f"{rate} is missing (or give {time})")
+        yield (rate,), f"{rate} is missing (or give {time})"
 
 
 class Targets(Record):
     """Service targets. In [design] they hold for every class; a class's own row overrides them."""
 
-    max_mean_wait: NonNegative | None = None
+    max_mean_wait: Duration | None = None
     min_service_level: Share | None = None
     max_loss: Share | None = None
 
 
 class CustomerClass(Targets):
     name: Name
-    arrival_rate: NonNegative | None = None
-    interarrival_time: Time | None = None
+    arrival_rate: Rate | None = None
+    interarrival_time: Distribution | None = None
     waiting_room: Count | None = None
-    patience: Time | None = None
-    answer_within: NonNegative | None = None
-    balking: tuple[Share, ...] = ()
-    eligibility: Annotated[Share | tuple[Share, ...], AfterValidator(_rising)] | None = None
-    spread: NonNegative = 0.0
+    patience: Distribution | None = None
+    answer_within: Duration | None = None
+    balking: Shares = ()
+    eligibility: Eligibility | None = None
+    spread: Annotated[Ratio, Field(le=limits.SPREAD)] = 0.0
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        _one_of(self, "arrival_rate", "interarrival_time")
-        if self.eligibility is not None and self.waiting_room != 0:
-            raise ValueError("eligibility describes a loss system, so it needs waiting_room = 0")
-        return self
+    def contradictions(self) -> Iterator[Finding]:
+        yield from _rate_or_time(self, "arrival_rate", "interarrival_time")
+        if self.eligibility is not None and (self.waiting_room is None or self.waiting_room > 0):
+            yield ("eligibility",), "eligibility describes a loss system, so it needs waiting_room = 0"
 
     @property
     def rate(self) -> float:
@@ -73,21 +109,19 @@ class CustomerClass(Targets):
 
 class Pool(Record):
     name: Name
-    count: Count = 1
-    service_rate: Positive | None = None
-    service_time: Time | None = None
-    skills: tuple[Name, ...] = ()
-    cost: NonNegative = 1.0
-    min_count: Count = 0
-    max_count: Count | None = None
-    shrinkage: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    count: HeadCount = 1
+    service_rate: PositiveRate | None = None
+    service_time: Distribution | None = None
+    skills: Names = ()
+    cost: Cost = 1.0
+    min_count: HeadCount = 0
+    max_count: HeadCount | None = None
+    shrinkage: Annotated[Ratio, Field(lt=1)] = 0.0
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        _one_of(self, "service_rate", "service_time")
+    def contradictions(self) -> Iterator[Finding]:
+        yield from _rate_or_time(self, "service_rate", "service_time")
         if self.max_count is not None and self.max_count < self.min_count:
-            raise ValueError(f"max_count {self.max_count} is below min_count {self.min_count}")
-        return self
+            yield ("max_count",), f"max_count {self.max_count} is below min_count {self.min_count}"
 
     @property
     def law(self) -> Law:
@@ -104,61 +138,68 @@ class Link(Record):
 
     customer_class: Name = Field(alias="class")
     server: Name
-    payoff: Number = 1.0
-    cost: NonNegative = 0.0
-    service_rate: Positive | None = None
-    service_time: Time | None = None
-    rule: Literal["required", "forbidden"] | None = None
-    route_rank: Whole | None = None
-    pick_rank: Whole | None = None
+    payoff: Money = 1.0
+    cost: Cost = 0.0
+    service_rate: PositiveRate | None = None
+    service_time: Distribution | None = None
+    rule: Annotated[Rule, one_of(Rule)] | None = None
+    route_rank: Rank | None = None
+    pick_rank: Rank | None = None
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
-        _one_of(self, "service_rate", "service_time", required=False)
-        return self
+    def contradictions(self) -> Iterator[Finding]:
+        return _rate_or_time(self, "service_rate", "service_time", required=False)
+
+    @property
+    def label(self) -> str:
+        return f"{shown(self.customer_class)} at {shown(self.server)}" if self.customer_class and self.server else ""
+
+    @property
+    def states_anything(self) -> bool:
+        optional = (self.service_rate, self.service_time, self.rule, self.route_rank, self.pick_rank)
+        return (self.payoff, self.cost) != (1.0, 0.0) or any(fact is not None for fact in optional)
 
 
 class Policy(Record):
     """How arrivals choose servers and servers choose classes, or the `name` of a rule that settles both."""
 
-    route: Route = "longest-idle"
-    pick: Pick = "fcfs"
-    name: PolicyName | None = None
+    shorthand: ClassVar[str] = "name"
 
-    @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    route: Annotated[Route, one_of(Route)] = "longest-idle"
+    pick: Annotated[Pick, one_of(Pick)] = "fcfs"
+    name: Annotated[PolicyName, one_of(PolicyName)] | None = None
+
+    def contradictions(self) -> Iterator[Finding]:
         if self.name and (self.route, self.pick) != ("longest-idle", "fcfs"):
-            raise ValueError(f"{self.name} sets both route and pick; give the name or the two rules")
-        return self
+            yield ("name",), f"{self.name} sets both route and pick. Give the name or the two rules"
 
 
 class DesignBrief(Targets):
     """The [design] table: what to optimise, and within which limits."""
 
-    objective: ObjectiveName = "throughput"
-    optimize: Annotated[tuple[Literal["links", "policy"], ...], Field(min_length=1)] | None = None
+    objective: Annotated[ObjectiveName, one_of(ObjectiveName)] = "throughput"
+    optimize: Annotated[Levers, AfterValidator(_some)] | None = None
     max_links: Count | None = None
     max_skills: Count | None = None
-    budget: NonNegative | None = None
-    keep_current: bool = False
-    horizon: Positive = 1.0
+    budget: Cost | None = None
+    keep_current: Flag = False
+    horizon: PositiveDuration = 1.0
 
 
 class DemandCase(Record):
     """One forecast, season or interval: the classes' rates times `scale`, except those that it names."""
 
     name: Name
-    weight: Positive = 1.0
-    scale: NonNegative = 1.0
+    weight: Annotated[Ratio, Field(gt=0)] = 1.0
+    scale: Ratio = 1.0
     arrival_rates: RatesByName = ()
 
 
 class Uncertainty(Record):
     """How demand cases are combined, and how many are drawn when classes have a spread."""
 
-    take: Literal["expected", "worst"] = "expected"
-    draws: Annotated[Whole, Field(ge=2)] = 20
-    seed: Count = 0
+    take: Annotated[Take, one_of(Take)] = "expected"
+    draws: Annotated[Whole, Field(ge=2, le=limits.CASES)] = 20
+    seed: Annotated[Whole, Field(ge=0)] = 0
 
 
 class Alternative(Record):

@@ -1,26 +1,35 @@
-"""The base of every table in a scenario file, and the kinds of number that they hold."""
+"""The base of every table in a scenario file."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Any, ClassVar, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, StringConstraints
+from pydantic import BaseModel, ConfigDict
 
-
-def _not_a_truth_value(value: Any) -> Any:
-    if isinstance(value, bool):
-        raise ValueError(f"must be a number, not {str(value).lower()}")
-    return value
-
-
-Number = Annotated[float, BeforeValidator(_not_a_truth_value)]
-Whole = Annotated[int, BeforeValidator(_not_a_truth_value)]
-Positive = Annotated[Number, Field(gt=0)]
-NonNegative = Annotated[Number, Field(ge=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Count = Annotated[Whole, Field(ge=0)]
-Name = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]
+from flexdesign.model import validation
+from flexdesign.model.faults import Finding
+from flexdesign.model.spelling import shown
 
 
 class Record(BaseModel):
-    """Immutable, with no unknown keys and no infinite numbers."""
+    """Immutable and checked. Bad keys or values raise an InputError that names them all."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, populate_by_name=True, defer_build=True)
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    shorthand: ClassVar[str] = ""  # the key that a lone value stands for, in place of the whole table
+
+    def __init__(self, /, **keys: Any) -> None:
+        self.__setstate__(validation.build(type(self), keys).__getstate__())
+
+    @property
+    def label(self) -> str:
+        """How a message refers to this row. Empty if it has no name."""
+        name = getattr(self, "name", "")
+        return shown(name) if name else ""
+
+    def contradictions(self) -> Iterator[Finding]:
+        """Faults between keys. A value that was refused is NaN here, or its default, or empty if it has none."""
+        return iter(())
+
+    def in_order(self) -> Self:
+        """The one form that equal records share."""
+        return self

@@ -1,48 +1,54 @@
 """The scenario: all that a user states about a system, immutable and checked."""
 
-from collections.abc import Mapping, Sequence
+import logging
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from flexdesign.model import construction, validation
+from flexdesign.model import agreement, construction, limits, ordering, validation
 from flexdesign.model.arrays import Bools
+from flexdesign.model.faults import Finding
+from flexdesign.model.limits import FORMAT_VERSION
 from flexdesign.model.parts import Alternative, CustomerClass, DemandCase, DesignBrief, Link, Policy, Pool, Uncertainty
-from flexdesign.model.record import Record, Whole
+from flexdesign.model.record import Record
+from flexdesign.model.values import Text, TimeUnit, Whole
 
 if TYPE_CHECKING:
     import networkx as nx
-
-FORMAT_VERSION = 1
 
 
 class Scenario(Record):
     """Classes, pools, today's design and the design brief. Its attributes are the keys of a scenario file."""
 
-    version: Annotated[Whole, Field(ge=1, le=FORMAT_VERSION)] = FORMAT_VERSION
-    name: str = ""
-    time_unit: str = ""
-    capacity: Annotated[Whole, Field(ge=1)] | None = None
-    classes: Annotated[tuple[CustomerClass, ...], Field(min_length=1)]
-    servers: Annotated[tuple[Pool, ...], Field(min_length=1)]
-    links: tuple[Link, ...] = ()
+    version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
+    name: Text = ""
+    time_unit: TimeUnit = ""
+    capacity: Annotated[Whole, Field(ge=1, le=limits.WHOLE)] | None = None
+    classes: Annotated[tuple[CustomerClass, ...], Field(max_length=limits.CLASSES)]
+    servers: Annotated[tuple[Pool, ...], Field(max_length=limits.POOLS)]
+    links: Annotated[tuple[Link, ...], Field(max_length=limits.PAIRS)] = ()
     policy: Policy | None = None
     design: DesignBrief = Field(default_factory=DesignBrief)
-    cases: tuple[DemandCase, ...] = ()
+    cases: Annotated[tuple[DemandCase, ...], Field(max_length=limits.CASES)] = ()
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
-    alternatives: tuple[Alternative, ...] = ()
+    alternatives: Annotated[tuple[Alternative, ...], Field(max_length=limits.ALTERNATIVES)] = ()
 
-    @model_validator(mode="after")
-    def _parts_agree(self) -> Self:
-        validation.require_agreement(self)
-        return self
+    def contradictions(self) -> Iterator[Finding]:
+        return agreement.contradictions(self)
+
+    def in_order(self) -> Self:
+        return self.model_copy(update=ordering.tables_in_order(self))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:
         """A scenario from the keys of a scenario file. Raises an InputError that names every fault."""
-        return validation.build(cls, data)
+        scenario = validation.build(cls, data)
+        for caution in agreement.cautions(scenario):
+            logging.getLogger(__name__).warning("%s", caution)
+        return scenario
 
     @classmethod
     def from_arrays(
@@ -96,7 +102,7 @@ class Scenario(Record):
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some top-level keys changed."""
-        return self.from_dict({**dict(self), **changes})
+        return validation.build(type(self), {**dict(self), **changes})
 
     def with_matrix(self, matrix: ArrayLike) -> Self:
         """A copy whose pools have the skills in `matrix` (classes × pools)."""

@@ -1,0 +1,26 @@
+"""The largest inputs that are accepted. docs/scenario.md lists them for users."""
+
+FORMAT_VERSION = 1
+
+FILE_BYTES = 16_000_000
+UNPACKED_BYTES = 100_000_000  # of a workbook, which is a zip archive
+SHEET_CELLS = 2_000_000  # in the rectangle from A1 to the last filled row and column
+NESTING = 16
+
+CLASSES = 10_000
+POOLS = 10_000
+PAIRS = 1_000_000  # classes × pools, and classes × demand cases
+CASES = 10_000  # named or drawn
+ALTERNATIVES = 1_000
+LIST_ITEMS = 100_000
+NAME_LENGTH = 500
+
+SERVERS = 1_000_000  # in one pool
+WHOLE = 1_000_000_000  # rooms, capacity, ranks and limits on links
+SEED = 2**63 - 1
+LARGEST = 1e15
+SMALLEST = 1e-15  # of a rate or a time that is not 0
+SCV = 10_000
+SPREAD = 5
+
+FAULTS = 100  # a file with more is not read to its end
