@@ -1,18 +1,64 @@
 """A scenario from a file or a folder."""
 
-import json
-import tomllib
+import logging
+import os
 from pathlib import Path
 
 from flexdesign.files.atomic import AnyPath
-from flexdesign.model.errors import InputError
+from flexdesign.files.documents import read_document
+from flexdesign.model import agreement, validation
+from flexdesign.model.errors import InputError, suggestion
+from flexdesign.model.faults import ScenarioError, report
 from flexdesign.model.scenario import Scenario
+
+log = logging.getLogger(__name__)
+
+_FORMATS = "a .toml, .json, .xlsx or .ods file, or a folder of CSV files"
 
 
 def load(path: AnyPath) -> Scenario:
-    """The scenario in a TOML or JSON file."""
+    """The scenario in a .toml, .json, .xlsx, .xlsm or .ods file, or in a folder of CSV files.
+
+    Raises an InputError that names every fault with its place. What is doubtful but no fault is logged as a warning.
+    """
+    scenario = _read(Path(path))
+    for caution in agreement.cautions(scenario):
+        log.warning("%s: %s", path, caution)
+    return scenario
+
+
+def _read(path: Path) -> Scenario:
+    suffix = path.suffix.lower()
+    if not os.path.exists(path):
+        raise InputError(f"{path}: there is no such file or folder.{suggestion(path.name, _neighbours(path))}")
+    if path.is_dir() or suffix in (".xlsx", ".xlsm", ".ods"):
+        return _from_sheets(path)
+    if suffix in (".toml", ".json"):
+        try:
+            return validation.build(Scenario, read_document(path))
+        except ScenarioError as error:
+            raise InputError(report(f"{path}: {fault}" for fault in error.faults)) from None
+    if suffix in (".xls", ".xlsb"):
+        raise InputError(f"{path}: in this format an error cell would pass for an empty one. Save it as .xlsx.")
+    if suffix in (".csv", ".tsv"):
+        raise InputError(f"{path}: is one table, and a scenario has several. Give the folder that holds them all.")
+    raise InputError(f"{path}: a scenario is {_FORMATS}.")
+
+
+def _neighbours(path: Path) -> list[str]:
     try:
-        text = Path(path).read_text(encoding="utf-8-sig")
-        return Scenario.from_dict(json.loads(text) if Path(path).suffix.lower() == ".json" else tomllib.loads(text))
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path}: {error}") from None
+        return os.listdir(path.parent)[:10_000]
+    except (OSError, ValueError):
+        return []
+
+
+def _from_sheets(path: Path) -> Scenario:
+    from flexdesign.files.sheet_reading import read_sheets
+
+    if path.is_dir():
+        from flexdesign.files.csv_folder import open_folder
+
+        return read_sheets(str(path), open_folder(path))
+    from flexdesign.files.workbook import open_workbook
+
+    return read_sheets(str(path), open_workbook(path))

@@ -84,11 +84,13 @@ class Roster:
     def check(self, at: Keys, what: str, name: str) -> Iterator[Finding]:
         if not name or folded(name) in self.known:
             return
-        near = suggestion(name, self.names)
         # Where a name could not be read, a reference that is like no other may well be right.
-        if near or (self.names and all(self.names)):
-            advice = near or f" Choose from {listed(map(shown, self.names), last='or')}."
-            yield at, f"{what} {shown(name)} is not a {self.noun}.{advice}"
+        if (self.names and all(self.names)) or suggestion(name, self.names):
+            yield at, f"{what} {self.unknown(name)}"
+
+    def unknown(self, name: str) -> str:
+        advice = suggestion(name, self.names) or f" Choose from {listed(map(shown, self.names), last='or')}."
+        return f"{shown(name)} is not a {self.noun}.{advice}"
 
     def check_all(self, at: Keys, what: str, names: Sequence[str]) -> Iterator[Finding]:
         for k, name in enumerate(names):

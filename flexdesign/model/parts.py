@@ -77,6 +77,10 @@ def _rate_or_time(record: Record, rate: str, time: str, required: bool = True) -
         yield (rate,), f"{rate} is missing (or give {time})"
 
 
+class Named(Record):
+    name: Name
+
+
 class Targets(Record):
     """Service targets. In [design] they hold for every class; a class's own row overrides them."""
 
@@ -85,8 +89,7 @@ class Targets(Record):
     max_loss: Share | None = None
 
 
-class CustomerClass(Targets):
-    name: Name
+class CustomerClass(Targets, Named):
     arrival_rate: Rate | None = None
     interarrival_time: Distribution | None = None
     waiting_room: Count | None = None
@@ -107,8 +110,7 @@ class CustomerClass(Targets):
         return 1 / self.interarrival_time.law().mean if self.interarrival_time else self.arrival_rate or 0.0
 
 
-class Pool(Record):
-    name: Name
+class Pool(Named):
     count: HeadCount = 1
     service_rate: PositiveRate | None = None
     service_time: Distribution | None = None
@@ -185,10 +187,9 @@ class DesignBrief(Targets):
     horizon: PositiveDuration = 1.0
 
 
-class DemandCase(Record):
+class DemandCase(Named):
     """One forecast, season or interval: the classes' rates times `scale`, except those that it names."""
 
-    name: Name
     weight: Annotated[Ratio, Field(gt=0)] = 1.0
     scale: Ratio = 1.0
     arrival_rates: RatesByName = ()
@@ -202,8 +203,7 @@ class Uncertainty(Record):
     seed: Annotated[Whole, Field(ge=0)] = 0
 
 
-class Alternative(Record):
+class Alternative(Named):
     """A design of the user's own, for `compare`. A pool that it does not name keeps today's skills."""
 
-    name: Name
     skills: SkillsByName = ()

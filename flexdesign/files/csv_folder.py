@@ -1,0 +1,85 @@
+"""A folder of CSV files as sheets: one file for each."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+from flexdesign.files.atomic import reason
+from flexdesign.files.cells import unguarded
+from flexdesign.files.decoding import read_texts
+from flexdesign.files.layout import sheet_kind
+from flexdesign.files.sheet import HEADER_ROWS, Opener, Recogniser, Sheet, filled_rows, require_size
+from flexdesign.model.errors import InputError
+
+SUFFIXES = (".csv", ".tsv", ".txt")
+_SEPARATORS = ",;\t|"
+_STATED_SEPARATOR = re.compile(r'\A"?sep=([,;\t|])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
+
+
+def open_folder(folder: Path) -> list[tuple[str, str, Opener | None]]:
+    """Each file's title, its place for messages, and its opener if its name is that of a sheet."""
+    try:
+        files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be read ({reason(error)}).") from None
+    tables = [path for path in files if path.suffix.lower() in SUFFIXES]
+    wanted = [path for path in tables if sheet_kind(_title(path))]
+    if not wanted:
+        raise InputError(
+            f"{folder}: is a folder without classes.csv and servers.csv. Give a scenario's file or folder."
+        )
+    texts = dict(zip(wanted, read_texts(wanted), strict=True))
+    others = [path for path in files if path not in tables and sheet_kind(_title(path))]
+    for path in others:
+        if not any(sheet_kind(_title(table)) == sheet_kind(_title(path)) for table in wanted):
+            raise InputError(f"{path}: in a folder, each sheet is a CSV file. Save it as {_title(path)}.csv.")
+    return [(_title(path), str(path), partial(_sheet, path, texts[path]) if path in texts else None) for path in tables]
+
+
+def _title(path: Path) -> str:
+    """The file's name without suffixes, and without the workbook's name in "desk - classes.csv"."""
+    return path.stem.removesuffix(".csv").rpartition(" - ")[2]
+
+
+def _sheet(path: Path, text: str, known: Recogniser) -> Sheet:
+    stated = _STATED_SEPARATOR.match(text)
+    text = text[stated.end() :] if stated else text
+    separator = stated[1] if stated else max(_SEPARATORS, key=lambda mark: _recognised(text, mark, known))
+    reader = _reader(text, separator)
+    counts: dict[int, int] = {}
+
+    def fields() -> Iterator[list[str]]:
+        widest = 1
+        for number, row in enumerate(reader):
+            counts[number], widest = len(row), max(widest, len(row))
+            require_size(str(path), number + 1, widest)
+            yield [unguarded(cell) for cell in row]
+
+    try:
+        rows = filled_rows(fields())
+    except csv.Error as error:
+        advice = "Is a quote left open, or does text follow a closing quote?"
+        raise InputError(f"{path}: row {len(counts) + 1} is not valid CSV ({error}). {advice}") from None
+    return Sheet(str(path), rows, separator=separator, field_counts=counts)
+
+
+def _reader(text: str, separator: str) -> Iterator[list[str]]:
+    # Strict, or a quote left open would swallow the rest of the file in silence.
+    spaces = re.compile(rf'(?<=") +(?={re.escape(separator)}|$)' r'(?=(?:[^"\n]*+"[^"\n]*+")*+[^"\n]*+$)')
+    lines = (spaces.sub("", line) if '" ' in line and len(line) < 10_000 else line for line in io.StringIO(text))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+
+
+def _recognised(text: str, separator: str, known: Recogniser) -> int:
+    """How many of the expected words this separator brings out. Counting separators is misled by decimal commas."""
+    words: set[str] = set()
+    try:
+        for row in islice(filter(any, _reader(text[:1_000_000], separator)), HEADER_ROWS):
+            words.update(cell for cell in row if known(unguarded(cell)))
+    except csv.Error:
+        pass  # the right separator reports it, when the whole file is read
+    return len(words)

@@ -1,0 +1,102 @@
+"""Which sheets and columns a scenario has in a workbook or a folder: what readers and writers agree on."""
+
+from functools import cache
+
+from flexdesign.model.distributions import Distribution
+from flexdesign.model.parts import Targets
+from flexdesign.model.record import Record
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.spelling import keyword
+from flexdesign.model.validation import slots
+
+KeyPath = tuple[str, ...]  # of keys: ("service_time", "scv"), or ("design", "budget")
+
+# The grids that hold one key of [[links]] each.
+LINK_GRIDS = {
+    "payoffs": "payoff",
+    "costs": "cost",
+    "rules": "rule",
+    "service_rates": "service_rate",
+    "route_ranks": "route_rank",
+    "pick_ranks": "pick_rank",
+}
+SHEETS = ("settings", "classes", "servers", "skills", *LINK_GRIDS, "links", "cases", "alternatives", "lists")
+CORNER = "class \\ server"
+CLASS_PREFIX = "class: "  # tells a class's column from a key's, where a class is called "weight", say
+LIST_KEYS = ("balking", "eligibility", "values")
+SIDES = {
+    "class": "class",
+    "classes": "class",
+    "server": "server",
+    "servers": "server",
+    "pool": "server",
+    "pools": "server",
+}
+
+_OTHER_HEADINGS = {
+    "classes": {"class": "name"},
+    "servers": {"server": "name", "pool": "name"},
+    "links": {"pool": "server"},
+    "cases": {"case": "name"},
+    "alternatives": {"alternative": "name", "pool": "server"},
+}
+BY_CLASS = {"cases": "arrival_rates", "alternatives": "skills"}  # the key that is spread over a column for each class
+_OTHER_TITLES = {
+    "class": "classes",
+    "pool": "servers",
+    "pools": "servers",
+    "demand cases": "cases",
+    "link costs": "costs",
+}
+TITLES = {keyword(title): kind for kind in SHEETS for title in (kind, kind.removesuffix("s"))} | {
+    keyword(title): kind for title, kind in _OTHER_TITLES.items()
+}
+_REMARKS = frozenset({"note", "notes", "comment", "comments", "description", "meaning", "instructions", "readme"})
+
+
+def sheet_kind(title: str) -> str:
+    """Which of SHEETS a title stands for, or nothing."""
+    return TITLES.get(keyword(title), "")
+
+
+def is_remark(title: str) -> bool:
+    """Whether a sheet or a column is marked as the user's own, and is not to be read."""
+    return keyword(title) in _REMARKS or title.lstrip().startswith("#")
+
+
+@cache
+def _columns(kind: type[Record]) -> dict[str, KeyPath]:
+    """A table's headings, the name first. A distribution has a column for each key, and its own name for the mean."""
+    found: dict[str, KeyPath] = {}
+    for key, slot in sorted(slots(kind).items(), key=lambda item: (item[0] != "name", item[0] in slots(Targets))):
+        found[key] = (key, "mean") if slot.record is Distribution else (key,)
+        if slot.record is Distribution:
+            found |= {f"{key}_{part}": (key, part) for part in slots(Distribution) if part != "mean"}
+    return found
+
+
+def headings(kind: str) -> dict[str, KeyPath]:
+    """The keys that a sheet of rows may have as columns."""
+    record = slots(Scenario)[kind].record
+    assert record
+    own = {heading: path for heading, path in _columns(record).items() if heading != BY_CLASS.get(kind)}
+    return own | ({"server": ("server",)} if kind == "alternatives" else {})
+
+
+def spellings(kind: str) -> dict[str, KeyPath]:
+    """As `headings`, by keyword, with the other words that are accepted."""
+    keys = headings(kind)
+    others = {keyword(word): keys[key] for word, key in _OTHER_HEADINGS[kind].items()}
+    return {keyword(word): path for key, path in keys.items() for word in (key, "_".join(path))} | others
+
+
+@cache
+def settings() -> dict[str, KeyPath]:
+    """The keys of the settings sheet: those of the top level, [policy], [design] and [uncertainty]."""
+    found: dict[str, KeyPath] = {}
+    for table, slot in slots(Scenario).items():
+        if slot.record is None:
+            found[table] = (table,)
+        elif not slot.holds_rows:
+            found |= {table if key == "name" else key: (table, key) for key in _columns(slot.record)}
+    return found

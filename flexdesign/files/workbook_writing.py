@@ -1,0 +1,164 @@
+"""A scenario's sheets as a workbook that is pleasant to fill in."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, get_args
+
+from flexdesign.files import layout
+from flexdesign.files.cells import Value, new_workbook, write_cell
+from flexdesign.files.sheet_writing import Page
+from flexdesign.model.distributions import Family
+from flexdesign.model.parts import ObjectiveName, Pick, PolicyName, Route, Rule, Take
+from flexdesign.model.quantities import SECONDS
+
+_INSTRUCTIONS = (
+    ("settings", "The time unit, the policy, and what to optimise within which limits."),
+    ("classes", "A row for each kind of customer. It needs a name and an arrival_rate."),
+    ("servers", "A row for each pool of identical servers. It needs a name, and a service_rate or a service_time."),
+    ("skills", "Today's design. Put an x where the pool serves the class. Every class and pool must be here."),
+    ("payoffs", "Optional. What serving one customer earns, for each class and pool. An empty cell is 1."),
+    ("costs", "Optional. What it costs to teach the class to the pool. An empty cell is 0."),
+    ("rules", "Optional. Links that every design must have (required) or must not have (forbidden)."),
+    ("cases", "Optional. A row for each forecast or season. An empty cell is the class's own rate times scale."),
+    (
+        "Names",
+        "Sheets are matched by name, in any order. If you add or rename a class or a pool, do so in the grids too.",
+    ),
+    ("Numbers", 'They are in the time_unit of the settings, unless you type a unit: "3 min", "20 s", "200/hour".'),
+    ("Your notes", 'A sheet or a column called "notes", or with a name that starts with #, is not read.'),
+    ("Then run", "flexdesign design THIS_FILE.xlsx --report report.html --export plan.xlsx"),
+)
+_MEANINGS = {
+    "version": "The version of this layout. Leave it as it is.",
+    "name": "What reports call it.",
+    "time_unit": "The unit of every rate and time that has no unit of its own.",
+    "capacity": "The most customers in the whole system. Empty is unlimited.",
+    "policy": "A named rule, in place of route and pick.",
+    "route": "Which idle server an arrival takes. With no policy, route or pick, the search chooses them.",
+    "pick": "Which class a freed server takes next.",
+    "objective": "What the search optimises.",
+    "optimize": "What the search may change.",
+    "max_links": "The most links in the whole design.",
+    "max_skills": "The most classes that one pool may serve.",
+    "budget": "The most that added links may cost.",
+    "keep_current": "TRUE if links may only be added.",
+    "horizon": "The time over which profit is counted.",
+    "max_mean_wait": "Target: the longest mean wait. A class's own row overrides the setting.",
+    "min_service_level": "Target: the least share that starts service within answer_within, such as 80%.",
+    "max_loss": "Target: the largest share that is turned away or abandons, such as 5%.",
+    "take": "How demand cases are combined.",
+    "draws": "How many demand cases are drawn, if classes have a spread.",
+    "seed": "The seed for those draws.",
+    "arrival_rate": 'Arrivals per unit of time, or with a unit: "200/hour".',
+    "waiting_room": "Places to wait. 0 is a loss system, and empty is unlimited.",
+    "patience": "The mean time until a waiting customer gives up. Empty is never.",
+    "answer_within": 'The time that the service level refers to, such as "20 s".',
+    "spread": "How uncertain the arrival rate is: its standard deviation over its mean, such as 20%.",
+    "count": "The number of identical servers in the pool.",
+    "service_rate": "Customers that one server finishes per unit of time. Or give service_time.",
+    "service_time": 'The mean time of one service, such as "3 min". Or give service_rate.',
+    "service_time_distribution": "Empty is exponential.",
+    "service_time_scv": "The variance over the squared mean, for gamma, lognormal, hyperexponential and uniform times.",
+    "cost": "Of one server, for staffing. Empty is 1.",
+    "min_count": "The fewest servers that staffing may give this pool.",
+    "max_count": "The most servers that staffing may give this pool.",
+    "shrinkage": "The share of paid time in which a server is not available, such as 30%.",
+    "weight": "How likely or how long this case is, against the others.",
+    "scale": "Multiplies the rate of each class whose cell is empty.",
+}
+_CHOICES: dict[str, Sequence[str]] = {
+    "time_unit": list(SECONDS),
+    "policy": get_args(PolicyName),
+    "route": get_args(Route),
+    "pick": get_args(Pick),
+    "objective": get_args(ObjectiveName),
+    "optimize": ("links", "policy"),
+    "keep_current": ("TRUE", "FALSE"),
+    "take": get_args(Take),
+    "distribution": get_args(Family),
+    "skills": ("x",),
+    "rules": get_args(Rule),
+}
+_SPARE_ROWS = 200
+_STYLES: dict[str, dict[str, Any]] = {
+    "title": {"bold": True, "font_size": 14},
+    "header": {"bold": True, "bg_color": "#DDE6F0", "bottom": 1, "num_format": "@", "text_wrap": True, "valign": "top"},
+    "name": {"bold": True, "num_format": "@"},  # as text, or a spreadsheet turns a typed 007 into 7
+    "mark": {"align": "center"},
+    "value": {"align": "left"},
+    "remark": {"font_color": "#595959"},
+}
+
+
+def write_workbook(path: Path, pages: Sequence[Page]) -> None:
+    with new_workbook(path) as book:
+        styles = {name: book.add_format(style) for name, style in _STYLES.items()}
+        styles["over values"] = book.add_format({**_STYLES["header"], "align": "center"})
+        _write_instructions(book.add_worksheet("instructions"), styles)
+        for page in pages:
+            sheet = book.add_worksheet(page.title)
+            sheet.freeze_panes(1, 1)
+            (_write_settings if page.title == "settings" else _write_table)(sheet, page, styles)
+        for sheet in book.worksheets():
+            sheet.set_landscape()
+            sheet.fit_to_pages(1, 0)
+
+
+def _write_instructions(sheet: Any, styles: dict[str, Any]) -> None:
+    sheet.hide_gridlines(2)
+    sheet.set_column(0, 0, 14, styles["name"])
+    sheet.set_column(1, 1, 110)
+    write_cell(sheet, 0, 0, "A flexdesign scenario: who should be able to serve whom?", styles["title"])
+    for number, (topic, text) in enumerate(_INSTRUCTIONS, 2):
+        row = number + (topic not in layout.SHEETS)
+        write_cell(sheet, row, 0, topic)
+        write_cell(sheet, row, 1, text)
+
+
+def _write_settings(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
+    for column, (heading, width, style) in enumerate(
+        (("setting", 20, "name"), ("value", 32, "value"), ("meaning", 90, "remark"))
+    ):
+        sheet.set_column(column, column, width, styles[style])
+        write_cell(sheet, 0, column, heading, styles["header"])
+    for row, (key, value) in enumerate(page.rows, 1):
+        for column, cell in enumerate((key, value, _MEANINGS[str(key)])):
+            write_cell(sheet, row, column, cell)
+        _guide(sheet, (row, 1, row, 1), _CHOICES.get(str(key), ()))
+
+
+def _write_table(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
+    is_grid = page.header[0] == layout.CORNER
+    keys = {} if is_grid or page.title == "lists" else layout.headings(page.title)
+    last = len(page.rows) + _SPARE_ROWS
+    for column, heading in enumerate(page.header):
+        path = keys.get(heading, ("",))
+        names = path[0] in ("name", "class", "server") or (is_grid and column == 0)
+        sheet.set_column(
+            column, column, _width(heading, [row[column] for row in page.rows]), styles["name" if names else "mark"]
+        )
+        write_cell(sheet, 0, column, heading, styles["header" if names else "over values"])
+        if heading in keys:
+            _guide(
+                sheet,
+                (1, column, last, column),
+                _CHOICES.get(path[-1], ()),
+                "" if names else _MEANINGS.get(heading, ""),
+            )
+    if is_grid:
+        _guide(sheet, (1, 1, len(page.rows), len(page.header) - 1), _CHOICES.get(page.title, ()))
+    for row, cells in enumerate(page.rows, 1):
+        for column, cell in enumerate(cells):
+            write_cell(sheet, row, column, cell)
+
+
+def _width(heading: str, cells: Sequence[Value]) -> int:
+    longest = max((len(cell) for cell in cells if isinstance(cell, str)), default=0)
+    return max(11, min(len(heading) + 3, 28), min(longest + 3, 50))
+
+
+def _guide(sheet: Any, cells: tuple[int, int, int, int], choices: Sequence[str], hint: str = "") -> None:
+    """A drop-down list and a hint. Other entries are let through, since the reader takes more forms than these."""
+    if choices or hint:
+        rule = {"validate": "list", "source": list(choices), "show_error": False} if choices else {"validate": "any"}
+        sheet.data_validation(*cells, {**rule, "input_message": hint} if hint else rule)
