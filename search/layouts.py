@@ -147,7 +147,7 @@ def _assign(sizes: Floats, gains: Floats, strain: Callable[[Floats], Floats]) ->
     home[first] = their_bins
     for _ in range(20 * len(items)):
         size, gain = sizes[items, home], gains[items, home]
-        totals = np.bincount(home, size, bins)
+        totals = np.bincount(home, size, bins).astype(float)
         now, without = strain(totals), (totals[home] - size)[:, None]
         moves = strain(totals + sizes) - now + strain(without) - (now[home] - gain)[:, None] - gains
         moves[np.bincount(home)[home] == 1] = moves[items, home] = 0.0

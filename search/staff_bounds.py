@@ -1,0 +1,200 @@
+"""What staffing knows without an evaluator: costs, the capacity that targets require, and programs built on them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
+from flexdesign.search.verdict import Referee
+
+NO_LIMIT = 10**9
+ROUNDING = 1e-9
+_ALL_SUBSETS_UP_TO = 6
+_MOST_LISTED = 100_000
+_PROGRAM_SECONDS = 0.005
+
+
+@dataclass(frozen=True, eq=False)
+class Payroll:
+    """Each pool's cost per head, its shrinkage, and the bounds on its servers at work."""
+
+    costs: Floats
+    shrinkage: Floats
+    least: Ints
+    most: Ints
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Payroll":
+        pools = scenario.servers
+        return cls(
+            np.array([pool.cost for pool in pools], dtype=float),
+            np.array([pool.shrinkage for pool in pools], dtype=float),
+            np.array([pool.min_count for pool in pools], dtype=np.int64),
+            np.array([NO_LIMIT if pool.max_count is None else pool.max_count for pool in pools], dtype=np.int64),
+        )
+
+    def __getitem__(self, pools: Ints | slice) -> "Payroll":
+        return Payroll(self.costs[pools], self.shrinkage[pools], self.least[pools], self.most[pools])
+
+    @property
+    def rates(self) -> Floats:
+        """The cost of one server at work, before rounding."""
+        return self.costs / (1 - self.shrinkage)
+
+    def unrounded(self, counts: Ints) -> Floats:
+        return counts / (1 - self.shrinkage)
+
+    def heads(self, counts: Ints) -> Ints:
+        return np.ceil(self.unrounded(counts) - ROUNDING).astype(np.int64)
+
+    def cost(self, counts: Ints) -> Floats:
+        return self.heads(counts) @ self.costs
+
+
+@dataclass(frozen=True, eq=False)
+class Workload:
+    """One matrix to be staffed, and the conditions that every head count which meets the targets must satisfy."""
+
+    system: System
+    referee: Referee
+    offered: Payroll
+
+    def with_matrix(self, matrix: Bools) -> "Workload":
+        return replace(self, system=self.system.with_matrix(matrix))
+
+    @cached_property
+    def peak(self) -> Floats:
+        return np.max([case.arrival_rates for case in self.referee.cases], axis=0)
+
+    @cached_property
+    def links(self) -> Bools:
+        return self.system.matrix & (self.peak > 0)[:, None] & (self.offered.most > 0)
+
+    @cached_property
+    def payroll(self) -> Payroll:
+        """The payroll, with pools that can serve nobody held at their minimum."""
+        return replace(self.offered, most=np.where(self.links.any(axis=0), self.offered.most, self.offered.least))
+
+    @cached_property
+    def musts(self) -> Floats:
+        """Rows of rates, one rate per class, at which the pools must be able to serve all classes at once.
+
+        Whoever is not lost is served, and so is whoever counts towards the service level. With exponential
+        patience and no other loss, the share that abandons is the mean wait over the mean patience.
+        """
+        system, cases = self.system, self.referee.cases
+        wait, level, loss = self.referee.targets.limits
+        patience = np.array([law.mean if law and law.exponential else np.nan for law in system.patience])
+        only_abandons = np.isinf(system.rooms) & np.isinf(system.capacity) & [not one for one in system.balking]
+        share = np.fmax.reduce([level, 1 - loss, np.where(only_abandons, 1 - wait / patience, 0), np.zeros_like(wait)])
+        demand = np.array([case.arrival_rates for case in cases])
+        persistent = np.array([system.with_demand(rates).persistent_rates for rates in demand])
+        if self.referee.worst_case:
+            return np.maximum(persistent, share * demand)
+        weights = np.array([case.weight for case in cases])
+        return np.vstack([persistent, np.maximum(weights @ persistent, share * (weights @ demand))])
+
+    @cached_property
+    def conditions(self) -> tuple[Floats, Floats]:
+        """A and b with A · counts ≥ b: the pools of each of some sets of classes can serve what that set must get."""
+        links, classes = self.links, len(self.links)
+        if classes <= _ALL_SUBSETS_UP_TO:
+            sets = np.array(list(product((False, True), repeat=classes)))
+        else:
+            within = (links[None] <= links[:, None]).all(axis=2)
+            sets = np.vstack([np.eye(classes, dtype=bool), within, np.ones((1, classes), dtype=bool)])
+        rates = np.array([(self.system.rates * links)[chosen].max(axis=0, initial=0.0) for chosen in sets])
+        return rates, (self.musts @ sets.T).max(axis=0) * (1 - 10 * ROUNDING)
+
+    def seconds_for(self, candidates: Ints | None, typical: Ints) -> float:
+        """The estimated work of evaluating all these counts, which are about as large as `typical`."""
+        if candidates is None or not len(candidates):
+            return np.inf if candidates is None else 0.0
+        referee, system = self.referee, self.system.with_counts(typical).with_demand(self.peak)
+        return len(candidates) * len(referee.cases) * referee.meter.price(system, referee.method, referee.settings)
+
+    def with_safety(self, safety: float) -> Ints:
+        """The cheapest counts that can serve each class's peak and `safety` standard deviations more, or the nearest.
+
+        This is square-root staffing (Halfin and Whitt, 1981), spread over the pools by a linear program.
+        """
+        from scipy.optimize import linprog
+
+        self.referee.meter.seconds += _PROGRAM_SECONDS
+        payroll, (rows, columns) = self.payroll, np.nonzero(self.links)
+        (classes, pools), flows = self.links.shape, np.arange(len(rows))
+        fastest = np.where(self.links, self.system.rates, 0).max(axis=1) + ~self.links.any(axis=1)
+        load = self.peak / fastest
+        needed = np.maximum(load + safety * np.sqrt(load), 0.1 * load)
+        # The variables are the servers on each link, the servers in each pool, and each class's shortfall.
+        table = np.zeros((classes + pools, len(rows) + pools + classes))
+        table[rows, flows], table[classes + columns, flows] = -self.system.rates[rows, columns] / fastest[rows], 1
+        table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.eye(pools), -np.eye(classes)
+        # Among pools of one price, those with more skills go first.
+        prices = (payroll.rates / (payroll.rates.max() or 1) + 1e-5) * (1 - 1e-3 * self.links.mean(axis=0))
+        solution = linprog(
+            np.concatenate([np.zeros(len(rows)), prices, np.full(classes, 1e7)]),
+            table,
+            np.concatenate([-needed, np.zeros(pools)]),
+            bounds=[(0, None)] * len(rows) + [*zip(payroll.least, payroll.most, strict=True)] + [(0, None)] * classes,
+        )
+        counts = np.ceil(solution.x[len(rows) : -classes] * (1 - ROUNDING))
+        return np.clip(counts, payroll.least, payroll.most).astype(np.int64)
+
+    def best_by_model(self, around: Ints, radius: int, slopes: Floats, offsets: Floats) -> Ints | None:
+        """The cheapest counts within `radius` with slopes · counts + offsets ≤ 0, and of those the safest."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        self.referee.meter.seconds += 3 * _PROGRAM_SECONDS
+        payroll, pools, (rates, needed) = self.payroll, len(around), self.conditions
+        rates = rates[needed > 0] / needed[needed > 0, None]
+        # The variables are the counts, the head counts, and the largest excess.
+        table = np.block(
+            [
+                [slopes, np.zeros_like(slopes), -np.ones((len(slopes), 1))],
+                [np.eye(pools), -np.diag(1 - payroll.shrinkage), np.zeros((pools, 1))],
+                [-rates, np.zeros((len(rates), pools + 1))],
+            ]
+        )
+        cheapest = payroll.costs[payroll.costs > 0].min(initial=np.inf)
+        solution = milp(
+            np.concatenate([np.zeros(pools), payroll.costs / cheapest, [0.01]]),
+            constraints=LinearConstraint(table, ub=np.concatenate([-offsets, np.zeros(pools), -np.ones(len(rates))])),
+            integrality=[1] * (2 * pools) + [0],
+            bounds=Bounds(
+                np.concatenate([np.maximum(payroll.least, around - radius), np.zeros(pools), [-1]]),
+                np.concatenate([np.minimum(payroll.most, around + radius), np.full(pools, np.inf), [0]]),
+            ),
+            options={"node_limit": 200, "mip_rel_gap": 0},
+        )
+        return None if solution.x is None else solution.x[:pools].round().astype(np.int64)
+
+    def cheaper_than(self, ceiling: float, within: tuple[Ints, int] | None = None) -> Ints | None:
+        """All counts below this cost that satisfy the conditions, the cheapest first. None if there are too many.
+
+        `within` is a centre and a radius to keep to.
+        """
+        payroll, (rates, needed) = self.payroll, self.conditions
+        least, most, ceiling = payroll.least, payroll.most, ceiling * (1 - ROUNDING)
+        if within:
+            least, most = np.maximum(least, within[0] - within[1]), np.minimum(most, within[0] + within[1])
+        listed = least[None]
+        for j in range(len(least)):
+            affordable = ceiling / payroll.rates[j] if payroll.rates[j] else np.inf
+            choices = int(min(most[j], affordable)) + 1 - least[j]
+            if len(listed) * choices > _MOST_LISTED:
+                return None
+            listed = np.repeat(listed, max(choices, 0), axis=0)
+            listed[:, j] += np.arange(len(listed)) % max(choices, 1)
+            # What is still lacking must come from the later pools, at no better than their best price.
+            later = rates[:, j + 1 :]
+            lacking = np.maximum(needed - listed @ rates.T, 0)
+            price = np.where(later > 0, payroll.rates[j + 1 :] / np.where(later > 0, later, 1), np.inf)
+            price = np.nan_to_num(price.min(axis=1, initial=np.inf), posinf=0.0)
+            reachable = (lacking <= later @ (most - least)[j + 1 :]).all(axis=1)
+            listed = listed[reachable & (payroll.cost(listed) + (lacking * price).max(axis=1) < ceiling)]
+        return listed[np.argsort(payroll.cost(listed), kind="stable")]
