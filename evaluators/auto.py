@@ -12,12 +12,21 @@ from flexdesign.model.measures import Measures, merge
 from flexdesign.model.stability import require_stable
 from flexdesign.model.system import System
 
-METHODS = ("ctmc", "fcfs", "ordered", "loss", "heavy-traffic", "caldentey-kaplan", "light-traffic", "fluid", "simulation")
+METHODS = (
+    "ctmc",
+    "fcfs",
+    "ordered",
+    "loss",
+    "heavy-traffic",
+    "caldentey-kaplan",
+    "light-traffic",
+    "fluid",
+    "simulation",
+)
 EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
 # These scale the demand to load 1 or 0, so the real load does not concern them.
 SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan", "light-traffic")
-# Past this estimate, in seconds, auto prefers a simulation to an exact answer.
-AFFORDABLE = 60.0
+AFFORDABLE = Settings.affordable
 
 Method = str | Evaluator | OwnModel
 
@@ -60,7 +69,7 @@ def measure(system: System, method: Method, settings: Settings) -> Measures:
         return evaluator.measure(system, settings)
     require_stable(system)
     needs = settings.needs - {"served_wait"} - ({"service_level"} if np.isnan(system.answer_within).all() else set())
-    if exact := cheapest_exact(system, needs):
+    if exact := cheapest_exact(system, needs, settings.affordable):
         return exact.measure(system, settings)
     return _exact_in_parts(system, needs, settings) or choose(system, "simulation").measure(system, settings)
 
@@ -73,7 +82,7 @@ def _exact_in_parts(system: System, needs: frozenset[str], settings: Settings) -
     chosen = []
     for group in groups:
         part = system.part(*group)
-        if not (evaluator := cheapest_exact(part, needs, AFFORDABLE / len(groups))):
+        if not (evaluator := cheapest_exact(part, needs, settings.affordable / len(groups))):
             return None
         chosen.append((evaluator, part))
 

@@ -65,4 +65,11 @@ def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures])
     # Where the objective ties, as `links` always does, the case with the longest wait is the worst.
     badness = [(-objective.sign * objective.value(p, system.matrix), np.nan_to_num(overall_wait(p))) for p in parts]
     worst = each[badness.index(max(badness))]
-    return replace(worst.evaluation, cases=each, worst_case=worst.name)
+    warnings = worst.evaluation.warnings
+    quietest = min(cases, key=lambda case: case.arrival_rates.sum())
+    if objective.name in ("throughput", "payoff-rate", "profit") and worst.name == quietest.name and len(cases) > 1:
+        warnings += (
+            f"The worst case for {objective.name} is {worst.name}, which has the least demand. To guard against busy "
+            'cases, use the objective "payoff" or "wait", or set targets, which must hold in every case.',
+        )
+    return replace(worst.evaluation, cases=each, worst_case=worst.name, warnings=warnings)

@@ -15,13 +15,14 @@ ALL_MEASURES = frozenset(CLASS_MEASURES)
 
 @dataclass(frozen=True)
 class Settings:
-    """How to run an evaluator. All but `needs` concern simulation."""
+    """How to run an evaluator. `seed`, `precision`, `customers` and `workers` concern simulation."""
 
     needs: frozenset[str] = ALL_MEASURES  # flows always come; a costly measure that is not named may be left out
     seed: int = 0
     precision: float = 0.01  # relative half-width to run to
     customers: int | None = None  # simulate this many instead, so that runs with one seed are paired
     workers: int = 1
+    affordable: float = 60.0  # past this estimate, in seconds, "auto" prefers a simulation to an exact answer
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,9 @@ class BatchEvaluator(Protocol):
 
     def measure_many(self, system: System, designs: Designs, settings: Settings) -> Measures:
         """Measures with a leading axis, NaN for unstable designs. `system` fits, and has every link that they use."""
+
+    def batch_cost(self, system: System) -> Cost | None:
+        """What one typical sub-design adds to a batch. None if some sub-design may not fit, or be out of reach."""
 
 
 @runtime_checkable

@@ -7,33 +7,86 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from flexdesign.evaluators.evaluate import evaluate as evaluate
-    from flexdesign.model.scenario import Scenario as Scenario
+    from flexdesign import plots
+    from flexdesign.evaluators.evaluate import evaluate
+    from flexdesign.files.examples import example
+    from flexdesign.files.loading import load
+    from flexdesign.files.saving import save
+    from flexdesign.model.errors import (
+        FlexdesignError,
+        InfeasibleError,
+        InputError,
+        MethodError,
+        NoAnswerError,
+        UnstableError,
+    )
+    from flexdesign.model.evaluation import Evaluation
+    from flexdesign.model.families import chain, dedicated, pooled
+    from flexdesign.model.scenario import Scenario
+    from flexdesign.reports.export import export
+    from flexdesign.reports.html import report
+    from flexdesign.search.check import check
+    from flexdesign.search.compare import compare
+    from flexdesign.search.design import design
+    from flexdesign.search.recommendation import Design
+    from flexdesign.search.resilience import resilience
+    from flexdesign.search.staff import staff
+    from flexdesign.search.tradeoff import tradeoff
+
+__version__ = "0.1.0"
+__all__ = [
+    "Design",
+    "Evaluation",
+    "FlexdesignError",
+    "InfeasibleError",
+    "InputError",
+    "MethodError",
+    "NoAnswerError",
+    "Scenario",
+    "UnstableError",
+    "chain",
+    "check",
+    "compare",
+    "dedicated",
+    "design",
+    "evaluate",
+    "example",
+    "export",
+    "load",
+    "plots",
+    "pooled",
+    "report",
+    "resilience",
+    "save",
+    "staff",
+    "tradeoff",
+]
 
 _HOMES = {
     "evaluators.evaluate": ("evaluate",),
-    "model.errors": (
-        "FlexdesignError",
-        "InputError",
-        "MethodError",
-        "NoAnswerError",
-        "UnstableError",
-        "InfeasibleError",
-    ),
+    "files.examples": ("example",),
+    "files.loading": ("load",),
+    "files.saving": ("save",),
+    "model.errors": tuple(name for name in __all__ if name.endswith("Error")),
     "model.evaluation": ("Evaluation",),
     "model.families": ("chain", "dedicated", "pooled"),
     "model.scenario": ("Scenario",),
-    "files.loading": ("load",),
-    "files.saving": ("save",),
-    "search.check": ("check",),
-    "search.compare": ("compare",),
-    "search.design": ("design",),
-    "search.staff": ("staff",),
+    "reports.export": ("export",),
+    "reports.html": ("report",),
+    "search.recommendation": ("Design",),
+    **{f"search.{name}": (name,) for name in ("check", "compare", "design", "resilience", "staff", "tradeoff")},
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
+if not TYPE_CHECKING:
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOME_OF:
-        raise AttributeError(f"module 'flexdesign' has no attribute {name!r}")
-    return getattr(import_module(f"flexdesign.{_HOME_OF[name]}"), name)
+    def __getattr__(name: str) -> Any:
+        if name == "plots":
+            return import_module("flexdesign.plots")
+        if name not in _HOME_OF:
+            raise AttributeError(f"module 'flexdesign' has no attribute {name!r}")
+        return getattr(import_module(f"flexdesign.{_HOME_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -82,13 +82,14 @@ class Evaluation(Result, Figures):
 
     @classmethod
     def of(cls, scenario: Scenario, system: System, measures: Measures) -> "Evaluation":
-        widths = None
+        arrays, widths = _arrays(system, measures), None
+        # Noise can put an estimate a little past what is possible.
+        arrays["utilization"] = np.minimum(arrays["utilization"], 1 if measures.replications else np.inf)
         if measures.replications:
-            with np.errstate(invalid="ignore"):
-                spreads = {key: half_width(value) for key, value in _arrays(system, measures.replications).items()}
+            spreads = {key: half_width(value) for key, value in _arrays(system, measures.replications).items()}
             widths = Figures(**_named(system, spreads))
         return cls(
-            **_named(system, _arrays(system, measures)),
+            **_named(system, arrays),
             scenario=scenario,
             method=measures.method,
             exact=measures.exact,

@@ -10,6 +10,8 @@ from flexdesign.model.measures import Measures
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import link_grid
 
+# Those that weigh flows, less any cost of links.
+LINEAR_OBJECTIVES = ("throughput", "payoff", "payoff-rate", "profit")
 TARGETS = ("max_mean_wait", "min_service_level", "max_loss")
 TARGET_WORDS = ("mean wait", "service level", "loss")
 _ROUNDING = 1e-9

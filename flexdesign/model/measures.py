@@ -85,4 +85,8 @@ def half_width(samples: Floats) -> Floats:
     from scipy.special import stdtrit
 
     count = len(samples)
-    return stdtrit(count - 1, 0.975) * np.std(samples, axis=0, ddof=1) / np.sqrt(count)
+    with np.errstate(invalid="ignore"):
+        spread = np.std(samples, axis=0, ddof=1)
+    # Samples that differ only by rounding are one value.
+    spread = np.where(spread <= 1e-12 * np.abs(samples[0]), 0.0, spread)
+    return stdtrit(count - 1, 0.975) * spread / np.sqrt(count)

@@ -42,7 +42,9 @@ def single_case_of(system: System) -> Scenario:
         if row.interarrival_time and rate:
             changes |= {"arrival_rate": None, "interarrival_time": _stretched(row.interarrival_time, row.rate / rate)}
         classes.append(row.model_copy(update=changes))
-    pools = (pool.model_copy(update={"count": n}) for pool, n in zip(scenario.servers, system.counts.tolist(), strict=True))
+    pools = (
+        pool.model_copy(update={"count": n}) for pool, n in zip(scenario.servers, system.counts.tolist(), strict=True)
+    )
     return scenario.model_copy(
         update={"classes": tuple(classes), "servers": tuple(pools), "cases": (), "uncertainty": Uncertainty()}
     )

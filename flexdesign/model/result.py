@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, printable
 
 
 class Result:
-    """Base of the frozen dataclasses that commands return. Their fields are the JSON keys, `scenario` apart."""
+    """Base of the frozen dataclasses that commands return. Their fields are the JSON keys, scenarios apart."""
 
     warnings: tuple[str, ...]
 
@@ -28,8 +29,12 @@ class Result:
         return plain(self)
 
     def text(self) -> str:
-        """The summary and the tables, for a terminal."""
-        tables = (str(table) for table in self.tables().values() if table.rows)
+        """The result for a terminal."""
+        return self.text_of()
+
+    def text_of(self, *names: str) -> str:
+        """The summary and the named tables, or all of them."""
+        tables = (str(table) for name, table in self.tables().items() if table.rows and (name in names or not names))
         return "\n\n".join(["\n".join(map(printable, self.summary())), *tables])
 
     def __repr__(self) -> str:
@@ -45,7 +50,8 @@ class Result:
 def plain(value: Any) -> Any:
     """A value as strict JSON holds it."""
     if is_dataclass(value):
-        return {field.name: plain(getattr(value, field.name)) for field in fields(value) if field.name != "scenario"}
+        pairs = ((field.name, getattr(value, field.name)) for field in fields(value))
+        return {key: plain(item) for key, item in pairs if not isinstance(item, Scenario)}
     if isinstance(value, np.ndarray):
         return plain((value.astype(int) if value.dtype == bool else value).tolist())
     if isinstance(value, list | tuple):

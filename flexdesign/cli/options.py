@@ -1,0 +1,31 @@
+"""The arguments and options that commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+File = Annotated[Path, Argument(metavar="FILE", help="A scenario: .toml, .json, .xlsx or a folder of CSV files.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")]
+Export = Annotated[Path | None, Option(metavar="FILE.xlsx|.csv", help="Write the tables.")]
+Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
+Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
+Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
+Workers = Annotated[int, Option(metavar="N", help="Cores to use.")]
+Precision = Annotated[float, Option(metavar="SHARE", help="The relative half-width that a simulation runs to.")]
+Method = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="auto, ctmc, fcfs, ordered, loss, heavy-traffic, caldentey-kaplan, light-traffic, fluid or simulation.",
+    ),
+]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop searching after this long.")]
+MaxEvaluations = Annotated[int | None, Option(metavar="N", help="Stop searching after this many evaluations.")]
+Objective = Annotated[
+    str | None,
+    Option(metavar="NAME", help="Instead of the file's: throughput, payoff, payoff-rate, profit, wait, links."),
+]
+Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")]
+Save = Annotated[Path | None, Option(metavar="NEW_FILE", help="Write the answer as a scenario.")]

@@ -1,0 +1,68 @@
+"""What every command does round its one call: check the outputs, load, print, write."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import flexdesign as fd
+from flexdesign.cli.terminal import reporting, show_result, tell
+from flexdesign.model.errors import InputError
+
+
+@dataclass(frozen=True)
+class Outputs:
+    json: bool
+    report: Path | None
+    export: Path | None
+    force: bool
+    quiet: bool
+    save: Path | None = None
+    numbered: int = 0  # the most scenarios that a front may save, each under `save` with its number
+
+    def require_usable(self, source: Path) -> None:
+        from flexdesign.files.saving import require_scenario_path
+        from flexdesign.reports.paths import require_export_path, require_report_path
+
+        if self.save and self.export and self.save.resolve() == self.export.resolve():
+            raise InputError(f"{self.save}: --save and --export both name this file. Give each one of its own.")
+        if self.report:
+            require_report_path(self.report, overwrite=self.force, inputs=[source])
+        if self.export:
+            require_export_path(self.export, overwrite=self.force, inputs=[source])
+        for path in self._saves():
+            require_scenario_path(path, overwrite=self.force, inputs=[source])
+
+    def _saves(self) -> list[Path]:
+        if not self.save or not self.numbered:
+            return [self.save] if self.save else []
+        return [self.save.with_stem(f"{self.save.stem}-{k + 1}") for k in range(self.numbered)]
+
+    def write(self, result: Any) -> list[Path]:
+        """The quickest files first, so that Ctrl-C during a report loses nothing else."""
+        answers = [point.design for point in result.points] if self.numbered else [result]
+        saved = self._saves()[: len(answers)]
+        for path, answer in zip(saved, answers, strict=False):
+            fd.save(answer.scenario, path, overwrite=self.force)
+        if self.export:
+            fd.export(result, self.export, overwrite=self.force)
+        if self.report:
+            fd.report(result, self.report, overwrite=self.force)
+        return [*saved, *filter(None, (self.export, self.report))]
+
+
+def run(file: Path, outputs: Outputs, answer: Callable[["fd.Scenario"], Any]) -> Any:
+    with reporting(outputs.quiet) as progress:
+        if outputs.save or outputs.export or outputs.report:
+            outputs.require_usable(file)
+        result = answer(fd.load(file))
+        progress.clear()
+        show_result(json.dumps(result.to_dict(), allow_nan=False) if outputs.json else result.text())
+        for warning in result.warnings:
+            tell(f"Note: {warning}")
+        written = outputs.write(result)
+        progress.clear()
+        if written and not outputs.quiet:
+            tell(f"Wrote {', '.join(map(str, written))}.")
+        return result

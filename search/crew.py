@@ -1,0 +1,81 @@
+"""Who does the evaluating: this thread, this machine's cores or a Dask cluster. The answer is the same."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from flexdesign.model.errors import InputError
+
+_CONNECT_SECONDS = 10
+
+Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+
+
+def _in_turn(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    return [task(item) for item in items]
+
+
+@dataclass(frozen=True)
+class Crew:
+    size: int = 1
+    run: Runner = _in_turn  # a task's results, in the order of the items
+
+    def slices(self, count: int) -> list[slice]:
+        """`count` things in even shares, none of them empty."""
+        shares = min(self.size, count)
+        return [slice(count * k // shares, count * (k + 1) // shares) for k in range(shares)]
+
+
+@contextmanager
+def hire(workers: int, cluster: Any = None, compiled: bool = True) -> Iterator[Crew]:
+    """Threads for compiled evaluators, which release the interpreter lock; processes for those written in Python."""
+    if cluster is not None:
+        with _dask_crew(cluster) as crew:
+            yield crew
+    elif workers == 1:
+        yield Crew()
+    elif compiled:
+        with ThreadPoolExecutor(workers - 1) as threads:
+            yield Crew(workers, lambda task, items: _with_threads(threads, workers, task, items))
+    else:
+        from joblib import Parallel, delayed
+
+        with Parallel(workers) as processes:
+            yield Crew(workers, lambda task, items: processes(delayed(task)(item) for item in items))
+
+
+def _with_threads(
+    threads: ThreadPoolExecutor, size: int, task: Callable[[Any], Any], items: Sequence[Any]
+) -> list[Any]:
+    """The calling thread takes its share too, which saves waking it."""
+    futures = {k: threads.submit(task, item) for k, item in enumerate(items) if k % size != size - 1 and len(items) > 1}
+    try:
+        own = {k: task(item) for k, item in enumerate(items) if k not in futures}
+        return [futures[k].result() if k in futures else own[k] for k in range(len(items))]
+    finally:
+        for future in futures.values():
+            future.cancel()
+
+
+@contextmanager
+def _dask_crew(cluster: Any) -> Iterator[Crew]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError('A cluster needs Dask. Install flexdesign with its extra: pip install ".[dask]"') from None
+    with ExitStack() as stack:
+        client = cluster
+        if not isinstance(cluster, Client):
+            try:
+                client = stack.enter_context(Client(cluster, timeout=_CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError, TypeError) as error:
+                raise InputError(f"cluster: no Dask scheduler answers at {cluster}: {error}") from None
+        threads = sum(client.nthreads().values())
+        if not threads:
+            raise InputError("cluster: the Dask scheduler has no workers. Start some, then run this again.")
+        # Each task carries its own data, so the scheduler can run it again when a worker dies.
+        yield Crew(
+            threads, lambda task, items: client.gather([client.submit(task, item, pure=False) for item in items])
+        )

@@ -1,0 +1,92 @@
+"""Proofs of optimality: every design that a bound does not rule out is put to the evaluator."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from flexdesign.evaluators.protocol import BoundingEvaluator
+from flexdesign.model.arrays import Bools
+from flexdesign.model.goals import LINEAR_OBJECTIVES
+from flexdesign.model.system import Designs, System
+from flexdesign.search.budget import Budget
+from flexdesign.search.judge import Judge
+from flexdesign.search.listing import Listing, ranking_count, rankings
+from flexdesign.search.tree import Tree
+
+_LEAVES = 4096
+# Estimates for planning: the seconds of one node, and the cost of a ceiling as a share of an evaluation.
+_NODE = 2e-7
+_CEILING = 0.25
+_MOST_MATRICES_TO_RANK = 1000
+
+
+class LinkProof:
+    """Goes through every admissible matrix under one system's policy."""
+
+    def __init__(self, judge: Judge, system: System) -> None:
+        self.judge, self.system = judge, system
+        problem = judge.problem
+        self.tree = Tree(problem) if judge.obeys_bounds(system) else Listing(problem)
+        evaluator = judge.model(system).evaluator
+        linear = problem.objective.name in LINEAR_OBJECTIVES
+        self.bounder = (
+            evaluator if isinstance(evaluator, BoundingEvaluator) and linear and len(problem.cases) == 1 else None
+        )
+        self.leaf_seconds = judge.model(system).seconds * (_CEILING if self.bounder else 1)
+
+    def fits(self, budget: Budget) -> bool:
+        """Whether the proof can be expected to end within the budget."""
+        leaves, nodes = self.tree.estimate(self.judge.board.floor, 0)
+        seconds = leaves * self.leaf_seconds + nodes * _NODE
+        each = self.judge.model(self.system).seconds
+        return seconds <= each * budget.evaluations_left(each)
+
+    def run(self, budget: Budget) -> bool:
+        """Whether every design was dealt with. If so, none beats the board's best under this policy."""
+        board, screened = self.judge.board, isinstance(self.tree, Tree)
+        most = int(min(_LEAVES, max(16, 0.2 / self.leaf_seconds)))
+        while not self.tree.done:
+            if budget.spent:
+                return False
+            before = self.tree.nodes
+            designs = self._survivors(self.tree.leaves(board.floor, most), budget)
+            budget.charge(0, (self.tree.nodes - before) * _NODE)
+            if np.isnan(self.judge.verdicts(self.system, designs, budget, None if screened else -np.inf)).any():
+                return False
+            board.report()
+        return True
+
+    def _survivors(self, matrices: Bools, budget: Budget) -> Designs:
+        problem, floor, bounder = self.judge.problem, self.judge.board.floor, self.bounder
+        designs = self.system.designs(matrices)
+        if not bounder or not len(designs) or floor == -np.inf:
+            return designs
+        demand = problem.cases[0].arrival_rates
+        widest = replace(self.system, matrix=problem.allowed).with_demand(demand)
+        weights = problem.objective.flow_weights(demand)
+        floors = floor + (matrices * problem.objective.link_weights).sum(axis=(1, 2))
+        chunks = [(designs[part], floors[part]) for part in self.judge.crew.slices(len(designs))]
+        ceilings = self.judge.crew.run(lambda chunk: bounder.ceilings(widest, chunk[0], weights, chunk[1]), chunks)
+        budget.charge(0, len(designs) * self.leaf_seconds)
+        return designs[~(np.concatenate(ceilings) < floors)]
+
+
+def prove_priorities(judge: Judge, budget: Budget) -> bool:
+    """Try every ranking of every admissible matrix, and longest-queue picking, if that fits the budget."""
+    problem = judge.problem
+    listing = Listing(problem)
+    rules = [
+        replace(problem.system, route="priority", pick=pick, named_policy=None)
+        for pick in ("priority", "longest-queue")
+    ]
+    if listing.count > _MOST_MATRICES_TO_RANK or not all(map(judge.priced, rules)):
+        return False
+    systems = [rule.with_matrix(matrix) for matrix in listing.leaves(-np.inf, listing.count) for rule in rules]
+    systems = [system.with_demand(problem.mean_demand) for system in systems]
+    if sum(map(ranking_count, systems)) > budget.evaluations_left(judge.model(rules[0]).seconds):
+        return False
+    for system in systems:
+        today = system.with_demand(problem.system.arrival_rates)
+        if np.isnan(judge.verdicts(today, rankings(system), budget, judge.board.floor)).any():
+            return False
+    return True

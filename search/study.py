@@ -1,0 +1,115 @@
+"""A search's improvements, kept in Optuna's storage as they come, so that a killed search can resume."""
+
+import hashlib
+import json
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.errors import InputError
+from flexdesign.model.restate import link_ranks
+from flexdesign.model.system import System
+from flexdesign.search.breeding import quiet_optuna
+from flexdesign.search.problem import Problem
+from flexdesign.search.verdicts import Candidate
+
+FORMAT_VERSION = 1
+_NAME = "flexdesign"
+# A killed process can leave the journal locked. No write takes this many seconds.
+_STALE_LOCK = 2
+
+
+class Study:
+    """Each trial is a design that was the best so far. Its user attributes hold the links, policy and ranks."""
+
+    def __init__(self, storage: Any, problem: Problem) -> None:
+        """`storage` is a journal file's path, a database URL, or an Optuna storage."""
+        import optuna
+
+        self.problem, self._where = problem, f"study {storage}" if isinstance(storage, str | os.PathLike) else "study"
+        try:
+            with quiet_optuna():
+                self._study = optuna.create_study(
+                    storage=self._opened(storage), study_name=_NAME, direction="maximize", load_if_exists=True
+                )
+        except InputError:
+            raise
+        except Exception as error:  # each kind of storage fails in its own way
+            raise InputError(f"{self._where}: cannot be opened as an Optuna storage: {error}") from None
+        self._require_same_problem()
+
+    def designs(self) -> list[System]:
+        """The designs on record, oldest first."""
+        today = self.problem.system
+        found = []
+        for trial in self._study.get_trials(deepcopy=False):
+            stored = trial.user_attrs
+            system = today
+            if self.problem.optimize_policy:
+                ranks = {key: np.array(stored[key], dtype=float) for key in ("route_ranks", "pick_ranks")}
+                system = replace(
+                    today, route=stored["route"], pick=stored["pick"], named_policy=stored["name"], **ranks
+                )
+            found.append(system.with_matrix(np.array(stored["matrix"], dtype=bool)))
+        return found
+
+    def record(self, candidate: Candidate) -> None:
+        import optuna
+
+        system = candidate.system
+        route, pick = link_ranks(system)
+        stored = {
+            "matrix": system.matrix.astype(int).tolist(),
+            "route": system.route,
+            "pick": system.pick,
+            "name": system.named_policy,
+            "route_ranks": route.tolist(),
+            "pick_ranks": pick.tolist(),
+        }
+        value = candidate.score if candidate.feasible else -np.inf
+        self._study.add_trial(optuna.trial.create_trial(value=value, user_attrs=stored))
+
+    def _opened(self, storage: Any) -> Any:
+        from optuna.storages import JournalStorage, journal
+
+        if not isinstance(storage, str | os.PathLike) or "://" in str(storage):
+            return storage
+        path = Path(storage)
+        if path.is_file() and path.stat().st_size:
+            self._mend_journal(path)
+        lock = journal.JournalFileOpenLock(str(path), grace_period=_STALE_LOCK)
+        return JournalStorage(journal.JournalFileBackend(str(path), lock))
+
+    def _mend_journal(self, path: Path) -> None:
+        """Refuse a file that is no journal, and drop a last line that a kill left half written."""
+        with path.open("rb+") as file:
+            if not b'{"op_code"'.startswith(file.read(10)):
+                raise InputError(
+                    f"{self._where}: this file is not a study. Name a new file, or one from an earlier run."
+                )
+            file.seek(0)
+            data = file.read()
+            if not data.endswith(b"\n"):
+                file.truncate(data.rfind(b"\n") + 1)
+
+    def _require_same_problem(self) -> None:
+        stated = {
+            key: value for key, value in self.problem.scenario.to_dict().items() if key not in ("name", "version")
+        }
+        text = json.dumps([stated, self.problem.objective.name], sort_keys=True)
+        ours = {"version": FORMAT_VERSION, "scenario": hashlib.sha256(text.encode()).hexdigest()}
+        theirs = self._study.user_attrs.get(_NAME)
+        if theirs is None:
+            self._study.set_user_attr(_NAME, ours)
+        elif theirs["version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{self._where}: it has format version {theirs['version']}, and this flexdesign reads up to "
+                f"{FORMAT_VERSION}. Upgrade flexdesign."
+            )
+        elif theirs["scenario"] != ours["scenario"]:
+            raise InputError(
+                f"{self._where}: it belongs to another scenario, objective or set of limits. Name a new study for this one."
+            )
