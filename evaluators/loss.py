@@ -5,7 +5,7 @@ import numpy as np
 from flexdesign.evaluators.assumptions import first_broken, first_class, one_rate_per_pool, poisson_arrivals
 from flexdesign.evaluators.loss_exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.loss_product import idle_states, product_cost, solve_products
-from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Evaluator, Settings
+from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Evaluator, Settings, measure_or_nan
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures, stack
@@ -61,7 +61,7 @@ class Loss:
     def measure_many(self, system: System, designs: Designs, settings: Settings) -> Measures:
         if not too_large(_product_cost(system)):
             return _by_product_form(system, designs.matrices)
-        return stack([self.measure(one, settings) for one in system.each(designs)])
+        return stack([measure_or_nan(self, one, settings) for one in system.each(designs)])
 
 
 EVALUATOR = Loss()

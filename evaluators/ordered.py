@@ -181,14 +181,14 @@ class _Stream:
         rows = range(len(self.classes))
         if reason := self._unlike_first([bool(np.any(self._stages_of(i) != self.stages)) for i in rows], "route ranks"):
             return reason
-        if not self.uneven.any():
+        # Under shortest-idle routing and such a capacity, the servers that happen to start are the only ones to work.
+        crowded = self.system.capacity < self.counts.sum() and len(self.counts) > 1
+        if crowded and not self.stages.any() and (self.uneven.any() or self.system.route == "shortest-idle"):
+            return "it needs a fixed order, or else a capacity with a place for every server"
+        if not (self.stages.any() and self.uneven.any()):
             return None
         name = self.system.pool_names[np.flatnonzero(self.pools)[self.uneven.argmax()]]
-        if self.stages.any():
-            return f"it needs a fixed order, and {name} ties in rank with a pool of another rate"
-        if self.system.capacity < self.counts.sum():
-            return "it needs a fixed order, or else a capacity with a place for every server"
-        return None
+        return f"it needs a fixed order, and {name} ties in rank with a pool of another rate"
 
     def out_of_reach(self) -> str | None:
         tail = self.tail

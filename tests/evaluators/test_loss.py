@@ -146,7 +146,9 @@ def test_a_design_that_breaks_the_symmetry_is_refused():
     assert EVALUATOR.misfit(built) is None
     assert EVALUATOR.batch_cost(built) is None
     with pytest.raises(MethodError, match="longest-idle"):
-        EVALUATOR.measure_many(built, built.designs(np.array([[[1, 1], [0, 1]]], dtype=bool)), Settings())
+        measure(built.with_matrix([[1, 1], [0, 1]]))
+    designs = built.designs(np.array([[[1, 1], [0, 1]], [[1, 0], [0, 1]]], dtype=bool))
+    assert_allclose(EVALUATOR.measure_many(built, designs, Settings()).flows[:, 0, 0], [np.nan, 0.5])
 
 
 def test_misfits_name_their_cause():

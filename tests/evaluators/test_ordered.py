@@ -187,6 +187,7 @@ MISFITS = {
     "fcfs": system([1, 1], [3], policy={"pick": "longest-queue"}),
     "same route ranks": system([1, 1], [2, 2], route_ranks=[[1, 2], [2, 1]], policy={"route": "priority"}),
     "ties in rank": in_order(1, [1, 2, 3], (1, 1, 2)),
+    "place for every server": system([1], [1, 1], capacity=1, policy={"route": "shortest-idle"}),
     "too many different sums": in_order(1, np.sqrt(np.arange(2, 60))),
     "likely lengths": system([2], [1], waiting_rooms=10**9),
 }
