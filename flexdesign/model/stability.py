@@ -1,17 +1,20 @@
-"""The max-flow condition for stability (Caldentey and Kaplan, 2007): λ(B) < μ(S(B)) for every set B of classes."""
+"""The max-flow condition for stability (Caldentey and Kaplan, 2007): λ(B) < μ(S(B)) for every set B of classes.
+
+Where a pool's rate depends on the class, a linear program takes the place of the flow.
+"""
 
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.system import System
-from flexdesign.model.tables import listed, show
 
 # A load this close to 1 is 1: rates such as 0.1 + 0.2 and 0.3 differ only by rounding.
 LOAD_ROUNDING = 1e-12
+_BALANCING_ROUNDS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +70,88 @@ def tightest_cut(matrix: Bools, demand: Floats, capacity: Floats) -> Cut:
         classes = tighter
 
 
+def load_limit(system: System, demand: Floats | None = None) -> Cut:
+    """By what factor demand can grow before some classes fill their pools, and which classes those are.
+
+    `demand` is that of the classes with unbounded queues, unless it is given. If there is none, the factor is infinite.
+    """
+    demand = system.persistent_rates if demand is None else demand
+    links = system.links & (demand > 0)[:, None]
+    fastest = np.where(links, system.rates, 0).max(axis=0)
+    cut = tightest_cut(links, demand, fastest * system.counts)
+    if cut.factor == 0 or not (links & (system.rates < fastest)).any():
+        return cut
+    return _priced_cut(links, demand, system.rates * system.counts)
+
+
+def _priced_cut(links: Bools, demand: Floats, capacity: Floats) -> Cut:
+    """The limit where `capacity` depends on the pair, from the prices on pools' time that make the demand dearest.
+
+    The factor is worked out from the prices, and any prices give an upper limit, so a verdict of overload is proven.
+    """
+    import pulp
+
+    work = np.where(links, ratio(demand[:, None], capacity, 0.0), np.inf)
+    work /= (unit := work.min(axis=1)[demand > 0].max())
+    model = pulp.LpProblem("load", pulp.LpMinimize)
+    prices = [model.add_variable(f"price_{j}", 0) for j in range(links.shape[1])]
+    costs = {i: model.add_variable(f"cost_{i}", 0) for i in np.flatnonzero(demand).tolist()}
+    model += -pulp.lpSum(costs.values())
+    model += pulp.lpSum(prices) == 1
+    for i, j in np.argwhere(links).tolist():
+        model += costs[i] <= work[i, j] * prices[j]
+    model.solve(pulp.HiGHS(msg=False))
+    price = np.maximum([variable.value() for variable in prices], 0)
+    cost = np.where(links, np.where(links, work, 0) * price, np.inf).min(axis=1)
+    classes = np.flatnonzero((demand > 0) & (cost > 0))
+    return Cut(price.sum() / cost[classes].sum() / unit, classes, np.flatnonzero(links[classes].any(axis=0)))
+
+
+def balanced_loads(system: System, enough: float = 0.0) -> Floats:
+    """Each pool's load when the classes with unbounded queues spread over their pools, shifting towards the idler
+    ones for some rounds or until no load exceeds `enough`. Classes without a pool are left out."""
+    work = ratio(system.persistent_rates[:, None], system.rates * system.counts, 0.0)
+    shares = system.links * system.rates * system.counts
+    for _ in range(_BALANCING_ROUNDS):
+        shares = ratio(shares, shares.sum(axis=1, keepdims=True), 0.0)
+        loads = (shares * work).sum(axis=0)
+        if loads.max() <= enough:
+            break
+        shares = (shares + 1e-30 * system.links) / np.maximum(loads / loads.max(), 1e-6)
+    return loads
+
+
+def can_be_stable(system: System) -> bool:
+    """Whether the condition holds. A split of the demand that fits usually shows it without a flow or a program."""
+    unbounded, clear = system.persistent_rates > 0, 1 - 1e-9
+    if not system.links[unbounded].any(axis=1).all():
+        return False
+    return not unbounded.any() or balanced_loads(system, clear).max() <= clear or not load_limit(system).overloaded
+
+
+def sure_shares(system: System) -> Floats:
+    """The share of each class that any stable policy serves: all who never balk, if its queue is unbounded."""
+    unbounded = np.isinf(system.rooms) & np.isinf(system.capacity) & ~system.abandons
+    return unbounded * np.array([1 - max(chances, default=0.0) for chances in system.balking])
+
+
 def require_stable(system: System) -> None:
     """Raise an UnstableError, with the bottleneck and a remedy, if the classes with unbounded queues cannot fit."""
-    capacity = system.pool_rates * system.counts
-    cut = tightest_cut(system.links, system.persistent_rates, capacity)
-    if cut.overloaded:
-        names = listed(system.class_names[i] for i in cut.classes)
-        brought, served = system.persistent_rates[cut.classes].sum(), capacity[cut.pools].sum()
-        raise UnstableError(f"Unstable: {names} bring {show(brought)}, and their pools serve {show(served)}.")
+    if not can_be_stable(system):
+        raise UnstableError(_Diagnosis(system))
+
+
+@dataclass(frozen=True, eq=False)
+class _Diagnosis:
+    """The error's message, worked out only if it is read: a search meets many unstable designs and reads none."""
+
+    system: System
+
+    def __str__(self) -> str:
+        from flexdesign.model.stability_remedies import advice, describe_overload, remedies
+
+        found = f"Unstable: {describe_overload(self.system, load_limit(self.system))}"
+        return f"{found}\n{advice(remedies([self.system]))}"
+
+    def __repr__(self) -> str:
+        return repr(str(self))

@@ -1,0 +1,143 @@
+"""An overload in a planner's words, and changes that are checked to remove it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.stability import Cut, balanced_loads, can_be_stable, load_limit
+from flexdesign.model.system import System
+from flexdesign.model.tables import counted, listed, show
+
+_EACH = {"hour": "an hour"} | {unit: f"a {unit}" for unit in ("second", "minute", "day", "week", "month", "year")}
+_MOST_LESSONS = 4  # new skills in one remedy
+_LESSONS_TRIED = 8  # candidates for each of them
+_MOST_TRIMMED = 3  # pools whose added servers are cut to the fewest that will do
+
+
+def describe_overload(system: System, cut: Cut, demand: Floats | None = None) -> str:
+    """A sentence on what the cut's classes bring and what their pools serve. `demand` is as for `load_limit`."""
+    brought = (system.persistent_rates if demand is None else demand)[cut.classes].sum()
+    one, unit = len(cut.classes) == 1, system.time_unit or "unit of time"
+    start = f"{listed(system.class_names[i] for i in cut.classes)} {'brings' if one else 'bring'} {show(brought)}"
+    start += f" {_EACH.get(unit, f'per {unit}')}"
+    if brought < system.arrival_rates[cut.classes].sum():
+        start += " that would join even a long queue"
+    if not len(cut.pools):
+        return f"{start}, and no server can serve {'it' if one else 'them'}."
+    pools = listed(system.pool_names[j] for j in cut.pools)
+    role = f"{'its' if one else 'their'} only " + ("pool, serves" if len(cut.pools) == 1 else "pools, serve")
+    served = show(brought * cut.factor)
+    end = ", which leaves no slack" if cut.overloaded and served == show(brought) else ""
+    return f"{start}, and {pools}, {role} {served}{end}."
+
+
+def advice(changes: Sequence[str]) -> str:
+    """Remedies as one sentence."""
+    sentence = ", or ".join(changes) or "lower the demand, or allow more servers or links"
+    return f"{sentence[0].upper()}{sentence[1:]}."
+
+
+def remedies(cases: Sequence[System]) -> list[str]:
+    """Changes, each of which makes the condition for stability hold in every case: more servers, or more skills.
+
+    `cases` are one design under each demand. Forbidden links and the pools' max_count are respected.
+    """
+    system, found = cases[0], []
+    allowed = _allowed(system)
+    linked = _link_every_class(cases, allowed)
+    counts = _more_servers(_changed(cases, matrix=linked))
+    if counts is not None and (counts > system.counts).any():
+        found.append(_in_words(system, linked, counts))
+    if (matrix := _more_skills(cases, allowed)) is not None:
+        found.append(_in_words(system, matrix, system.counts))
+    return found or ([] if counts is None else [_in_words(system, linked, counts)])
+
+
+def _in_words(system: System, matrix: Bools, counts: Ints) -> str:
+    lessons = [f"{system.class_names[i]} to {system.pool_names[j]}" for i, j in np.argwhere(matrix & ~system.matrix)]
+    added = counts - system.counts
+    hires = [f"{counted(int(added[j]), 'server')} to {system.pool_names[j]}" for j in np.flatnonzero(added)]
+    steps = (f"{verb} {listed(what, most=len(what))}" for verb, what in (("teach", lessons), ("add", hires)) if what)
+    return " and ".join(steps)
+
+
+def _changed(cases: Sequence[System], matrix: Bools | None = None, counts: Ints | None = None) -> list[System]:
+    matrix, counts = cases[0].matrix if matrix is None else matrix, cases[0].counts if counts is None else counts
+    return [replace(case, matrix=matrix, counts=counts) for case in cases]
+
+
+def _first_unstable(cases: Sequence[System]) -> System | None:
+    return next((case for case in cases if not can_be_stable(case)), None)
+
+
+def _allowed(system: System) -> Bools:
+    forbidden = {(link.customer_class, link.server) for link in system.source.links if link.rule == "forbidden"}
+    return np.array([[(name, pool) not in forbidden for pool in system.pool_names] for name in system.class_names])
+
+
+def _link_every_class(cases: Sequence[System], allowed: Bools) -> Bools:
+    """Today's links, and for each unbounded class without one, a link to the pool with the most to spare."""
+    system = cases[0]
+    matrix = system.matrix.copy()
+    unlinked = np.any([case.persistent_rates > 0 for case in cases], axis=0) & ~matrix.any(axis=1) & allowed.any(axis=1)
+    spare = np.where(allowed, _spare(system), -np.inf)
+    matrix[unlinked, spare[unlinked].argmax(axis=1)] = True
+    return matrix
+
+
+def _spare(system: System) -> Floats:
+    """Roughly what each pool could still serve of each class."""
+    return (1 - balanced_loads(system)) * system.counts * system.rates
+
+
+def _more_servers(cases: Sequence[System]) -> Ints | None:
+    """Head counts that will do, from filling the tightest cut again and again. None if there are none."""
+    system = cases[0]
+    stated = {pool.name: pool.max_count for pool in system.source.servers if pool.max_count is not None}
+    most = np.array([stated.get(name, np.inf) for name in system.pool_names])
+    counts = system.counts.copy()
+    while tight := _first_unstable(_changed(cases, counts=counts)):
+        cut = load_limit(tight)
+        own, demand = tight.matrix[cut.classes], tight.persistent_rates[cut.classes]
+        rates = (own * tight.rates[cut.classes]).max(axis=0) * (counts < most)
+        if not rates.any():
+            return None
+        # The best pool can take over the whole shortfall, and is the fastest of those that can.
+        short = demand.sum() * max(1 - cut.factor, 0)
+        useful = np.clip(demand @ own - counts * rates, 0, short)
+        j = max(np.flatnonzero(rates), key=lambda k: (useful[k], rates[k], demand @ own[:, k]))
+        counts[j] = min(counts[j] + (useful[j] or short) // rates[j] + 1, most[j])
+    grown = np.flatnonzero(counts > system.counts)
+    for j in grown if len(grown) <= _MOST_TRIMMED else ():
+        too_few = system.counts[j] - 1
+        while counts[j] - too_few > 1:
+            trial = np.where(np.arange(len(counts)) == j, (counts[j] + too_few) // 2, counts)
+            if _first_unstable(_changed(cases, counts=trial)):
+                too_few = trial[j]
+            else:
+                counts = trial
+    return counts
+
+
+def _more_skills(cases: Sequence[System], allowed: Bools) -> Bools | None:
+    """Today's links and a few more that will do, each from the tightest cut to a pool with time to spare."""
+    matrix = cases[0].matrix
+    if _first_unstable(_changed(cases, matrix=matrix | allowed)):
+        return None
+    for _ in range(_MOST_LESSONS):
+        if not (tight := _first_unstable(_changed(cases, matrix=matrix))):
+            break
+        in_cut = np.isin(np.arange(len(matrix)), load_limit(tight).classes)
+        candidates = np.argwhere(allowed & ~matrix & in_cut[:, None] & (tight.counts > 0))
+        spare = _spare(tight)
+        relief = np.minimum(spare, tight.persistent_rates[:, None])
+        trials = []
+        for i, j in sorted(candidates.tolist(), key=lambda at: (-relief[*at], -spare[*at]))[:_LESSONS_TRIED]:
+            trials.append(trial := matrix.copy())
+            trial[i, j] = True
+            if not _first_unstable(_changed(cases, matrix=trial)):
+                return trial
+        matrix = trials[0] if trials else matrix
+    return None
