@@ -195,7 +195,7 @@ def _overflow(system: System, runs: list[Run]) -> Exception:
     require_stable(system)
     run = next(run for run in runs if run.state.tallies[:, QUEUE].sum() + system.shape[0] >= MAX_WAITING)
     lengths = run.state.tallies[:, QUEUE]
-    long = lengths > lengths.max() / 1000
+    long = lengths > lengths.max() / 100
     endless = system.persistent_rates[long].all() and settling.can_starve(system)
     if endless and run.arrived > settling.filling_customers(system, system.links):
         return settling.starved(system, long, lengths, run.arrived)

@@ -78,11 +78,14 @@ class Batches:
         system, seen = layout.system, self.customers.sum(axis=0) > 0
         names, linked, queues = system.class_names, system.links.any(axis=1), system.usable_rooms > 0
         picky = np.array([bool(b) or e is not None for b, e in zip(system.balking, system.eligibility, strict=True)])
+        timed = linked & ~np.isnan(system.answer_within)
         events = {
             "being turned away": (tallies[..., LOST], np.isfinite(system.rooms) | (system.capacity < np.inf) | picky),
             "abandoning": (tallies[..., ABANDONED], system.abandons & queues),
             "waiting": (tallies[..., DELAYED], queues),
-            "being answered late": (tallies[..., LATE], ~np.isnan(system.answer_within) & queues & linked),
+            "being served at once": (self.customers - tallies[..., LOST] - tallies[..., DELAYED], linked),
+            "being answered late": (tallies[..., LATE], timed & queues),
+            "being answered in time": (self.served_by_class - tallies[..., LATE], timed),
         }
         rare = [
             f"{event} for {named(system, which)}"

@@ -17,8 +17,11 @@ LONGEST_IDLE, SHORTEST_IDLE, FCFS, LONGEST_QUEUE, PRIORITY = range(5)
 LOST, ABANDONED, DELAYED, LATE, WAIT_ABANDONED, WAIT_SERVED, QUEUE = range(7)
 GAP, CLASS, SERVICE, PATIENCE, BALK, ELIGIBLE, ROUTE, PICK = range(8)
 NONE = -1
+BLOCK = 256
 # numba would make a float of a signed and an unsigned integer, and compile once more for each literal argument.
 signed: Any = np.int64
+real: Any = np.float64
+_ROOT_OF_HALF = int(np.sqrt(0.5).view(np.int64))
 
 # Nothing here allocates, and counting references to a dozen arrays would take most of the time.
 entry = kernel(_nrt=False, no_cfunc_wrapper=True)
@@ -36,6 +39,7 @@ class State(NamedTuple):
     picks: Any  # the links, pool by pool in order of pick rank
     laws: Any
     values: Any  # empirical samples, and chances of balking and of eligibility
+    block: Any  # BLOCK arrival times, then those customers' classes, then their exponential service requirements
     servers: Any  # a node per server, then the head of each pool's ring of idle servers
     waiting: Any  # the head of each class's ring of waiting customers, then a node per customer
     finishes: Any  # a tournament tree over `servers`
@@ -59,6 +63,22 @@ def _uniform(key: Any) -> float:
     return (signed(key >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
+@step
+def _exponential(key: Any) -> float:
+    """−log(1 − U), by log m = 2 artanh((m − 1) / (m + 1)) for the mantissa m, to a relative 1e-15.
+
+    Unlike a call of the C library's logarithm, this compiles to vector instructions.
+    """
+    bits = real(1 - _uniform(key)).view(np.int64)
+    exponent = (bits - _ROOT_OF_HALF) >> 52
+    mantissa = signed(bits - (exponent << 52)).view(np.float64)
+    z = (mantissa - 1) / (mantissa + 1)
+    series = 0.0
+    for k in range(9):
+        series = series * (z * z) + 2 / (17 - 2 * k)
+    return -exponent * math.log(2.0) - z * series
+
+
 @rare_step
 def _normal(key: Any) -> float:
     """Box and Muller (1958)."""
@@ -80,8 +100,11 @@ def _gamma(shape: float, key: Any) -> float:
 
 
 @rare_step
-def _other_draw(law: Any, values: Any, key: Any) -> float:
+def draw(law: Any, values: Any, key: Any) -> float:
+    """A time of mean 1 from this law."""
     u = _uniform(key)
+    if law.family == EXPONENTIAL:
+        return _exponential(key)
     if law.family == UNIFORM:
         return 1 + law.parameter * (2 * u - 1)
     if law.family == GAMMA:
@@ -90,16 +113,10 @@ def _other_draw(law: Any, values: Any, key: Any) -> float:
         return math.exp(law.parameter * (_normal(key) - law.parameter / 2))
     if law.family == HYPEREXPONENTIAL:
         chance = law.parameter if _uniform(_mix(key, signed(1))) < law.parameter else 1 - law.parameter
-        return -math.log(1 - u) / (2 * chance)
+        return _exponential(key) / (2 * chance)
     if law.family == EMPIRICAL:
         return values[law.first + int(u * law.count)]
     return 1.0
-
-
-@step
-def draw(law: Any, values: Any, key: Any) -> float:
-    """A time of mean 1 from this law."""
-    return -math.log(1 - _uniform(key)) if law.family == EXPONENTIAL else _other_draw(law, values, key)
 
 
 @step
@@ -133,14 +150,14 @@ def _remove(nodes: Any, node: int) -> None:
 @rare_step
 def _renewal_arrival(clock: Any, classes: Any, laws: Any, values: Any) -> int:
     """The non-Poisson class that arrives now, chosen evenly if several do. Schedules its next arrival. O(classes)."""
-    chosen, ties, key = 0, 0, _mix(clock.seed, 8 * clock.arrived + CLASS)
+    chosen, ties, key = 0, 0, _mix(clock.seed, 8 * clock.drawn + CLASS)
     for i in range(len(classes)):
         if classes[i].arrival_time <= clock.renewal_time * (1 + clock.tolerance):
             ties += 1
             if _uniform(_mix(key, ties)) * ties < 1:
                 chosen = i
     row = classes[chosen]
-    gap = row.mean_gap * draw(laws[row.arrival_law], values, _mix(clock.seed, 8 * clock.arrived + GAP))
+    gap = row.mean_gap * draw(laws[row.arrival_law], values, _mix(clock.seed, 8 * clock.drawn + GAP))
     # Kahan's summation keeps streams with periods such as 0.1 and 0.3 in step.
     time = row.arrival_time + (gap - row.rounding)
     row.rounding = (time - row.arrival_time) - (gap - row.rounding)
@@ -152,16 +169,34 @@ def _renewal_arrival(clock: Any, classes: Any, laws: Any, values: Any) -> int:
 
 
 @step
-def _poisson_arrival(clock: Any, classes: Any) -> int:
-    """The class of an arrival from the merged Poisson stream, by bisection. Schedules the next one."""
-    clock.poisson_time -= clock.poisson_gap * math.log(_uniform(_mix(clock.seed, 8 * clock.arrived + GAP)))
-    u = _uniform(_mix(clock.seed, 8 * clock.arrived + CLASS))
+def _poisson_class(classes: Any, u: float) -> int:
+    """The class of an arrival from the merged Poisson stream, by bisection."""
     i, span = 0, len(classes)
     while span > 1:
         half = span >> 1
         i += half * (classes[np.uint64(i + half)].share_before <= u)
         span -= half
     return i
+
+
+@rare_step
+def _draw_block(s: State) -> None:
+    """The next customers. In a loop of their own, their random numbers are drawn several at a time."""
+    clock, block = s.clock[0], s.block
+    seed, first = clock.seed, clock.drawn
+    for k in range(BLOCK):
+        block[GAP * BLOCK + k] = _exponential(_mix(seed, 8 * (first + k) + GAP))
+        block[CLASS * BLOCK + k] = _uniform(_mix(seed, 8 * (first + k) + CLASS))
+        block[SERVICE * BLOCK + k] = _exponential(_mix(seed, 8 * (first + k) + SERVICE))
+    # Gaps become times, and uniform numbers become classes.
+    for k in range(BLOCK):
+        if clock.poisson_time < clock.renewal_time:
+            time, i = clock.poisson_time, _poisson_class(s.classes, block[CLASS * BLOCK + k])
+            clock.poisson_time += clock.poisson_gap * block[GAP * BLOCK + k]
+        else:
+            time, i = clock.renewal_time, _renewal_arrival(clock, s.classes, s.laws, s.values)
+        block[GAP * BLOCK + k], block[CLASS * BLOCK + k] = time, i
+        clock.drawn += 1
 
 
 @step
@@ -257,9 +292,11 @@ def _pick(s: State, server: int) -> int:
 
 
 @step
-def _start(s: State, server: int, link: int, customer: int, now: float) -> None:
+def _start(s: State, server: int, link: int, customer: int, work: float, now: float) -> None:
+    """`work` is the customer's requirement should the law be exponential."""
     route = s.routes[link]
-    work = draw(s.laws[route.law], s.values, _mix(s.clock[0].seed, 8 * customer + SERVICE))
+    if s.laws[route.law].family != EXPONENTIAL:
+        work = draw(s.laws[route.law], s.values, _mix(s.clock[0].seed, 8 * customer + SERVICE))
     _schedule(s.finishes, server, now + work * route.mean_time)
     s.servers[server].customer = customer
     s.served[link] += 1
@@ -292,7 +329,7 @@ def _finish(s: State, server: int, now: float) -> None:
         return
     i = s.picks[choice].customer_class
     node = signed(s.waiting[i].after)
-    _start(s, server, s.picks[choice].route, s.waiting[node].customer, now)
+    _start(s, server, s.picks[choice].route, s.waiting[node].customer, s.waiting[node].work, now)
     wait = now - s.waiting[node].since
     s.tallies[i, WAIT_SERVED] += wait
     s.tallies[i, LATE] += wait > s.classes[i].answer_within + now * clock.tolerance
@@ -309,7 +346,7 @@ def _abandon(s: State, node: int, now: float) -> None:
 
 
 @step
-def _join_queue(s: State, i: int, now: float) -> bool:
+def _join_queue(s: State, i: int, work: float, now: float) -> bool:
     """False if the room is full or the customer balks."""
     clock, row, length = s.clock[0], s.classes[i], s.tallies[i, QUEUE]
     if length >= row.room:
@@ -321,7 +358,7 @@ def _join_queue(s: State, i: int, now: float) -> bool:
     node = clock.free
     customer = s.waiting[node]
     clock.free = customer.after
-    customer.owner, customer.since = i, now
+    customer.owner, customer.since, customer.work = i, now, work
     customer.customer = customer.order = clock.arrived
     _insert(s.waiting, node, s.waiting[i].before)
     s.tallies[i, QUEUE] += 1
@@ -332,7 +369,7 @@ def _join_queue(s: State, i: int, now: float) -> bool:
 
 
 @step
-def _admit(s: State, i: int, now: float) -> bool:
+def _admit(s: State, i: Any, work: float, now: float) -> bool:
     """Serve or queue an arrival. False if it is turned away."""
     clock = s.clock[0]
     if clock.present >= clock.capacity:
@@ -344,8 +381,8 @@ def _admit(s: State, i: int, now: float) -> bool:
         link = _route(s, i, key)
         server = NONE if link == NONE else _take_server(s, link)
     if link == NONE:
-        return _join_queue(s, i, now)
-    _start(s, server, link, clock.arrived, now)
+        return _join_queue(s, i, work, now)
+    _start(s, server, link, clock.arrived, work, now)
     return True
 
 
@@ -359,9 +396,10 @@ def advance(stop: int, *arrays: Any) -> int:
     s = State(*arrays)
     clock = s.clock[0]
     while clock.arrived < stop and clock.free:
-        poisson = clock.poisson_time < clock.renewal_time
-        now = clock.poisson_time if poisson else clock.renewal_time
-        i = _poisson_arrival(clock, s.classes) if poisson else _renewal_arrival(clock, s.classes, s.laws, s.values)
+        if clock.arrived == clock.drawn:
+            _draw_block(s)
+        k = clock.arrived & (BLOCK - 1)
+        now, i = s.block[GAP * BLOCK + k], np.uint64(s.block[CLASS * BLOCK + k])
         slack = now * clock.tolerance
         while True:
             finish, deadline = s.finishes[1].time, s.deadlines[1].time
@@ -371,7 +409,7 @@ def advance(stop: int, *arrays: Any) -> int:
                 _abandon(s, s.deadlines[1].slot, deadline)
             else:
                 break
-        if _admit(s, i, now):
+        if _admit(s, i, s.block[SERVICE * BLOCK + k], now):
             clock.present += 1
         else:
             s.tallies[i, LOST] += 1

@@ -37,7 +37,9 @@ def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
 
 # `free` starts the chain of unused nodes in `waiting`, and is 0 when there is none.
 CLOCK = _record(
-    "poisson_time poisson_gap renewal_time tolerance capacity idle_order", "arrived present free route pick", "seed"
+    "poisson_time poisson_gap renewal_time tolerance capacity idle_order",
+    "drawn arrived present free route pick",
+    "seed",
 )
 # `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
 CLASS = _record(
@@ -50,7 +52,7 @@ ROUTE = _record("rank mean_time", indices="pool ring law")
 PICK = _record("rank", "route", "customer_class")
 LAW = _record("parameter", "family first count")
 # A server or a customer in a ring. `owner` is its pool or class. The lowest `order` goes first; a head's is infinite.
-NODE = _record("order since", "customer", "before after owner")
+NODE = _record("order since work", "customer", "before after owner")
 EVENT = _record("time", "slot")
 
 
@@ -78,6 +80,7 @@ class Layout:
             picks=self._picks(),
             laws=np.array(self._laws, dtype=LAW),
             values=np.array(self._values, dtype=float),
+            block=np.zeros(3 * kernels.BLOCK),
             servers=servers,
             waiting=_empty_queues(len(class_records), size),
             finishes=_empty_tree(_power_of_two(int(system.counts.sum()))),
