@@ -9,30 +9,32 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flexdesign.model.arrays import Floats, Ints
-from flexdesign.model.system import System
+from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.system import Designs, System
 
 # The kernels mark the digits that can rise in one 64-bit word.
 MAX_DIGITS = 62
 NO_CAPACITY = 2**60
-# The rows of a design's totals, which have one column per class.
-QUEUE, PICKED, FULL = range(3)
+# The rows of a design's totals, which have one column per class: the mean queue, the flow from it into service, the
+# chance that it is full, the mean number in it who will be served, and the flow of those served within answer_within.
+QUEUE, PICKED, FULL, QUEUE_SERVED, PICKED_IN_TIME = range(5)
+TOTALS = 5
 # The rows of Chain.vectors. The last six are the solvers' to use as they like.
 SOLUTION, OUTFLOW, PIVOT, WORK = range(4)
 VECTORS = WORK + 6
 
 DIGIT = np.dtype(
     [
-        *((name, np.int64) for name in ("value", "least", "limit", "stride", "best", "ties")),
+        *((name, np.int64) for name in ("value", "limit", "stride", "best", "ties")),
         *((name, np.float64) for name in ("rate", "up", "down")),  # rate: of one service, or of one abandonment
-        *((name, np.uint32) for name in ("place", "cursor", "first_link", "end_link")),  # place: in the system
+        *((name, np.uint32) for name in ("place", "head", "tail", "first_link", "end_link")),  # place: in the system
     ],
     align=True,
 )
 LINK = np.dtype(
     [
-        *((name, np.float64) for name in ("route_rank", "pick_rank", "weight", "flow")),
-        *((name, np.int64) for name in ("priority", "score")),
+        *((name, np.float64) for name in ("route_rank", "pick_rank", "capacity", "weight", "flow")),
+        *((name, np.int64) for name in ("route_priority", "pick_priority", "score")),
         *((name, np.uint32) for name in ("queue", "pool")),  # as digits
     ],
     align=True,
@@ -40,6 +42,10 @@ LINK = np.dtype(
 SIZES = np.dtype([(name, np.int64) for name in ("pools", "digits", "rows", "links", "patterns", "states")], align=True)
 
 Indices = NDArray[np.uint32]
+
+
+def abandon_rates(system: System) -> Floats:
+    return np.array([1 / law.mean if law else 0.0 for law in system.patience])
 
 
 class Model(NamedTuple):
@@ -64,15 +70,31 @@ class Model(NamedTuple):
                 row *= 1 - np.pad(chances, (0, len(row) - len(chances)), "edge")
         capacity = int(min(system.capacity, NO_CAPACITY))
         return cls(
-            np.array(system.arrival_rates, dtype=float),
-            np.array([1 / law.mean if law else 0.0 for law in system.patience]),
+            plain(system.arrival_rates),
+            abandon_rates(system),
             join_rates,
             rooms.astype(np.int64),
-            np.minimum(system.counts, capacity + 1),
-            np.array(system.pool_rates, dtype=float),
+            np.minimum(system.counts, capacity + 1),  # one too many to be ever full
+            plain(system.pool_rates),
             capacity,
             system.pick == "longest-queue",
         )
+
+
+class Stack(NamedTuple):
+    """Designs, in the one memory layout that the kernels are compiled for."""
+
+    matrices: Bools
+    route_ranks: Floats
+    pick_ranks: Floats
+
+    @classmethod
+    def of(cls, designs: Designs) -> "Stack":
+        return cls(plain(designs.matrices, np.bool_), plain(designs.route_ranks), plain(designs.pick_ranks))
+
+
+def plain(array: Any, dtype: Any = np.float64) -> Any:
+    return np.require(array, dtype, ("C", "W"))
 
 
 class Layout(NamedTuple):
@@ -99,14 +121,20 @@ class Chain(NamedTuple):
     down: Floats  # the rate from s to the state below
     vectors: Floats  # rows of one number per state
 
+    def edges(self, size: int) -> tuple[Ints, Indices, Floats, Floats]:
+        """The upper state, the lower state and the two rates of every edge among the first `size` states."""
+        count = self.starts[size]
+        above = np.repeat(np.arange(size), np.diff(self.starts[: size + 1]))
+        return above, self.below[:count], self.up[:count], self.down[:count]
+
 
 class States(NamedTuple):
     """What each state is. A pattern is a row of busy counts, and rows of digits are packed in mixed radix."""
 
-    pattern: Indices
+    pattern: NDArray[np.int32]  # -1 - pattern where the system is at capacity
     queues: Ints
-    rising: Ints  # the digits that can rise, as bits; needed only while the chain is built
-    pattern_rising: Ints
+    unpaired: Indices  # while the chain is built: for each digit, the states in which it can rise
+    pattern_rising: Ints  # for each pattern, the digits that can rise, as bits
     pattern_rates: Floats  # for each pattern, the rate of arrivals into each pool, and then their reward
 
 
@@ -118,13 +146,25 @@ class Workspace(NamedTuple):
     @classmethod
     def empty(cls, shape: tuple[int, int], states: int, edges: int, patterns: int) -> "Workspace":
         edges += MAX_DIGITS  # the builder makes sure of room for any state before it knows the state's edges
-        vectors = np.empty((VECTORS, states))
-        rising = vectors[-1].view(np.int64)
+        # Building is over before solving needs the last vectors, so they share memory.
+        digits = min(sum(shape), MAX_DIGITS)
+        shared = np.empty((max(VECTORS, WORK + 2 + digits // 2), states))
+        vectors, unpaired = shared[:VECTORS], shared[WORK + 1 :].view(np.uint32).ravel()
         by_pattern = np.empty(patterns, np.int64), np.empty(patterns * (min(shape[1], MAX_DIGITS) + 1))
         return cls(
             Layout.empty(*shape),
             Chain(
                 np.empty(states + 1, np.uint32), np.empty(edges, np.uint32), np.empty(edges), np.empty(edges), vectors
             ),
-            States(np.empty(states, np.uint32), np.empty(states, np.int64), rising, *by_pattern),
+            States(np.empty(states, np.int32), np.empty(states, np.int64), unpaired, *by_pattern),
         )
+
+    @property
+    def size(self) -> int:
+        """The states of the last chain built. 0 if it did not fit."""
+        return int(self.layout.sizes["states"][0])
+
+    @property
+    def width(self) -> float:
+        """About how many of them share one value of the longest digit."""
+        return self.size / (self.layout.digits["limit"][: self.layout.sizes["digits"][0]].max(initial=0) + 1)

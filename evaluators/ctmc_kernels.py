@@ -6,6 +6,9 @@ These kernels call each other, so they share one file. None allocates, so none n
 from typing import Any
 
 import numpy as np
+from numba import types
+from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.extending import intrinsic
 
 from flexdesign.evaluators.ctmc_arrays import (
     FULL,
@@ -20,6 +23,7 @@ from flexdesign.evaluators.ctmc_arrays import (
     Chain,
     Layout,
     Model,
+    Stack,
     States,
 )
 from flexdesign.evaluators.jit import kernel
@@ -27,12 +31,17 @@ from flexdesign.model.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-10
 # The share of the dropped fill that goes back on the diagonal (Axelsson and Lindskog, 1986).
-RELAXATION = 0.0
+RELAXATION = 0.8
 # The generator is singular. This much more on its diagonal keeps every pivot above 0.
 SHIFT = 1e-10
-BOUND_SWEEPS = 100
+ITERATIONS: Any = np.int64(150)
+# A bound's sweeps have no Krylov method to tame a nearly singular factor.
+BOUND_SHIFT = 0.01
+BOUND_SWEEPS = 200
+SHORTEST_MOVE = 0.2  # the best length can be 0 far from the bias, which would stall the sweeps
 # numba would compile a kernel once more for each plain integer constant that it is called with.
-ZERO, ROUNDS, PLENTY = np.array([0, 2, NO_CAPACITY], np.int64)
+ZERO, PLENTY = np.array([0, NO_CAPACITY], np.int64)
+ONE = np.uint64(1)
 
 _OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
 entry = kernel(**_OPTIONS, fastmath={"contract"})
@@ -41,9 +50,21 @@ inlined = kernel(**_OPTIONS, fastmath={"contract"}, no_cpython_wrapper=True, for
 vectorised = kernel(**_OPTIONS, fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
 
 
+@intrinsic
+def _compact(_: Any) -> Any:
+    """Have LLVM leave the calling kernel's loops as written. They run a few times each, so unrolling only slows them."""
+
+    def mark(context: Any, builder: Any, *_: Any) -> Any:
+        builder.function.attributes.add("optsize")
+        return context.get_dummy_value()
+
+    return types.none(), mark
+
+
 @inner
 def _label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
     """Give each class and pool the number of the first class of its part. A capacity joins them all. -1 is no part."""
+    _compact()
     classes, pools = matrix.shape
     first = -1
     for j in range(pools):
@@ -65,9 +86,10 @@ def _label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
 @inner
 def _lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
     """Fill in the digits and links of one part. False if they cannot be packed into words."""
+    _compact()
     classes, pools = matrix.shape
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
-    row = count = 0
+    row = count = sizes.states = 0
     patterns = codes = 1.0
     for j in range(pools):
         if layout.parts[classes + j] == part:
@@ -87,6 +109,7 @@ def _lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
             for d in range(sizes.pools):
                 if matrix[i, digits[d].place]:
                     links[count].queue, links[count].pool = row, d
+                    links[count].capacity = digits[d].limit * digits[d].rate
                     spare -= digits[d].limit
                     count += 1
             queue.limit = max(0, min(model.rooms[i], spare)) if count > queue.first_link or queue.rate > 0 else 0
@@ -98,86 +121,101 @@ def _lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
             codes *= queue.limit + 1
             row += 1
     sizes.rows, sizes.links = row, count
+    for d in range(row):
+        digits[d].value = 0
     return sizes.digits <= MAX_DIGITS and codes < 2.0**62
 
 
 @inner
-def _rank_links(model: Model, route_ranks: Floats, pick_ranks: Floats, weights: Floats, layout: Layout) -> None:
-    """Copy each link's ranks and weight. Its priority is 1 more than the number of links that it is picked before."""
+def _rank_links(designs: Stack, design: int, weights: Floats, layout: Layout) -> None:
+    """Copy each link's ranks and weight. Its priority is 1 more than the number of links that it goes before."""
+    _compact()
     digits, links, count = layout.digits, layout.links, layout.sizes[0].links
     for k in range(count):
         link = links[k]
         i, j = digits[link.queue].place, digits[link.pool].place
-        link.route_rank, link.pick_rank, link.weight = route_ranks[i, j], pick_ranks[i, j], weights[i, j]
+        link.route_rank, link.pick_rank = designs.route_ranks[design, i, j], designs.pick_ranks[design, i, j]
+        link.weight = weights[i, j]
     for k in range(count):
-        priority = 1
-        for other in range(0 if model.longest_queue else count):
-            priority += links[other].pick_rank > links[k].pick_rank
-        links[k].priority = priority
+        route = pick = 1
+        for other in range(count):
+            route += links[other].route_rank > links[k].route_rank
+            pick += links[other].pick_rank > links[k].pick_rank
+        links[k].route_priority, links[k].pick_priority = route, pick
 
 
 @inlined
-def _reset(digits: Any, first: int, end: int) -> None:
-    for d in range(first, end):
-        digits[d].value = digits[d].least = 0
+def _advance(digits: Any, moving: int, spare: int, code: int, positive: int) -> tuple[int, int, int]:
+    """Step the digits in the bit set `moving` to their next row that takes at most `spare` more places.
 
-
-@inlined
-def _advance(digits: Any, first: int, end: int, spare: int) -> int:
-    """Step these digits to their next row that needs at most `spare` more places. The places left, or -1 at the end."""
-    for d in range(first, end):
-        digit = digits[d]
+    Returns the places left, the row's code and the set of digits above 0. After the last row, all are 0 again and
+    the places are -1.
+    """
+    while moving:
+        lowest, digit = moving & -moving, digits[_lowest(moving)]
         if digit.value < digit.limit and spare > 0:
             digit.value += 1
-            return spare - 1
-        spare += digit.value - digit.least
-        digit.value = digit.least
-    return -1
+            return spare - 1, code + digit.stride, positive | lowest
+        spare, code, positive = spare + digit.value, code - digit.value * digit.stride, positive & ~lowest
+        digit.value = 0
+        moving ^= lowest
+    return -1, code, positive
 
 
-@inner
+@inlined
+def _lowest(bits: int) -> Any:
+    return np.uint64(trailing_zeros(bits))
+
+
+@inlined
 def _route(arrival_rates: Floats, sizes: Any, digits: Any, links: Any) -> int:
     """Set each link's flow of arrivals under the busy counts in the digits. Returns the digits that can rise."""
     rising = 0
     for d in range(sizes.pools):
         rising |= (digits[d].value < digits[d].limit) << d
     for d in range(sizes.pools, sizes.rows):
-        queue = digits[d]
-        best, idle = np.inf, 0
-        for k in range(queue.first_link, queue.end_link):
-            link = links[k]
-            link.score = digits[link.pool].limit - digits[link.pool].value
-            rank = link.route_rank if link.score else np.inf
-            idle = (0 if rank < best else idle) + (link.score if rank <= best else 0)
-            best = min(best, rank)
-        each = arrival_rates[queue.place] / max(idle, 1)
-        for k in range(queue.first_link, queue.end_link):
-            links[k].flow = each * (links[k].score if links[k].route_rank == best else 0)
-        rising |= (idle == 0 and d < sizes.digits) << (d & 63)
+        digits[d].best = digits[d].ties = 0
+    for k in range(sizes.links):
+        link = links[k]
+        queue, idle = digits[link.queue], digits[link.pool].limit - digits[link.pool].value
+        link.score, link.flow = link.route_priority * min(idle, 1), idle
+        _contest(queue, link.score, idle)
+    for d in range(sizes.pools, sizes.rows):
+        digits[d].up = arrival_rates[digits[d].place] / max(digits[d].ties, 1)
+        rising |= ((digits[d].ties == 0) & (d < sizes.digits)) << (d & 63)
+    for k in range(sizes.links):
+        link = links[k]
+        link.flow *= digits[link.queue].up * (link.score == digits[link.queue].best)
     return rising
 
 
-@inner
+@inlined
+def _contest(chooser: Any, score: int, shares: int) -> None:
+    """Keep the best score that a digit has been offered, and how many shares tie for it."""
+    chooser.ties = chooser.ties * (score <= chooser.best) + shares * (score >= chooser.best)
+    chooser.best = max(chooser.best, score)
+
+
+@inlined
 def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> float:
-    """Set each link's flow out of the queues in the digits, and each queue's rate down. Returns the rate of reward."""
+    """Set each link's flow out of the queues in the digits, and each queue's rate down. Returns the rate of reward.
+
+    The pools that someone waits for are left with `ties` above 0.
+    """
     for d in range(sizes.pools):
         digits[d].best, digits[d].ties = 1, 0
     for k in range(sizes.links):
         link = links[k]
-        pool, waiting = digits[link.pool], digits[link.queue].value
-        score = link.score = waiting if longest_queue else min(waiting, 1) * link.priority
-        pool.ties = (0 if score > pool.best else pool.ties) + (score >= pool.best)
-        pool.best = max(pool.best, score)
-    for d in range(sizes.pools):
-        pool = digits[d]
-        pool.down = pool.limit * pool.rate / max(pool.ties, 1)
-        pool.value = pool.least = pool.limit * min(pool.ties, 1)
+        waiting = digits[link.queue].value
+        link.score = waiting if longest_queue else min(waiting, 1) * link.pick_priority
+        _contest(digits[link.pool], link.score, 1)
     for d in range(sizes.pools, sizes.rows):
         digits[d].down = digits[d].value * digits[d].rate
     reward = 0.0
     for k in range(sizes.links):
         link = links[k]
-        link.flow = digits[link.pool].down * (link.score == digits[link.pool].best)
+        pool = digits[link.pool]
+        link.flow = link.capacity * (link.score == pool.best) / max(pool.ties, 1)
         digits[link.queue].down += link.flow
         reward += link.flow * link.weight
     return reward
@@ -186,19 +224,19 @@ def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> float:
 @inner
 def _tabulate_patterns(arrival_rates: Floats, layout: Layout, rising: Ints, rates: Floats) -> None:
     """Route the arrivals once for each pattern of busy counts."""
+    _compact()
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     pools = sizes.pools
-    _reset(digits, ZERO, sizes.rows)
     for k in range(sizes.patterns * (pools + 1)):
         rates[k] = 0.0
     for pattern in range(sizes.patterns):
         rising[pattern] = _route(arrival_rates, sizes, digits, links)
-        row, reward = pattern * (pools + 1), 0.0
+        row, reward = np.uint64(pattern * (pools + 1)), 0.0
         for k in range(sizes.links):
             rates[row + links[k].pool] += links[k].flow
             reward += links[k].flow * links[k].weight
-        rates[row + pools] = reward
-        _advance(digits, ZERO, pools, PLENTY)
+        rates[row + np.uint64(pools)] = reward
+        _advance(digits, (1 << pools) - 1, PLENTY, ZERO, ZERO)
 
 
 @inner
@@ -206,54 +244,62 @@ def _build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     """List the states in which nobody waits beside an idle server, with their edges. False if they do not fit.
 
     Queues are the outer loop, since picking depends on them alone. The states in which a digit can fall pair off in
-    order with those in which it can rise, so one cursor per digit finds every edge: O(states × digits) in all.
-    The rate of reward in each state is left in the first work vector.
+    order with those in which it can rise, so one first-in first-out list per digit finds every edge without a search:
+    O(edges) in all. The rate of reward in each state is left in the first work vector.
     """
+    _compact()
     sizes, digits = layout.sizes[0], layout.digits
-    pools, end = sizes.pools, sizes.digits
+    pools, end, most = sizes.pools, sizes.digits, len(states.queues)
     if sizes.patterns > len(states.pattern_rising):
         return False
     _tabulate_patterns(model.arrival_rates, layout, states.pattern_rising, states.pattern_rates)
     for d in range(end):
-        digits[d].cursor = 0
-    state = edge = chain.starts[0] = 0
-    unqueued = model.capacity
+        digits[d].head = digits[d].tail = d * most
+    state = edge = np.uint64(0)
+    chain.starts[0] = 0
+    unqueued, code, waiting = model.capacity, 0, 0
     while unqueued >= 0:
         reward = _pick(model.longest_queue, sizes, digits, layout.links)
-        spare, code, roomy = unqueued, 0, (1 << pools) - 1
+        spare, pattern, falling, free = unqueued, 0, waiting, 0
         for d in range(pools):
-            spare -= digits[d].least
+            full = digits[d].limit * min(digits[d].ties, 1)
+            spare, pattern, free = spare - full, pattern + full * digits[d].stride, free | (full == 0) << d
+        roomy = free
         for d in range(pools, end):
-            queue = digits[d]
-            queue.up = model.join_rates[queue.place, max(0, min(queue.value, model.join_rates.shape[1]) - 1)]
-            code += queue.value * queue.stride
-            roomy |= (queue.value < queue.limit) << d
+            roomy |= (digits[d].value < digits[d].limit) << d
         while spare >= 0:
-            if state == len(states.queues) or edge + end > len(chain.below):
+            if np.int64(state) == most or np.int64(edge) + end > len(chain.below):
                 return False
-            pattern = 0
-            for d in range(pools):
-                pattern += digits[d].value * digits[d].stride
-            for d in range(end):
+            bits = falling
+            while bits:
+                d = _lowest(bits)
                 digit = digits[d]
-                if digit.value > digit.least:
-                    below = np.uint64(digit.cursor)
-                    while not states.rising[below] >> d & 1:
-                        below += np.uint64(1)
-                    digit.cursor, chain.below[edge] = below + np.uint64(1), below
-                    if d < pools:
-                        chain.up[edge] = states.pattern_rates[(pattern - digit.stride) * (pools + 1) + d]
-                        chain.down[edge] = digit.value * digit.rate
-                    else:
-                        chain.up[edge], chain.down[edge] = digit.up, digit.down
-                    edge += 1
-            states.pattern[state], states.queues[state] = pattern, code
-            states.rising[state] = states.pattern_rising[pattern] & roomy if spare else 0
-            chain.vectors[WORK, state] = reward + (states.pattern_rates[pattern * (pools + 1) + pools] if spare else 0)
-            state += 1
+                chain.below[edge] = states.unpaired[digit.head]
+                digit.head += 1
+                if np.int64(d) < pools:
+                    chain.up[edge] = states.pattern_rates[np.uint64((pattern - digit.stride) * (pools + 1)) + d]
+                    chain.down[edge] = digit.value * digit.rate
+                else:
+                    chain.up[edge] = model.join_rates[
+                        digit.place, np.uint64(min(digit.value, model.join_rates.shape[1]) - 1)
+                    ]
+                    chain.down[edge] = digit.down
+                edge += ONE
+                bits &= bits - 1
+            bits = states.pattern_rising[np.uint64(pattern)] & roomy if spare else 0
+            while bits:
+                digit = digits[_lowest(bits)]
+                states.unpaired[digit.tail] = state
+                digit.tail += 1
+                bits &= bits - 1
+            states.pattern[state], states.queues[state] = pattern if spare else -1 - pattern, code
+            chain.vectors[WORK, state] = reward + states.pattern_rates[np.uint64(pattern * (pools + 1) + pools)] * (
+                spare > 0
+            )
+            state += ONE
             chain.starts[state] = edge
-            spare = _advance(digits, ZERO, pools, spare)
-        unqueued = _advance(digits, pools, end, unqueued)
+            spare, pattern, falling = _advance(digits, free, spare, pattern, falling)
+        unqueued, code, waiting = _advance(digits, (1 << end) - (1 << pools), unqueued, code, waiting)
     sizes.states = state
     return True
 
@@ -261,21 +307,18 @@ def _build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
 @entry
 def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: Floats, totals: Floats) -> None:
     """Add up the flows, and each class's mean queue, flow out of the queue into service, and chance of a full room."""
+    _compact()
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
-    mass_by_pattern = states.pattern_rates
+    admitting = states.pattern_rates
     for pattern in range(sizes.patterns):
-        mass_by_pattern[pattern] = 0.0
-    _reset(digits, ZERO, sizes.rows)
-    state, unqueued = 0, model.capacity
+        admitting[pattern] = 0.0
+    state, unqueued, code = 0, model.capacity, 0
     while unqueued >= 0:
-        code, mass = 0, 0.0
-        for d in range(sizes.pools, sizes.digits):
-            code += digits[d].value * digits[d].stride
+        mass = 0.0
         while state < sizes.states and states.queues[state] == code:
             mass += chances[state]
-            mass_by_pattern[states.pattern[state]] += chances[state] * _below_capacity(
-                model.capacity, unqueued, states.pattern[state], sizes.pools, digits
-            )
+            if states.pattern[state] >= 0:
+                admitting[states.pattern[state]] += chances[state]
             state += 1
         _pick(model.longest_queue, sizes, digits, links)
         for k in range(sizes.links):
@@ -285,28 +328,21 @@ def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: 
         for d in range(sizes.pools, sizes.digits):
             totals[QUEUE, digits[d].place] += mass * digits[d].value
             totals[FULL, digits[d].place] += mass * (digits[d].value == digits[d].limit)
-        unqueued = _advance(digits, sizes.pools, sizes.digits, unqueued)
-    _reset(digits, ZERO, sizes.rows)
+        unqueued, code, _ = _advance(digits, (1 << sizes.digits) - (1 << sizes.pools), unqueued, code, ZERO)
     for pattern in range(sizes.patterns):
         _route(model.arrival_rates, sizes, digits, links)
         for k in range(sizes.links):
-            flows[digits[links[k].queue].place, digits[links[k].pool].place] += mass_by_pattern[pattern] * links[k].flow
-        _advance(digits, ZERO, sizes.pools, PLENTY)
-
-
-@inlined
-def _below_capacity(capacity: int, unqueued: int, pattern: int, pools: int, digits: Any) -> bool:
-    for d in range(0 if capacity == NO_CAPACITY else pools):
-        unqueued -= pattern // digits[d].stride % (digits[d].limit + 1)
-    return unqueued > 0
+            flows[digits[links[k].queue].place, digits[links[k].pool].place] += admitting[pattern] * links[k].flow
+        _advance(digits, (1 << sizes.pools) - 1, PLENTY, ZERO, ZERO)
 
 
 @inner
-def _factor(chain: Chain, size: int) -> None:
+def _factor(chain: Chain, size: int, shift: float) -> None:
     """Each state's outflow D, and 1 / P for the incomplete factors (P − F) P⁻¹ (P − R) of A = −Qᵀ = D − F − R.
 
     F holds the falls and R the rises. No three states are mutual neighbours, so ILU(0) changes the diagonal alone.
     """
+    _compact()
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size):
         outflow[s] = pivot[s] = 0.0
@@ -315,7 +351,7 @@ def _factor(chain: Chain, size: int) -> None:
         for e in range(chain.starts[s], chain.starts[s + 1]):
             falls += chain.down[e]
         outflow[s] += falls
-        pivot[s] = inverse = 1 / (outflow[s] * (1 + SHIFT) - pivot[s]) if size > 1 else 0.0
+        pivot[s] = inverse = 1 / (outflow[s] * (1 + shift) - pivot[s]) if size > 1 else 0.0
         for e in range(chain.starts[s], chain.starts[s + 1]):
             outflow[chain.below[e]] += chain.up[e]
             pivot[chain.below[e]] += chain.up[e] * (chain.down[e] + RELAXATION * (falls - chain.down[e])) * inverse
@@ -335,6 +371,7 @@ def _normalise(chances: Floats, size: int) -> float:
 @inner
 def _guess(chain: Chain, size: int) -> None:
     """Balance each state's falls against the rises into it, which is exact for a reversible chain."""
+    _compact()
     chances = chain.vectors[SOLUTION]
     chances[0] = 1.0
     for s in range(1, size):
@@ -348,10 +385,15 @@ def _guess(chain: Chain, size: int) -> None:
             chances[s] = 1 / size
 
 
-@inner
-def _residual(chain: Chain, size: int, result: Floats) -> float:
-    """Returns ‖πQ‖₁, and leaves P (P − F)⁻¹ Qᵀπ in `result`. Net flows per edge lose no probability to rounding."""
-    chances, pivot, net = chain.vectors[SOLUTION], chain.vectors[PIVOT], chain.vectors[WORK + 5]
+@entry
+def residual(chain: Chain, size: int) -> float:
+    """Returns ‖πQ‖₁, and leaves P (P − F)⁻¹ Qᵀπ in the first work vector.
+
+    Each edge's net flow is worked out once for both its ends, so that rounding it loses no probability.
+    """
+    _compact()
+    vectors = chain.vectors
+    chances, pivot, result, net = vectors[SOLUTION], vectors[PIVOT], vectors[WORK], vectors[WORK + 1]
     for s in range(size):
         net[s] = result[s] = 0.0
     norm = 0.0
@@ -372,6 +414,7 @@ def _residual(chain: Chain, size: int, result: Floats) -> float:
 @inner
 def _multiply(chain: Chain, size: int, vector: Floats, step: Floats, result: Floats) -> None:
     """step = (P − R)⁻¹ vector and result = P (P − F)⁻¹ A step, in one pass each way (Eisenstat, 1981)."""
+    _compact()
     starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size):
@@ -396,51 +439,58 @@ def _dot(left: Floats, right: Floats, size: int) -> float:
 
 
 @vectorised
-def _move(chances: Floats, residual: Floats, length: float, step: Floats, image: Floats, size: int) -> float:
-    """Move the solution along `step`, whose image the residual loses. Returns the residual's 1-norm."""
+def _move(chances: Floats, left: Floats, length: float, step: Floats, image: Floats, size: int) -> float:
+    """Move the solution along `step`, and take its image off the residual that is `left`. Returns that one's norm."""
     norm = 0.0
     for s in range(size):
         chances[s] += length * step[s]
-        residual[s] -= length * image[s]
-        norm += abs(residual[s])
+        left[s] -= length * image[s]
+        norm += abs(left[s])
     return norm
-
-
-@inner
-def _bicgstab(chain: Chain, size: int, target: float, iterations: int) -> None:
-    """Van der Vorst's (1992) method, from the residual in the first work vector until its norm is below `target`."""
-    vectors = chain.vectors
-    chances, residual, shadow, direction = vectors[SOLUTION], vectors[WORK], vectors[WORK + 1], vectors[WORK + 2]
-    image, second, step = vectors[WORK + 3], vectors[WORK + 4], vectors[WORK + 5]
-    for s in range(size):
-        shadow[s] = direction[s] = residual[s]
-    rho = _dot(shadow, residual, size)
-    for _ in range(iterations):
-        _multiply(chain, size, direction, step, image)
-        alpha = rho / _dot(shadow, image, size)
-        if not 0 < abs(alpha) < np.inf or _move(chances, residual, alpha, step, image, size) < target:
-            return
-        _multiply(chain, size, residual, step, second)
-        omega = _dot(second, residual, size) / _dot(second, second, size)
-        if not 0 < abs(omega) < np.inf or _move(chances, residual, omega, step, second, size) < target:
-            return
-        previous, rho = rho, _dot(shadow, residual, size)
-        beta = rho / previous * alpha / omega
-        for s in range(size):
-            direction[s] = residual[s] + beta * (direction[s] - omega * image[s])
 
 
 @entry
-def improve(chain: Chain, size: int, target: float, iterations: int, rounds: int) -> float:
-    """Iterate on the solution, with restarts, until ‖πQ‖₁ is at most `target`. Returns that norm as it ends."""
-    norm = _residual(chain, size, chain.vectors[WORK])
-    for _ in range(rounds):
-        if not norm > target:
+def bicgstab(chain: Chain, size: int, target: float, iterations: int) -> bool:
+    """Van der Vorst's (1992) method, from what `residual` left behind. True if that falls below `target`."""
+    vectors = chain.vectors
+    chances, left, shadow, direction = vectors[SOLUTION], vectors[WORK], vectors[WORK + 1], vectors[WORK + 2]
+    image, second, step = vectors[WORK + 3], vectors[WORK + 4], vectors[WORK + 5]
+    for s in range(size):
+        shadow[s] = direction[s] = left[s]
+    rho, norm = _dot(shadow, left, size), np.inf
+    for _ in range(iterations):
+        _multiply(chain, size, direction, step, image)
+        alpha = rho / _dot(shadow, image, size)
+        if not 0 < abs(alpha) < np.inf:
             break
-        _bicgstab(chain, size, target / 2, iterations)
-        _normalise(chain.vectors[SOLUTION], size)
-        norm = _residual(chain, size, chain.vectors[WORK])
-    return norm
+        norm = _move(chances, left, alpha, step, image, size)
+        if norm <= target:
+            break
+        _multiply(chain, size, left, step, second)
+        omega = _dot(second, left, size) / _dot(second, second, size)
+        if not 0 < abs(omega) < np.inf:
+            break
+        norm = _move(chances, left, omega, step, second, size)
+        if norm <= target:
+            break
+        previous, rho = rho, _dot(shadow, left, size)
+        beta = rho / previous * alpha / omega
+        for s in range(size):
+            direction[s] = left[s] + beta * (direction[s] - omega * image[s])
+    _normalise(chances, size)
+    return norm <= target
+
+
+@entry
+def solve(chain: Chain, size: int, target: float) -> bool:
+    """Find the stationary distribution. True if the residual ‖πQ‖₁, worked out afresh, is at most `target`."""
+    _factor(chain, size, SHIFT)
+    _guess(chain, size)
+    for _ in range(2):
+        if residual(chain, size) <= target:
+            return True
+        bicgstab(chain, size, target / 2, ITERATIONS)
+    return residual(chain, size) <= target
 
 
 @entry
@@ -449,6 +499,7 @@ def residual_target(model: Model, layout: Layout) -> float:
 
     That is the longest of any one rate's mean time and the times to diffuse across each room and across them all.
     """
+    _compact()
     sizes, time, places, demand = layout.sizes[0], 0.0, 0.0, 0.0
     for d in range(sizes.rows):
         digit = layout.digits[d]
@@ -462,92 +513,108 @@ def residual_target(model: Model, layout: Layout) -> float:
     return TOLERANCE / max(time, places**2 / 4 / demand)
 
 
-@inner
-def _prepare(
-    model: Model, matrix: Bools, route_ranks: Floats, pick_ranks: Floats, weights: Floats, part: int, layout: Layout
-) -> bool:
-    if not _lay_out(model, matrix, part, layout):
-        return False
-    _rank_links(model, route_ranks, pick_ranks, weights, layout)
-    return True
-
-
 @entry
 def measure_designs(
     model: Model,
-    matrices: Bools,
-    route_ranks: Floats,
-    pick_ranks: Floats,
+    designs: Stack,
     layout: Layout,
     chain: Chain,
     states: States,
-    iterations: int,
     flows: Floats,
     totals: Floats,
     solved: Bools,
 ) -> None:
     """Add each design's flows and totals, part by part. One that does not fit or converge is marked as not solved."""
-    for k in range(len(matrices)):
+    _compact()
+    for k in range(len(solved)):
         solved[k] = True
-        _label_parts(model, matrices[k], layout.parts)
-        for part in range(matrices.shape[1]):
-            if layout.parts[part] != part or not solved[k]:
-                continue
-            solved[k] = False
-            if _prepare(model, matrices[k], route_ranks[k], pick_ranks[k], flows[k], part, layout) and _build(
-                model, layout, chain, states
-            ):
-                size, target = layout.sizes[0].states, residual_target(model, layout)
-                _factor(chain, size)
-                _guess(chain, size)
-                solved[k] = improve(chain, size, target, iterations, ROUNDS) <= target
-            if solved[k]:
-                tally(model, layout, states, chain.vectors[SOLUTION], flows[k], totals[k])
+        _label_parts(model, designs.matrices[k], layout.parts)
+        for part in range(len(model.rooms)):
+            if layout.parts[part] == part and solved[k]:
+                solved[k] = False
+                if _lay_out(model, designs.matrices[k], part, layout):
+                    _rank_links(designs, k, flows[k], layout)  # no reward is read, so any weights will do
+                    if _build(model, layout, chain, states):
+                        solved[k] = solve(chain, layout.sizes[0].states, residual_target(model, layout))
+                if solved[k]:
+                    tally(model, layout, states, chain.vectors[SOLUTION], flows[k], totals[k])
 
 
 @inner
-def _ceiling(chain: Chain, size: int, floor: float) -> float:
-    """max (r + Qh) over states, which bounds the gain for any h (Odoni, 1969), refined until it is below `floor`.
+def _sweep(chain: Chain, size: int, step: Floats, change: Floats) -> None:
+    """Replace `step` by the incomplete factors' solution of −Q x = step, and set change = Q x."""
+    _compact()
+    starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
+    outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
+    for s in range(size - 1, -1, -1):
+        step[s] = scaled = step[s] * pivot[s]
+        for e in range(starts[s], starts[s + 1]):
+            step[below[e]] += up[e] * scaled
+    for s in range(size):
+        falls = 0.0
+        for e in range(starts[s], starts[s + 1]):
+            falls += down[e] * step[below[e]]
+        step[s] = value = step[s] + falls * pivot[s]
+        change[s] = falls - outflow[s] * value
+        for e in range(starts[s], starts[s + 1]):
+            change[below[e]] += up[e] * value
 
-    Each sweep adds to h the incomplete factors' solution of −Q step = r + Qh − g, where g estimates the gain.
+
+@vectorised
+def _centre(values: Floats, size: int, result: Floats) -> None:
+    total = 0.0
+    for s in range(size):
+        total += values[s]
+    for s in range(size):
+        result[s] = values[s] - total / size
+
+
+@inner
+def _ceiling(chain: Chain, size: int, floor: float, closeness: float) -> float:
+    """max (r + Qh) over the states, which bounds the long-run reward for any h (Odoni, 1969).
+
+    Each sweep moves h towards the bias, by the length that leaves r + Qh with the least variance. That stops when
+    the bound is below `floor`, or as close as `closeness` to min (r + Qh). The bound allows for its own rounding.
     """
-    starts, below, up, down, vectors = chain.starts, chain.below, chain.up, chain.down, chain.vectors
-    chances, outflow, pivot = vectors[SOLUTION], vectors[OUTFLOW], vectors[PIVOT]
-    gains, step = vectors[WORK], vectors[WORK + 1]
-    best, scale = np.inf, 0.0
+    _factor(chain, size, BOUND_SHIFT)
+    outflow, gains = chain.vectors[OUTFLOW], chain.vectors[WORK]
+    step, change, centred = chain.vectors[WORK + 1], chain.vectors[WORK + 2], chain.vectors[WORK + 3]
+    best, terms, fastest = np.inf, _dot(gains, gains, size) ** 0.5, _dot(outflow, outflow, size) ** 0.5
     for _ in range(BOUND_SWEEPS):
-        gain = _dot(chances, gains, size)
-        for s in range(size):
-            step[s] = gains[s] - gain
-        for s in range(size - 1, -1, -1):
-            step[s] = scaled = step[s] * pivot[s]
-            for e in range(starts[s], starts[s + 1]):
-                step[below[e]] += up[e] * scaled
-        for s in range(size):
-            falls = 0.0
-            for e in range(starts[s], starts[s + 1]):
-                falls += down[e] * step[below[e]]
-            step[s] = change = step[s] + falls * pivot[s]
-            gains[s] += falls - outflow[s] * change
-            scale = max(scale, abs(outflow[s] * change))
-            for e in range(starts[s], starts[s + 1]):
-                gains[below[e]] += up[e] * change
+        _centre(gains, size, step)
+        _sweep(chain, size, step, change)
+        _centre(change, size, centred)
+        length = max(SHORTEST_MOVE, -_dot(centred, gains, size) / (_dot(centred, centred, size) + 1e-300))
+        terms += abs(length) * fastest * _dot(step, step, size) ** 0.5
+        if not terms < np.inf:
+            break
         high, low = -np.inf, np.inf
         for s in range(size):
+            gains[s] += length * change[s]
             high, low = max(high, gains[s]), min(low, gains[s])
-        slack = 1e-12 * (scale + abs(high))
-        best = min(best, high + slack)
-        if best < floor or high - low < 1e3 * slack:
+        best = min(best, high + 2e-14 * terms)
+        if best < floor or high - low <= closeness * abs(high) + 2e-14 * terms:
             break
     return best
+
+
+@inner
+def _largest_part(parts: Ints, classes: int) -> int:
+    _compact()
+    largest = most = 0
+    for part in range(classes):
+        members = 0
+        for k in range(len(parts)):
+            members += parts[k] == part
+        if members > most:
+            largest, most = part, members
+    return largest
 
 
 @entry
 def bound_designs(
     model: Model,
-    matrices: Bools,
-    route_ranks: Floats,
-    pick_ranks: Floats,
+    designs: Stack,
     layout: Layout,
     chain: Chain,
     states: States,
@@ -555,22 +622,21 @@ def bound_designs(
     floors: Floats,
     ceilings: Floats,
 ) -> None:
-    """Bound each design's reward by the sum over its parts."""
-    for k in range(len(matrices)):
+    """Bound each design's reward by a sum over its parts. The largest goes last, to stop early on what is left."""
+    _compact()
+    classes = len(model.rooms)
+    for k in range(len(ceilings)):
         ceilings[k] = 0.0
-        _label_parts(model, matrices[k], layout.parts)
-        last = 0
-        for part in range(matrices.shape[1]):
-            last = part if layout.parts[part] == part else last
-        for part in range(matrices.shape[1]):
+        _label_parts(model, designs.matrices[k], layout.parts)
+        last = _largest_part(layout.parts, classes)
+        for turn in range(classes):
+            part = (last + 1 + turn) % classes
             if layout.parts[part] != part:
                 continue
-            if _prepare(model, matrices[k], route_ranks[k], pick_ranks[k], weights, part, layout) and _build(
-                model, layout, chain, states
-            ):
-                size = layout.sizes[0].states
-                _factor(chain, size)
-                _guess(chain, size)
-                ceilings[k] += _ceiling(chain, size, floors[k] - ceilings[k] if part == last else -np.inf)
-            else:
-                ceilings[k] = np.inf
+            ceiling, floor = np.inf, floors[k] - ceilings[k] if part == last else -np.inf
+            if _lay_out(model, designs.matrices[k], part, layout):
+                _rank_links(designs, k, weights, layout)
+                if _build(model, layout, chain, states):
+                    closeness = 1e-4 if part != last and floors[k] > -np.inf else 1e-9
+                    ceiling = _ceiling(chain, layout.sizes[0].states, floor, closeness)
+            ceilings[k] += ceiling

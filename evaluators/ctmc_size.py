@@ -8,31 +8,50 @@ from pathlib import Path
 import numpy as np
 
 from flexdesign.evaluators.ctmc_arrays import MAX_DIGITS, VECTORS
-from flexdesign.model.arrays import Floats
+from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.system import System
 
 MAX_STATES = 30_000_000
 MAX_ROOM = 1_000_000
 # A queue is cut where the chance that it is so long is below this.
 NEGLIGIBLE = 1e-12
-# Counting under a capacity keeps one number per head count.
-_MAX_TERMS = 3 * MAX_ROOM
+_TRIFLE = 2e7  # bytes
 
 
 @dataclass(frozen=True)
 class Size:
-    """The size of one connected chain. If it is not `counted`, it has at least these states and is out of reach."""
+    """The size of one connected chain."""
 
-    states: float
-    edges: float = 0.0
-    patterns: float = 0.0
+    states: float = math.inf
+    edges: float = math.inf
+    patterns: float = 0.0  # rows of busy counts
     pools: int = 0
-    counted: bool = True
+    longest: float = 0.0  # the largest value of any digit
+    second_longest: float = 0.0
+    uncounted: str | None = None  # why the chain is too large even to count
 
     @property
     def memory(self) -> float:
         """Bytes, as ctmc_arrays.Workspace takes them."""
         return (16 + 8 * VECTORS) * self.states + 20 * self.edges + 8 * (self.pools + 2) * self.patterns
+
+    @property
+    def seconds(self) -> float:
+        """A fit to measured times. The preconditioner deals with one long digit, and a second costs iterations."""
+        return 4e-6 + self.edges * 8e-9 * (math.log(self.states) + self.second_longest)
+
+    def refusal(self) -> str | None:
+        """Why the chain is out of reach, and the way forward. None if it is within reach."""
+        if self.uncounted:
+            problem = self.uncounted
+        elif self.states > MAX_STATES:
+            problem = f"its chain has {self.states:,.0f} states, and the limit is {MAX_STATES:,}"
+        elif self.memory > _TRIFLE and self.memory > (free := free_memory()):
+            needs = f"{self.memory / 1e9:.2f} GB, and {free / 1e9:.2f} GB is free"
+            problem = f"its chain of {self.states:,.0f} states needs {needs}"
+        else:
+            return None
+        return f'{problem} (shorten the waiting rooms, merge like servers into pools, or use the method "simulation")'
 
 
 def finite_rooms(system: System) -> Floats:
@@ -46,26 +65,31 @@ def finite_rooms(system: System) -> Floats:
 
 def first_cut(system: System) -> Floats:
     """Finite rooms to try first: where each impatient queue would end if it had its share of its pools' capacity."""
-    rooms = finite_rooms(system)
     demand = system.links * system.arrival_rates[:, None]
-    shares = (demand / np.maximum(demand.sum(axis=0), 1e-300)) @ (system.pool_rates * system.counts)
+    return _cut(system, ratio(demand, demand.sum(axis=0), 0.0))
+
+
+def next_cut(system: System, rooms: Floats) -> Floats:
+    """Longer rooms, but none past where its queue would end with only the pools that serve no other class."""
+    return np.minimum(np.ceil(1.5 * rooms), _cut(system, 1.0 * (system.links & (system.links.sum(axis=0) == 1))))
+
+
+def _cut(system: System, shares: Floats) -> Floats:
+    rooms, served = finite_rooms(system), shares @ (system.pool_rates * system.counts)
     for i, law in enumerate(system.patience):
         if law and rooms[i] > 0:
-            rooms[i] = min(rooms[i], _tail_end(system.arrival_rates[i] * law.mean, shares[i] * law.mean))
+            rooms[i] = min(rooms[i], _tail_end(system.arrival_rates[i] * law.mean, served[i] * law.mean))
     return rooms
 
 
 def _tail_end(joining: float, served: float) -> float:
     """The length past which a queue with rates `joining` up and `served` + q down has a negligible chance."""
-    mode = max(0.0, joining - served)
-
-    def fall(steps: float) -> float:
-        return math.lgamma(served + mode + steps + 1) - math.lgamma(served + mode + 1) - steps * math.log(joining)
-
-    steps = 2
-    while fall(steps) < -math.log(NEGLIGIBLE) and steps < MAX_ROOM:
-        steps += 1 + steps // 16
-    return math.ceil(mode + steps)
+    length, log_chance, step = max(0, math.ceil(joining - served)), 0.0, 1
+    while log_chance > math.log(NEGLIGIBLE) and length <= MAX_ROOM:
+        log_chance += step * math.log(joining / (served + length + 1))  # the ratios only fall, so this errs long
+        length += step
+        step = 1 + length // 256
+    return length
 
 
 def size_of(system: System, rooms: Floats) -> Size:
@@ -76,13 +100,17 @@ def size_of(system: System, rooms: Floats) -> Size:
     patterns, codes = math.prod((counts + 1.0).tolist()), math.prod((rooms + 1.0).tolist())
     binds = capacity < counts.sum() + rooms.sum()
     digits = np.count_nonzero(counts) + np.count_nonzero(rooms)
-    least = patterns if binds else max(patterns, codes)
-    if least > 100 * MAX_STATES or patterns > MAX_STATES or rooms.max() > MAX_ROOM:
-        return Size(max(least, rooms.max()), counted=False)
-    if digits > MAX_DIGITS or codes >= 2.0**62 or (binds and capacity > _MAX_TERMS):
-        return Size(patterns * codes, counted=False)
+    if not binds and max(patterns, codes) > 100 * MAX_STATES:
+        least = min(max(patterns, codes), 1e300)
+        return Size(uncounted=f"its chain has at least {least:.2g} states, and the limit is {MAX_STATES:,}")
+    if (longest := capacity if binds else rooms.max()) > MAX_ROOM:
+        return Size(uncounted=f"its chain must count to {longest:,.0f} customers, and the limit is {MAX_ROOM:,}")
+    if patterns > MAX_STATES or digits > MAX_DIGITS or codes >= 2.0**62:
+        rows = min(patterns * codes, 1e300)
+        return Size(uncounted=f"its chain has {rows:.2g} combinations of busy servers and queues, too many to list")
     states, edges = _count(system, counts, rooms, int(capacity) + 1 if binds else 1)
-    return Size(states, edges, patterns, int(np.count_nonzero(counts)))
+    second, first = np.sort(np.r_[counts, rooms])[-2:]
+    return Size(states, edges, patterns, int(np.count_nonzero(counts)), float(first), float(second))
 
 
 def _count(system: System, counts: Floats, rooms: Floats, terms: int) -> tuple[float, float]:

@@ -4,7 +4,6 @@ Iterative refinement solves for the error itself, so the size of the last correc
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -14,63 +13,64 @@ from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError
 
 REFINEMENTS = 12
-# Of the flow through the chain: what rounding the probabilities leaves in a residual, with some room.
+# As shares of the flow through the chain: the residual that rounding the probabilities can leave, and the target
+# below which even a correction cannot see the slowest rates.
 ROUNDING = 1e-14
-# A sparse factorisation is affordable up to this many states times the squared widest slice of the chain.
-DIRECT_WORK = 2e10
+HOPELESS = 1e-25
+# The work of a sparse factorisation is taken as states × width². It goes first when it is quick, else last.
+QUICK_WORK = 2e10
+MOST_WORK = 3e12
 MAX_EDGE_VISITS = 4e11
 
+# Corrects the solution in place, and tells whether it solved for the correction in full.
+Correction = Callable[[Floats], bool]
 
-def solve(chain: Chain, size: int, longest_digit: int, target: float) -> None:
-    """Finish the solution in place, or raise a MethodError."""
+
+def finish(chain: Chain, size: int, width: float, target: float) -> None:
+    """Finish what ctmc_kernels.solve began, or raise a MethodError. `width` states cut the chain in two."""
+    work = size * width**2
+    ways = [_direct] if work <= QUICK_WORK else [_iterative, _direct] if work <= MOST_WORK else [_iterative]
+    if not any(_refine(chain, size, target, way(chain, size)) for way in ways):
+        raise MethodError(
+            f"The Markov chain of {size:,} states did not converge: its residual is "
+            f"{kernels.residual(chain, size):.1e}, and {target:.1e} is needed. Bring the rates closer together, "
+            'shorten the waiting rooms, or use the method "simulation".'
+        )
+
+
+def _refine(chain: Chain, size: int, target: float, correct: Correction) -> bool:
     chances = chain.vectors[SOLUTION, :size]
-    if not np.isfinite(chances).all():
+    if not np.abs(chances).sum() < 2:
         chances[:] = 1 / size
-    slice_width = size / (longest_digit + 1)
-    direct = size * slice_width**2 <= DIRECT_WORK
-    correct = _direct(chain, size) if direct else _iterative(chain, size)
     for _ in range(REFINEMENTS):
         before = chances.copy()
-        correct(chances)
-        residual = kernels.improve(chain, size, 0.0, 0, 0)
-        settled = np.abs(chances - before).sum() <= kernels.TOLERANCE
-        if residual <= target or (settled and residual <= ROUNDING * (chances @ chain.vectors[OUTFLOW, :size])):
-            return
-    raise MethodError(
-        f"The Markov chain of {size:,} states did not converge: its residual is {residual:.1e}. "
-        'Use the method "simulation", or smaller waiting rooms.'
-    )
+        settled = correct(chances) and np.abs(chances - before).sum() <= kernels.TOLERANCE
+        residual, flow = kernels.residual(chain, size), chances @ chain.vectors[OUTFLOW, :size]
+        if target >= HOPELESS * flow and (residual <= target or (settled and residual <= ROUNDING * flow)):
+            return True
+    return False
 
 
-def edge_ends(chain: Chain, size: int) -> tuple[Any, Any]:
-    """The upper and the lower state of every edge."""
-    return np.repeat(np.arange(size), np.diff(chain.starts[: size + 1])), chain.below[: chain.starts[size]]
-
-
-def _direct(chain: Chain, size: int) -> Callable[[Floats], None]:
+def _direct(chain: Chain, size: int) -> Correction:
     """Corrections by the sparse LU factors of −Qᵀ, shifted just off its singularity."""
     from scipy.sparse import coo_array, diags_array
     from scipy.sparse.linalg import splu
 
-    upper, lower = edge_ends(chain, size)
-    up, down = chain.up[: len(upper)], chain.down[: len(upper)]
-    inflows = coo_array((np.r_[up, down], (np.r_[upper, lower], np.r_[lower, upper])), shape=(size, size))
+    above, below, up, down = chain.edges(size)
+    inflows = coo_array((np.r_[up, down], (np.r_[above, below], np.r_[below, above])), shape=(size, size))
     matrix = (diags_array(chain.vectors[OUTFLOW, :size] * (1 + ROUNDING)) - inflows).tocsc()
     factors = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
 
-    def correct(chances: Floats) -> None:
-        flows = up * chances[lower] - down * chances[upper]
-        chances += factors.solve(np.bincount(upper, flows, size) - np.bincount(lower, flows, size))
+    def correct(chances: Floats) -> bool:
+        flows = up * chances[below] - down * chances[above]
+        chances += factors.solve(np.bincount(above, flows, size) - np.bincount(below, flows, size))
         chances /= chances.sum()
+        return True
 
     return correct
 
 
-def _iterative(chain: Chain, size: int) -> Callable[[Floats], None]:
+def _iterative(chain: Chain, size: int) -> Correction:
     """Corrections by long runs of the kernels' own iteration."""
-    iterations = int(min(5000, MAX_EDGE_VISITS / REFINEMENTS / 4 / chain.starts[size]))
-
-    def correct(_: Floats) -> None:
-        kernels.improve(chain, size, 1e-6 * kernels.improve(chain, size, 0.0, 0, 0), iterations, 1)
-
-    return correct
+    iterations = int(min(2000, MAX_EDGE_VISITS / REFINEMENTS / 4 / chain.starts[size]))
+    return lambda _: kernels.bicgstab(chain, size, 1e-6 * kernels.residual(chain, size), iterations)

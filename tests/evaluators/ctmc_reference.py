@@ -31,13 +31,15 @@ def random_system(seed, classes=3, pools=3, longest_room=3):
         }
         for j in range(m)
     ]
+    pick = str(rng.choice(["priority", "longest-queue"]))
+    ranks = ("route_rank", "pick_rank") if pick == "priority" else ("route_rank",)
     links = [
         {"class": row["name"], "server": pool["name"]}
-        | {key: int(rng.integers(1, 3)) for key in ("route_rank", "pick_rank") if rng.random() < 0.7}
+        | {key: int(rng.integers(1, 3)) for key in ranks if rng.random() < 0.7}
         for row in rows
         for pool in servers
     ]
-    policy = {"route": "priority", "pick": str(rng.choice(["priority", "longest-queue"]))}
+    policy = {"route": "priority", "pick": pick}
     keys = {"classes": rows, "servers": servers, "links": links, "policy": policy, "capacity": capacity}
     return System.of(Scenario.from_dict(keys))
 
@@ -125,3 +127,35 @@ def reference(system):
             "abandon_probability": events["abandoned"] / system.arrival_rates,
             "mean_wait": queue / (flows.sum(axis=1) + events["abandoned"]),
         }
+
+
+def tagged_reference(system, i):
+    """The wait of those served and the service level of class i, from the dense chain of one customer's place."""
+    from scipy.linalg import expm
+
+    found = explore(system)
+    chances = stationary(found)
+    index = {key: n for n, key in enumerate((s, k) for s in found for k in range(1, s[1][i] + 1))}
+    rates, served, joined, direct = np.zeros((len(index),) * 2), np.zeros(len(index)), np.zeros(len(index)), 0.0
+    for (state, place), n in index.items():
+        for rate, event, who, _, target in found[state]:
+            rates[n, n] -= rate
+            if who != i or event not in ("picked", "abandoned"):
+                rates[n, index[target, place]] += rate
+                continue
+            leavers = [1] if event == "picked" else range(1, state[1][i] + 1)
+            for leaver in leavers:
+                if leaver != place:
+                    rates[n, index[target, place - (leaver < place)]] += rate / len(leavers)
+                elif event == "picked":
+                    served[n] += rate
+    for state, chance in chances.items():
+        for rate, event, who, _, target in found[state]:
+            direct += chance * rate * (who == i and event == "routed")
+            if who == i and event == "joined":
+                joined[index[target, target[1][i]]] += chance * rate
+    ever = np.linalg.solve(-rates, served)
+    late = joined @ expm(rates * system.answer_within[i]) @ ever if index else 0.0
+    flow = direct + joined @ ever
+    with np.errstate(invalid="ignore"):
+        return joined @ np.linalg.solve(-rates, ever) / flow, (flow - late) / system.arrival_rates[i]
