@@ -25,6 +25,7 @@ from flexdesign.model.system import Designs, System
 from flexdesign.model.tables import listed, show
 
 _ROUNDING = 1e-12
+_SOLVE_SECONDS = 2e-4
 
 
 class CaldenteyKaplan:
@@ -35,7 +36,10 @@ class CaldenteyKaplan:
         return assumptions.first_broken(system, *PLAIN_QUEUE)
 
     def cost(self, system: System) -> Cost:
-        return split_cost(system, reach=1)
+        return Cost(split_cost(system, reach=1).seconds + _SOLVE_SECONDS)
+
+    def batch_cost(self, system: System) -> Cost:
+        return self.cost(system)
 
     def gives(self, system: System) -> frozenset[str]:
         return frozenset({*AT_LOAD_ONE, "mean_queue", "mean_wait", "served_wait"})
@@ -50,7 +54,7 @@ class CaldenteyKaplan:
         for part in parts:
             grid = np.ix_(part.classes, part.pools)
             flows[grid] = linear_flows(links[grid], part.demand, part.capacity)
-        flows[(flows <= 0) & (flows >= -_ROUNDING * rates[:, None])] = 0
+        flows[(flows <= 0) & (flows >= -_ROUNDING * np.minimum.outer(rates, system.pool_rates * system.counts))] = 0
         waits, notes = _waits(system, parts, blocks, flows * ratio(1.0, rates, 0.0)[:, None])
         warnings = [
             *scaling_warnings(system, parts),

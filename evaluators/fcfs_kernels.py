@@ -19,11 +19,10 @@ A(S) G(S) / Z is the chance that the pools in S are full and no others.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import uint64
-from numba.cpython.unsafe.numbers import trailing_zeros
+from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
 from flexdesign.evaluators.jit import kernel
@@ -31,6 +30,9 @@ from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.stability import LOAD_ROUNDING
 
 Complexes = NDArray[np.complex128]
+trailing_zeros: Any = numbers.trailing_zeros
+# An unsigned index spares the test for a negative one.
+uint64: Any = np.uint64
 
 # Rows of the table that holds a number for each set.
 SLACK, OUTSIDE, A, L, G, B = range(6)
@@ -353,13 +355,16 @@ def _gather(
 
 @kernel(_nrt=False, no_cfunc_wrapper=True)
 def solve(
+    saturated: bool,
     matrices: Bools,
     demand: Floats,
     capacity: Floats,
     counts: Ints,
     within: Floats,
-    saturated: bool,
     contour: Complexes,
+    flows: Floats,
+    figures: Floats,
+    stable: Bools,
     whole: Ints,
     real: Floats,
     places: Ints,
@@ -370,11 +375,8 @@ def solve(
     weights: Floats,
     moments: Floats,
     room: Complexes,
-    flows: Floats,
-    figures: Floats,
-    stable: Bools,
 ) -> None:
-    """Fill each design's flows and figures, which start at 0, or clear its `stable`. All else after `contour` is room.
+    """Fill each design's flows and figures, which start at 0, or clear its `stable`. The arrays after that are room.
 
     `saturated` takes each part at load 1. A class whose `within` is NaN gets no service level.
     """

@@ -35,27 +35,27 @@ def solve(
 
     designs, n, m = matrices.shape
     sizes = [[count for count in counts[pools].tolist() if count] or [1] for pools in parts] or [[1]]
-    widest, terms = max(map(len, sizes)), int(max(map(_terms, sizes)))
     # In units of the mean service time, the polynomials' coefficients stay in range the longest.
     unit = counts.sum() / capacity.sum() if capacity.any() else 1.0
     flows, figures, stable = np.zeros((designs, n, m)), np.zeros((3, designs, n)), np.ones(designs, dtype=bool)
-    inputs = _plain(matrices, bool), demand * unit, capacity * unit, _plain(counts, np.int64), within / unit
-    part = (
-        np.empty((4, max(n, m)), np.int64),
-        np.empty((2, max(n, m))),
-        np.empty(n + m, np.int64),
-        np.empty((n, widest)),
-    )
-    # The padding keeps the rows from competing for the same lines of the cache.
-    sets = np.empty((fcfs_kernels.SET_ROWS, 2**widest + (40 if widest > 8 else 0)))
-    densities, starts = np.empty(widest * max(map(max, sizes))), np.empty(2**widest + 1, np.int64)
-    room = sets, densities, starts, np.empty(terms), np.empty(terms), np.empty(2**widest, complex)
-    fcfs_kernels.solve(*inputs, saturated, _contour(), *part, *room, flows, figures, stable)
+    rates = demand * unit, capacity * unit, _plain(counts, np.int64), within / unit
+    room = _room(n, m, sizes, fcfs_kernels.SET_ROWS)
+    fcfs_kernels.solve(saturated, _plain(matrices, bool), *rates, _contour(), flows, figures, stable, *room)
     flows /= unit
     figures[fcfs_kernels.WAIT] *= unit
     if not stable.all():
         flows[~stable] = figures[:, ~stable] = np.nan
     return Solution(flows, *figures)
+
+
+def _room(n: int, m: int, sizes: list[list[int]], set_rows: int) -> tuple[NDArray, ...]:
+    """The kernel's workspace, for parts with pools of these sizes. What it does not touch takes no memory."""
+    widest, terms, side = max(map(len, sizes)), int(max(map(_terms, sizes))), max(n, m)
+    part = np.empty((4, side), np.int64), np.empty((2, side)), np.empty(n + m, np.int64), np.empty((n, widest))
+    # The padding keeps the rows from competing for the same lines of the cache.
+    sets = np.empty((set_rows, 2**widest + 40))
+    densities, starts = np.empty(widest * max(map(max, sizes))), np.empty(2**widest + 1, np.int64)
+    return *part, sets, densities, starts, np.empty(terms), np.empty(terms), np.empty(2**widest, complex)
 
 
 def _plain(array: NDArray, kind: type) -> NDArray:
@@ -91,7 +91,8 @@ def part_cost(counts: list[int], degrees: list[int], timed: list[int]) -> Cost:
         products = sets * sum((count + 8) * (1 + (servers - m - count + 1) / 2) for count in counts)
         nanoseconds += products * (0.5 if servers < 400 else 4) + _terms(counts) * (10 if servers < 400 else 100)
         memory += 16 * _terms(counts) + 8 * (sets + m * max(counts))
-    return Cost(nanoseconds * 1e-9, memory)
+    # Tables that outgrow the processor's cache are read more slowly.
+    return Cost(nanoseconds * (1e-9 if memory < 1e8 else 2.5e-9), memory)
 
 
 def within_reach(cost: Cost) -> bool:
@@ -100,9 +101,9 @@ def within_reach(cost: Cost) -> bool:
 
 def connected_pools(links: Bools) -> list[Ints]:
     """The pools of each connected part. A pool without links is in none."""
-    left, parts = links.any(axis=0), []
+    left, parts = np.any(links, axis=0), []
     while left.any():
-        pools = np.arange(len(left)) == left.argmax()
+        pools = np.arange(left.size) == left.argmax()
         while ((wider := links[links @ pools].any(axis=0)) != pools).any():
             pools = wider
         parts.append(np.flatnonzero(pools))

@@ -55,7 +55,7 @@ def scale_to_load_one(system: System, classes: Ints, pools: Ints) -> Block[float
 
 def scaled_blocks(system: System) -> list[Block[float]]:
     """The blocks that pool, each scaled to load 1."""
-    if name := assumptions.first_class(system, ~system.links.any(axis=1)):
+    if name := assumptions.first_class(system, system.links.sum(axis=1) == 0):
         raise UnstableError(f"Unstable at any load: no server can serve {name}. Give it a link.")
     return split(system.links, lambda classes, pools: scale_to_load_one(system, classes, pools))
 

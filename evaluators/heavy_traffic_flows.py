@@ -15,9 +15,9 @@ _NEWTON_STEPS = 200
 
 def block_flows(links: Bools, blocks: Sequence[Block], reach: int) -> tuple[Floats, list[str]]:
     """The flows of all blocks, and a warning for each that has over `reach` kinds both of classes and of pools."""
-    flows, warnings = np.zeros(links.shape), []
     if links.shape[1] <= FEW_POOLS:
-        return _small_flows(links, blocks), warnings
+        return _small_flows(links, blocks), []
+    flows, warnings = np.zeros(links.shape), []
     for block in blocks:
         served = block.demand > 0
         grid = np.ix_(block.classes[served], block.pools)
@@ -47,11 +47,8 @@ def _one_block(links: Bools, demand: Floats, capacity: Floats, reach: int) -> tu
     roles (Caldentey and Kaplan, 5.2.2), so the same holds for classes, and the recurrences run over the smaller side.
     """
     (rows, row_of), (columns, column_of) = (alike_pools(grid, np.zeros(grid.shape[1])) for grid in (links.T, links))
-    merged, brought, served = (
-        links[np.ix_(rows, columns)],
-        np.bincount(row_of, demand),
-        np.bincount(column_of, capacity),
-    )
+    merged = links[np.ix_(rows, columns)]
+    brought, served = np.bincount(row_of, demand).astype(float), np.bincount(column_of, capacity).astype(float)
     tree, reached = merged.sum() < sum(merged.shape), min(merged.shape) <= reach
     if not reached or (tree and min(merged.shape) > FEW_POOLS):
         flows = entropy_flows(merged, brought, served)
@@ -76,13 +73,13 @@ def entropy_flows(links: Bools, demand: Floats, capacity: Floats) -> Floats:
     Newton's method on log x and log y, because scaling rows and columns in turn crawls on long chains.
     """
     capacity = capacity * (demand.sum() / capacity.sum())
-    flows = links * 1.0
+    flows = links.astype(float)
     for _ in range(_NEWTON_STEPS):
         flows *= capacity / flows.sum(axis=0)
         flows *= (demand / flows.sum(axis=1))[:, None]
         if np.all(np.abs(flows.sum(axis=0) - capacity) <= _BALANCED * capacity + 1e-14 * demand.sum()):
             return flows
-        step = _balancing_terms(flows, demand, capacity) * links
+        step = _balancing_terms(flows, flows, demand, capacity) * links
         flows *= np.exp(step / max(1, np.abs(step).max() / 2))
     raise MethodError('The approximate flows of this system do not converge. Use the method "simulation".')
 
@@ -94,18 +91,22 @@ def linear_flows(links: Bools, demand: Floats, capacity: Floats) -> Floats:
     balanced flow of the form λ_i μ_j R_ij (x_i + y_j). On a tree it is the only balanced flow (their Proposition 3).
     """
     weights = links * np.outer(demand, capacity / capacity.sum())
-    return weights * (1 + _balancing_terms(weights, demand, capacity))
+    flows = weights.copy()
+    # One round solves it. The others win back the digits that it loses when rates are far apart.
+    for _ in range(3):
+        flows += weights * _balancing_terms(weights, flows, demand, capacity)
+    return flows
 
 
-def _balancing_terms(weights: Floats, demand: Floats, capacity: Floats) -> Floats:
-    """The grid x_i + y_j for which weights · (1 + x_i + y_j) has row sums `demand` and column sums `capacity`."""
+def _balancing_terms(weights: Floats, flows: Floats, demand: Floats, capacity: Floats) -> Floats:
+    """The grid x_i + y_j for which flows + weights · (x_i + y_j) adds up to `demand` and to `capacity`."""
     totals = weights.sum(axis=1)
-    shares, row_gaps = weights / totals[:, None], demand - totals
+    shares, row_gaps = weights / totals[:, None], demand - flows.sum(axis=1)
     # Eliminating x leaves a Laplacian in y. Summing its diagonal from the other entries avoids cancellation.
     laplacian = -weights.T @ shares
     np.fill_diagonal(laplacian, 0)
     np.fill_diagonal(laplacian, -laplacian.sum(axis=1))
-    gaps = capacity - weights.sum(axis=0) - row_gaps @ shares
+    gaps = capacity - flows.sum(axis=0) - row_gaps @ shares
     free, y = np.arange(len(capacity)) != capacity.argmax(), np.zeros(len(capacity))
     y[free] = np.linalg.solve(laplacian[np.ix_(free, free)], gaps[free])
     return (row_gaps / totals - shares @ y)[:, None] + y

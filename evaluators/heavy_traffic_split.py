@@ -31,7 +31,8 @@ def split(links: Bools, balance: Callable[[Ints, Ints], Block[Level]]) -> list[B
     capacity shrink. The pools that are most overloaded at that level lie at or above it, and the rest at or below, so
     the two are split apart in turn (Fujishige, 1980). That takes at most 4 minimum cuts per pool.
     """
-    blocks, groups = [], [(links.any(axis=1).nonzero()[0], links.any(axis=0).nonzero()[0])] if links.any() else []
+    blocks = []
+    groups = [(np.flatnonzero(links.any(axis=1)), np.flatnonzero(links.any(axis=0)))] if links.any() else []
     while groups:
         classes, pools = groups.pop()
         block = balance(classes, pools)
