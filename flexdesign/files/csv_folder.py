@@ -26,26 +26,28 @@ def open_folder(folder: Path) -> list[tuple[str, str, Opener | None]]:
         files = sorted(path for path in folder.iterdir() if path.is_file() and not path.name.startswith((".", "~$")))
     except OSError as error:
         raise InputError(f"{folder}: cannot be read ({reason(error)}).") from None
+    titles = _titles(files)
     tables = [path for path in files if path.suffix.lower() in SUFFIXES]
-    wanted = [path for path in tables if sheet_kind(_title(path))]
+    wanted = {path: kind for path in tables if (kind := sheet_kind(titles[path]))}
     if not wanted:
-        raise InputError(
-            f"{folder}: is a folder without classes.csv and servers.csv. Give a scenario's file or folder."
-        )
-    texts = dict(zip(wanted, read_texts(wanted), strict=True))
-    others = [path for path in files if path not in tables and sheet_kind(_title(path))]
-    for path in others:
-        if not any(sheet_kind(_title(table)) == sheet_kind(_title(path)) for table in wanted):
-            raise InputError(f"{path}: in a folder, each sheet is a CSV file. Save it as {_title(path)}.csv.")
-    return [(_title(path), str(path), partial(_sheet, path, texts[path]) if path in texts else None) for path in tables]
+        raise InputError(f"{folder}: has no classes.csv and servers.csv. Give a scenario's file or folder.")
+    for path in files:
+        if (kind := sheet_kind(titles[path])) and kind not in wanted.values():
+            raise InputError(f"{path}: in a folder, each sheet is a CSV file. Save it as {kind}.csv.")
+    texts = dict(zip(wanted, read_texts(list(wanted)), strict=True))
+    return [(titles[path], str(path), partial(_sheet, path, texts[path]) if path in texts else None) for path in tables]
 
 
-def _title(path: Path) -> str:
-    """The file's name without suffixes, and without the workbook's name in "desk - classes.csv"."""
-    return path.stem.removesuffix(".csv").rpartition(" - ")[2]
+def _titles(files: list[Path]) -> dict[Path, str]:
+    """The files' names without suffixes or the workbook's name, which an export puts first: desk-classes.csv."""
+    stems = {path: path.stem.removesuffix(".csv") for path in files}
+    starts = [stem[: -len("classes")] for stem in stems.values() if stem.lower().endswith("classes")]
+    return {path: stem.removeprefix(starts[0] if len(starts) == 1 else "") for path, stem in stems.items()}
 
 
 def _sheet(path: Path, text: str, known: Recogniser) -> Sheet:
+    if not text.strip():
+        raise InputError(f"{path}: is empty. Export it again, or delete it.")
     stated = _STATED_SEPARATOR.match(text)
     text = text[stated.end() :] if stated else text
     separator = stated[1] if stated else max(_SEPARATORS, key=lambda mark: _recognised(text, mark, known))

@@ -85,12 +85,18 @@ def _guess_code_page(data: bytes) -> str:
     # A few accents among plain letters are too little for statistics, and Western European is by far the likeliest.
     if "cp1252" in fitting and _like_western_text(words.decode("cp1252")):
         return "cp1252"
+    fitting = [page for page in fitting if not _unlikely(words.decode(page, "ignore"), page)] or fitting
     best = from_bytes(words, cp_isolation=fitting, threshold=1.0).best() if fitting else None
     return best.encoding if best else next(iter(fitting), "")
 
 
 def _like_western_text(words: str) -> bool:
     return not re.search(r"[^\x00-\x7f]{3}|[A-Za-z][¡-¿×÷][A-Za-z]|\b[^\x00-\x7f]{2}\b", words)
+
+
+def _unlikely(words: str, page: str) -> bool:
+    """Whether text shows the signs of a wrong code page: half-width kana, private codes, or Hanja among Hangul."""
+    return bool(re.search("[\uff61-\uff9f\ue000-\uf8ff" + "\u4e00-\u9fff" * (page == "cp949") + "]", words))
 
 
 def _decodes(data: bytes, page: str) -> bool:

@@ -51,7 +51,7 @@ _OTHER_TITLES = {
 TITLES = {keyword(title): kind for kind in SHEETS for title in (kind, kind.removesuffix("s"))} | {
     keyword(title): kind for title, kind in _OTHER_TITLES.items()
 }
-_REMARKS = frozenset({"note", "notes", "comment", "comments", "description", "meaning", "instructions", "readme"})
+_REMARKS = frozenset({"note", "comment", "remark", "description", "meaning", "instruction", "readme"})
 
 
 def sheet_kind(title: str) -> str:
@@ -61,7 +61,7 @@ def sheet_kind(title: str) -> str:
 
 def is_remark(title: str) -> bool:
     """Whether a sheet or a column is marked as the user's own, and is not to be read."""
-    return keyword(title) in _REMARKS or title.lstrip().startswith("#")
+    return keyword(title).removesuffix("s") in _REMARKS or title.lstrip().startswith("#")
 
 
 @cache

@@ -105,11 +105,24 @@ def _grid(draft: Draft, kind: str) -> Grid | None:
     remarks = {k for k, cell in header.cells.items() if not known(cell) and layout.is_remark(text_of(cell))}
     table.body = [row for row in table.body if row.cells.keys() - remarks]
     filled = [k for k in table.filled_columns() if k not in remarks]
-    edge = filled[0] if filled else min(header.cells)
-    across = {k: text_of(cell) for k, cell in header.cells.items() if k > edge and k not in remarks}
+    ends = filled[:1] + filled[-1:] or [min(header.cells)]
+    edge = max(ends, key=lambda k: len({row.cells[k] for row in table.body if k in row.cells and known(row.cells[k])}))
+    across = {
+        k: text_of(cell)
+        for k, cell in header.cells.items()
+        if k != edge and (k > edge or k in filled or known(cell)) and k not in remarks
+    }
     labels = {row.number: text_of(row.cells[edge]) for row in table.body if edge in row.cells}
-    down = _side_down(draft, table, text_of(header.cells.get(edge, "")), list(labels.values()), list(across.values()))
-    for k in set(filled[1:]) - across.keys():
+    corner = text_of(header.cells.get(edge, ""))
+    down = _side_down(draft, table, corner, list(labels.values()), list(across.values()))
+    if corner != layout.CORNER and folded(corner) in draft.rosters[_OTHER[down]].known - {
+        "",
+        *map(folded, across.values()),
+    }:
+        draft.fault(
+            (sheet, header.number, edge), f"{shown(corner)} stands in the corner. Shift the names one cell along."
+        )
+    for k in set(filled) - {edge} - across.keys():
         draft.fault((sheet, None, k), "has values and no name above them.")
     for number in {row.number for row in table.body} - labels.keys():
         draft.fault((sheet, number, None), "has values and no name beside them.")

@@ -39,6 +39,7 @@ def read_sheets(file: str, listing: Listing) -> Scenario:
         _read(draft, kind, read_rows, kind)
     if _list_names(draft):
         _read_what_refers_to_names(draft)
+    _read(draft, "lists", read_lists)
     try:
         scenario = validation.build(Scenario, draft.data)
     except ScenarioError as error:
@@ -101,4 +102,3 @@ def _read_what_refers_to_names(draft: Draft) -> None:
     }
     for kind in layout.LINK_GRIDS:
         _read(draft, kind, read_link_grid, kind, positions)
-    _read(draft, "lists", read_lists)

@@ -1,5 +1,6 @@
 """The sheet of settings, with a row for each key, and the sheet of lists, with a column for each."""
 
+import logging
 from collections import Counter
 from typing import Any
 
@@ -10,6 +11,8 @@ from flexdesign.files.sheet_table import SheetTable, recogniser, split_unit, tex
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError, suggestion
 from flexdesign.model.spelling import folded, keyword, shown
+
+log = logging.getLogger(__name__)
 
 _KEY_HEADINGS = ("setting", "settings", "key", "parameter", "name")
 
@@ -31,6 +34,8 @@ def read_settings(draft: Draft) -> None:
         return split_unit(text_of(row.cells.get(key_column, "")))
 
     table.settle_marks(lambda row, k: k == value_column and keyword(title(row)[0]) not in ("name", "timeunit"))
+    if not any(value_column in row.cells for row in table.body):
+        log.warning("%s: has no values, so every setting has its default.", sheet.where)
     for row in table.body:
         if value_column not in row.cells or len(draft.faults) > limits.FAULTS:
             continue

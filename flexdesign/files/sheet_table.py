@@ -56,12 +56,14 @@ class SheetTable:
 
     @classmethod
     def with_names(cls, sheet: Sheet, known: Recogniser) -> "SheetTable | None":
-        """The grid under the first row with a name to the right of the next row's label.
+        """The grid under the first row with a name beside the next row's label, which is first or last.
 
         Counting names would not do: where pools are called 1, 2 and 3, a row of payoffs has as many.
         """
         for position, (row, below) in enumerate(pairwise(sheet.rows[: HEADER_ROWS + 1])):
-            if any(known(cell) for column, cell in row.cells.items() if column > min(below.cells)):
+            names = [column for column, cell in row.cells.items() if known(cell)]
+            labels_last = len(row.cells) > 1 and known(below.cells[max(below.cells)])
+            if names and (max(names) > min(below.cells) or (labels_last and max(names) < max(below.cells))):
                 return cls.under(sheet, position)
         return None
 

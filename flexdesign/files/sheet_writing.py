@@ -57,6 +57,8 @@ def _settings(scenario: Scenario) -> Page:
         value = _at(scenario, path)
         if isinstance(value, tuple):
             value = ", ".join(value)
+        elif isinstance(value, bool):
+            value = "yes" if value else "no"
         named_instead = key in ("route", "pick") and scenario.policy and scenario.policy.name
         rows.append([key, None if value == "" or named_instead else value])
     return Page("settings", ["setting", "value"], rows)

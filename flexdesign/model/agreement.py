@@ -118,12 +118,15 @@ def _references(scenario: "Scenario") -> Iterator[Finding]:
 def _link_limits(scenario: "Scenario") -> Iterator[Finding]:
     """Limits that the links which every design must have would break. Today's own links count only if kept."""
     brief = scenario.design
-    today = {(folded(skill), folded(pool.name)) for pool in scenario.servers for skill in pool.skills}
+    classes = set(map(folded, scenario.class_names))
+    today = {
+        (skill, folded(pool.name)) for pool in scenario.servers for skill in classes & set(map(folded, pool.skills))
+    }
     links = list(zip(_pairs(scenario), scenario.links, strict=True))
     for k, (pair, link) in enumerate(links):
         if link.rule == "forbidden" and brief.keep_current and pair in today:
             yield ("links", k, "rule"), "the link is forbidden, and keep_current keeps it. Drop the rule or the skill"
-    required = {pair: link.cost for pair, link in links if link.rule == "required"}
+    required = {pair: link.cost for pair, link in links if link.rule == "required" and pair[0] in classes}
     fixed = required.keys() | today if brief.keep_current else set(required)
     why = "required or kept by keep_current" if brief.keep_current else "required"
     if brief.max_links is not None and len(fixed) > brief.max_links:

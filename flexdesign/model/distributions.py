@@ -5,12 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import Field, SerializerFunctionWrapHandler, model_serializer
+from pydantic import SerializerFunctionWrapHandler, model_serializer
 
-from flexdesign.model import limits
 from flexdesign.model.faults import Finding
 from flexdesign.model.record import Record
-from flexdesign.model.values import Duration, ListOfNumbers, Number, PositiveDuration, one_of
+from flexdesign.model.values import Duration, ListOfNumbers, PositiveDuration, Scv, one_of
 
 Family = Literal["exponential", "deterministic", "uniform", "gamma", "lognormal", "hyperexponential", "empirical"]
 
@@ -46,7 +45,7 @@ class Distribution(Record):
 
     distribution: Annotated[Family, one_of(Family)] = "exponential"
     mean: PositiveDuration | None = None
-    scv: Annotated[Number, Field(ge=0, le=limits.SCV)] | None = None
+    scv: Scv | None = None
     low: Duration | None = None
     high: PositiveDuration | None = None
     values: Annotated[tuple[Duration, ...], ListOfNumbers] | None = None

@@ -19,7 +19,7 @@ SERVERS = 1_000_000  # in one pool
 WHOLE = 1_000_000_000  # rooms, capacity, ranks and limits on links
 SEED = 2**63 - 1
 LARGEST = 1e15
-SMALLEST = 1e-15  # of a rate or a time that is not 0
+SMALLEST = 1e-15  # of a rate, time, scv or spread that is not 0
 SCV = 10_000
 SPREAD = 5
 

@@ -31,6 +31,7 @@ from flexdesign.model.values import (
     Share,
     Shares,
     SkillsByName,
+    Spread,
     Whole,
     one_of,
     split_numbers,
@@ -97,7 +98,7 @@ class CustomerClass(Targets, Named):
     answer_within: Duration | None = None
     balking: Shares = ()
     eligibility: Eligibility | None = None
-    spread: Annotated[Ratio, Field(le=limits.SPREAD)] = 0.0
+    spread: Spread = 0.0
 
     def contradictions(self) -> Iterator[Finding]:
         yield from _rate_or_time(self, "arrival_rate", "interarrival_time")

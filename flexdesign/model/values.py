@@ -50,6 +50,12 @@ def _not_empty(text: str) -> str:
     return text
 
 
+def _not_tiny(value: float) -> float:
+    if 0 < value < limits.SMALLEST:
+        raise ValueError(f"is too small: give 0, or at least {limits.SMALLEST:g}")
+    return value
+
+
 def _flag(value: Any) -> bool:
     if (answer := truth(_python(value))) is None:
         raise ValueError(f"must be true or false, not {shown(value)}")
@@ -109,9 +115,10 @@ Whole = Annotated[int, _in("whole")]
 Rank = Annotated[Whole, Field(ge=-limits.WHOLE, le=limits.WHOLE)]
 Count = Annotated[Whole, Field(ge=0, le=limits.WHOLE)]
 HeadCount = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
-Number = Annotated[float, _in("plain")]
+Scv = Annotated[float, _in("plain"), Field(ge=0, le=limits.SCV), AfterValidator(_not_tiny)]
 Ratio = Annotated[float, _in("ratio"), Field(ge=0)]
 Share = Annotated[Ratio, Field(le=1)]
+Spread = Annotated[Ratio, Field(le=limits.SPREAD), AfterValidator(_not_tiny)]
 Money = Annotated[float, _in("money")]
 Cost = Annotated[Money, Field(ge=0)]
 Rate = Annotated[float, _in("rate"), Field(ge=0)]
