@@ -1,0 +1,158 @@
+"""A scenario's assumptions in words and tables, so that a reader can check them against the real system."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from flexdesign.model.distributions import Law
+from flexdesign.model.goals import TARGETS, ServiceTargets
+from flexdesign.model.parts import CustomerClass
+from flexdesign.model.result import known
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
+from flexdesign.model.tables import Cell, Table, counted, listed, show
+from flexdesign.search.recommendation import DesignPolicy, measure_name
+
+
+def assumption_rows(scenario: Scenario) -> list[tuple[str, str]]:
+    """A topic and a sentence for each assumption."""
+    classes, pools = scenario.classes, scenario.servers
+    size = f"{counted(len(classes), 'class', 'classes')} and {counted(len(pools), 'pool')}"
+    rows = {
+        "System": f"{size}, with {counted(sum(pool.count for pool in pools), 'server')} in all.",
+        "Time": f"Rates are per {scenario.time_unit or 'unit of time'}, and times are in the same unit. "
+        "Figures are long-run averages under steady demand.",
+        "Arrivals": _tally(map(_arrivals, classes), "class", "classes"),
+        "Service times": _tally((_shape(pool.law) for pool in pools), "pool") + _own_rates(scenario),
+        "Waiting room": _tally(map(_room, classes), "class", "classes")
+        + (f" The system holds at most {counted(scenario.capacity, 'customer')}." if scenario.capacity else ""),
+        "Patience": _tally(map(_patience, classes), "class", "classes"),
+        "Balking": _named((row.name for row in classes if any(row.balking)), "may leave on seeing the queue."),
+        "Eligibility": _named(
+            (row.name for row in classes if row.eligibility is not None), "can use only some servers, by chance."
+        ),
+        "Stated policy": DesignPolicy.of(System.of(scenario)).sentence(),
+        "Discipline": "Each class is served in order of arrival. No service is interrupted, and no server idles "
+        "while a customer that it can serve waits.",
+        "Objective": _objective(scenario),
+        "Targets": _targets(scenario),
+        "Limits": _sentence(_limits(scenario)) or "None on links, skills or cost.",
+        "Demand": _demand(scenario),
+    }
+    return [(topic, text) for topic, text in rows.items() if text]
+
+
+def input_tables(scenario: Scenario) -> dict[str, Table]:
+    """The figures that went in, for each class and each pool."""
+    limits = ServiceTargets.of(scenario).limits.T
+    classes: Iterable[list[Cell]] = (
+        [
+            row.name,
+            row.rate,
+            row.spread or None,
+            row.waiting_room,
+            row.patience.law().mean if row.patience else None,
+            row.answer_within,
+            *map(known, own),
+        ]
+        for row, own in zip(scenario.classes, limits, strict=True)
+    )
+    columns = ["Class", "Arrival rate", "Spread", "Waiting room", "Mean patience", "Answer within"]
+    columns += ["Longest mean wait", "Least service level", "Largest loss"]
+    pools: Iterable[list[Cell]] = (
+        [pool.name, pool.count, pool.law.mean, pool.count * pool.rate] for pool in scenario.servers
+    )
+    return {
+        "stated_classes": Table.of(
+            "Classes as stated", columns, classes, ["Spread", *columns[-2:]]
+        ).without_empty_columns(),
+        "stated_servers": Table.of("Pools as stated", ["Pool", "Servers", "Mean service time", "Capacity"], pools),
+    }
+
+
+def _sentence(phrases: Iterable[str]) -> str:
+    text = "; ".join(phrases)
+    return text and f"{text[0].upper()}{text[1:]}."
+
+
+def _tally(phrases: Iterable[str], noun: str, plural: str = "") -> str:
+    """One phrase if all agree, or else each with the number that it describes."""
+    counts = Counter(phrases).most_common()
+    if len(counts) == 1:
+        return _sentence([counts[0][0]])
+    others = sum(count for _, count in counts[4:])
+    common = [*counts[:4], *[("otherwise", others)] * bool(others)]
+    return _sentence(f"{phrase} for {counted(count, noun, plural)}" for phrase, count in common)
+
+
+def _named(names: Iterable[str], predicate: str) -> str:
+    subject = listed(names)
+    return subject and f"Arrivals of {subject} {predicate}"
+
+
+def _shape(law: Law) -> str:
+    if law.family in ("exponential", "deterministic"):
+        return law.family
+    return f"{law.family} (variance {show(law.scv, digits=3)} × the squared mean)"
+
+
+def _arrivals(row: CustomerClass) -> str:
+    law = row.interarrival_time.law() if row.interarrival_time else None
+    return f"at {_shape(law)} intervals" if law and not law.exponential else "at random (Poisson)"
+
+
+def _room(row: CustomerClass) -> str:
+    return "unlimited" if row.waiting_room is None else counted(row.waiting_room, "place")
+
+
+def _patience(row: CustomerClass) -> str:
+    return _shape(row.patience.law()) if row.patience else "unlimited"
+
+
+def _own_rates(scenario: Scenario) -> str:
+    count = sum(bool(link.service_rate or link.service_time) for link in scenario.links)
+    return f" The scenario gives {counted(count, 'pair')} of a class and a pool another speed." if count else ""
+
+
+def _objective(scenario: Scenario) -> str:
+    brief = scenario.design
+    aim = "The least" if brief.objective in ("wait", "links") else "The most"
+    horizon = f" over a horizon of {show(brief.horizon)}" if brief.objective == "profit" else ""
+    return f"{aim} {measure_name(brief.objective)}{horizon}."
+
+
+def _targets(scenario: Scenario) -> str:
+    words = ("a mean wait of at most", "a service level of at least", "a loss of at most")
+    shared = [
+        f"{phrase} {show(limit, share=key != 'max_mean_wait')}"
+        for key, phrase in zip(TARGETS, words, strict=True)
+        if (limit := getattr(scenario.design, key)) is not None
+    ]
+    own = listed(row.name for row in scenario.classes if any(getattr(row, key) is not None for key in TARGETS))
+    phrases = [f"for each class, {listed(shared)}"] * bool(shared) + [f"separate targets for {own}"] * bool(own)
+    return _sentence(phrases) or "None."
+
+
+def _limits(scenario: Scenario) -> Iterator[str]:
+    brief = scenario.design
+    if brief.optimize and "links" not in brief.optimize:
+        yield "the links are fixed"
+    if brief.max_links is not None:
+        yield f"at most {counted(brief.max_links, 'link')}"
+    if brief.max_skills is not None:
+        yield f"at most {counted(brief.max_skills, 'skill')} a pool"
+    if brief.budget is not None:
+        yield f"a training budget of {show(brief.budget)}"
+    if brief.keep_current:
+        yield "today's links stay"
+    for rule, count in Counter(link.rule for link in scenario.links if link.rule).items():
+        yield counted(count, f"{rule} link")
+
+
+def _demand(scenario: Scenario) -> str:
+    uncertainty = scenario.uncertainty
+    taken = "The worst case counts." if uncertainty.take == "worst" else "They are averaged by weight."
+    if scenario.cases:
+        return f"{counted(len(scenario.cases), 'case')}: {listed(case.name for case in scenario.cases)}. {taken}"
+    if any(row.spread for row in scenario.classes):
+        return f"{uncertainty.draws:,} cases, drawn from each class's spread with seed {uncertainty.seed}. {taken}"
+    return "The arrival rates are taken as known."

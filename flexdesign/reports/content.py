@@ -1,0 +1,91 @@
+"""What reports and exports say beyond a result's own summary and tables."""
+
+from collections.abc import Iterator
+
+import flexdesign
+from flexdesign.model.errors import InputError
+from flexdesign.model.evaluation import Evaluation
+from flexdesign.model.result import Result
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.tables import Cell, Table
+from flexdesign.search.check import Check
+from flexdesign.search.comparison import Comparison
+from flexdesign.search.recommendation import Design
+from flexdesign.search.resilience_result import Resilience
+from flexdesign.search.tradeoff import Tradeoff
+
+TODAY, RECOMMENDED = ", today", ", recommended"
+
+
+def stated_scenario(result: Result) -> Scenario:
+    """The scenario that a result rests on: for a design, the one that came in."""
+    if not isinstance(result, Result):
+        raise InputError(f"Give a result, such as that of design or evaluate, not a {type(result).__name__}.")
+    return result.today if isinstance(result, Design) else result.scenario  # type: ignore[attr-defined]
+
+
+def method_rows(result: Result) -> list[tuple[str, str]]:
+    """How the figures were made."""
+    evaluations = list(_evaluations(result))
+    rows = [("Method", basis) for basis in dict.fromkeys(evaluation.basis for evaluation in evaluations)]
+    if isinstance(result, Resilience) and result.method:
+        rows.append(("Method", f"{result.method}, {'exact' if result.exact else 'not exact'}"))
+    if isinstance(result, Check):
+        rows.append(("Method", "maximum flow for stability, linear programs for the bounds"))
+    if any(evaluation.half_widths for evaluation in evaluations):
+        rows.append(("Intervals", "A figure after ± is half the width of the 95% interval of a simulated figure."))
+    if isinstance(result, Design):
+        stages = ", ".join(dict.fromkeys(stage.name for stage in result.stages if stage.evaluations))
+        rows.append(("Search", f"{result.evaluations:,} evaluations" + (f" ({stages})" if stages else "")))
+    if (seed := getattr(result, "seed", None)) is not None:
+        rows.append(("Seed", str(seed)))
+    return [*rows, ("Made by", f"flexdesign {flexdesign.__version__}")]
+
+
+def _evaluations(result: Result) -> Iterator[Evaluation]:
+    holders: tuple[object, ...] = (result,)
+    if isinstance(result, Evaluation):
+        yield result
+    elif isinstance(result, Comparison):
+        holders = result.designs
+    elif isinstance(result, Tradeoff):
+        holders = tuple(point.design for point in result.points)
+    yield from filter(None, (getattr(holder, "evaluation", None) for holder in holders))
+
+
+def plan_tables(result: Result) -> dict[str, Table]:
+    """A result's tables. Those of a design gain head counts, and today's figures for each class and pool."""
+    tables = result.tables()
+    if not isinstance(result, Design):
+        return tables
+    before = result.current.tables() if result.current else {}
+    for name, labels in (("classes", 1), ("servers", 2), ("cases", 2)):
+        if name in tables:
+            tables[name] = _side_by_side(before.get(name), tables[name], labels)
+    first = {name: tables.pop(name) for name in ("training", "drops", "priorities")}
+    return {**first, "head_counts": _head_counts(result), **tables}
+
+
+def _side_by_side(before: Table | None, after: Table, labels: int) -> Table:
+    """Each measure of both tables in a pair of columns, after the first `labels` columns, which they share."""
+    sides = {TODAY: before, RECOMMENDED: after}
+    cells = {
+        (name, side): [row[k] for row in table.rows]
+        for side, table in sides.items()
+        if table
+        for k, name in enumerate(table.columns)
+    }
+    measures = dict.fromkeys(name for table in (after, before) if table for name in table.columns[labels:])
+    pairs = [(name, side) for name in measures for side in sides if (name, side) in cells]
+    rows = ([*row[:labels], *(cells[pair][r] for pair in pairs)] for r, row in enumerate(after.rows))
+    shares = (name + side for side, table in sides.items() if table for name in table.shares)
+    columns = [*after.columns[:labels], *map("".join, pairs)]
+    return Table.of(after.title, columns, rows, [*after.shares, *shares])
+
+
+def _head_counts(design: Design) -> Table:
+    rows: list[list[Cell]] = [
+        [new.name, new.count, "; ".join(old.skills) or None, "; ".join(new.skills) or None]
+        for old, new in zip(design.today.servers, design.scenario.servers, strict=True)
+    ]
+    return Table.of("Head counts and skills", ["Pool", "Servers", f"Skills{TODAY}", f"Skills{RECOMMENDED}"], rows)

@@ -1,0 +1,151 @@
+"""The sections of a report, for each kind of result."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from flexdesign.model.evaluation import Evaluation
+from flexdesign.model.result import Result
+from flexdesign.model.tables import Table
+from flexdesign.reports import drawing_flows, drawing_studies
+from flexdesign.reports.assumptions import assumption_rows, input_tables
+from flexdesign.reports.blocks import Block, Facts, Section, Text, grids, picture
+from flexdesign.reports.content import RECOMMENDED, TODAY, method_rows, plan_tables, stated_scenario
+from flexdesign.reports.context import Context
+from flexdesign.reports.drawing import MOST_LABELS
+from flexdesign.search.check import Check
+from flexdesign.search.comparison import Comparison
+from flexdesign.search.recommendation import Design
+from flexdesign.search.staffing import Staffing
+from flexdesign.search.tradeoff import Tradeoff
+
+_OF_ONE_DESIGN = ("classes", "servers", "flows")
+_MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon")
+
+
+def sections(result: Result, context: Context | None) -> list[Section]:
+    """The answer first, then how it was reached, and last the long tables."""
+    tables = plan_tables(result)
+    if isinstance(result, Design):
+        body = _design(result, tables, context)
+    elif isinstance(result, Evaluation | Staffing):
+        own = [tables.pop(name) for name in list(tables) if name not in _OF_ONE_DESIGN]
+        body = [Section("Staffing plan" if isinstance(result, Staffing) else "Demand cases", grids(own))]
+        body += [
+            Section("Service by class", grids([tables.pop("classes")])),
+            *_flows(result),
+            _utilization(result),
+        ]
+    else:
+        body = _study(result, tables)
+    scenario = stated_scenario(result)
+    method = Section("Method and assumptions", [Facts([*method_rows(result), *assumption_rows(scenario)])])
+    appendix = Section("The figures in full", grids([*tables.values(), *input_tables(scenario).values()]))
+    return [section for section in (*body, method, appendix) if section.blocks]
+
+
+def _design(design: Design, tables: dict[str, Table], context: Context | None) -> list[Section]:
+    """Takes out of `tables` those that it shows."""
+    training = tables.pop("training")
+    steps = grids([replace(training, title="Training, in order of worth")])
+    if any(link.worth is not None for link in design.link_worths) and steps:
+        steps.append(Text("A link's worth is what the recommended design would lose without that one link."))
+    steps += grids([tables.pop("drops"), tables.pop("priorities")])
+    outcome = grids([tables.pop("before_after"), _main_measures(tables.pop("classes")), tables.pop("cases", None)])
+    graph, heat = _flows(design)
+    body = [Section("What to do", steps), graph, heat, Section("What it achieves", outcome)]
+    if context is None:
+        return [*body, _utilization(design)]
+    return [
+        *body,
+        _part("How it compares", context.comparison, _compared_with_design),
+        _part("How much flexibility is enough", context.front, lambda front: _front_with_design(front, context)),
+        _utilization(design),
+        _part("What it survives", context.resilience, lambda found: [*_words(found), *grids(found.tables().values())]),
+    ]
+
+
+def _main_measures(classes: Table) -> Table:
+    """The columns that a manager asks about, less those that are nil before and after."""
+    columns = dict(zip(classes.columns, zip(*classes.rows, strict=True), strict=True))
+    pairs = ([name + side for side in (TODAY, RECOMMENDED) if name + side in columns] for name in _MAIN_MEASURES)
+    kept = ["Class", *(name for pair in pairs if any(any(columns[name]) for name in pair) for name in pair)]
+    kept = kept if len(kept) > 1 else list(classes.columns[:3])
+    return Table.of("Service by class", kept, zip(*map(columns.__getitem__, kept), strict=True), classes.shares)
+
+
+def _part(title: str, found: Result | str, blocks: Callable[[Result], list[Block]]) -> Section:
+    if isinstance(found, str):
+        return Section(title, [Text(f"This part could not be made. {found}", caution=True)])
+    return Section(title, [*blocks(found), *(Text(warning, caution=True) for warning in found.warnings)])
+
+
+def _words(result: Result) -> list[Block]:
+    return [Text(" ".join(result.summary()))]
+
+
+def _compared_with_design(comparison: Result) -> list[Block]:
+    caption = (
+        "Dedicated pools, chains and full pooling are yardsticks: they run under today's policy, and need not keep "
+        "to the limits on links, skills and cost."
+    )
+    return [
+        *_words(comparison),
+        picture(drawing_studies.comparison, comparison, caption),
+        *grids(comparison.tables().values()),
+    ]
+
+
+def _front_with_design(front: Result, context: Context) -> list[Block]:
+    caption = (
+        "The best design found for each number of links, with any limit on links lifted and the other limits kept. "
+        "All but the recommended one come from a short search, so a point that is not proven may be bettered."
+    )
+    return [
+        *_words(front),
+        picture(drawing_studies.tradeoff, front, caption, recommended=context.recommended),
+        *grids([front.tables()["front"]]),
+    ]
+
+
+def _flows(result: Result) -> list[Section]:
+    shares = "The share of each class's arrivals that each pool serves. A blank cell is a pair with no link."
+    return [
+        Section("Who serves whom", _graph(result, "The wider a link, the more customers it carries.")),
+        Section("Where each class goes", [picture(drawing_flows.matching, result, shares)]),
+    ]
+
+
+def _graph(result: Result, caption: str) -> list[Block]:
+    scenario = stated_scenario(result)
+    if max(len(scenario.classes), len(scenario.servers)) > MOST_LABELS:
+        caption += " There are too many classes or pools to name here: the tables have every link."
+    return [picture(drawing_flows.graph, result, caption)]
+
+
+def _utilization(result: Result) -> Section:
+    caption = "Utilisation: the share of its time that a pool's server spends serving."
+    return Section("How busy the pools are", [picture(drawing_flows.utilization, result, caption)])
+
+
+def _study(result: Result, tables: dict[str, Table]) -> list[Section]:
+    """Takes out of `tables` those that it shows."""
+
+    def shown(names: Iterable[str]) -> list[Block]:
+        return grids([tables.pop(name) for name in list(names)])
+
+    if isinstance(result, Comparison):
+        plot = picture(drawing_studies.comparison, result, "A design that is unstable has no point.")
+        return [Section("The designs side by side", [plot, *shown(tables)])]
+    if isinstance(result, Tradeoff):
+        curve = picture(drawing_studies.tradeoff, result, "Each point is a design that keeps to the other limits.")
+        number = result.points.index(result.enough) + 1
+        links = _graph(result.enough.design, f"Point {number}. The wider a link, the more customers it carries.")
+        return [Section("The front", [curve, *shown(["front"])]), Section("The design that is enough", links)]
+    if isinstance(result, Check):
+        links = _graph(result, "The bottleneck is the group of classes and pools with the least capacity to spare.")
+        return [
+            Section("What would mend it", [Text(remedy) for remedy in result.remedies]),
+            Section("Links and bottleneck", links),
+            Section("Bounds on who serves whom", shown(tables)),
+        ]
+    return [Section("Findings", shown(tables))]
