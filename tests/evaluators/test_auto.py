@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import evaluate
-from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.protocol import ALL_MEASURES, Settings
 from flexdesign.model.errors import InputError, MethodError, UnstableError
 from flexdesign.model.scenario import Scenario
 from tests.evaluators.chains import with_service
@@ -39,9 +39,10 @@ def test_auto_is_exact_where_it_can_be(name):
     assert auto.choose(built).name == method
 
 
-def test_a_service_level_is_worth_a_simulation_only_if_it_is_asked_for():
+def test_a_service_level_is_worth_a_simulation_only_if_it_is_asked_for(monkeypatch):
+    monkeypatch.setattr(type(auto.evaluator_named("ctmc")), "gives", lambda *_: ALL_MEASURES - {"service_level"})
     built = system(*N_SYSTEM, waiting_rooms=2, answer_within=1, policy=PRIORITIES)
-    assert np.isfinite(auto.measure(built, "auto", QUICK).service_level).all()
+    assert auto.measure(built, "auto", QUICK).method == "simulation"
     assert auto.measure(built, "auto", replace(QUICK, needs=frozenset({"mean_wait"}))).method == "ctmc"
     with pytest.raises(MethodError, match="cannot give service_level"):
         auto.choose(built, "ctmc", frozenset({"service_level"}))
