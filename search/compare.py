@@ -1,7 +1,7 @@
 """`compare`: today's design beside the named families and the user's own, across policies and loads."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import get_args
@@ -21,9 +21,10 @@ from flexdesign.model.tables import listed, show
 from flexdesign.search.compare_rows import Entry, benefit_measure, compared
 from flexdesign.search.comparison import ComparedDesign, Comparison
 from flexdesign.search.layouts import named_layouts
+from flexdesign.search.referee import attributed, by_kind, require_time_limit
 
 # Estimated seconds of simulation for a whole comparison, at a precision of 1%.
-WORK = 30.0
+WORK = 20.0
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,7 @@ def compare(
     `optimize`, the design that `design` recommends within `time_limit` is added, under its own policy.
     """
     settings = checked_settings(seed, precision, workers)
+    require_time_limit(time_limit)
     rules = list(dict.fromkeys(map(_policy, [policies] if isinstance(policies, str) else policies)))
     scaled = _sweep(scenario, loads)
     matrices = _matrices(scenario)
@@ -144,15 +146,14 @@ def _matrices(scenario: Scenario) -> dict[str, Bools]:
 
 
 def _warnings(rows: Sequence[ComparedDesign]) -> tuple[str, ...]:
-    def names(chosen: Iterable[ComparedDesign]) -> str:
-        return listed(dict.fromkeys(row.name for row in chosen))
-
-    by_note: dict[str, list[ComparedDesign]] = {}
-    for row in rows:
-        for note in row.evaluation.warnings if row.evaluation else [row.reason or ""] * (row.stable is None):
-            by_note.setdefault(note, []).append(row)
-    notes = [note if len(own) == len(rows) else f"{names(own)}: {note}" for note, own in by_note.items()]
-    if forbidden := names(row for row in rows if row.forbidden_links):
+    found = (
+        (row.name, note)
+        for row in rows
+        for note in (row.evaluation.warnings if row.evaluation else [row.reason or ""] * (row.stable is None))
+    )
+    everyone = len({row.name for row in rows})
+    notes = [note if len(names) == everyone else attributed(names, note) for names, note in by_kind(found)]
+    if forbidden := listed(dict.fromkeys(row.name for row in rows if row.forbidden_links)):
         notes.append(f"These designs use forbidden links, and are shown only as yardsticks: {forbidden}.")
     others = (row.baseline or "" for row in rows if row.benefit_share is not None and row.baseline != "dedicated")
     if bases := listed(dict.fromkeys(others), last="or"):

@@ -20,7 +20,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System, link_grid
 from flexdesign.search.comparison import ComparedDesign
-from flexdesign.search.verdict import CUSTOMERS_PER_SECOND, offered_servers, study_settings, verdict_of
+from flexdesign.search.referee import CUSTOMERS_PER_SECOND, offered_servers, study_settings, verdict_of
 
 # Exact methods solve to about this relative error, so a smaller gain from pooling is none.
 _NO_GAIN = 1e-7
@@ -82,14 +82,15 @@ def _measured(
     outcomes = {scenario: _outcome(scenario, method, pilot) for scenario in scenarios}
     simulated = {key: one for key, one in outcomes.items() if isinstance(one, _Outcome) and one.shown.replications}
     customers = pilot.customers or 0
-    error = max((_error(one.evaluation) for one in simulated.values()), default=0.0)
+    error = max(_errors(outcomes).values(), default=0.0)
     if error > settings.precision:
         affordable = work * CUSTOMERS_PER_SECOND / (len(simulated) * len(cases))
         longer = int(min(1.5 * customers * (error / settings.precision) ** 2, affordable))
         if longer > 1.5 * customers:
             customers = longer
             outcomes |= {key: _outcome(key, method, replace(pilot, customers=longer)) for key in simulated}
-    return {key: _with_precision(one, settings.precision) for key, one in outcomes.items()}, customers
+    short = [key for key, error in _errors(outcomes).items() if error > 1.5 * settings.precision]
+    return outcomes | {key: _with_caveat(outcomes[key], settings.precision) for key in short}, customers
 
 
 def _outcome(scenario: Scenario, method: auto.Method, settings: Settings) -> _Outcome | Exception:
@@ -104,15 +105,24 @@ def _outcome(scenario: Scenario, method: auto.Method, settings: Settings) -> _Ou
     return _Outcome(parts, evaluation, expected(parts, [case.weight for case in cases]))
 
 
-def _error(evaluation: Evaluation) -> float:
-    """The largest relative half-width among the totals."""
-    totals = ("throughput", "payoff", "payoff_rate", "mean_wait")
-    pairs = ((getattr(evaluation.half_widths, key, None), getattr(evaluation, key)) for key in totals)
-    return max((width / abs(value) for width, value in pairs if width and value), default=0.0)
+def _errors(outcomes: dict[Scenario, _Outcome | Exception]) -> dict[Scenario, float]:
+    """Each simulation's largest relative half-width among the totals.
+
+    A total below the designs' median is set against that: a wait next to nothing need not be known to 1%.
+    """
+    found = {key: one.evaluation for key, one in outcomes.items() if isinstance(one, _Outcome)}
+    errors = {key: 0.0 for key, evaluation in found.items() if evaluation.half_widths}
+    for total in ("throughput", "payoff", "payoff_rate", "mean_wait") if errors else ():
+        sizes = {key: abs(getattr(evaluation, total) or 0.0) for key, evaluation in found.items()}
+        typical = float(np.median(list(sizes.values())))
+        for key in errors:
+            if (width := getattr(found[key].half_widths, total)) and sizes[key]:
+                errors[key] = max(errors[key], width / max(sizes[key], typical))
+    return errors
 
 
-def _with_precision(outcome: _Outcome | Exception, precision: float) -> _Outcome | Exception:
-    if isinstance(outcome, Exception) or _error(outcome.evaluation) <= 1.5 * precision:
+def _with_caveat(outcome: _Outcome | Exception, precision: float) -> _Outcome | Exception:
+    if isinstance(outcome, Exception):
         return outcome
     note = f"The simulation stopped short of a precision of {100 * precision:g}%; the intervals show what it reached."
     return replace(outcome, evaluation=replace(outcome.evaluation, warnings=(*outcome.evaluation.warnings, note)))

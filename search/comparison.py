@@ -99,6 +99,7 @@ class Comparison(Result):
     def tables(self) -> dict[str, Table]:
         sweeps = [len({getattr(row, key) for row in self.designs}) > 1 for key in ("load", "policy")]
         own = self.objective_name not in ("throughput", "wait", "links")
+        waits = any(row.waiting_room != 0 for row in self.scenario.classes)
         costs = any(row.training_cost for row in self.designs)
         columns = ["Load", "Policy", "Design", "Links", "Training cost", "Served", "Mean wait"]
         columns += [
@@ -114,7 +115,7 @@ class Comparison(Result):
                 row.links,
                 row.training_cost if costs else None,
                 row.cell("throughput"),
-                row.cell("mean_wait"),
+                row.cell("mean_wait") if waits else None,
                 self._objective_cell(row) if own else None,
                 row.share_cell,
                 _note(row),

@@ -20,12 +20,22 @@ from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.problem import Problem
+from flexdesign.search.referee import (
+    RUN_LENGTHS,
+    Referee,
+    attributed,
+    by_kind,
+    offered_servers,
+    require_real_load,
+    require_time_limit,
+    study_settings,
+    verdict_of,
+)
 from flexdesign.search.staff_bounds import Payroll, Workload
 from flexdesign.search.staff_counts import Allowance, Roster
 from flexdesign.search.staff_links import LinkSearch
 from flexdesign.search.staff_roster import cheapest_counts
 from flexdesign.search.staffing import CaseStaffing, LinkChange, OneFewer, Staffing
-from flexdesign.search.verdict import RUN_LENGTHS, Referee, offered_servers, require_real_load, study_settings
 
 # Estimated seconds for looking beyond a first minimal answer: at the counts, at the links, and in all demand cases.
 COUNT_WORK, LINK_WORK, CASE_WORK = 10.0, 15.0, 15.0
@@ -51,14 +61,13 @@ def staff(
     Raises an InfeasibleError, with the reason, if nothing is found that meets the targets.
     """
     workload = _workload(scenario, method, seed, precision, workers)
-    if time_limit is not None and not time_limit > 0:
-        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
+    require_time_limit(time_limit)
     referee = workload.referee
     cases = referee.cases if referee.cases[0].name else ()
     overall = Allowance.of(referee.meter, time_limit, COUNT_WORK + LINK_WORK * redesign)
     workload, roster = _solved(scenario, workload, overall.share(0.5) if cases and time_limit else overall, redesign)
     planned = scenario.with_matrix(workload.system.matrix).with_counts(roster.counts)
-    evaluation = evaluation_of(planned, System.of(planned), _measured(workload, roster))
+    evaluation, missing = _evaluation(planned, workload, roster)
     each = _each_case(planned, workload, cases, overall if time_limit else Allowance.of(referee.meter, None, CASE_WORK))
     changes = _changes(scenario, workload.system.matrix)
     figures = _figures(workload.offered, roster, evaluation)
@@ -80,7 +89,7 @@ def staff(
         cases=each,
         flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
         evaluations=referee.meter.evaluations,
-        warnings=_warnings(workload, evaluation, cases, each) + (_UNCHECKED,) * (not minimal),
+        warnings=_warnings(workload, evaluation, missing, each) + (_UNCHECKED,) * (not minimal),
     )
 
 
@@ -150,6 +159,22 @@ def _measured(workload: Workload, roster: Roster) -> list[Measures]:
     return measure_cases(workload.system.with_counts(roster.counts), referee.cases, referee.method, settings)
 
 
+def _evaluation(planned: Scenario, workload: Workload, roster: Roster) -> tuple[Evaluation, list[str]]:
+    """The plan's evaluation, and the demand cases that miss a target. The worst case is the nearest to missing one."""
+    referee, parts = workload.referee, _measured(workload, roster)
+    evaluation = evaluation_of(planned, System.of(planned), parts)
+    if not evaluation.cases:
+        return evaluation, []
+    alone = [
+        verdict_of(referee.targets, [case], True, [part], np.inf)
+        for case, part in zip(referee.cases, parts, strict=True)
+    ]
+    if referee.worst_case:
+        worst = evaluation.cases[int(np.argmax([verdict.excess.max() for verdict in alone]))]
+        evaluation = replace(worst.evaluation, cases=evaluation.cases, worst_case=worst.name)
+    return evaluation, [case.name for case, verdict in zip(referee.cases, alone, strict=True) if verdict.missed]
+
+
 def _each_case(
     scenario: Scenario, workload: Workload, cases: tuple[Demand, ...], allowance: Allowance
 ) -> tuple[CaseStaffing, ...]:
@@ -192,16 +217,23 @@ def _changes(scenario: Scenario, matrix: Bools) -> tuple[LinkChange, ...]:
 
 
 def _warnings(
-    workload: Workload, evaluation: Evaluation, cases: tuple[Demand, ...], each: tuple[CaseStaffing, ...]
+    workload: Workload, evaluation: Evaluation, missing: list[str], each: tuple[CaseStaffing, ...]
 ) -> tuple[str, ...]:
-    notes = [note for one in (evaluation, *(case.evaluation for case in each)) for note in one.warnings]
+    found = [("", note) for note in evaluation.warnings]
+    found += [(case.name, note) for case in each for note in case.evaluation.warnings]
+    notes = [attributed(names, note) if names[0] else note for names, note in by_kind(found)]
     if not evaluation.exact and not evaluation.half_widths:
         notes.append(f'The targets were judged by "{evaluation.method}", an approximation. Check them by simulation.')
     unguarded = np.isnan(workload.referee.targets.limits).all(axis=0) & (workload.peak > 0)
     if unguarded.any():
         names = listed(np.array(workload.system.class_names)[unguarded])
         notes.append(f"No target covers {names}, so the counts may serve them poorly.")
+    if missing:
+        notes.append(
+            f"These counts meet the targets on average, but not in {listed(missing)}. "
+            'Set take = "worst" under [uncertainty] to meet them in every case.'
+        )
     staffed = {case.name for case in each}
-    if failed := [case.name for case in cases if case.name not in staffed]:
+    if failed := [case.name for case in evaluation.cases if case.name not in staffed]:
         notes.append(f"No head count within the pools' bounds was found to meet the targets in {listed(failed)} alone.")
     return tuple(dict.fromkeys(notes))

@@ -9,7 +9,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.search.verdict import Referee
+from flexdesign.search.referee import Referee
 
 NO_LIMIT = 10**9
 ROUNDING = 1e-9

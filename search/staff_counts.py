@@ -9,8 +9,8 @@ import numpy as np
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.tables import listed
+from flexdesign.search.referee import RUN_LENGTHS, Meter, Verdict
 from flexdesign.search.staff_bounds import ROUNDING, Workload
-from flexdesign.search.verdict import RUN_LENGTHS, Meter, Verdict
 
 _SAFETIES = (0.5, 1.0, 2.0, 4.0, 8.0, 32.0)
 _LEAST_SAFETY = -1.0

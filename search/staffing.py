@@ -121,7 +121,7 @@ class Staffing(Result, HeadCounts):
             )
         )
         columns = ["Pool", "Today", "At work", "Change", "Shrinkage", "Before rounding", "Head count", "Cost"]
-        changes = ([one.action, one.customer_class, one.server, one.cost] for one in self.changes)
+        changes: Iterable[list[Any]] = ([one.action, one.customer_class, one.server, one.cost] for one in self.changes)
         measures = self.evaluation.tables()
         return {
             "counts": Table.of("Head counts", columns, rows, ["Shrinkage"]).without_empty_columns(),

@@ -1,0 +1,85 @@
+import json
+
+import numpy as np
+import pytest
+
+from flexdesign.evaluators.evaluate import evaluate
+from flexdesign.model.families import chain
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.stability import tightest_cut
+from flexdesign.search import resilience as module
+from flexdesign.search.resilience import resilience
+
+
+@pytest.mark.parametrize("demand", [0.2, 0.6, 1.5])
+def test_growth_of_one_queue_is_the_closed_form(demand):
+    """M/M/1 waits λ / (1 − λ), which is 1 at λ = 0.5."""
+    found = resilience(Scenario.from_arrays([demand], [1], design={"max_mean_wait": 1}))
+    assert found.stability_limit.factor == pytest.approx(1 / demand)
+    assert 0.5 / demand / 1.001 <= found.growth_factor <= 0.5 / demand * (1 + 1e-9)
+    assert found.today.survives == (demand < 0.5)
+    assert ("can grow by" if demand < 0.5 else "must fall by") in found.summary()[0]
+    assert not found.losses[0].stable
+
+
+def test_a_simulated_limit_errs_on_the_safe_side():
+    found = resilience(Scenario.from_arrays([0.4], [1], design={"max_mean_wait": 1}), method="simulation")
+    assert 1.22 < found.growth_factor < 1.255
+    assert not found.exact
+
+
+def test_each_loss_is_judged_as_evaluate_would():
+    counts = np.array([4, 5, 3])
+    scenario = Scenario.from_arrays(
+        [3] * 3, [1] * 3, chain(3), counts=counts, answer_within=0.5, design={"min_service_level": 0.8}
+    )
+    found = resilience(scenario)
+    for j, loss in enumerate(found.losses):
+        without = evaluate(scenario.with_counts(counts - (np.arange(3) == j)))
+        assert loss.survives == all(row.service_level >= 0.8 for row in without.classes)
+        assert loss.mean_wait == pytest.approx(without.mean_wait)
+    assert "It does not survive the loss of one server in S1 or S3." in found.summary()
+
+
+def test_stability_is_that_of_the_tightest_demand_case():
+    generator = np.random.default_rng(1)
+    demands, counts = generator.uniform(0.5, 3, (6, 4)), np.array([2, 4, 3, 3])
+    cases = [
+        {"name": f"case {k}", "arrival_rates": {f"C{i + 1}": x for i, x in enumerate(row)}}
+        for k, row in enumerate(demands)
+    ]
+    found = resilience(Scenario.from_arrays([1] * 4, [1] * 4, chain(4), counts=counts, cases=cases))
+
+    def factor(servers):
+        return min(tightest_cut(chain(4), demand, servers * 1.0).factor for demand in demands)
+
+    assert found.growth_factor == pytest.approx(factor(counts))
+    for j, loss in enumerate(found.losses):
+        assert loss.max_load_factor == pytest.approx(factor(counts - (np.arange(4) == j)))
+        assert loss.survives == (loss.max_load_factor > 1)
+
+
+def test_a_loss_system_without_targets_has_no_limit_but_its_capacity():
+    found = resilience(Scenario.from_arrays([1, 1], [1, 3, 1], counts=[1, 1, 0], waiting_rooms=0))
+    data = json.loads(json.dumps(found.to_dict(), allow_nan=False))
+    assert (data["growth_factor"], data["stability_limit"], data["capacity_limit"]["factor"]) == (None, None, 2)
+    assert [loss.throughput for loss in found.losses] == pytest.approx([2 * 3 / 5, 2 * 1 / 3])  # Erlang B
+    assert "hurts most in S2" in found.text()
+
+
+def test_a_class_without_a_pool_cannot_be_saved_by_less_demand():
+    found = resilience(Scenario.from_arrays([1, 1], [3], [[1], [0]], design={"max_mean_wait": 1}))
+    assert found.growth_factor == 0
+    assert "No fall in demand" in found.summary()[0]
+
+
+def test_priorities_make_the_limit_an_upper_bound():
+    scenario = Scenario.from_arrays([0.3, 0.3], [1, 1], [[1, 1], [0, 1]], policy={"name": "H1"})
+    assert any("upper bound" in note for note in resilience(scenario).warnings)
+
+
+def test_losses_beyond_the_bound_on_work_are_left_open(monkeypatch):
+    monkeypatch.setattr(module, "WORK", 1e-3)
+    found = resilience(Scenario.from_arrays([1], [1], counts=4, design={"max_mean_wait": 1}), method="fcfs")
+    assert found.losses[0].survives is None
+    assert "only the check on capacity" in found.warnings[0]
