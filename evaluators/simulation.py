@@ -1,6 +1,7 @@
 """Discrete-event simulation of any system, with intervals from batch means."""
 
 import logging
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from threading import Event
@@ -27,6 +28,8 @@ FIXED_BATCHES = 16
 RUNS, BATCHES_PER_RUN = 4, 8
 # The most work at a precision of 1% or coarser, in customers of a small system. Finer ones get up to 100 times more.
 MAX_WORK = 8e7
+# Runs that stop sooner do so mostly when their waits are low by chance.
+COARSEST = 0.05
 SECONDS_PER_CUSTOMER = 6e-8
 
 
@@ -40,7 +43,7 @@ class Simulation:
 
     def cost(self, system: System) -> Cost:
         # 1% on a mean wait takes about 40,000 relaxation times.
-        customers = 4e4 * max(settling.relaxing_customers(system), 20 * system.shape[0])
+        customers = 4e4 * max(settling.relaxing_customers(system), 40 * system.shape[0], 5 * system.counts.sum())
         work = min(MAX_WORK, customers * effort(system))
         return Cost(work * SECONDS_PER_CUSTOMER, RUNS * (112.0 * system.counts.sum() + 700 * system.links.sum()))
 
@@ -50,25 +53,30 @@ class Simulation:
     def least_customers(self, system: System) -> int:
         """The smallest `Settings.customers` whose batches outlast the system's memory and see every class."""
         rates = system.arrival_rates[system.arrival_rates > 0]
-        rarest = 10 * FIXED_BATCHES * rates.sum() / rates.min(initial=np.inf)
-        memory = max(settling.filling_customers(system), 3 * settling.relaxing_customers(system))
-        return int(np.clip(max(FIXED_BATCHES * memory, 2 * settling.patient_customers(system), rarest), 2e4, 2e6))
+        rarest = 10 * rates.sum() / rates.min(initial=np.inf)
+        batch = max(_least_batch(system, True), settling.patient_customers(system), rarest)
+        return int(np.clip(FIXED_BATCHES * batch, 2e4, 2e6))
 
     def measure(self, system: System, settings: Settings) -> Measures:
         if not system.arrival_rates.any():
             nothing = Measures.of(METHOD, False, system.arrival_rates, np.zeros(system.shape), mean_queue=0.0)
             return replace(nothing, replications=stack([nothing] * FIXED_BATCHES))
-        # The search has its own filter, and cannot afford a max-flow for each short run.
-        if settings.customers is None or system.persistent_rates[~system.links.any(axis=1)].any():
-            require_stable(system)
+        require_stable(system)
         layout = Layout(system)
         runs = [Run(layout, seed) for seed in _seeds(system, settings.seed, RUNS if settings.customers is None else 1)]
         try:
             if settings.customers is None:
-                return _to_precision(layout, runs, settings)
-            return _fixed_length(layout, runs[0], settings.customers)
+                measures = _to_precision(layout, runs, settings)
+            else:
+                measures = _fixed_length(layout, runs[0], settings.customers)
         except QueueOverflow:
             raise _overflow(system, runs) from None
+        return replace(measures, warnings=(*_start_warnings(system, runs[0]), *measures.warnings))
+
+
+def _least_batch(system: System, pairs: Bools | bool) -> float:
+    """Shorter batches have means too skewed and too dependent for a t interval."""
+    return max(settling.filling_customers(system, pairs), 15 * settling.relaxing_customers(system))
 
 
 def _seeds(system: System, seed: int, count: int) -> list[np.uint64]:
@@ -107,7 +115,7 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
     system, cells_per_batch = layout.system, 2
     limit = MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100) / layout.effort
     filling, all_batches = settling.filling_customers(system, system.links), RUNS * (BATCHES_PER_RUN + 1)
-    batch = max(2000, filling, 3 * settling.relaxing_customers(system))
+    batch = max(2000, _least_batch(system, system.links))
     cell = int(min(batch, limit / all_batches) / cells_per_batch) + 1
     while True:
         _extend(runs, cell, cells_per_batch * (BATCHES_PER_RUN + 1), settings.workers)
@@ -120,7 +128,7 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
         growing = settling.growing(queues)
         unsettled = growing | settling.unsettled(waited, cells_per_batch)
         errors = batches.errors(batches.measures())
-        if (errors.max() <= settings.precision and not unsettled.any()) or arrived * 4 / 3 > limit:
+        if (errors.max() <= min(settings.precision, COARSEST) and not unsettled.any()) or arrived * 4 / 3 > limit:
             break
         if arrived > MAX_WORK / 10:
             log.info("Simulated %s customers: within %.2g%% so far.", f"{arrived:,}", 100 * errors.max())
@@ -137,10 +145,10 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
         whole = np.s_[:, [cells_per_batch, -1]]
         return _finished(batches, growing, warnings, _batches(layout, tallies[whole], served[whole]))
     if (wide := errors > settings.precision).any():
-        reached = f"{errors.max():.1%}" if errors.max() < np.inf else "less, for want of customers,"
         warnings.append(
-            f"The simulation stopped at its limit of {arrived:,} customers, with a precision of {reached} for "
-            f"{named(system, wide)}, not the {100 * settings.precision:g}% asked for."
+            f"The simulation stopped at its limit of {arrived:,} customers, short of the precision of "
+            f"{100 * settings.precision:g}% for {named(system, wide)}."
+            + (f" It reached {100 * errors.max():.3g}%." if errors.max() < np.inf else "")
         )
     return _finished(batches, growing, warnings)
 
@@ -163,7 +171,7 @@ def _finished(batches: Batches, growing: Bools, warnings: list[str], coarser: Ba
     """The measures, with replications from `coarser` if given. What a growing queue gained was not served."""
     used = coarser or batches
     measures = used.measures(used.tallies[..., QUEUE] * growing)
-    return replace(measures, warnings=(*warnings, *_in_step(batches.layout.system), *batches.rare_events()))
+    return replace(measures, warnings=(*warnings, *batches.rare_events()))
 
 
 def _unsettled_warnings(system: System, classes: Bools, arrived: int) -> list[str]:
@@ -183,22 +191,27 @@ def _too_short(arrived: int) -> str:
     )
 
 
-def _in_step(system: System) -> list[str]:
+def _start_warnings(system: System, run: Run) -> Iterator[str]:
+    """The two ways in which a system never forgets how it started."""
     regular = (system.arrival_rates > 0) & [law.scv == 0 for law in system.arrival_laws]
-    if regular.sum() < 2:
-        return []
-    return [f"The regular arrivals of {named(system, regular)} start in step. Other offsets give other measures."]
+    if regular.sum() > 1:
+        yield f"The regular arrivals of {named(system, regular)} start in step. Other offsets give other measures."
+    choices = system.links[system.links.sum(axis=1) > 1]
+    if system.route == "shortest-idle" and choices[:, run.neglected_pools()].any():
+        yield (
+            "Shortest-idle routing seldom or never reaches some servers, so the measures depend on their order at the "
+            "start, which the intervals do not show. Here the pools take turns, in proportion to their counts."
+        )
 
 
 def _overflow(system: System, runs: list[Run]) -> Exception:
     """Why more customers wait than a run has room for."""
-    require_stable(system)
     run = next(run for run in runs if run.state.tallies[:, QUEUE].sum() + system.shape[0] >= MAX_WAITING)
     lengths = run.state.tallies[:, QUEUE]
     long = lengths > lengths.max() / 100
     endless = system.persistent_rates[long].all() and settling.can_starve(system)
-    if endless and run.arrived > settling.filling_customers(system, system.links):
-        return settling.starved(system, long, lengths, run.arrived)
+    if endless and (plain := long & settling.beyond_chance(system, lengths, run.arrived)).any():
+        return settling.starved(system, plain, lengths, run.arrived)
     return MethodError(
         f'The method "{METHOD}" does not fit: the queue of {named(system, long)} passed {MAX_WAITING:,} customers. '
         'Give it a smaller waiting_room or a shorter patience, or try the method "fluid".'

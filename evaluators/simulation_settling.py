@@ -7,7 +7,7 @@ from flexdesign.evaluators.simulation_state import service_times
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.distributions import Law
 from flexdesign.model.errors import UnstableError
-from flexdesign.model.stability import require_stable
+from flexdesign.model.stability import balanced_loads
 from flexdesign.model.system import System
 
 # A pool forgets its start as exp(-time / service time), so this many service times leave less than 0.1% of it.
@@ -30,9 +30,27 @@ def patient_customers(system: System) -> float:
 
 
 def relaxing_customers(system: System) -> float:
-    """The arrivals over which the queue decorrelates, if it is one pool: 1 / (1 − √load)² (Morse, 1955)."""
-    load = ratio(system.persistent_rates.sum(), system.pool_rates @ system.counts, 0.0)
-    return float(ratio(1.0, (1 - np.sqrt(load)) ** 2, 0.0)) if load < 1 else 0.0
+    """About how many arrivals the queues take to forget their state, as those of the busiest pools or as one queue.
+
+    M/M/1/K takes 1 / ((1 − √load)² + (π / K)²) (Morse, 1955), and variable times take longer in proportion.
+    """
+    rates, capacity = system.arrival_rates * ~system.abandons, system.pool_rates * system.counts
+    if not (rates.any() and system.links.any()):
+        return 0.0
+    load = rates.sum() / capacity[system.links.any(axis=0)].sum()
+    places = min(system.usable_rooms[rates > 0].sum(), system.capacity) + 2
+    decay = ((1 - np.sqrt(load)) ** 2 + (np.pi / places) ** 2) * rates.sum()
+    if 0 < (loads := balanced_loads(system)).max() < 1:
+        busiest = 1 - loads <= 2 * (1 - loads.max())
+        decay = min(decay, (1 - np.sqrt(loads.max())) ** 2 * capacity[busiest].sum())
+    variability = max(1, rates @ _variabilities(system) / rates.sum() / 2)
+    return float(ratio(variability * system.arrival_rates.sum(), decay, np.inf))
+
+
+def _variabilities(system: System) -> Floats:
+    """Each class's scv between arrivals plus its scv of service, taken as at least 1."""
+    service = np.where(system.links, 2 * _residual_factors(system) - 1, 0).max(axis=1)
+    return service + [law.scv for law in system.arrival_laws]
 
 
 def _residual_factors(system: System) -> Floats:
@@ -80,15 +98,12 @@ def require_bounded(system: System, queues: Floats, arrived: int) -> None:
     half, quarter = queues.shape[1] // 2, queues.shape[1] // 4
     persistent = system.persistent_rates > 0
     suspects = persistent & growing(queues[:, half:], 5.0)
-    if not suspects.any():
-        return
-    require_stable(system)
-    if not can_starve(system) or (~persistent & growing(queues[:, half:])).any():
+    if not (suspects.any() and can_starve(system)) or (~persistent & growing(queues[:, half:])).any():
         return
     lengths = queues.mean(axis=0)
     pace = (lengths[-1] - lengths[-1 - quarter]) / quarter
     suspects &= pace > 0.75 * (lengths[half] - lengths[0]) / half
-    suspects &= lengths[-1] * service_times(system) > PLAIN_BACKLOG * _work_spread(system, arrived)
+    suspects &= beyond_chance(system, lengths[-1], arrived)
     if system.pick != "priority":
         # These rules turn to a queue once it is far enough ahead of the bounded ones.
         suspects &= lengths[-1] > 100 * lengths[-1, ~persistent].max(initial=0)
@@ -96,11 +111,11 @@ def require_bounded(system: System, queues: Floats, arrived: int) -> None:
         raise starved(system, suspects, lengths[-1], arrived)
 
 
-def _work_spread(system: System, arrived: int) -> float:
-    """The standard deviation of the work that this many arrivals bring."""
-    service = np.where(system.links, 2 * _residual_factors(system) - 1, 0).max(axis=1)
-    variances = np.nan_to_num(service_times(system)) ** 2 * (service + [law.scv for law in system.arrival_laws])
-    return np.sqrt(arrived * (system.arrival_rates @ variances) / system.arrival_rates.sum())
+def beyond_chance(system: System, lengths: Floats, arrived: int) -> Bools:
+    """The queues that hold more work than chance piles up at load 1, where it grows as the root of the arrivals."""
+    times = np.nan_to_num(service_times(system))
+    variance = arrived * np.average(times**2 * _variabilities(system), weights=system.arrival_rates)
+    return lengths * times > PLAIN_BACKLOG * np.sqrt(variance)
 
 
 def starved(system: System, classes: Bools, lengths: Floats, arrived: int) -> UnstableError:

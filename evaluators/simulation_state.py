@@ -189,16 +189,20 @@ class Run:
                     self._double_the_queues()
             self.marks.append((self.state.tallies.copy(), self.state.served.copy()))
 
+    def neglected_pools(self) -> Ints:
+        """Under shortest-idle routing, the pool of each server that has stood idle for the last tenth of the run."""
+        total, state = int(self.state.pools["ring"][0]), self.state
+        idle = np.isinf(state.finishes["time"][len(state.finishes) // 2 :][:total])
+        servers = state.servers[:total]
+        return servers["owner"][idle & (servers["order"] > 0.9 * state.clock["idle_order"])].astype(np.int64)
+
     def _double_the_queues(self) -> None:
         old, size = self.state, len(self.state.waiting)
         if size >= MAX_WAITING:
             raise QueueOverflow
-        waiting, deadlines = _empty_queues(0, 2 * size), _empty_tree(2 * size)
+        waiting = _empty_queues(0, 2 * size)
         waiting[:size] = old.waiting
-        # The old tree becomes the left half of the new one, level by level.
-        deadlines[1] = old.deadlines[1]
-        for width in 2 ** np.arange(size.bit_length()):
-            deadlines[2 * width : 3 * width] = old.deadlines[width : 2 * width]
+        deadlines = _doubled_tree(old.deadlines) if old.classes["mean_patience"].any() else old.deadlines
         old.clock["free"] = size
         self.state = old._replace(waiting=waiting, deadlines=deadlines)
 
@@ -248,6 +252,15 @@ def _power_of_two(least: int) -> int:
 def _empty_tree(slots: int) -> Any:
     tree = np.zeros(2 * slots, EVENT)
     tree["time"], tree["slot"][slots:] = np.inf, np.arange(slots)
+    return tree
+
+
+def _doubled_tree(old: Any) -> Any:
+    """The old tree becomes the left half of the new one, level by level."""
+    tree = _empty_tree(len(old))
+    tree[1] = old[1]
+    for width in 2 ** np.arange(len(old).bit_length() - 1):
+        tree[2 * width : 3 * width] = old[width : 2 * width]
     return tree
 
 
