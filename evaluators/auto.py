@@ -1,5 +1,6 @@
 """Which evaluator to use: the cheapest exact one that fits, else the simulator."""
 
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -27,6 +28,8 @@ EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
 # These scale the demand to load 1 or 0, so the real load does not concern them.
 SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan", "light-traffic")
 AFFORDABLE = Settings.affordable
+# Past this estimate, in seconds, unconnected parts are solved apart.
+_WORTH_SPLITTING = 0.1
 
 Method = str | Evaluator | OwnModel
 
@@ -45,13 +48,17 @@ def choose(
     evaluator = evaluator_named(method) if isinstance(method, str) else method
     if not isinstance(evaluator, Evaluator):
         evaluator = OwnEvaluator(evaluator)
-    reason = evaluator.misfit(system)
-    if not reason and (missing := needs - evaluator.gives(system)):
-        reason = f"it cannot give {', '.join(sorted(missing))} here"
-    if reason:
+    if reason := _obstacle(evaluator, system, needs):
         advice = "" if evaluator.name == "simulation" else ' The method "auto" picks one that does.'
         raise MethodError(f'The method "{evaluator.name}" does not fit: {reason}.{advice}')
     return evaluator
+
+
+def _obstacle(evaluator: Evaluator, system: System, needs: frozenset[str]) -> str | None:
+    if reason := evaluator.misfit(system):
+        return reason
+    missing = needs - evaluator.gives(system)
+    return f"it cannot give {', '.join(sorted(missing))} here" if missing else None
 
 
 def cheapest_exact(system: System, needs: frozenset[str], affordable: float = AFFORDABLE) -> Evaluator | None:
@@ -69,9 +76,26 @@ def measure(system: System, method: Method, settings: Settings) -> Measures:
         return evaluator.measure(system, settings)
     require_stable(system)
     needs = settings.needs - {"served_wait"} - ({"service_level"} if np.isnan(system.answer_within).all() else set())
-    if exact := cheapest_exact(system, needs, settings.affordable):
-        return exact.measure(system, settings)
-    return _exact_in_parts(system, needs, settings) or choose(system, "simulation").measure(system, settings)
+    whole = cheapest_exact(system, needs, settings.affordable)
+    if (not whole or whole.cost(system).seconds > _WORTH_SPLITTING) and (
+        parts := _exact_in_parts(system, needs, settings)
+    ):
+        return parts
+    if whole:
+        return whole.measure(system, settings)
+    simulated = choose(system, "simulation").measure(system, settings)
+    return replace(simulated, warnings=(_why_simulated(system, needs), *simulated.warnings))
+
+
+def _why_simulated(system: System, needs: frozenset[str]) -> str:
+    """Names the exact method that comes nearest, and what keeps it out."""
+    rooms = system.rooms[system.arrival_rates > 0]
+    endless = system.persistent_rates.any()
+    nearest = evaluator_named(
+        "fcfs" if endless else "loss" if not rooms.any() and system.route == "longest-idle" else "ctmc"
+    )
+    reason = _obstacle(nearest, system, needs) or f"it would take about {nearest.cost(system).seconds:.2g} s"
+    return f'Simulated, because no exact method fits. The nearest is "{nearest.name}", but {reason}.'
 
 
 def _exact_in_parts(system: System, needs: frozenset[str], settings: Settings) -> Measures | None:

@@ -25,7 +25,7 @@ import numpy as np
 from numba.cpython.unsafe import numbers
 from numpy.typing import NDArray
 
-from flexdesign.evaluators.jit import kernel
+from flexdesign.evaluators.jit import entry, inner
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.stability import LOAD_ROUNDING
 
@@ -41,9 +41,6 @@ SET_ROWS = 6
 DELAY, WAIT, LATE = range(3)
 # Two factors below this cannot overflow, and what underflows beside them is negligible.
 _LARGE = 1e140
-
-# These allocate nothing, so they need no reference counts, which would cost more than a small design does.
-inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
 class Part(NamedTuple):
@@ -353,7 +350,7 @@ def _gather(
     return n, m
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@entry
 def solve(
     saturated: bool,
     matrices: Bools,

@@ -35,6 +35,11 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return compiled(function) if function else compiled
 
 
+# For kernels that allocate nothing. Without reference counts and unused wrappers they run and compile faster.
+entry = kernel(_nrt=False, no_cfunc_wrapper=True)
+inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)  # only other kernels may call these
+
+
 @cache
 def _say_there_is_no_cache() -> None:
     log.warning("No cache folder is writable, so every run compiles again. Set NUMBA_CACHE_DIR to one that is.")

@@ -74,7 +74,7 @@ class BoundingEvaluator(Protocol):
 
 def measure_many(evaluator: Evaluator, system: System, designs: Designs, settings: Settings) -> Measures:
     """The measures of many designs, from any evaluator."""
-    if isinstance(evaluator, BatchEvaluator):
+    if hasattr(evaluator, "measure_many"):  # isinstance on a protocol takes longer than a small batch
         return evaluator.measure_many(system, designs, settings)
     return stack([measure_or_nan(evaluator, one, settings) for one in system.each(designs)])
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from flexdesign import plots
+    import flexdesign.plots as plots
     from flexdesign.evaluators.evaluate import evaluate
     from flexdesign.files.examples import example
     from flexdesign.files.loading import load

@@ -58,7 +58,7 @@ def is_flat(problem: Problem) -> bool:
     objective, system = problem.objective, problem.system
     if objective.name not in LINEAR_OBJECTIVES:
         return False
-    unit = system.with_demand((problem.mean_demand > 0) * 1.0)
+    unit = system.with_demand((problem.mean_demand > 0).astype(float))
     if (unit.persistent_rates < unit.arrival_rates).any() or any(system.balking):
         return False
     weights = np.where(problem.allowed, objective.flow_weights(problem.mean_demand), np.nan)[

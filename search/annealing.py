@@ -25,6 +25,7 @@ _UNREACHABLE = -1e18
 _RANK_SHARE = 0.4
 # The estimated seconds of one round of walking and bookkeeping.
 _ROUND = 3e-4
+_STEP, _FEWEST_STEPS = 5e-7, 12
 
 
 @dataclass
@@ -49,7 +50,9 @@ class Annealer:
         )
         self.known = Memo(2)
         self.random = generator.integers(2**63, size=1, dtype=np.uint64)
-        self.step = 0.0
+        # Steps over known designs are worth about as much time as one evaluation takes.
+        self.steps = int(np.clip(judge.model(system).seconds / _STEP, _FEWEST_STEPS, 200))
+        self.scale = 0.0
         self.penalty = 0.0
         problem = judge.problem
         rank_share = (_RANK_SHARE if problem.free.any() else 1.0) if self.ranked.any() else 0.0
@@ -68,9 +71,9 @@ class Annealer:
         """Cool once, from the given matrices, in about `walkers` · `rounds` evaluations."""
         here = self.system.designs(starts[np.arange(walkers) % len(starts)])
         crowd = _Walkers(here, self._learn(here, keys_of(here, self.ranked), budget, -np.inf))
-        if not self.step:
+        if not self.scale:
             self._calibrate(starts[0], budget)
-        temperatures = self.step * np.geomspace(_HOT * heat, _COLD, _LEVELS)
+        temperatures = self.scale * np.geomspace(_HOT * heat, _COLD, _LEVELS)
         for level, temperature in enumerate(temperatures):
             if level:
                 crowd = self._resample(crowd, 1 / temperature - 1 / temperatures[level - 1])
@@ -85,7 +88,17 @@ class Annealer:
             table = self.known.table, self.known.values
             here = flat(crowd.here)
             walk(
-                here, flat(trial), crowd.worth, waiting, keys, table, self.space, temperature, self.penalty, self.random
+                here,
+                flat(trial),
+                crowd.worth,
+                waiting,
+                keys,
+                table,
+                self.space,
+                self.steps,
+                temperature,
+                self.penalty,
+                self.random,
             )
             budget.charge(0, _ROUND)
             if round_ == rounds or budget.spent or not waiting.any():
@@ -93,7 +106,7 @@ class Annealer:
             self._learn(trial[waiting], keys[waiting], budget, self._floor(temperature))
             feasible = np.count_nonzero(crowd.worth[:, 1] == 0) / len(trial)
             self.penalty *= np.exp((_FEASIBLE_SHARE - feasible) * min(0.5, 4 / rounds))
-            self.penalty = min(max(self.penalty, 0.01 * self.step), 1000 * self.step)
+            self.penalty = min(max(self.penalty, 0.01 * self.scale), 1000 * self.scale)
 
     def _learn(self, designs: Designs, keys: np.ndarray, budget: Budget, floor: float) -> Floats:
         judge = self.judge
@@ -115,7 +128,7 @@ class Annealer:
         floor = self.judge.board.floor
         if self.judge.problem.objective.name == "wait":
             return 3 * floor
-        return floor - 20 * _HOT * self.step
+        return floor - 20 * _HOT * self.scale
 
     def _calibrate(self, matrix: Bools, budget: Budget) -> None:
         problem = self.judge.problem
@@ -125,8 +138,8 @@ class Annealer:
         changes = np.abs(values[1:] - values[:1])
         changes = changes[changes > 1e-9 * np.abs(values[:1])]
         typical = np.median(changes) if len(changes) else 0.01 * np.abs(values[:1]).sum()
-        self.step = 1.5 if problem.objective.name == "links" else float(typical) or 1.0
-        self.penalty = 3 * self.step
+        self.scale = 1.5 if problem.objective.name == "links" else float(typical) or 1.0
+        self.penalty = 3 * self.scale
 
     def _resample(self, crowd: _Walkers, cooling: float) -> _Walkers:
         """Systematic resampling by the Boltzmann weights of the step down in temperature."""
@@ -139,4 +152,4 @@ class Annealer:
 def _attraction(prices: Floats) -> Floats:
     """Odds of proposing each link: higher where the LP would gain from it, and never 0."""
     spread = prices.std()
-    return 0.15 + np.exp(np.minimum(prices, 0) / spread) if spread > 0 else np.ones_like(prices)
+    return 0.15 + 0.85 * np.exp(np.minimum(prices, 0) / spread) if spread > 0 else np.ones_like(prices)

@@ -65,7 +65,7 @@ class Board:
         if len(picks):
             rows = found[picks]
             picks = picks[np.lexsort((rows[:, WAIT], -rows[:, SCORE].astype(np.float32), rows[:, MISS]))[:_ELITE]]
-            self.admit([Candidate(system.design(designs, k), *found[k].tolist()) for k in picks])
+            self.admit([Candidate(system.design(designs, int(k)), *found[k].tolist()) for k in picks])
         self.report()
 
     def admit(self, candidates: list[Candidate]) -> None:

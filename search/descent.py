@@ -19,7 +19,7 @@ def descend(judge: Judge, budget: Budget, generator: np.random.Generator) -> Non
             try_policies(judge, budget)
             judge.verdicts(with_free_ranks(system), rank_neighbours(system), budget)
         neighbours = generator.permutation(link_neighbours(problem, system.matrix))
-        size = max(8, int(_GROUP_SHARE * budget.evaluations_left(judge.model(system).seconds)))
+        size = int(np.clip(_GROUP_SHARE * budget.evaluations_left(judge.model(system).seconds), 8, 128))
         for first in range(0, len(neighbours), size):
             if board.best is not start or budget.spent:
                 break

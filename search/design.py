@@ -9,7 +9,7 @@ from typing import Any
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings
 from flexdesign.evaluators.protocol import Evaluator, Settings
-from flexdesign.model.errors import InfeasibleError, NoAnswerError
+from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.search.aims import OwnObjective, OwnScore, boundable, is_flat, with_objective, with_own_objective
@@ -82,8 +82,6 @@ def setup(
     problem: Problem, method: auto.Method, seed: int, precision: float, workers: int, cluster: Any
 ) -> Iterator[Means]:
     settings = checked_settings(seed, precision, workers)
-    if method != "auto" and not problem.optimize_policy:
-        auto.choose(problem.system.with_matrix(problem.allowed), method, needs_of(problem))
     in_python = isinstance(problem.objective, OwnObjective) or not isinstance(method, str | Evaluator)
     with hire(workers, cluster, compiled=not in_python) as crew:
         yield Means(method, settings, crew)
@@ -102,7 +100,7 @@ def solve(
     """Search, confirm and report. Without `explain`, links are not weighed."""
     steered = with_objective(problem, "wait") if is_flat(problem) else problem
     search = Search(
-        steered, means.method, budget, means.crew, means.settings.seed, starts, study and study.record, skip
+        steered, means.method, budget, means.crew, means.settings.seed, starts, study.record if study else None, skip
     )
     interrupted = False
     try:
@@ -120,7 +118,8 @@ def solve(
 def _require_a_chance(search: Search) -> None:
     problem = search.problem
     if not search.homes and search.method not in ("auto", "simulation"):
-        auto.choose(problem.system.with_matrix(problem.allowed), search.method, needs_of(problem))
+        name = auto.choose(problem.system.with_matrix(problem.allowed), search.method, needs_of(problem)).name
+        raise MethodError(f'The method "{name}" does not fit every design that may be tried. The method "auto" does.')
     log.info("Bounding the designs")
     if all(map(search.judge.knows_stability, search.homes)) and not search.relaxation.feasible:
         raise InfeasibleError(why_infeasible(boundable(problem)))

@@ -126,7 +126,7 @@ def _gain(problem: Problem, search: Search, winner: Confirmed, today: Confirmed 
 
 
 def _optimality(problem: Problem, search: Search, winner: Confirmed, thorough: bool) -> dict[str, Any]:
-    score, width = winner.score(problem)
+    score = winner.score(problem)[0]
     exact, best = winner.evaluation.exact, search.board.best
     # A proof counts only if the confirmed value is the one that the proof was measured against.
     agrees = best and np.isclose(winner.score(search.problem)[0], best.score, rtol=_AGREEMENT, atol=0)
@@ -201,7 +201,5 @@ def _cautions(problem: Problem, search: Search, winner: Confirmed, interrupted: 
     slowest = max(evaluation.classes, key=lambda row: row.mean_wait or 0)
     unwatched = not problem.targets.needs & {"mean_wait", "service_level"} and search.problem.objective.name != "wait"
     if unwatched and (slowest.mean_wait or 0) * system.rates.mean() > _LONG_WAIT:
-        cautions.append(
-            f"No target limits waiting, and {slowest.name} waits {show(slowest.mean_wait)} on average. Consider max_mean_wait."
-        )
+        cautions.append(f"{slowest.name} waits {show(slowest.mean_wait)} on average. Set max_mean_wait to limit that.")
     return cautions

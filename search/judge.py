@@ -27,12 +27,15 @@ _AFFORDABLE = 0.2
 _SLICE = 0.2
 # What the search itself spends on a design, in seconds.
 _HANDLING = 2e-6
+# A design that takes less than this to evaluate is not bounded first.
+_WORTH_BOUNDING = 1.5e-5
 
 
 @dataclass(frozen=True)
 class Priced:
     evaluator: Evaluator
     seconds: float  # for one design, over all demand cases
+    widest: list[System]  # with every allowed link, in each demand case
 
 
 def needs_of(problem: Problem) -> frozenset[str]:
@@ -62,7 +65,7 @@ class Judge:
         """The noiseless evaluator for every allowed design under this system's policy, if there is one."""
         rules = system.route, system.pick
         if rules not in self._priced:
-            self._priced[rules] = self._choose(system.with_matrix(self.problem.allowed))
+            self._priced[rules] = self._choose(replace(system, named_policy=None).with_matrix(self.problem.allowed))
         return self._priced[rules]
 
     def model(self, system: System) -> Priced:
@@ -121,8 +124,8 @@ class Judge:
         return found
 
     def evaluate(self, system: System, designs: Designs) -> Floats:
-        widest = replace(system, matrix=self.problem.allowed)
-        task = partial(_evaluate, self.problem, self.model(system).evaluator, widest, self._settings)
+        model = self.model(system)
+        task = partial(_evaluate, self.problem, model.evaluator, model.widest, self._settings)
         results = self.crew.run(task, [designs[part] for part in self.crew.slices(len(designs))])
         for _, exact, warnings in results:
             self.exact &= exact
@@ -135,13 +138,14 @@ class Judge:
     def _passes(self, system: System, matrices: Bools, floor: float | None) -> Bools:
         if floor is None or not self.knows_stability(system):
             return np.ones(len(matrices), dtype=bool)
-        if floor == -np.inf or not self.obeys_bounds(system):
+        if floor == -np.inf or not self.obeys_bounds(system) or self.model(system).seconds < _WORTH_BOUNDING:
             return self.screen.stable(matrices)
-        return self.screen.bounds(matrices) >= floor - 1e-9 * abs(floor)
+        return self.screen.bounds(matrices, floor=floor) >= floor - 1e-9 * abs(floor)
 
     def _choose(self, widest: System) -> Priced | None:
         systems = [widest.with_demand(case.arrival_rates) for case in self.problem.cases]
         needs = needs_of(self.problem)
+        methods: list[Evaluator]
         if self.method == "auto":
             # Only a method built for batches is sure to fit every sub-design of a system that it fits.
             methods = [one for one in map(auto.evaluator_named, auto.EXACT_METHODS) if isinstance(one, BatchEvaluator)]
@@ -152,7 +156,11 @@ class Judge:
             except MethodError:
                 return None
         offers = [
-            Priced(evaluator, _HANDLING + sum(_seconds(evaluator, system) for system in systems))
+            Priced(
+                evaluator,
+                _HANDLING + sum(_seconds(evaluator, system, self._settings.needs) for system in systems),
+                systems,
+            )
             for evaluator in methods
             if evaluator.name != "simulation"
             and all(not evaluator.misfit(system) and needs <= evaluator.gives(system) for system in systems)
@@ -162,16 +170,16 @@ class Judge:
         return best if best and best.seconds <= limit else None
 
 
-def _seconds(evaluator: Evaluator, system: System) -> float:
+def _seconds(evaluator: Evaluator, system: System, needs: frozenset[str]) -> float:
+    if "service_level" not in needs:
+        system = replace(system, answer_within=np.full(system.shape[0], np.nan))
     cost = evaluator.batch_cost(system) if isinstance(evaluator, BatchEvaluator) else evaluator.cost(system)
     return cost.seconds if cost else np.inf
 
 
 def _evaluate(
-    problem: Problem, evaluator: Evaluator, system: System, settings: Settings, designs: Designs
+    problem: Problem, evaluator: Evaluator, systems: list[System], settings: Settings, designs: Designs
 ) -> tuple[Floats, bool, tuple[str, ...]]:
-    parts = [
-        measure_many(evaluator, system.with_demand(case.arrival_rates), designs, settings) for case in problem.cases
-    ]
+    parts = [measure_many(evaluator, system, designs, settings) for system in systems]
     warnings = tuple(warning for part in parts for warning in part.warnings)
     return verdicts(problem, parts, designs.matrices), all(part.exact for part in parts), warnings

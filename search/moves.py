@@ -12,6 +12,8 @@ from flexdesign.model.policies import NAMED_POLICIES, dense_ranks
 from flexdesign.model.system import Designs, System
 from flexdesign.search.problem import Problem
 
+_MOST_CELLS = 2**24
+
 
 def flips(matrix: Bools, where: Bools) -> Bools:
     """One copy of the matrix for each cell in `where`, in row order, with that cell switched."""
@@ -22,11 +24,21 @@ def flips(matrix: Bools, where: Bools) -> Bools:
 
 
 def link_neighbours(problem: Problem, matrix: Bools) -> Bools:
-    """The admissible matrices one add, drop or swap away, in that order. A rewire is a swap that keeps one end."""
+    """The admissible matrices one move away: an add, a drop, a swap (a rewire, if it keeps one end), or a trade."""
     added, dropped = flips(matrix, problem.free & ~matrix), flips(matrix, problem.free & matrix)
-    swapped = (dropped[:, None] | (added ^ matrix)[None]).reshape(-1, *matrix.shape)
-    found = np.concatenate([added, dropped, swapped])
+    # Past this size one step would take more memory than a search has time to use, so swaps are thinned evenly.
+    every = max(1, len(added) * len(dropped) * matrix.size // _MOST_CELLS)
+    swapped = (dropped[:, None] | (added[::every] ^ matrix)[None]).reshape(-1, *matrix.shape)
+    found = np.concatenate([added, dropped, swapped, _trades(matrix), _trades(matrix.T).transpose(0, 2, 1)])
     return found[problem.admits(found)]
+
+
+def _trades(matrix: Bools) -> Bools:
+    """The matrices in which two different rows have changed places."""
+    one, other = np.nonzero(np.triu((matrix[:, None] != matrix).any(axis=2)))
+    traded, each = np.repeat(matrix[None], len(one), axis=0), np.arange(len(one))
+    traded[each, one], traded[each, other] = matrix[other], matrix[one]
+    return traded
 
 
 def with_free_ranks(system: System) -> System:

@@ -101,7 +101,7 @@ class Search:
     def _search_exactly(self, budget: Budget) -> None:
         board, judge, problem = self.board, self.judge, self.problem
         with board.stage("first designs"):
-            for system in self.starts:
+            for system in reversed(self.starts):
                 if judge.priced(system) and problem.admits(system.matrix):
                     judge.consider(system, system.matrix[None], budget)
             for home in self.homes:
@@ -198,7 +198,8 @@ class Search:
 
     def _prove_links(self, system: System, budget: Budget) -> None:
         if self._exhaust(system, budget):
-            self.proof = "links"
+            best = self.board.best.system if self.board.best else system
+            self.proof = "links" if (best.route, best.pick) == (system.route, system.pick) else None
 
     def _exhaust(self, system: System, budget: Budget) -> bool:
         proof = LinkProof(self.judge, system)

@@ -26,7 +26,9 @@ class LinkProof:
     def __init__(self, judge: Judge, system: System) -> None:
         self.judge, self.system = judge, system
         problem = judge.problem
-        self.tree = Tree(problem) if judge.obeys_bounds(system) else Listing(problem)
+        self.tree = (
+            Tree(replace(problem, system=system), any_policy=False) if judge.obeys_bounds(system) else Listing(problem)
+        )
         evaluator = judge.model(system).evaluator
         linear = problem.objective.name in LINEAR_OBJECTIVES
         self.bounder = (
@@ -62,7 +64,7 @@ class LinkProof:
         if not bounder or not len(designs) or floor == -np.inf:
             return designs
         demand = problem.cases[0].arrival_rates
-        widest = replace(self.system, matrix=problem.allowed).with_demand(demand)
+        (widest,) = self.judge.model(self.system).widest
         weights = problem.objective.flow_weights(demand)
         floors = floor + (matrices * problem.objective.link_weights).sum(axis=(1, 2))
         chunks = [(designs[part], floors[part]) for part in self.judge.crew.slices(len(designs))]

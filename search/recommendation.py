@@ -12,7 +12,7 @@ from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show
+from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
 from flexdesign.search.board import Stage
 from flexdesign.search.worth import LinkWorth
 
@@ -150,17 +150,15 @@ class Design(Result):
         if self.optimal_control is not None:
             left = max(self.optimal_control - self.objective, 0.0)
             share = f" ({left / abs(self.objective):.1%} more)" if self.objective else ""
-            lines.append(
-                f"Perfect control of these links, moment by moment, could reach {show(self.optimal_control)}{share}."
-            )
-        if link := self.next_link:
+            reach = f"{show(self.optimal_control)}{share}"
+            lines.append(f"Perfect control of these links, moment by moment, could reach at most {reach}.")
+        if (link := self.next_link) and (link.worth or 0) > (link.half_width or 0):
             worth = show(with_interval(link.worth, link.half_width))
+            name = measure_name(self.worth_measure)
             effect = (
-                f"cut the mean wait by {worth}"
-                if self.worth_measure == "wait"
-                else f"add {worth} to {measure_name(self.worth_measure)}"
+                f"cut the {name} by {worth}{self._unit}" if self.worth_measure == "wait" else f"add {worth} to {name}"
             )
-            lines.append(f"Best next link: {link.server} learning {link.customer_class} would {effect}.")
+            lines.append(f"Best next link, limits aside: {link.server} learning {link.customer_class} would {effect}.")
         return [
             *lines,
             f"Method: {self.evaluation.basis}; {counted(self.evaluations, 'evaluation')}, seed {self.seed}.",
@@ -176,26 +174,37 @@ class Design(Result):
             return "Keep today's design."
         return f"Recommendation: {listed(steps)}, for {counted(int(self.matrix.sum()), 'link')} in all."
 
+    @property
+    def _unit(self) -> str:
+        return time_suffix(self.scenario.time_unit)
+
     def _outcome(self) -> str:
-        name = measure_name(self.objective_name).capitalize()
         value = show(with_interval(self.objective, self.objective_half_width))
+        text = (
+            f"{measure_name(self.objective_name).capitalize()}: {value}{self._unit * (self.objective_name == 'wait')}"
+        )
         if self.current is None:
-            return f"{name}: {value}. Today's design has no value to compare: see the note."
+            return f"{text}. Today's design has no value to compare: see the note."
         if self.current_objective is None or self.gain is None:
-            return f"{name}: {value}. Today's design leaves a class unserved."
-        text = f"{name}: {value}"
-        if self.changes or self.changes_policy:
+            return f"{text}. Today's design leaves a class unserved."
+        changed = self.changes or self.changes_policy
+        if changed:
             text += f", against {show(self.current_objective)} today"
-            if self.gain and self.current_objective:
-                text += f" ({abs(self.gain / self.current_objective):.1%} {'better' if self.gain > 0 else 'worse'})"
-        text += "."
-        if self.worth_measure != self.objective_name and self.current.mean_wait and self.changes:
-            text += f" The mean wait goes from {show(self.current.cell('mean_wait'))} to {show(self.evaluation.cell('mean_wait'))}."
-        if self.current_misses:
-            text += f" Today {listed(self.current_misses, 3)}."
-        if self.significant is False and not self.current_misses:
-            text += f" The lead, {show(with_interval(self.gain, self.gain_half_width))}, is not significant."
-        return text
+        if self.gain and self.current_objective:
+            text += f" ({abs(self.gain / self.current_objective):.1%} {'better' if self.gain > 0 else 'worse'})"
+        sentences = [f"{text}."]
+        if changed and self.worth_measure != self.objective_name and self.current.mean_wait:
+            before, after = (show(one.cell("mean_wait")) for one in (self.current, self.evaluation))
+            sentences.append(f"The mean wait goes from {before} to {after}{self._unit}.")
+        if len(self.current_misses) > 1:
+            sentences.append(
+                f"Today {len(self.current_misses)} targets or limits are missed: {self.current_misses[0]}, for one."
+            )
+        elif self.current_misses:
+            sentences.append(f"Today {self.current_misses[0]}.")
+        if self.significant is False and self.gain > -(self.gain_half_width or 0):
+            sentences.append(f"The lead, {show(with_interval(self.gain, self.gain_half_width))}, is not significant.")
+        return " ".join(sentences)
 
     def _quality(self) -> str:
         if self.proven_optimal:

@@ -49,7 +49,9 @@ class Study:
             stored = trial.user_attrs
             system = today
             if self.problem.optimize_policy:
-                ranks = {key: np.array(stored[key], dtype=float) for key in ("route_ranks", "pick_ranks")}
+                ranks: dict[str, Any] = {
+                    key: np.array(stored[key], dtype=float) for key in ("route_ranks", "pick_ranks")
+                }
                 system = replace(
                     today, route=stored["route"], pick=stored["pick"], named_policy=stored["name"], **ranks
                 )
@@ -78,6 +80,8 @@ class Study:
         if not isinstance(storage, str | os.PathLike) or "://" in str(storage):
             return storage
         path = Path(storage)
+        if not path.parent.is_dir():
+            raise InputError(f"{self._where}: the folder {path.parent} does not exist.")
         if path.is_file() and path.stat().st_size:
             self._mend_journal(path)
         lock = journal.JournalFileOpenLock(str(path), grace_period=_STALE_LOCK)
@@ -111,5 +115,5 @@ class Study:
             )
         elif theirs["scenario"] != ours["scenario"]:
             raise InputError(
-                f"{self._where}: it belongs to another scenario, objective or set of limits. Name a new study for this one."
+                f"{self._where}: it belongs to another scenario, objective or set of limits. Name a new one."
             )

@@ -11,7 +11,7 @@ from flexdesign.model.errors import InfeasibleError, InputError, require_choice
 from flexdesign.model.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Table, counted, show
+from flexdesign.model.tables import Cell, Table, counted, listed, show
 from flexdesign.search.aims import OwnScore, is_flat
 from flexdesign.search.budget import Budget, Meter
 from flexdesign.search.design import Means, default_work, problem_of, setup, solve
@@ -54,16 +54,15 @@ class Tradeoff(Result):
     def summary(self) -> list[str]:
         first, last, name = self.points[0], self.points[-1], measure_name(self.objective_name)
         methods = ", ".join(dict.fromkeys(point.design.evaluation.basis for point in self.points))
+        worst, best = (f"{show(point.objective)} with {self._level(point)}" for point in (first, last))
         if first is last:
-            return [
-                f"There is no trade-off: the best {name}, {show(last.objective)}, comes with {self._level(last)}.",
-                f"Method: {methods}.",
-            ]
-        return [
-            f"{self._level(self.enough).capitalize()} is enough for {show(self.enough.share, share=True)} of the gain in {name}.",
-            f"The {name} runs from {show(first.objective)} with {self._level(first)} to {show(last.objective)} with {self._level(last)}.",
-            f"Method: {methods}.",
-        ]
+            return [f"There is no trade-off: the best {name} is {best}.", f"Method: {methods}."]
+        enough = self._level(self.enough)
+        if self.enough is last:
+            answer = f"Every step up to {enough} still pays."
+        else:
+            answer = f"{enough.capitalize()} is enough for {show(self.enough.share, share=True)} of the gain in {name}."
+        return [answer, f"The {name} runs from {worst} to {best}.", f"Method: {methods}."]
 
     def _level(self, point: Point) -> str:
         if self.against == "links":
@@ -156,7 +155,7 @@ def _unlimited(
         raise InputError('A trade-off against "cost" needs links with a cost. Give some, or take it against "links".')
     if name == against or is_flat(problem):
         other = "links" if against == "wait" else "wait"
-        note = f"The {measure_name(name)} shows no trade-off against {against}, so this front is of the {measure_name(other)}."
+        note = f"No trade-off: {measure_name(name)} against {against}. This front is of the {measure_name(other)}."
         return problem_of(problem.scenario, other, {}), [note]
     return problem, []
 
@@ -181,23 +180,22 @@ class _Sweep:
 
     def run(self, points: int) -> None:
         self.designs.append(self._solve(self.problem, points))
+        barren = []
         try:
             levels = self._levels(_level(self.designs[0], self.against), points - 1)
             for done, level in enumerate(levels):
                 if self.designs[-1].interrupted:
                     raise KeyboardInterrupt
                 log.info("%s", f"Point {done + 2} of {len(levels) + 1}: {self.against} up to {show(level)}")
-                problem = self.problem if level is None else self._limited(level)
+                problem = problem_of(self.problem.scenario, self.own, {_LIMITS[self.against]: level})
                 try:
                     self.designs.append(self._solve(problem, len(levels) - done))
                 except InfeasibleError:
-                    self.notes.append(f"No design was found with {_LIMITS[self.against]} = {show(level)}.")
+                    barren.append(show(level))
         except KeyboardInterrupt:
             self.notes.append("The search was interrupted, so the front has fewer points.")
-
-    def _limited(self, level: float) -> Problem:
-        scenario = self.problem.scenario
-        return problem_of(scenario, self.own, {_LIMITS[self.against]: level})
+        if barren:
+            self.notes.append(f"No design met the targets with {_LIMITS[self.against]} at {listed(barren, last='or')}.")
 
     def _levels(self, top: float, count: int) -> list[Any]:
         if self.against == "cost":

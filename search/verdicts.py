@@ -79,7 +79,9 @@ def verdicts(problem: Problem, parts: Sequence[Measures], matrices: Bools, margi
         found[..., WAIT] = np.maximum(found[..., WAIT], np.where(np.isnan(wait), np.inf, wait))
         if problem.targets.needs:
             misses = problem.targets.misses(view, margins and margins * noise_margin(problem, view))
-            found[..., MISS] += np.minimum(np.log1p(misses), _WORST_MISS).sum(axis=(-2, -1)) / len(views)
+            # The root keeps one far miss from hiding the others, and costs less than a logarithm.
+            softened = np.minimum(np.minimum(misses, np.sqrt(misses)), _WORST_MISS)
+            found[..., MISS] += np.einsum("...ki->...", softened) / len(views)
     found[~np.isfinite(found[..., SCORE])] = REJECTED
     return found
 

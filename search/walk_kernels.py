@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.jit import kernel
+from flexdesign.evaluators.jit import entry, inner
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 Words = np.ndarray[Any, np.dtype[np.uint64]]
@@ -16,11 +16,9 @@ Words = np.ndarray[Any, np.dtype[np.uint64]]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
 _TRIES = 12
-# A walker that finds nothing new in this many steps hands back control, so that the search can cool or stop.
-_STEPS = 60
 
 
-@kernel
+@inner
 def _mix(x: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -28,13 +26,13 @@ def _mix(x: np.uint64) -> np.uint64:
     return x ^ (x >> np.uint64(31))
 
 
-@kernel
+@inner
 def _uniform(random: Words) -> float:
     random[0] += _GOLDEN
     return float(_mix(random[0]) >> np.uint64(11)) / 2.0**53
 
 
-@kernel
+@inner
 def _key(links: Bools, route: Floats, pick: Floats, k: int, pools: int, ranked: Bools, keys: Words) -> None:
     """Put design k's key in keys[k]. Ranks count only by their order among the links, and only where `ranked`."""
     cells = links.shape[1]
@@ -54,13 +52,13 @@ def _key(links: Bools, route: Floats, pick: Floats, k: int, pools: int, ranked: 
     keys[k, 0], keys[k, 1] = first | _ONE, second
 
 
-@kernel
+@entry
 def design_keys(links: Bools, route: Floats, pick: Floats, pools: int, ranked: Bools, keys: Words) -> None:
     for k in range(len(links)):
         _key(links, route, pick, k, pools, ranked, keys)
 
 
-@kernel
+@inner
 def _slot(table: Words, keys: Words, k: int) -> int:
     """Where key k is, or else the empty slot for it, by linear probing. No key starts with 0."""
     mask = len(table) - 1
@@ -70,7 +68,7 @@ def _slot(table: Words, keys: Words, k: int) -> int:
     return slot
 
 
-@kernel
+@entry
 def claim_slots(table: Words, keys: Words, slots: Ints, new: Bools) -> None:
     """Find or make each key's slot. A key that comes twice is new only the first time."""
     for k in range(len(keys)):
@@ -79,9 +77,14 @@ def claim_slots(table: Words, keys: Words, slots: Ints, new: Bools) -> None:
         table[slot, 0], table[slot, 1] = keys[k, 0], keys[k, 1]
 
 
-@kernel
+@inner
 def _draw(links: Bools, k: int, on: bool, odds: Floats, start: int, step: int, count: int, random: Words) -> int:
-    """One of the `count` cells from `start` whose link is `on`, in proportion to `odds`; -1 if there is none."""
+    """One of `count` cells from `start` whose link is `on`, in proportion to `odds` (at most 1); -1 if none is."""
+    for _ in range(_TRIES):  # by rejection if it can be, which is quicker than two passes
+        drawn = count * _uniform(random)
+        cell = start + int(drawn) * step
+        if links[k, cell] == on and drawn - int(drawn) < odds[cell]:
+            return cell
     total = 0.0
     for t in range(count):
         total += odds[start + t * step] * (links[k, start + t * step] == on)
@@ -93,7 +96,7 @@ def _draw(links: Bools, k: int, on: bool, odds: Floats, start: int, step: int, c
     return -1
 
 
-@kernel
+@inner
 def _move_links(links: Bools, k: int, pools: int, add_odds: Floats, drop_odds: Floats, random: Words) -> bool:
     """Add, drop, swap or rewire a link, cross two, or let two pools or two classes trade all theirs."""
     cells = links.shape[1]
@@ -129,7 +132,7 @@ def _move_links(links: Bools, k: int, pools: int, add_odds: Floats, drop_odds: F
     return True
 
 
-@kernel
+@inner
 def _rerank(ranks: Floats, links: Bools, k: int, cell: int, start: int, step: int, count: int, random: Words) -> None:
     """Put a link just before, level with or just after another link of its line, and renumber the line."""
     other = start + int(_uniform(random) * count) * step
@@ -143,7 +146,7 @@ def _rerank(ranks: Floats, links: Bools, k: int, cell: int, start: int, step: in
         ranks[k, cell] += 0.5
 
 
-@kernel
+@inner
 def _admissible(links: Bools, k: int, pools: int, rules: Ints, costs: Floats, limits: Floats) -> bool:
     """`rules` is 1 for a required link and -1 for a forbidden one. `limits` are on links, skills and cost."""
     total, cost = 0, 0.0
@@ -160,15 +163,16 @@ def _admissible(links: Bools, k: int, pools: int, rules: Ints, costs: Floats, li
     return total <= limits[0] and cost <= limits[2]
 
 
-@kernel
-def _copy(source: tuple[Bools, Floats, Floats], target: tuple[Bools, Floats, Floats], k: int) -> None:
+@inner
+def _copy(source: tuple[Bools, Floats, Floats], target: tuple[Bools, Floats, Floats], k: int, ranks: bool) -> None:
     for cell in range(source[0].shape[1]):
         target[0][k, cell] = source[0][k, cell]
+    for cell in range(source[0].shape[1] if ranks else 0):
         target[1][k, cell] = source[1][k, cell]
         target[2][k, cell] = source[2][k, cell]
 
 
-@kernel
+@entry
 def walk(
     here: tuple[Bools, Floats, Floats],
     trial: tuple[Bools, Floats, Floats],
@@ -177,6 +181,7 @@ def walk(
     keys: Words,
     known: tuple[Words, Floats],
     space: tuple[int, Ints, Floats, Floats, Floats, Floats, Bools, float],
+    steps: int,
     temperature: float,
     penalty: float,
     random: Words,
@@ -184,16 +189,16 @@ def walk(
     """Metropolis steps over known designs, until each walker is `waiting` on a `trial` design that is not known.
 
     `worth` and the table's values hold a guide and a miss; the energy is guide − penalty · miss. The caller puts the
-    waiting trials in the table and calls again.
+    waiting trials in the table and calls again. A walker that finds nothing new in `steps` steps is left as it is.
     """
     table, values = known
     pools, rules, costs, limits, add_odds, drop_odds, ranked, rank_share = space
     links, route, pick = trial
     cells = links.shape[1]
     for k in range(len(worth)):
-        for _ in range(_STEPS):
+        for _ in range(steps):
             if not waiting[k]:
-                _copy(here, trial, k)
+                _copy(here, trial, k, rank_share > 0)
                 if _uniform(random) < rank_share:
                     chosen = int(_uniform(random) * cells)
                     for _ in range(_TRIES):
@@ -219,5 +224,5 @@ def walk(
                 break
             gain = values[slot, 0] - worth[k, 0] - penalty * (values[slot, 1] - worth[k, 1])
             if gain >= temperature * np.log(_uniform(random)):
-                _copy(trial, here, k)
+                _copy(trial, here, k, rank_share > 0)
                 worth[k, 0], worth[k, 1] = values[slot, 0], values[slot, 1]

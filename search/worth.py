@@ -61,7 +61,7 @@ def weigh_links(search: Search, system: System) -> Worths:
         level = max([0, *(level for level in range(TOP + 1) if wanted * trials.seconds(level) <= work)])
         room = int(2 * work / trials.seconds(level))
         weigh, chosen = _by_simulation(search, system, trials, level)
-    weighed = _most(present, 1.0 * (present & ~problem.system.matrix), max(room - chosen.sum(), _NEXT_LINKS))
+    weighed = _most(present, (present & ~problem.system.matrix).astype(float), max(room - chosen.sum(), _NEXT_LINKS))
     warnings = []
     if weighed.sum() < present.sum():
         warnings.append(f"Only {weighed.sum()} of the {present.sum()} links were weighed, to save time.")

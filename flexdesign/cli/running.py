@@ -22,7 +22,7 @@ class Outputs:
     numbered: int = 0  # the most scenarios that a front may save, each under `save` with its number
 
     def require_usable(self, source: Path) -> None:
-        from flexdesign.files.saving import require_scenario_path
+        from flexdesign.files.saving import require_saveable
         from flexdesign.reports.paths import require_export_path, require_report_path
 
         if self.save and self.export and self.save.resolve() == self.export.resolve():
@@ -32,7 +32,7 @@ class Outputs:
         if self.export:
             require_export_path(self.export, overwrite=self.force, inputs=[source])
         for path in self._saves():
-            require_scenario_path(path, overwrite=self.force, inputs=[source])
+            require_saveable(path, overwrite=self.force, inputs=[source])
 
     def _saves(self) -> list[Path]:
         if not self.save or not self.numbered:

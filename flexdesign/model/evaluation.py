@@ -11,7 +11,7 @@ from flexdesign.model.measures import CLASS_MEASURES, Measures, half_width
 from flexdesign.model.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Estimate, Table, counted, show
+from flexdesign.model.tables import Cell, Estimate, Table, counted, show, time_suffix
 
 _CLASS_COLUMNS = {
     "throughput": "Served",
@@ -118,7 +118,7 @@ class Evaluation(Result, Figures):
         if any(link.payoff != 1 for link in self.scenario.links):
             totals += [f"payoff {show(self.cell('payoff'))}", f"payoff rate {show(self.cell('payoff_rate'))}"]
         if self.mean_wait is not None:
-            totals.append(f"mean wait {show(self.cell('mean_wait'))}" + (f" ({unit})" if unit else ""))
+            totals.append(f"mean wait {show(self.cell('mean_wait'))}{time_suffix(unit)}")
         lines = [", ".join(totals) + ".", f"Method: {self.basis}."]
         if self.worst_case:
             lines.append(f"These figures are for {self.worst_case}, the worst of {len(self.cases)} demand cases.")

@@ -1,14 +1,15 @@
 """A scenario's objective and service targets, as functions of measures with any leading axes."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, ratio
-from flexdesign.model.errors import InputError
 from flexdesign.model.measures import Measures
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import link_grid
+from flexdesign.model.tables import show
 
 # Those that weigh flows, less any cost of links.
 LINEAR_OBJECTIVES = ("throughput", "payoff", "payoff-rate", "profit")
@@ -50,20 +51,22 @@ class Objective:
         """The objective as it is reported. NaN for an unstable design."""
         if self.name == "wait":
             return overall_wait(measures)
-        earned = np.einsum("...ij,...ij->...", self.flow_weights(measures.arrival_rates), measures.flows)
+        if self.name == "payoff":
+            by_class = np.einsum("ij,...ij->...i", self.payoffs, measures.flows)
+            return np.einsum("...i,...i->...", by_class, ratio(1.0, measures.arrival_rates, 0.0))
+        earned = np.einsum("ij,...ij->...", self.flow_weights(measures.arrival_rates), measures.flows)
         if self.name in ("profit", "links"):
-            return self.sign * (earned - (matrices * self.link_weights).sum(axis=(-2, -1)))
+            return self.sign * (earned - np.einsum("ij,...ij->...", self.link_weights, matrices))
         return earned
 
 
 def overall_wait(measures: Measures) -> Floats:
     """The mean wait over all admitted customers. Infinite if a class is never served: that shortens no wait."""
-    demand = measures.arrival_rates
-    admitted = demand * (1 - measures.loss_probability)
-    present = demand > 0
-    waited = np.where(present, admitted * measures.mean_wait, 0).sum(axis=-1)
-    wait = ratio(waited, np.where(present, admitted, 0).sum(axis=-1), 0.0)
-    return np.where((present & (measures.flows.sum(axis=-1) == 0)).any(axis=-1), np.inf, wait)
+    present = measures.arrival_rates > 0
+    admitted = np.where(present, measures.arrival_rates * (1 - measures.loss_probability), 0)
+    waited = np.einsum("...i,...i->...", admitted, np.where(present, measures.mean_wait, 0))
+    unserved = np.einsum("...i,...i->...", present, np.einsum("...ij->...i", measures.flows) == 0)
+    return np.where(unserved, np.inf, ratio(waited, np.einsum("...i->...", admitted), 0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,12 +81,9 @@ class ServiceTargets:
         own = np.array([[getattr(row, key) for row in scenario.classes] for key in TARGETS], dtype=float)
         shared = np.array([[getattr(scenario.design, key)] for key in TARGETS], dtype=float)
         limits = np.where(np.isnan(own), shared, own)
-        for row, level in zip(scenario.classes, limits[1], strict=True):
-            if row.answer_within is None and not np.isnan(level):
-                raise InputError(f'classes "{row.name}": min_service_level needs answer_within, the time it refers to.')
         return cls(limits, scenario.class_names)
 
-    @property
+    @cached_property
     def needs(self) -> frozenset[str]:
         """The measures that a method must give for these targets to be judged."""
         by_target = (("mean_wait",), ("service_level",), ("loss_probability", "abandon_probability"))
@@ -100,17 +100,27 @@ class ServiceTargets:
 
         `margin` is the room to leave for noise, in each measure's own unit.
         """
-        over = (self.reached(measures) - self.limits) * np.array([[1.0], [-1.0], [1.0]]) + margin
+        reached = self.reached(measures)
+        misses, margins = np.zeros(reached.shape), np.broadcast_to(margin, reached.shape)
+        for k, limit, sign, allowed in self._set:
+            relative = ((reached[..., k, :] - limit) * sign + margins[..., k, :]) / allowed
+            missed = ~(relative <= _ROUNDING) & ~np.isnan(limit) & (measures.arrival_rates > 0)
+            misses[..., k, :] = np.where(missed, np.fmin(relative, np.inf), 0.0)
+        return misses
+
+    @cached_property
+    def _set(self) -> list[tuple[int, Floats, float, Floats]]:
+        """For each kind of target that some class has: its row, limits, direction, and what it allows (or 1)."""
         allowed = np.abs(self.limits - np.array([[0.0], [1.0], [0.0]]))
-        relative = over / np.where(allowed > 0, allowed, 1.0)
-        applies = ~np.isnan(self.limits) & (measures.arrival_rates > 0)[..., None, :]
-        return np.where(applies & ~(relative <= _ROUNDING), np.where(np.isnan(relative), np.inf, relative), 0.0)
+        rows = enumerate(zip(self.limits, (1.0, -1.0, 1.0), np.where(allowed > 0, allowed, 1.0), strict=True))
+        return [(k, *row) for k, row in rows if not np.isnan(row[0]).all()]
 
     def explain(self, measures: Measures, margin: Floats | float = 0.0) -> list[str]:
         """A phrase for each target that one design misses, the worst first."""
         misses, reached = self.misses(measures, margin), self.reached(measures)
         phrases = []
         for k, i in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)]):
-            found = "is never served" if np.isnan(reached[k, i]) else f"has a {TARGET_WORDS[k]} of {reached[k, i]:.4g}"
-            phrases.append(f"{self.class_names[i]} {found}, against {TARGETS[k]} = {self.limits[k, i]:g}")
+            value, limit = (show(float(grid[k, i]), share=k > 0) for grid in (reached, self.limits))
+            found = "is never served" if np.isnan(reached[k, i]) else f"has a {TARGET_WORDS[k]} of {value}"
+            phrases.append(f"{self.class_names[i]} {found} ({TARGETS[k]} is {limit})")
         return phrases

@@ -30,7 +30,7 @@ def scenario_of(system: System) -> Scenario:
             links[i, j] = links[i, j].model_copy(update=ranks)
         elif any(ranks.values()):
             links[i, j] = Link.model_validate({"class": system.class_names[i], "server": system.pool_names[j], **ranks})
-    return scenario.model_copy(update={"policy": policy, "links": tuple(links.values())})
+    return scenario.model_copy(update={"policy": policy, "links": tuple(links.values())}).in_order()
 
 
 def single_case_of(system: System) -> Scenario:

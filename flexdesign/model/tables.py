@@ -109,7 +109,7 @@ def show(cell: Cell, share: bool = False, digits: int = 4) -> str:
         return "-"
     if share:
         return "<0.1%" if 1e-12 < cell < 0.0005 else f"{cell + 0.0:.1%}"
-    return f"{cell:,.0f}" if 10**digits - 0.5 <= abs(cell) < 1e15 else f"{cell + 0.0:.{digits}g}"
+    return f"{cell:,.0f}" if min(10**digits, 1000) - 0.5 <= abs(cell) < 1e15 else f"{cell + 0.0:.{digits}g}"
 
 
 def printable(text: str) -> str:
@@ -130,3 +130,9 @@ def listed(names: Iterable[str], most: int = 6, last: str = "and") -> str:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """A number with its noun: "1 link", "3 links"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def time_suffix(time_unit: str) -> str:
+    """What follows a time in a sentence: " minutes" for the unit "minute", and " min" for "min"."""
+    plural = "s" * (time_unit in ("second", "minute", "hour", "day", "week", "month", "year"))
+    return f" {time_unit}{plural}" if time_unit else ""
