@@ -15,8 +15,6 @@ __all__ = ["Relaxation", "relax", "why_infeasible"]
 
 # Past this many free links the MILP sees only the LP's favourites, so its bound says nothing about the problem.
 _MOST_BINARIES = 200
-# Each design with headroom gives up this share of the spare capacity, and lets one link carry this share of a class.
-_HEADROOM = ((0.5, 1.0), (0.9, 1.0), (0.8, 0.6))
 # Where no class needs capacity, the pools are derated as if this share of it were spare.
 _MOST_SPARE = 0.4
 
@@ -44,14 +42,28 @@ def relax(problem: Problem, *, seed: int = 0, nodes: int = 20, seconds: float | 
     bound = min(ceiling - (problem.required * problem.objective.link_weights).sum(), linear.bound, plain.bound)
     if bound == -np.inf:
         return impossible
-    found = [plain.matrix]
-    spare = min(1 - program.least_load(), _MOST_SPARE)
-    for given_up, link_share in _HEADROOM:
-        program.derate(1 - given_up * spare, link_share)
-        found.append(_whole(program, program.solve(), prices, proving=False).matrix)
+    found = [plain.matrix, *_with_headroom(program, prices)]
     distinct = {matrix.tobytes(): matrix for matrix in found if matrix is not None and problem.admits(matrix)}
     matrices = np.array(list(distinct.values()), dtype=bool).reshape(-1, *shape)
     return Relaxation(True, float(np.floor(bound) if problem.objective.name == "links" else bound), matrices, prices)
+
+
+def _with_headroom(program: FlowProgram, prices: Floats) -> list[Bools | None]:
+    """Designs that leave each pool half of the time that it could have to spare, then more (or less, if that failed),
+    then, if the limits have room for it, one in which no link carries most of a class."""
+    problem = program.problem
+    spare = min(1 - program.least_load(), _MOST_SPARE)
+
+    def design(kept_spare: float, link_share: float = 1.0) -> Bools | None:
+        program.derate(1 - kept_spare * spare, link_share)
+        return _whole(program, program.solve(), prices, proving=False).matrix
+
+    found = [design(0.5)]
+    found.append(design(0.1 if found[0] is None else 0.9))
+    n, m = problem.system.shape
+    if min(problem.max_links, problem.max_skills * m) >= 2 * n:
+        found.append(design(0.8, link_share=0.6))
+    return found
 
 
 def _whole(program: FlowProgram, linear: Solution, prices: Floats, proving: bool = True) -> Solution:

@@ -14,6 +14,15 @@ from flexdesign.search.screen import Screen
 _SOLVER_MARGIN = 2e-6
 # Demand cases are merged or left out until the program has about this many flows.
 _MOST_FLOWS = 1200
+# With so few nodes, these parts of HiGHS double the time and rarely change the design. Old versions ignore them.
+_LEAN = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,14 +78,14 @@ class FlowProgram:
         }
         self._load = model.add_variable("load", 0, 1)
         self._shares: list[dict[tuple[int, int], Any]] = []
-        self._rows: list[tuple[int, Floats, Any]] = []  # a block, the use of the row by a unit of each flow, the row
+        self._rows: list[tuple[Floats, Any]] = []  # the use of a row by a unit of each flow, and the row
         self._carries: list[tuple[Any, tuple[int, int], float]] = []
         self._state_links()
         for block in self._blocks:
             self._state_flows(block)
         self._state_shared_targets()
         self._state_objective()
-        solver = pulp.HiGHS(msg=False, random_seed=seed % 2**31, mip_max_nodes=nodes)
+        solver = pulp.HiGHS(msg=False, random_seed=seed % 2**31, mip_max_nodes=nodes, **_LEAN)
         # PuLP's own solve starts afresh each time, and has no status for a MILP that stops at its node limit.
         solver.createAndConfigureSolver(model)
         solver.buildSolverModel(model)
@@ -95,9 +104,9 @@ class FlowProgram:
         problem, switches = self.problem, self._switches
         self._add(((switch, 1) for switch in switches.values()), -1, problem.max_links)
         for j, column in enumerate(problem.allowed.T):
-            self._add(((switches[i, j], 1) for i in np.flatnonzero(column)), -1, problem.max_skills)
+            self._add(((switches[i, j], 1) for i in np.flatnonzero(column).tolist()), -1, problem.max_skills)
         for i, fewest in enumerate(self._screen.queues.fewest_links()):
-            self._add(((switches[i, j], 1) for j in np.flatnonzero(self._screen.queues.live[i])), 1, fewest)
+            self._add(((switches[i, j], 1) for j in np.flatnonzero(self._screen.queues.live[i]).tolist()), 1, fewest)
         if np.isfinite(problem.budget):
             unit = problem.budget or problem.objective.link_costs[problem.objective.link_costs > 0].min(initial=1)
             costs = np.minimum(problem.objective.link_costs / unit, 2)
@@ -111,16 +120,16 @@ class FlowProgram:
 
         def limit(use: Floats, sense: int, amount: float, *more: tuple[Any, float]) -> None:
             terms = [(shares[i, j], use[i, j] * block.demand[i]) for i, j in np.argwhere(carrying & (use > 0)).tolist()]
-            self._rows.append((k, use, self._add([*terms, *more], sense, amount)))
+            self._rows.append((use, self._add([*terms, *more], sense, amount)))
 
         for (i, j), share in shares.items():
             most = block.link_most[i, j] / block.demand[i]
             self._carries.append((self._add([(share, 1), (self._switches[i, j], -most)], -1, 0), (i, j), most))
-        for i in np.flatnonzero(block.demand):
+        for i in np.flatnonzero(block.demand).tolist():
             use = np.broadcast_to((np.arange(len(carrying)) == i)[:, None] / block.demand[i], carrying.shape)
             limit(use, -1, block.most[i] / block.demand[i])
             limit(use, 1, block.least[i] / block.demand[i])
-        for j in np.flatnonzero(carrying.any(axis=0)):
+        for j in np.flatnonzero(carrying.any(axis=0)).tolist():
             column = np.broadcast_to(np.arange(carrying.shape[1]) == j, carrying.shape)
             limit(column / system.rates / system.counts[j], -1, 0, (self._load, -1))
             limit(column / block.pool_most[j], -1, 1)
@@ -207,7 +216,7 @@ class FlowProgram:
         total = sum(block.weight for block in self._blocks)
         prices = np.sum([block.scores * block.weight / total for block in self._blocks], axis=0)
         if self._highs.getSolution().dual_valid:
-            for _, use, row in self._rows:
+            for use, row in self._rows:
                 prices = prices + duals[row.index] * self._unit * use
         return np.where(self._screen.queues.live, prices, 0.0)
 

@@ -51,7 +51,7 @@ def _target_out_of_reach(problem: Problem) -> str | None:
     """Classes that miss a target even with every link: one alone, else those within one class's pools, else all."""
     queues, (n, m) = Screen(problem).queues, problem.system.shape
     live = queues.live
-    if problem.objective.name == "wait" and (unserved := queues.present & ~live.any(axis=1)).any():
+    if problem.objective.name == "wait" and (unserved := queues.present & (live.sum(axis=1) == 0)).any():
         return f"No pool may serve {_names(problem, unserved)}, so the mean wait has no finite value. Allow a link."
     within = (live[None] <= live[:, None]).all(axis=2)
     sets = np.vstack([np.eye(n, dtype=bool), within, np.ones((1, n), dtype=bool)]) & queues.present

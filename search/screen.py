@@ -12,7 +12,8 @@ from flexdesign.search.screen_queues import DEEPEST_QUEUE, PooledQueues
 ROUNDING = 1e-9
 # The pooled queues of all pairs of subsets are tabled up to this many pools, entries, and steps to fill them.
 _MOST_POOLS, _MOST_ENTRIES, _MOST_STEPS = 10, 2**20, 5e7
-_ROUNDS, _ROUNDS_WITH_A_FLOOR = 2, 10
+# Steps on the prices. More repay their cost only towards a floor, and where a leaf needs a Markov chain.
+_FEW_ROUNDS, _MANY_ROUNDS = 2, 10
 _ENDLESS = 1e200
 
 
@@ -39,10 +40,10 @@ class Screen:
     def ceilings(self, matrices: Bools, floors: Floats, targets: bool = True) -> Floats:
         """Bounds before the cost of links. Each holds for its matrix and for every design within that matrix."""
         limits = self.limits if targets else self._without_targets
-        rounds = _ROUNDS_WITH_A_FLOOR if len(floors) and floors[0] > -np.inf else _ROUNDS
+        rounds = _MANY_ROUNDS if self.queues.may_lose and len(floors) and floors[0] > -np.inf else _FEW_ROUNDS
         found = _run(limits, matrices, 1 + LOAD_ROUNDING, floors, rounds)[1]
         if limits.form == kernels.WAIT:
-            linked = (matrices & limits.live).any(axis=2)[:, self.queues.present].all(axis=1)
+            linked = (matrices & limits.live)[:, self.queues.present].any(axis=2).all(axis=1)
             return np.where(linked, found * (1 - ROUNDING), -np.inf)
         return found + ROUNDING * self.size
 
@@ -58,7 +59,7 @@ class Screen:
 
 def _run(limits: kernels.Limits, matrices: Bools, start: float, floors: Floats, rounds: int) -> Floats:
     out = np.empty((2, len(matrices)))
-    matrices = np.require(matrices, bool, "CW")
+    matrices = np.require(matrices, bool, ("C", "W"))
     kernels.screen(limits, kernels.scratch_for(limits), matrices, start, floors, rounds, out)
     return out
 
@@ -92,9 +93,12 @@ def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, ker
         link_most=queues.served(singles, np.eye(m, dtype=bool)).copy(),
         weights=weights,
         table=np.zeros((0, 0, 0)),
+        overall=np.zeros(0),
         allows=np.zeros((0, 0), dtype=bool),
     )
-    plain = flow_only._replace(form=_form(problem, weights))
+    form = _form(problem, weights)
+    overall = _table(problem, queues, form, np.ones((1, n), dtype=bool), np.ones((1, m), dtype=bool))
+    plain = flow_only._replace(form=form, overall=overall.ravel())
     # Under expected demand a target binds the cases together, and none of them alone.
     each_case = problem.worst_case or len(problem.cases) == 1
     least = np.maximum(queues.sure, queues.demand * queues.needed_shares * each_case)
@@ -107,8 +111,8 @@ def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, ker
         )
     classes, pools = subsets(n), subsets(m)
     fits = _for_all_subsets(queues.fits(classes, pools))
-    meets = fits & _for_all_subsets(~queues.misses(classes, pools).any(axis=0))
-    plain = plain._replace(table=_table(problem, queues, plain.form, classes, pools), allows=fits)
+    meets = fits & _for_all_subsets(~np.logical_or.reduce(queues.misses(classes, pools)))
+    plain = plain._replace(table=_table(problem, queues, form, classes, pools), allows=fits)
     if not (queues.live & (queues.rates < queues.rates.max(axis=0))).any():
         # With one rate per pool, the table is the max-flow condition.
         plain = plain._replace(musts=np.zeros((0, n)))

@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexdesign.evaluators.jit import kernel
+from flexdesign.evaluators.jit import entry, inner
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 # The forms of an objective: no term in the flows, one weight for all flows, a weight per link, the mean wait.
 NOTHING, EVEN, WEIGHTED, WAIT = range(4)
 # Partitions of up to this many classes or pools are all tried.
 MOST_PARTITIONED = 7
-
-inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
 class Limits(NamedTuple):
@@ -34,6 +32,7 @@ class Limits(NamedTuple):
     link_most: Floats  # cases × classes × pools
     weights: Floats  # cases × classes × pools: the score of a unit of flow
     table: Floats  # cases × sets of classes × sets of pools: the most served, or the most score under WAIT
+    overall: Floats  # for each case, the same for all classes and all pools
     allows: Bools  # sets of classes × sets of pools: whether the classes can do with these pools alone
 
 
@@ -165,8 +164,8 @@ def _subsets_allow(limits: Limits, work: Scratch) -> bool:
     for j in range(m):
         column = 0
         for i in range(n):
-            column |= np.int64(work.links[i, j]) << i
-            marks[_MASK, i] |= np.int64(work.links[i, j]) << j
+            column |= int(work.links[i, j]) << i
+            marks[_MASK, i] |= int(work.links[i, j]) << j
         marks[_MASK, n + j] = column
         for others in range(1 << j):
             unions[1, others | 1 << j] = unions[1, others] | column
@@ -215,7 +214,7 @@ def _covering_bound(limits: Limits, work: Scratch, case: int) -> float:
             best += limits.table[case, 1 << i, work.marks[_MASK, i]]
         for outside in range(1 << m):
             best = min(best, limits.table[case, every_class ^ work.unions[1, outside], every_pool ^ outside])
-    return best
+    return min(best, limits.overall[case])
 
 
 @inner
@@ -303,7 +302,7 @@ def _ceiling(limits: Limits, work: Scratch, floor: float, rounds: int) -> float:
     return ceiling
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@entry
 def screen(
     limits: Limits, work: Scratch, matrices: Bools, start: float, floors: Floats, rounds: int, out: Floats
 ) -> None:

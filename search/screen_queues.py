@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdesign.evaluators.jit import kernel
+from flexdesign.evaluators.jit import entry
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.stability import LOAD_ROUNDING, sure_shares
 from flexdesign.search.problem import Problem
@@ -30,11 +30,12 @@ class PooledQueues:
         self.problem = problem
         self.demand = np.array([case.arrival_rates for case in problem.cases], dtype=float)
         self.weights = np.array([case.weight for case in problem.cases])
-        self.present = self.demand.any(axis=0)
+        self.present = problem.mean_demand > 0
         self.live = problem.allowed & self.present[:, None] & (system.counts > 0)
         self.rates = np.where(self.live, system.rates, 0.0)
         self.persistent = np.array([system.with_demand(rates).persistent_rates for rates in self.demand])
         self.sure = self.demand * sure_shares(system)
+        self.may_lose = bool((self.sure < self.demand).any())
         self.markovian = all(system.arrival_laws[i].exponential for i in np.flatnonzero(self.present)) and all(
             system.service_laws[i][j].exponential for i, j in np.argwhere(self.live)
         )
@@ -55,7 +56,7 @@ class PooledQueues:
 
     def served(self, classes: Bools, pools: Bools) -> Floats:
         """The most that can flow from these classes to these pools."""
-        if not self.markovian or (self.sure == self.demand).all():
+        if not (self.markovian and self.may_lose):
             return np.minimum((self.demand @ classes.T)[..., None], self.capacity(classes, pools))
         system, sets = self.problem.system, classes & self.present
         impatience = np.where(sets, self._impatience, self._impatience.max()).min(axis=1)
@@ -130,7 +131,7 @@ class PooledQueues:
         return np.where((needed > 0) | (self.present & (self.problem.objective.name == "wait")), short + 1, 0)
 
 
-@kernel(_nrt=False, no_cfunc_wrapper=True)
+@entry
 def _birth_death(
     rates: Floats,
     order: Ints,

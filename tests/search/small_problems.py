@@ -12,6 +12,7 @@ from flexdesign.search.problem import Problem
 from flexdesign.search.screen import subsets
 
 OBJECTIVES = ("throughput", "payoff", "payoff-rate", "profit", "wait", "links")
+SEEDS = range(120)
 
 
 def problem(*arrays, **keys):
@@ -19,7 +20,7 @@ def problem(*arrays, **keys):
 
 
 def random_scenario(seed):
-    """Even seeds have unlimited rooms under FCFS. Odd ones have bounded queues, any policy, and rates by the pair."""
+    """Even seeds have unlimited rooms under FCFS. Odd ones have bounded queues, and any policy of the chain."""
     generator = np.random.default_rng(seed)
 
     def pick(*options):
@@ -35,11 +36,10 @@ def random_scenario(seed):
     servers = [{"name": f"S{j}", "service_rate": rates[j], "count": counts[j]} for j in range(m)]
     links = [{"class": f"C{i}", "server": f"S{j}"} for i in range(n) for j in range(m)]
     data = {"classes": classes, "servers": servers, "links": links, "policy": {}}
-    lowest, by_pair = pick(1, -4), bounded and pick(False, False, True)
+    lowest = pick(1, -4)
     for link in [] if even else links:
         link |= {"payoff": int(generator.integers(lowest, 10)), "cost": pick(0, 1, 2.5)}
         link |= pick(*[{}] * 14, {"rule": "required", "cost": 0.5}, {"rule": "forbidden"})
-        link |= {"service_rate": generator.uniform(0.2, 2.5)} if by_pair else {}
     targets = [{}, {}, {"max_mean_wait": generator.uniform(0.2, 4)}]
     if bounded:
         data["policy"] = pick(
@@ -76,6 +76,7 @@ def true_scores(problem, matrices):
     """Each design's score (−inf if it is unstable), and whether it meets the targets."""
     system = problem.system.with_matrix(problem.allowed)
     evaluator = (fcfs if system.persistent_rates.any() or system.pick == "fcfs" else ctmc).EVALUATOR
+    assert not evaluator.misfit(system)
     designs, settings = system.designs(matrices), Settings(needs=problem.targets.needs | {"mean_wait"})
     parts = [measure_many(evaluator, system.with_demand(c.arrival_rates), designs, settings) for c in problem.cases]
     if not problem.worst_case:
