@@ -23,6 +23,8 @@ STUDY_AFFORDABLE = 3.0
 # A simulation that leaves a target in doubt is run again, this many times as long as the first.
 RUN_LENGTHS = (1, 4, 16)
 CUSTOMERS_PER_SECOND = 1e7
+# Each look at the figures is another chance to be fooled, so the shorter runs need a wider margin.
+_EARLY_CAUTION = 1.5
 _OVERHEAD = 0.002
 _LEAST_SHARE = 1e-6
 
@@ -129,12 +131,15 @@ class Referee:
     def judge(self, system: System, lengths: Sequence[int] = RUN_LENGTHS) -> Verdict:
         """The verdict of the first run that is not too close to call, or else of the last."""
         for length in lengths:
-            verdict = self._run(system, replace(self.settings, customers=length * (self.settings.customers or 1)))
+            verdict = self._run(system, length)
             if verdict.met or verdict.missed:
                 break
         return verdict
 
-    def _run(self, system: System, settings: Settings) -> Verdict:
+    def _run(self, system: System, length: int) -> Verdict:
+        customers = length * (self.settings.customers or 1)
+        settings = replace(self.settings, customers=customers)
+        caution = self.caution * (1.0 if length == RUN_LENGTHS[-1] else _EARLY_CAUTION)
         systems = [system.with_demand(case.arrival_rates) for case in self.cases]
         for k, one in enumerate(systems):
             if not can_be_stable(one):
@@ -148,7 +153,7 @@ class Referee:
                 parts.append(auto.measure(one, self.method, settings))
             except UnstableError as error:
                 return self._unstable(k, str(error).removeprefix("Unstable: "), proven=False)
-        return verdict_of(self.targets, self.cases, self.worst_case, parts, settings.customers or np.inf, self.caution)
+        return verdict_of(self.targets, self.cases, self.worst_case, parts, customers, caution)
 
     def _unstable(self, case: int, why: str, proven: bool) -> Verdict:
         where = f' in "{self.cases[case].name}"' if self.cases[case].name else ""

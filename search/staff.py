@@ -72,7 +72,7 @@ def staff(
     changes = _changes(scenario, workload.system.matrix)
     figures = _figures(workload.offered, roster, evaluation)
     current, training = System.of(scenario).counts, sum(change.cost for change in changes)
-    minimal = bool(len(roster.one_fewer) == (roster.counts > workload.offered.least).sum())
+    minimal = figures["minimal"] and all(case.minimal for case in each)
     return Staffing(
         **figures,
         scenario=planned,
@@ -82,7 +82,6 @@ def staff(
         changes=changes,
         training_cost=float(training),
         total_cost=figures["cost"] * scenario.design.horizon + training,
-        minimal=minimal,
         one_fewer=tuple(
             OneFewer(pool, roster.one_fewer[pool]) for pool in planned.server_names if pool in roster.one_fewer
         ),
@@ -203,6 +202,7 @@ def _figures(payroll: Payroll, roster: Roster, evaluation: Evaluation) -> dict[s
         "head_counts": frozen(payroll.heads(roster.counts)),
         "cost": float(payroll.cost(roster.counts)),
         "proven_optimal": roster.proven,
+        "minimal": bool(len(roster.one_fewer) == (roster.counts > payroll.least).sum()),
         "evaluation": evaluation,
     }
 

@@ -22,6 +22,7 @@ class HeadCounts:
     head_counts: Ints  # rounded up: the people to employ
     cost: float  # of the head counts
     proven_optimal: bool
+    minimal: bool  # the evaluator found that no one server can be removed
     evaluation: Evaluation
 
 
@@ -60,7 +61,6 @@ class Staffing(Result, HeadCounts):
     changes: tuple[LinkChange, ...]
     training_cost: float
     total_cost: float  # cost × horizon + training_cost
-    minimal: bool  # the evaluator found that no one server can be removed
     one_fewer: tuple[OneFewer, ...]
     cases: tuple[CaseStaffing, ...]
     flexible_cost: float | None  # the cases' own costs, averaged by weight

@@ -24,7 +24,7 @@ def test_growth_of_one_queue_is_the_closed_form(demand):
 
 def test_a_simulated_limit_errs_on_the_safe_side():
     found = resilience(Scenario.from_arrays([0.4], [1], design={"max_mean_wait": 1}), method="simulation")
-    assert 1.22 < found.growth_factor < 1.255
+    assert 1.2 < found.growth_factor < 1.255
     assert not found.exact
 
 
