@@ -165,6 +165,7 @@ class Workspace(NamedTuple):
         return int(self.layout.sizes["states"][0])
 
     @property
-    def width(self) -> float:
-        """About how many of them share one value of the longest digit."""
-        return self.size / (self.layout.digits["limit"][: self.layout.sizes["digits"][0]].max(initial=0) + 1)
+    def elimination_work(self) -> float:
+        """About what nested dissection takes: the cube of a cut across the longest digit, times the cuts needed."""
+        second, first = np.sort(np.r_[0, 0, self.layout.digits["limit"][: self.layout.sizes["digits"][0]]])[-2:] + 1.0
+        return float((self.size / first) ** 3 * first / second)

@@ -1,14 +1,11 @@
 """Build and solve the Markov chain of Gurumurthi and Benjaafar (2004). ctmc_arrays describes the storage.
 
-These kernels call each other, so they share one file. None allocates, so none needs numba's reference counts.
+These kernels call each other, so they share one file.
 """
 
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.cpython.unsafe.numbers import trailing_zeros
-from numba.extending import intrinsic
 
 from flexdesign.evaluators.ctmc_arrays import (
     FULL,
@@ -26,7 +23,8 @@ from flexdesign.evaluators.ctmc_arrays import (
     Stack,
     States,
 )
-from flexdesign.evaluators.jit import kernel
+from flexdesign.evaluators.ctmc_jit import compact, inlined, trailing_zeros, vectorised
+from flexdesign.evaluators.jit import entry, inner
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-10
@@ -43,28 +41,11 @@ SHORTEST_MOVE = 0.2  # the best length can be 0 far from the bias, which would s
 ZERO, PLENTY = np.array([0, NO_CAPACITY], np.int64)
 ONE = np.uint64(1)
 
-_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
-entry = kernel(**_OPTIONS, fastmath={"contract"})
-inner = kernel(**_OPTIONS, fastmath={"contract"}, no_cpython_wrapper=True)
-inlined = kernel(**_OPTIONS, fastmath={"contract"}, no_cpython_wrapper=True, forceinline=True)
-vectorised = kernel(**_OPTIONS, fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
-
-
-@intrinsic
-def _compact(_: Any) -> Any:
-    """Have LLVM leave the calling kernel's loops as written. They run a few times each, so unrolling only slows them."""
-
-    def mark(context: Any, builder: Any, *_: Any) -> Any:
-        builder.function.attributes.add("optsize")
-        return context.get_dummy_value()
-
-    return types.none(), mark
-
 
 @inner
 def _label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
     """Give each class and pool the number of the first class of its part. A capacity joins them all. -1 is no part."""
-    _compact()
+    compact()
     classes, pools = matrix.shape
     first = -1
     for j in range(pools):
@@ -86,7 +67,7 @@ def _label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
 @inner
 def _lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
     """Fill in the digits and links of one part. False if they cannot be packed into words."""
-    _compact()
+    compact()
     classes, pools = matrix.shape
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     row = count = sizes.states = 0
@@ -129,7 +110,7 @@ def _lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
 @inner
 def _rank_links(designs: Stack, design: int, weights: Floats, layout: Layout) -> None:
     """Copy each link's ranks and weight. Its priority is 1 more than the number of links that it goes before."""
-    _compact()
+    compact()
     digits, links, count = layout.digits, layout.links, layout.sizes[0].links
     for k in range(count):
         link = links[k]
@@ -224,7 +205,7 @@ def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> float:
 @inner
 def _tabulate_patterns(arrival_rates: Floats, layout: Layout, rising: Ints, rates: Floats) -> None:
     """Route the arrivals once for each pattern of busy counts."""
-    _compact()
+    compact()
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     pools = sizes.pools
     for k in range(sizes.patterns * (pools + 1)):
@@ -247,7 +228,7 @@ def _build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     order with those in which it can rise, so one first-in first-out list per digit finds every edge without a search:
     O(edges) in all. The rate of reward in each state is left in the first work vector.
     """
-    _compact()
+    compact()
     sizes, digits = layout.sizes[0], layout.digits
     pools, end, most = sizes.pools, sizes.digits, len(states.queues)
     if sizes.patterns > len(states.pattern_rising):
@@ -307,7 +288,7 @@ def _build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
 @entry
 def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: Floats, totals: Floats) -> None:
     """Add up the flows, and each class's mean queue, flow out of the queue into service, and chance of a full room."""
-    _compact()
+    compact()
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     admitting = states.pattern_rates
     for pattern in range(sizes.patterns):
@@ -342,7 +323,7 @@ def _factor(chain: Chain, size: int, shift: float) -> None:
 
     F holds the falls and R the rises. No three states are mutual neighbours, so ILU(0) changes the diagonal alone.
     """
-    _compact()
+    compact()
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size):
         outflow[s] = pivot[s] = 0.0
@@ -371,7 +352,7 @@ def _normalise(chances: Floats, size: int) -> float:
 @inner
 def _guess(chain: Chain, size: int) -> None:
     """Balance each state's falls against the rises into it, which is exact for a reversible chain."""
-    _compact()
+    compact()
     chances = chain.vectors[SOLUTION]
     chances[0] = 1.0
     for s in range(1, size):
@@ -389,32 +370,33 @@ def _guess(chain: Chain, size: int) -> None:
 def residual(chain: Chain, size: int) -> float:
     """Returns ‖πQ‖₁, and leaves P (P − F)⁻¹ Qᵀπ in the first work vector.
 
-    Each edge's net flow is worked out once for both its ends, so that rounding it loses no probability.
+    Each edge's net flow is worked out once for both its ends, so that rounding it loses no probability. What the sums
+    still lose is taken out, because the singular system has a solution only if its right side adds up to 0.
     """
-    _compact()
-    vectors = chain.vectors
-    chances, pivot, result, net = vectors[SOLUTION], vectors[PIVOT], vectors[WORK], vectors[WORK + 1]
+    compact()
+    chances, pivot, net = chain.vectors[SOLUTION], chain.vectors[PIVOT], chain.vectors[WORK]
+    norm = lost = 0.0
     for s in range(size):
-        net[s] = result[s] = 0.0
-    norm = 0.0
-    for s in range(size - 1, -1, -1):
-        inflow = net[s]
+        inflow = 0.0
         for e in range(chain.starts[s], chain.starts[s + 1]):
             flow = chain.up[e] * chances[chain.below[e]] - chain.down[e] * chances[s]
             inflow += flow
             net[chain.below[e]] -= flow
-        norm += abs(inflow)
-        result[s] += inflow
-        scaled = result[s] * pivot[s]
+        net[s] = inflow
+    for s in range(size):
+        norm, lost = norm + abs(net[s]), lost + net[s]
+    for s in range(size - 1, -1, -1):
+        net[s] -= lost * chances[s]
+        scaled = net[s] * pivot[s]
         for e in range(chain.starts[s], chain.starts[s + 1]):
-            result[chain.below[e]] += chain.down[e] * scaled
+            net[chain.below[e]] += chain.down[e] * scaled
     return norm
 
 
 @inner
 def _multiply(chain: Chain, size: int, vector: Floats, step: Floats, result: Floats) -> None:
     """step = (P − R)⁻¹ vector and result = P (P − F)⁻¹ A step, in one pass each way (Eisenstat, 1981)."""
-    _compact()
+    compact()
     starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size):
@@ -499,7 +481,7 @@ def residual_target(model: Model, layout: Layout) -> float:
 
     That is the longest of any one rate's mean time and the times to diffuse across each room and across them all.
     """
-    _compact()
+    compact()
     sizes, time, places, demand = layout.sizes[0], 0.0, 0.0, 0.0
     for d in range(sizes.rows):
         digit = layout.digits[d]
@@ -525,7 +507,7 @@ def measure_designs(
     solved: Bools,
 ) -> None:
     """Add each design's flows and totals, part by part. One that does not fit or converge is marked as not solved."""
-    _compact()
+    compact()
     for k in range(len(solved)):
         solved[k] = True
         _label_parts(model, designs.matrices[k], layout.parts)
@@ -543,7 +525,7 @@ def measure_designs(
 @inner
 def _sweep(chain: Chain, size: int, step: Floats, change: Floats) -> None:
     """Replace `step` by the incomplete factors' solution of −Q x = step, and set change = Q x."""
-    _compact()
+    compact()
     starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size - 1, -1, -1):
@@ -600,7 +582,7 @@ def _ceiling(chain: Chain, size: int, floor: float, closeness: float) -> float:
 
 @inner
 def _largest_part(parts: Ints, classes: int) -> int:
-    _compact()
+    compact()
     largest = most = 0
     for part in range(classes):
         members = 0
@@ -623,7 +605,7 @@ def bound_designs(
     ceilings: Floats,
 ) -> None:
     """Bound each design's reward by a sum over its parts. The largest goes last, to stop early on what is left."""
-    _compact()
+    compact()
     classes = len(model.rooms)
     for k in range(len(ceilings)):
         ceilings[k] = 0.0

@@ -96,7 +96,8 @@ class Part:
             work = Workspace.empty(self.system.shape, int(size.states), int(size.edges), int(size.patterns))
             flows, totals, solved = run(model, design, work)
         if not solved[0]:
-            ctmc_stiff.finish(work.chain, work.size, work.width, ctmc_kernels.residual_target(model, work.layout))
+            target = ctmc_kernels.residual_target(model, work.layout)
+            ctmc_stiff.finish(work.chain, work.size, work.elimination_work, target)
             ctmc_kernels.tally(model, work.layout, work.states, work.chain.vectors[SOLUTION], flows[0], totals[0])
         return work, flows[0], totals[0]
 
@@ -107,5 +108,5 @@ class Part:
             waits, answers = "served_wait" in tagged and digit["rate"] > 0, "service_level" in tagged and time >= 0
             if waits or answers:
                 queue = ctmc_tagged.Queue.of(work, digit)
-                totals[QUEUE_SERVED, i] = queue.number_served(work.width) if waits else 0.0
+                totals[QUEUE_SERVED, i] = queue.number_served() if waits else 0.0
                 totals[PICKED_IN_TIME, i] = queue.flow_served_within(time) if answers else 0.0

@@ -27,7 +27,7 @@ class Size:
     patterns: float = 0.0  # rows of busy counts
     pools: int = 0
     longest: float = 0.0  # the largest value of any digit
-    second_longest: float = 0.0
+    second_longest: float = 0.0  # of the digits that move beside that one
     uncounted: str | None = None  # why the chain is too large even to count
 
     @property
@@ -110,7 +110,9 @@ def size_of(system: System, rooms: Floats) -> Size:
         return Size(uncounted=f"its chain has {rows:.2g} combinations of busy servers and queues, too many to list")
     states, edges = _count(system, counts, rooms, int(capacity) + 1 if binds else 1)
     second, first = np.sort(np.r_[counts, rooms])[-2:]
-    return Size(states, edges, patterns, int(np.count_nonzero(counts)), float(first), float(second))
+    return Size(
+        states, edges, patterns, int(np.count_nonzero(counts)), float(first), float(min(second, states / (first + 1)))
+    )
 
 
 def _count(system: System, counts: Floats, rooms: Floats, terms: int) -> tuple[float, float]:

@@ -17,18 +17,17 @@ REFINEMENTS = 12
 # below which even a correction cannot see the slowest rates.
 ROUNDING = 1e-14
 HOPELESS = 1e-25
-# The work of a sparse factorisation is taken as states × width². It goes first when it is quick, else last.
-QUICK_WORK = 2e10
-MOST_WORK = 3e12
-MAX_EDGE_VISITS = 4e11
+# A sparse factorisation goes first when it is quick, and else last. See Workspace.elimination_work.
+QUICK_WORK = 5e8
+MOST_WORK = 2e10
+MAX_EDGE_VISITS = 1e12
 
 # Corrects the solution in place, and tells whether it solved for the correction in full.
 Correction = Callable[[Floats], bool]
 
 
-def finish(chain: Chain, size: int, width: float, target: float) -> None:
-    """Finish what ctmc_kernels.solve began, or raise a MethodError. `width` states cut the chain in two."""
-    work = size * width**2
+def finish(chain: Chain, size: int, work: float, target: float) -> None:
+    """Finish what ctmc_kernels.solve began, or raise a MethodError. `work` is what factorising would take."""
     ways = [_direct] if work <= QUICK_WORK else [_iterative, _direct] if work <= MOST_WORK else [_iterative]
     if not any(_refine(chain, size, target, way(chain, size)) for way in ways):
         raise MethodError(

@@ -39,6 +39,7 @@ class Queue:
     """One class's queue in a solved chain. The edges are those whose upper state has someone in this queue."""
 
     abandon_rate: float
+    elimination_work: float
     lengths: Ints  # by state, as are the next two
     chances: Floats
     outflow: Floats
@@ -54,9 +55,11 @@ class Queue:
         edges = work.chain.edges(size)
         waits = lengths[edges[0]] > 0
         chances, outflow = np.maximum(work.chain.vectors[SOLUTION, :size], 0), work.chain.vectors[OUTFLOW, :size]
-        return cls(float(digit["rate"]), lengths, chances, outflow, *(array[waits] for array in edges))
+        return cls(
+            float(digit["rate"]), work.elimination_work, lengths, chances, outflow, *(array[waits] for array in edges)
+        )
 
-    def number_served(self, width: float) -> float:
+    def number_served(self) -> float:
         """The mean number waiting who will be served: by Little's law, their flow times their mean wait.
 
         Let z_k(s) be the chance of state s times the mean wait so far of the customer at place k. It flows as that
@@ -72,17 +75,17 @@ class Queue:
             if sources.sum() > NEGLIGIBLE * 1e-3:
                 sources[self.below[own]] += (waited * (picked + place * theta))[self.above[own]]
                 down = np.where(own, theta * (self.lengths[self.above] - place), self.down)
-                waited = self._occupancy(place, sources, picked + place * theta, down, width)
+                waited = self._occupancy(place, sources, picked + place * theta, down)
         return float(waited @ picked)
 
-    def _occupancy(self, place: int, sources: Floats, exits: Floats, down: Floats, width: float) -> Floats:
+    def _occupancy(self, place: int, sources: Floats, exits: Floats, down: Floats) -> Floats:
         """The mass in each state with a customer at `place`, if it enters from `sources` and leaves at `exits`.
 
         One more state, which feeds the sources and takes the exits, turns this into a stationary distribution. It
         holds at least half of the mass, since every exit rate is at least θ.
         """
         inside = self.lengths >= place
-        number, size = np.cumsum(inside), np.count_nonzero(inside) + 1
+        number, size = np.cumsum(inside), int(inside.sum()) + 1
         scale = self.abandon_rate / sources.sum()
         kept = inside[self.below]
         above = np.r_[number[inside], number[self.above[kept]]]
@@ -96,7 +99,7 @@ class Queue:
         )
         target = ctmc_kernels.TOLERANCE * self.abandon_rate / 10
         if not ctmc_kernels.solve(chain, size, target):
-            ctmc_stiff.finish(chain, size, width, target)
+            ctmc_stiff.finish(chain, size, self.elimination_work, target)
         mass = np.zeros(len(inside))
         mass[inside] = np.maximum(chain.vectors[SOLUTION, 1:], 0) / (scale * chain.vectors[SOLUTION, 0])
         return mass

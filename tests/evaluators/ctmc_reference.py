@@ -1,6 +1,9 @@
 """The Markov chain written plainly from the rules, one server at a time, as a check on the compiled one."""
 
 import numpy as np
+from scipy.linalg import expm
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.linalg import spsolve
 
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -106,12 +109,23 @@ def stationary(found):
     return dict(zip(states, chances, strict=True))
 
 
-def reference(system):
+def sparse_stationary(found):
+    """By LU factors, for chains too large to hold densely. The first state's balance gives way to its chance."""
+    index = {state: s for s, state in enumerate(found)}
+    moving = [(move[0], index[move[-1]], s) for state, s in index.items() for move in found[state] if move[-1] != state]
+    rates, targets, sources = zip(*moving, strict=True)
+    inflows = coo_array((rates, (targets, sources))).tocsc()
+    balance = (inflows - diags_array(inflows.sum(axis=0))).tocsc()
+    chances = np.r_[1, spsolve(balance[1:, 1:], -balance[1:, [0]].toarray())]
+    return dict(zip(found, chances / chances.sum(), strict=True))
+
+
+def reference(system, solve=stationary):
     """Measures by name, each counted from the events that define it."""
     found = explore(system)
     flows, queue = np.zeros(system.shape), np.zeros(system.shape[0])
     events = {event: np.zeros(system.shape[0]) for event in ("lost", "joined", "abandoned")}
-    for state, chance in stationary(found).items():
+    for state, chance in solve(found).items():
         queue += chance * np.array(state[1])
         for rate, event, i, j, _ in found[state]:
             if event in ("routed", "picked"):
@@ -131,8 +145,6 @@ def reference(system):
 
 def tagged_reference(system, i):
     """The wait of those served and the service level of class i, from the dense chain of one customer's place."""
-    from scipy.linalg import expm
-
     found = explore(system)
     chances = stationary(found)
     index = {key: n for n, key in enumerate((s, k) for s in found for k in range(1, s[1][i] + 1))}
