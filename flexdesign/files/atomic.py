@@ -37,7 +37,7 @@ def _obstacle(target: Path, overwrite: bool, inputs: Iterable[AnyPath], folder: 
         if any(_is_part_of(target, Path(source)) for source in inputs):
             return "is an input, and would be lost. Choose another name."
         if not overwrite and not (folder and not any(target.iterdir())):
-            return "already exists. Choose another name, or ask to overwrite it."
+            return "already exists. Choose another name, or overwrite it with --force (overwrite=True in Python)."
         if not os.access(target, os.W_OK):
             return "is read-only. Choose another name."
     if not os.access(target.parent, os.W_OK | os.X_OK):

@@ -22,7 +22,10 @@ _SLIPS = (
     (r"[“”‘’]", 'Use straight quotes: ".'),
     (r"=\s*-?\d+,\d+\s*(#.*)?$", "Write numbers with a decimal point and no commas."),
     (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in small letters."),
-    (r"=\s*(?!true|false)([^\W\d]|[\d.]+\s*[%/a-z])", 'Put text, and a number with a unit, in quotes: "3 min".'),
+    (
+        r"^[\w .-]*=\s*(?!true|false)([^\W\d]|[\d.]+\s*[%/a-z])",
+        'Put text, and a number with a unit, in quotes: "3 min".',
+    ),
     (r"^\s*(//|/\*)", "JSON has no comments, and those of TOML start with #."),
     (r"^\s*[]}],?\s*$|,\s*[]}]", "Is there a comma after the last item?"),
 )
