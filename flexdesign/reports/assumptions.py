@@ -2,19 +2,24 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from typing import get_args
 
 from flexdesign.model.distributions import Law
 from flexdesign.model.goals import TARGETS, ServiceTargets
-from flexdesign.model.parts import CustomerClass
-from flexdesign.model.result import known
+from flexdesign.model.parts import CustomerClass, ObjectiveName
+from flexdesign.model.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Table, counted, listed, show
-from flexdesign.search.recommendation import DesignPolicy, measure_name
+from flexdesign.reports.content import stated_scenario
+from flexdesign.search.recommendation import Design, DesignPolicy, measure_name
+from flexdesign.search.staffing import Staffing
+from flexdesign.search.tradeoff import Tradeoff
 
 
-def assumption_rows(scenario: Scenario) -> list[tuple[str, str]]:
-    """A topic and a sentence for each assumption."""
+def assumption_rows(result: Result) -> list[tuple[str, str]]:
+    """A topic and a sentence for each assumption that the result rests on."""
+    scenario, objective = stated_scenario(result), getattr(result, "objective_name", None)
     classes, pools = scenario.classes, scenario.servers
     size = f"{counted(len(classes), 'class', 'classes')} and {counted(len(pools), 'pool')}"
     rows = {
@@ -30,12 +35,12 @@ def assumption_rows(scenario: Scenario) -> list[tuple[str, str]]:
         "Eligibility": _named(
             (row.name for row in classes if row.eligibility is not None), "can use only some servers, by chance."
         ),
-        "Stated policy": DesignPolicy.of(System.of(scenario)).sentence(),
+        "Policy as stated": DesignPolicy.of(System.of(scenario)).sentence(),
         "Discipline": "Each class is served in order of arrival. No service is interrupted, and no server idles "
         "while a customer that it can serve waits.",
-        "Objective": _objective(scenario),
+        "Objective": objective and _objective(objective, scenario),
         "Targets": _targets(scenario),
-        "Limits": _sentence(_limits(scenario)) or "None on links, skills or cost.",
+        "Limits": (_sentence(_limits(scenario)) or "None.") * isinstance(result, Design | Tradeoff | Staffing),
         "Demand": _demand(scenario),
     }
     return [(topic, text) for topic, text in rows.items() if text]
@@ -113,11 +118,13 @@ def _own_rates(scenario: Scenario) -> str:
     return f" The scenario gives {counted(count, 'pair')} of a class and a pool another speed." if count else ""
 
 
-def _objective(scenario: Scenario) -> str:
-    brief = scenario.design
-    aim = "The least" if brief.objective in ("wait", "links") else "The most"
-    horizon = f" over a horizon of {show(brief.horizon)}" if brief.objective == "profit" else ""
-    return f"{aim} {measure_name(brief.objective)}{horizon}."
+def _objective(name: str, scenario: Scenario) -> str:
+    if name not in get_args(ObjectiveName):
+        return "The largest value of a function of your own."
+    horizon = f" over a horizon of {show(scenario.design.horizon)}" if name == "profit" else ""
+    return {"wait": "The least mean wait.", "links": "The fewest links."}.get(
+        name, f"The most {measure_name(name)}{horizon}."
+    )
 
 
 def _targets(scenario: Scenario) -> str:

@@ -12,24 +12,46 @@ from flexdesign.search.check import Check
 from flexdesign.search.comparison import Comparison
 from flexdesign.search.recommendation import Design
 from flexdesign.search.resilience_result import Resilience
+from flexdesign.search.staffing import Staffing
 from flexdesign.search.tradeoff import Tradeoff
 
 TODAY, RECOMMENDED = ", today", ", recommended"
+_METHODS = {
+    "ctmc": "a Markov chain of the queues and servers, solved numerically",
+    "fcfs": "formulas for service in order of arrival",
+    "ordered": "formulas for servers that are tried in a fixed order",
+    "loss": "formulas for a system in which nobody waits",
+    "heavy-traffic": "the limit as demand just fills the servers",
+    "caldentey-kaplan": "an estimate of the limit as demand just fills the servers",
+    "light-traffic": "the limit as demand falls to nothing",
+    "fluid": "the limit of a very large system",
+    "simulation": "customers played through the system one by one",
+}
 
 
 def stated_scenario(result: Result) -> Scenario:
-    """The scenario that a result rests on: for a design, the one that came in."""
+    """The scenario that a result rests on: with today's links for a design, and today's counts for staffing."""
     if not isinstance(result, Result):
         raise InputError(f"Give a result, such as that of design or evaluate, not a {type(result).__name__}.")
+    if isinstance(result, Staffing):
+        return result.scenario.with_counts(result.current_counts)
     return result.today if isinstance(result, Design) else result.scenario  # type: ignore[attr-defined]
+
+
+def training_cost(design: Design) -> float:
+    return sum(change.cost for change in design.changes if change.action == "add")
 
 
 def method_rows(result: Result) -> list[tuple[str, str]]:
     """How the figures were made."""
     evaluations = list(_evaluations(result))
-    rows = [("Method", basis) for basis in dict.fromkeys(evaluation.basis for evaluation in evaluations)]
+    bases = {evaluation.basis: evaluation.method for evaluation in evaluations}
+    rows = [("Method", basis + _gloss(method)) for basis, method in bases.items()]
+    if isinstance(result, Design) and result.current and result.current.basis not in bases:
+        evaluations.append(result.current)
+        rows.append(("Method for today", result.current.basis + _gloss(result.current.method)))
     if isinstance(result, Resilience) and result.method:
-        rows.append(("Method", f"{result.method}, {'exact' if result.exact else 'not exact'}"))
+        rows.append(("Method", f"{result.method}, {'exact' if result.exact else 'not exact'}{_gloss(result.method)}"))
     if isinstance(result, Check):
         rows.append(("Method", "maximum flow for stability, linear programs for the bounds"))
     if any(evaluation.half_widths for evaluation in evaluations):
@@ -40,6 +62,11 @@ def method_rows(result: Result) -> list[tuple[str, str]]:
     if (seed := getattr(result, "seed", None)) is not None:
         rows.append(("Seed", str(seed)))
     return [*rows, ("Made by", f"flexdesign {flexdesign.__version__}")]
+
+
+def _gloss(method: str) -> str:
+    meanings = [_METHODS[name] for name in method.split("+") if name in _METHODS]
+    return f" ({'; '.join(meanings)})" if meanings else ""
 
 
 def _evaluations(result: Result) -> Iterator[Evaluation]:

@@ -1,13 +1,15 @@
 """What the plots share: colours, sizes, and labels that stay text."""
 
 import unicodedata
+from bisect import bisect_right
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from flexdesign.model.errors import InputError
 from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.result import Result
-from flexdesign.model.tables import printable
+from flexdesign.model.tables import Cell, Estimate, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,7 +23,7 @@ WIDTH = 7.2  # inches: the text of a printed page
 POINTS = 9.0
 MOST_LABELS = 80  # more rows than this cannot be named legibly on one page
 AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-_TALLEST_ROWS = 7.6
+_TALLEST_ROWS = 7.2
 
 
 def evaluation_in(result: Result, plot: str) -> Evaluation:
@@ -31,7 +33,14 @@ def evaluation_in(result: Result, plot: str) -> Evaluation:
     return evaluation
 
 
-def row_layout(count: int, pitch: float = 0.32) -> tuple[float, float]:
+def value_and_width(cell: Cell) -> tuple[float, float]:
+    """A number, NaN if there is none, and the half-width of its interval, 0 if there is none."""
+    if isinstance(cell, Estimate):
+        return cell.value, cell.half_width
+    return float("nan" if cell is None else cell), 0.0
+
+
+def row_layout(count: int, pitch: float = 0.34) -> tuple[float, float]:
     """The inches that `count` rows take, so that they fit a page, and the size of type that fits a row."""
     height = min(count * pitch, _TALLEST_ROWS)
     return height, min(POINTS, 0.8 * 72 * height / count)
@@ -48,27 +57,47 @@ def _ems(char: str) -> float:
     return 0.35 if char in "ijlftrI .,:;'()" else 0.72 if char.isupper() else 0.62
 
 
-def labels(names: Sequence[str], room: float, points: float) -> list[str]:
-    """Names cut in the middle to `room` inches. If that makes two alike, each is led by its place in the file."""
+def labels(names: Sequence[str], room: float, points: float, lines: int = 1) -> list[str]:
+    """Names wrapped to `room` inches. Longer ones lose their end, or their middle if only that keeps them distinct.
+
+    If two are alike either way, all are led by their place in the file.
+    """
     texts = [" ".join(printable(name).split()) for name in names]
-    short = [_cut(text, room, points) for text in texts]
-    if len(set(short)) < len(set(texts)):
-        return [_cut(f"{k}. {text}", room, points) for k, text in enumerate(texts, 1)]
-    return short
+    for tail in (0.0, 0.4):
+        short = [_wrapped(text, room, points, lines, tail) for text in texts]
+        if len(set(short)) == len(set(texts)):
+            return short
+    return [_wrapped(f"{k}. {text}", room, points, lines, 0.0) for k, text in enumerate(texts, 1)]
 
 
-def _cut(text: str, room: float, points: float) -> str:
-    short, keep = text, min(len(text), 120)
-    while keep > 6 and inches(short, points) > room:
-        keep -= 1
-        short = f"{text[: keep - keep // 3].rstrip()}…{text[-(keep // 3) :].lstrip()}"
-    return short
+def lines_in(pitch: float, points: float) -> int:
+    """How many lines of a name fit a row of `pitch` inches."""
+    return max(1, min(int(72 * pitch / (1.25 * points)), 3))
 
 
-def name_rows(ax: "Axes", names: Sequence[str], points: float, what: str) -> None:
+def _wrapped(text: str, room: float, points: float, lines: int, tail: float) -> str:
+    """`tail` is the share of the last line that goes to the text's end."""
+    if inches(text, points) <= room:
+        return text
+    head = _start(text, room, points)
+    if lines > 1 and " " in head:
+        first = head.rpartition(" ")[0]
+        return f"{first}\n{_wrapped(text[len(first) + 1 :], room, points, lines - 1, tail)}"
+    left = room - inches("…", points)
+    return (
+        f"{_start(text, left * (1 - tail), points).rstrip()}…{_start(text[::-1], left * tail, points)[::-1].lstrip()}"
+    )
+
+
+def _start(text: str, room: float, points: float) -> str:
+    return text[: bisect_right(list(accumulate(map(_ems, text))), 72 * room / points)]
+
+
+def name_rows(ax: "Axes", names: Sequence[str], height: float, points: float, what: str) -> None:
     """Names down the left, the first at the top."""
     if len(names) <= MOST_LABELS:
-        ax.set_yticks(range(len(names)), labels(names, 2.3, points), fontsize=points, **AS_TEXT)
+        texts = labels(names, 2.3, points, lines_in(height / len(names), points))
+        ax.set_yticks(range(len(names)), texts, fontsize=points, **AS_TEXT)
     else:
         ax.set_ylabel(f"{what}, in file order from 0", fontsize=POINTS)
     ax.set_ylim(len(names) - 0.5, -0.5)
@@ -84,14 +113,20 @@ def tidy(ax: "Axes", grid: str = "") -> None:
         ax.grid(axis=grid, color=PALE, linewidth=0.8)  # type: ignore[arg-type]
 
 
-def legend_above(ax: "Axes", handles: Sequence[Any], columns: int = 4) -> None:
+def legend(ax: "Axes", handles: Sequence[Any], below: bool = False) -> None:
     texts = [handle.get_label() for handle in handles]
-    legend = ax.legend(
-        handles, [""] * len(texts), loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, frameon=False
+    box = ax.legend(
+        handles,
+        [""] * len(texts),
+        loc="upper center" if below else "lower center",
+        bbox_to_anchor=(0.5, 0 if below else 1),
+        ncols=min(len(texts), 4),
+        frameon=False,
+        fontsize=POINTS - 0.5,
     )
     # Given at once, a name that starts with an underscore would be left out.
-    for entry, text in zip(legend.get_texts(), texts, strict=True):
-        entry.set(text=text, fontsize=POINTS - 0.5, **AS_TEXT)
+    for entry, text in zip(box.get_texts(), texts, strict=True):
+        entry.set(text=text, **AS_TEXT)
 
 
 def note_right(ax: "Axes", row: float, text: str, points: float) -> None:

@@ -18,7 +18,7 @@ from flexdesign.model.tables import show
 from flexdesign.reports import drawing as d
 from flexdesign.search.check import Check
 
-_SHADES = LinearSegmentedColormap.from_list("share", ["#e8f1f8", "#6fb0d8", d.BLUE, "#003a5d"])
+_SHADES = LinearSegmentedColormap.from_list("share", ["#e1eef7", "#a9d0e8", "#62a9d4", "#00598c"])
 _THINNEST = 0.6
 _MOST_DRAWN_CELLS = 5000  # a larger heat map is one image, which is far smaller than its cells
 
@@ -26,7 +26,7 @@ _MOST_DRAWN_CELLS = 5000  # a larger heat map is one image, which is far smaller
 def graph(result: Result, ax: Axes) -> float:
     scenario, flows, kinds = _links(result)
     classes, pools = scenario.matrix.shape
-    height, points = d.row_layout(max(classes, pools), pitch=0.46)
+    height, points = d.row_layout(max(classes, pools), pitch=0.42)
     left = (np.arange(classes) + 0.5) / classes
     right = _facing(left, flows + 1e-9 * scenario.matrix)
     widest = float(np.clip(0.36 * 72 * height / max(classes, pools), 1.2, 10))
@@ -42,14 +42,22 @@ def graph(result: Result, ax: Axes) -> float:
             ax.add_collection(LineCollection(curves, colors=colour, linewidths=own, linestyles=dashes, alpha=0.85))
             handles.append(Line2D([], [], color=colour, ls=dashes, lw=3 if dashes == "-" else 1.3, label=label))
     sizes = [f" ({pool.count:,})" * any(one.count != 1 for one in scenario.servers) for pool in scenario.servers]
-    _nodes(ax, 0, left, scenario.class_names, [""] * classes, points, widest)
-    _nodes(ax, 1, right, scenario.server_names, sizes, points, widest)
-    for x, title, side in ((0, "Classes", "right"), (1, "Pools (servers)" if sizes[0] else "Pools", "left")):
-        _beside(ax, x, 0, title, ha=side, va="bottom", fontsize=d.POINTS, fontweight="bold")
+    for x, heights, names, tails in (
+        (0, left, scenario.class_names, [""] * classes),
+        (1, right, scenario.server_names, sizes),
+    ):
+        marks = np.full(len(heights), x), heights
+        ax.plot(*marks, "os"[x], color=d.INK, markersize=widest + 1.5, markeredgewidth=0, clip_on=False)
+        if max(classes, pools) <= d.MOST_LABELS:
+            texts = d.labels(names, 2.1, points, d.lines_in(height / len(names), points))
+            for y, text, tail in zip(heights, texts, tails, strict=True):
+                _beside(ax, x, y, text + tail, points)
+    _beside(ax, 0, 0, "Classes", d.POINTS, rise=8, fontweight="bold")
+    _beside(ax, 1, 0, "Pools (servers)" if sizes[0] else "Pools", d.POINTS, rise=8, fontweight="bold")
     ax.set(xlim=(0, 1), ylim=(1, 0))
     ax.set_axis_off()
-    if list(kinds) != ["Link"]:
-        d.legend_above(ax, handles, columns=3)
+    if handles and list(kinds) != ["Link"]:
+        d.legend(ax, handles, below=True)
     return height + 0.5
 
 
@@ -81,23 +89,20 @@ def _links(result: Result) -> tuple[Scenario, Floats, dict[str, tuple[Bools, str
 
 
 def _facing(left: Floats, weights: Floats) -> Floats:
-    """Even heights for the pools, in the order of the mean height of their classes, so that few links cross."""
+    """Even heights for the pools: in file order, unless the mean heights of their classes give far shorter links."""
     order = np.argsort(ratio(left @ weights, weights.sum(axis=0), np.inf), kind="stable")
-    return (np.argsort(order) + 0.5) / len(order)
+    stated, untangled = ((places + 0.5) / len(order) for places in (np.arange(len(order)), np.argsort(order)))
+    lengths = [(weights * np.abs(left[:, None] - heights)).sum() for heights in (stated, untangled)]
+    return untangled if lengths[1] < 0.7 * lengths[0] else stated
 
 
-def _nodes(
-    ax: Axes, x: int, heights: Floats, names: tuple[str, ...], tails: list[str], points: float, size: float
-) -> None:
-    marks = np.full(len(heights), x), heights
-    ax.plot(*marks, "os"[x], color=d.INK, markersize=size + 1.5, markeredgewidth=0, clip_on=False)
-    if points >= d.row_layout(d.MOST_LABELS)[1]:
-        for y, label, tail in zip(heights, d.labels(names, 1.9, points), tails, strict=True):
-            _beside(ax, x, y, label + tail, ha="left" if x else "right", va="center", fontsize=points)
-
-
-def _beside(ax: Axes, x: int, y: float, text: str, **style: Any) -> None:
-    ax.annotate(text, (x, y), (10 if x else -10, 0), textcoords="offset points", **style, **d.AS_TEXT)
+def _beside(ax: Axes, x: int, y: float, text: str, points: float, rise: float = 0, **style: Any) -> None:
+    """A label beside a node. Each line is set alone, since SVG keeps the alignment only of single lines."""
+    lines = text.split("\n")
+    style |= {"ha": "left" if x else "right", "va": "center", "fontsize": points, **d.AS_TEXT}
+    for k, line in enumerate(lines):
+        offset = 10 if x else -10, rise + 1.15 * points * ((len(lines) - 1) / 2 - k)
+        ax.annotate(line, (x, y), offset, textcoords="offset points", **style)
 
 
 def matching(result: Result, ax: Axes) -> float:
@@ -114,12 +119,12 @@ def matching(result: Result, ax: Axes) -> float:
     else:
         cells = ax.imshow(shares, cmap=_SHADES, vmin=0, vmax=1, aspect="auto", interpolation="none")  # type: ignore[assignment]
     d.tidy(ax)
-    d.name_rows(ax, scenario.class_names, points, "Classes")
+    d.name_rows(ax, scenario.class_names, height, points, "Classes")
     headroom = _name_columns(ax, scenario.server_names)
     if pools <= 14 and classes <= 45:
         for i, j in np.argwhere(~np.ma.getmaskarray(shares)):
             text = "<1%" if 0 < shares[i, j] < 0.005 else f"{shares[i, j]:.0%}"
-            colour = "white" if shares[i, j] > 0.5 else d.INK
+            colour = "white" if shares[i, j] > 0.8 else d.INK
             ax.text(j, i, text, ha="center", va="center", color=colour, fontsize=min(points, 100 / pools), **d.AS_TEXT)
     else:
         bar = ax.figure.colorbar(cells, ax=ax, format=PercentFormatter(1), fraction=0.03, pad=0.02, shrink=0.5)
@@ -138,11 +143,12 @@ def _name_columns(ax: Axes, names: tuple[str, ...]) -> float:
         ax.set_xlabel("Pools, in file order from 0", fontsize=d.POINTS)
         return 0.6
     points = min(d.POINTS, 0.85 * 72 * pitch)
-    texts = d.labels(names, max(pitch - 0.1, 1.5), points)
+    level = d.labels(names, pitch, points, lines=3)
+    if pitch >= 1 or not any("…" in text for text in level):
+        ax.set_xticks(range(len(names)), level, fontsize=points, **d.AS_TEXT)
+        return 0.35 + 0.15 * max(text.count("\n") for text in level)
+    texts = d.labels(names, 1.7 if len(names) <= 14 else 1.4, points)
     longest = max(d.inches(text, points) for text in texts)
-    if longest <= pitch:
-        ax.set_xticks(range(len(names)), texts, fontsize=points, **d.AS_TEXT)
-        return 0.35
     angle = 40 if len(names) <= 14 else 90
     turned: dict[str, Any] = {"rotation": angle, "rotation_mode": "anchor", "ha": "left", "va": "center"}
     ax.set_xticks(range(len(names)), texts, fontsize=points, **turned, **d.AS_TEXT)
@@ -154,16 +160,16 @@ def utilization(result: Result, ax: Axes) -> float:
     evaluation = d.evaluation_in(result, "utilization")
     current = getattr(result, "current", None)
     after, count = _busy(evaluation), len(evaluation.servers)
-    height, points = d.row_layout(count, pitch=0.3 if count <= 15 else 0.17)
+    height, points = d.row_layout(count, pitch=0.34 if count <= 15 else 0.17)
     bars = [[(0, j - 0.3), (x, j - 0.3), (x, j + 0.3), (0, j + 0.3)] for j, x in enumerate(np.nan_to_num(after))]
     ax.add_collection(PolyCollection(bars, facecolors="#6fb0d8", linewidths=0))
     if current:
         rows = np.arange(count)
         ax.vlines(_busy(current), rows - 0.44, rows + 0.44, d.INK, linewidth=2, clip_on=False)
         today = Line2D([], [], color=d.INK, marker="|", markersize=10, markeredgewidth=2, ls="", label="Today")
-        d.legend_above(ax, [today, Patch(color="#6fb0d8", label="Recommended")])
+        d.legend(ax, [today, Patch(color="#6fb0d8", label="Recommended")])
     d.tidy(ax, "x")
-    d.name_rows(ax, evaluation.scenario.server_names, points, "Pools")
+    d.name_rows(ax, evaluation.scenario.server_names, height, points, "Pools")
     for j in range(count if count <= d.MOST_LABELS else 0):
         figures = [_busy(current)[j], after[j]] if current else [evaluation.cell("utilization", "servers", j)]
         d.note_right(ax, j, " → ".join(show(figure, share=True) for figure in figures), points)

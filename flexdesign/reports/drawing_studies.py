@@ -45,18 +45,12 @@ def comparison(result: Result, ax: Axes) -> float:
 def _measured(row: ComparedDesign, name: str, scenario: Scenario) -> Cell:
     if name != "profit":
         return row.cell({"wait": "mean_wait", "payoff-rate": "payoff_rate"}.get(name, name))
-    width = _split(row.cell("payoff_rate"))[1] * scenario.design.horizon
+    width = d.value_and_width(row.cell("payoff_rate"))[1] * scenario.design.horizon
     return Estimate(row.objective, width) if width and row.objective is not None else row.objective
 
 
-def _split(cell: Cell) -> tuple[float, float]:
-    if isinstance(cell, Estimate):
-        return cell.value, cell.half_width
-    return np.nan if cell is None else float(cell), 0.0
-
-
 def _spans_widely(cells: list[Cell]) -> bool:
-    values = [_split(cell)[0] for cell in cells if cell is not None]
+    values = [d.value_and_width(cell)[0] for cell in cells if cell is not None]
     return bool(values) and 0 < _WIDE_SPAN * min(values) < max(values)
 
 
@@ -84,7 +78,7 @@ def _side_by_side(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
     height, points = d.row_layout(len(rows), pitch=0.3)
     several = len({row.policy for row in rows if row.name not in ("optimised", "recommended")}) > 1
     for y, (row, cell) in enumerate(zip(rows, cells, strict=True)):
-        value, width = _split(cell)
+        value, width = d.value_and_width(cell)
         colour = {"today": d.INK, "optimised": d.BLUE, "recommended": d.BLUE}.get(row.name, d.GREY)
         ax.plot([value - width, value + width], [y, y], color=colour, linewidth=1.5)
         ax.plot(value, y, "o", color=colour, markersize=0.9 * points)
@@ -93,7 +87,7 @@ def _side_by_side(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
             d.note_right(ax, y, text, points)
     d.tidy(ax, "both")
     names = [f"{row.name}{f', {row.policy}' * several} ({counted(row.links, 'link')})" for row in rows]
-    d.name_rows(ax, names, points, "Designs")
+    d.name_rows(ax, names, height, points, "Designs")
     ax.xaxis.set_major_locator(MaxNLocator(5))
     return height + 0.6
 
@@ -102,7 +96,7 @@ def _against_load(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
     """A colour and a marker for each design, and dashes for each policy. A line stops where its design is unstable."""
     curves: dict[tuple[str, str], list[tuple[float, float, float]]] = {}
     for row, cell in zip(rows, cells, strict=True):
-        curves.setdefault((row.name, row.policy), []).append((row.load or 0.0, *_split(cell)))
+        curves.setdefault((row.name, row.policy), []).append((row.load or 0.0, *d.value_and_width(cell)))
     names, policies = (list(dict.fromkeys(key[k] for key in curves)) for k in (0, 1))
     looks = {name: {"color": c, "marker": m} for name, c, m in zip(names, cycle(d.SERIES), cycle(_MARKERS))}
     dashes = dict(zip(policies, cycle(_DASHES)))
@@ -110,11 +104,11 @@ def _against_load(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
         loads, values, widths = np.array(sorted(curve)).T
         ax.plot(loads, values, ls=dashes[policy], linewidth=1.3, markersize=4, **looks[name])  # type: ignore[arg-type]
         ax.vlines(loads, values - widths, values + widths, looks[name]["color"], linewidth=1)
-    texts = d.labels(names, 1.5, d.POINTS)
+    texts = d.labels(names, 1.05, d.POINTS)
     handles = [Line2D([], [], label=text, markersize=4, **looks[name]) for name, text in zip(names, texts, strict=True)]  # type: ignore[arg-type]
     handles += [Line2D([], [], label=policy, color=d.GREY, ls=ls) for policy, ls in dashes.items() if len(dashes) > 1]
     d.tidy(ax, "both")
-    d.legend_above(ax, handles[:30], columns=3)
+    d.legend(ax, handles[:30])
     ax.set_xlabel("Load: demand over capacity", fontsize=d.POINTS)
     return 3.8 + 0.07 * len(handles[:30])
 
@@ -133,14 +127,24 @@ def tradeoff(result: Result, ax: Axes, recommended: Design | None = None) -> flo
     marked = marked or result.enough
     handles = ax.plot(marked.level, marked.objective, "o", color=d.BLUE, markersize=10, label=label)
     handles.append(Line2D([], [], color=d.GREY, marker="o", label="Best design found"))
+    handles += _mark_today(recommended, ax) if recommended else []
     d.tidy(ax, "both")
-    d.legend_above(ax, handles)
+    d.legend(ax, handles)
     if result.against == "links":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    if result.objective_name == "wait" and _spans_widely(values.tolist()):
+    if result.objective_name == "wait" and _spans_widely(list(ax.dataLim.intervaly)):
         ax.set_yscale("log")
     _plain_numbers(ax)
     ax.margins(0.05, 0.1)
     ax.set_xlabel(AXES[result.against], fontsize=d.POINTS)
     ax.set_ylabel(_axis_title(result.objective_name, result.scenario), fontsize=d.POINTS, **d.AS_TEXT)
     return 3.4
+
+
+def _mark_today(design: Design, ax: Axes) -> list[Line2D]:
+    wait = design.current.mean_wait if design.current else None
+    value = wait if design.objective_name == "wait" else design.current_objective
+    if value is None:
+        return []
+    label = "Today" + " (outside the targets or limits)" * bool(design.current_misses)
+    return ax.plot(design.today.matrix.sum(), value, "D", color=d.INK, markersize=5.5, label=label)

@@ -41,7 +41,7 @@ def _tables(result: Result) -> dict[str, Table]:
     return {
         "summary": Table.of("Summary", ["Topic", "Text"], [*rows, *method_rows(result)]),
         **plan_tables(result),
-        "assumptions": Table.of("Assumptions", ["Topic", "Text"], assumption_rows(scenario)),
+        "assumptions": Table.of("Assumptions", ["Topic", "Text"], assumption_rows(result)),
         **input_tables(scenario),
     }
 

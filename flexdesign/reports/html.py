@@ -7,9 +7,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flexdesign.files.atomic import AnyPath, replacing
 from flexdesign.model.result import Result
-from flexdesign.model.tables import printable, show
-from flexdesign.reports.content import stated_scenario
+from flexdesign.model.tables import Cell, printable, show
+from flexdesign.reports.content import stated_scenario, training_cost
 from flexdesign.reports.context import context_of
+from flexdesign.reports.front import Front
 from flexdesign.reports.paths import GENERATOR, require_report_path
 from flexdesign.reports.sections import sections
 from flexdesign.search.recommendation import Design, measure_name, with_interval
@@ -28,7 +29,7 @@ def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bo
     require_report_path(path, overwrite=overwrite)
     scenario, kind = stated_scenario(result), type(result).__name__
     around = context_of(result) if context and isinstance(result, Design) else None
-    doubts = [around.doubt] if around and around.doubt else []
+    doubts = [around.front.doubt] if around and isinstance(around.front, Front) and around.front.doubt else []
     for doubt in doubts:
         log.warning("%s", doubt)
     log.info("Report: drawing")
@@ -59,26 +60,20 @@ def _page(**parts: Any) -> str:
 
 def _highlights(design: Design) -> list[tuple[str, str, str]]:
     """A label, the recommended figure, and today's."""
-
-    def today(value: Any) -> str:
-        return "no figure today" if value is None else f"{show(value)} today"
-
     name, unit = design.objective_name, design.today.time_unit
-    wait = "Mean wait" + (f" ({unit})" if unit else "")
-    figures = {
-        wait if name == "wait" else measure_name(name).capitalize(): (
-            with_interval(design.objective, design.objective_half_width),
-            design.current_objective,
-        )
-    }
-    if name == "links":
-        figures.clear()
-    figures.setdefault(
-        wait, (design.evaluation.cell("mean_wait"), design.current.mean_wait if design.current else None)
-    )
+    figures: dict[str, tuple[Cell, Cell]] = {}
+    if name not in ("wait", "links"):
+        ours = with_interval(design.objective, design.objective_half_width)
+        figures[measure_name(name).capitalize()] = ours, design.current_objective
+    if design.evaluation.mean_wait or name == "wait":
+        before = design.current.mean_wait if design.current else None
+        figures["Mean wait" + f" ({unit})" * bool(unit)] = design.evaluation.cell("mean_wait"), before
     figures["Links"] = int(design.matrix.sum()), int(design.today.matrix.sum())
-    tiles = [(label, show(ours), today(theirs)) for label, (ours, theirs) in figures.items() if ours is not None]
-    if cost := sum(change.cost for change in design.changes if change.action == "add"):
+    tiles = [
+        (label, show(new), "no figure today" if old is None else f"{show(old)} today")
+        for label, (new, old) in figures.items()
+    ]
+    if cost := training_cost(design):
         budget = design.today.design.budget
         tiles.append(("Training cost", show(cost), "no budget set" if budget is None else f"budget {show(budget)}"))
     return tiles

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import TypeVar
 
 from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.result import Result
@@ -11,14 +12,21 @@ from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.blocks import Block, Facts, Section, Text, grids, picture
 from flexdesign.reports.content import RECOMMENDED, TODAY, method_rows, plan_tables, stated_scenario
 from flexdesign.reports.context import Context
-from flexdesign.reports.drawing import MOST_LABELS
+from flexdesign.reports.drawing import MOST_LABELS, value_and_width
+from flexdesign.reports.front import Front
 from flexdesign.search.check import Check
 from flexdesign.search.comparison import Comparison
 from flexdesign.search.recommendation import Design
 from flexdesign.search.staffing import Staffing
 from flexdesign.search.tradeoff import Tradeoff
 
+Part = TypeVar("Part", bound=Result | Front)
+
 _OF_ONE_DESIGN = ("classes", "servers", "flows")
+_MOST_ROWS_IN_BODY = 20
+_SHARES = (
+    "Share of benefit is 0% for the baseline design and 100% for full pooling; a design can lie outside that range."
+)
 _MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon")
 
 
@@ -31,14 +39,14 @@ def sections(result: Result, context: Context | None) -> list[Section]:
         own = [tables.pop(name) for name in list(tables) if name not in _OF_ONE_DESIGN]
         body = [Section("Staffing plan" if isinstance(result, Staffing) else "Demand cases", grids(own))]
         body += [
-            Section("Service by class", grids([tables.pop("classes")])),
+            Section("Service by class", grids([replace(tables.pop("classes"), title="Service by class")])),
             *_flows(result),
             _utilization(result),
         ]
     else:
         body = _study(result, tables)
     scenario = stated_scenario(result)
-    method = Section("Method and assumptions", [Facts([*method_rows(result), *assumption_rows(scenario)])])
+    method = Section("Method and assumptions", [Facts([*method_rows(result), *assumption_rows(result)])])
     appendix = Section("The figures in full", grids([*tables.values(), *input_tables(scenario).values()]))
     return [section for section in (*body, method, appendix) if section.blocks]
 
@@ -50,17 +58,19 @@ def _design(design: Design, tables: dict[str, Table], context: Context | None) -
     if any(link.worth is not None for link in design.link_worths) and steps:
         steps.append(Text("A link's worth is what the recommended design would lose without that one link."))
     steps += grids([tables.pop("drops"), tables.pop("priorities")])
-    outcome = grids([tables.pop("before_after"), _main_measures(tables.pop("classes")), tables.pop("cases", None)])
+    tables["classes"] = _main_measures(tables["classes"])
+    brief = [name for name in ("classes", "cases") if name in tables and len(tables[name].rows) <= _MOST_ROWS_IN_BODY]
+    outcome = grids([tables.pop(name) for name in ("before_after", *brief)])
     graph, heat = _flows(design)
     body = [Section("What to do", steps), graph, heat, Section("What it achieves", outcome)]
     if context is None:
         return [*body, _utilization(design)]
     return [
         *body,
-        _part("How it compares", context.comparison, _compared_with_design),
-        _part("How much flexibility is enough", context.front, lambda front: _front_with_design(front, context)),
+        _part("How it compares", context.comparison, _compared_with_design, design),
+        _part("How much flexibility is enough", context.front, _front, design),
         _utilization(design),
-        _part("What it survives", context.resilience, lambda found: [*_words(found), *grids(found.tables().values())]),
+        _part("What it survives", context.resilience, _in_full, design),
     ]
 
 
@@ -68,47 +78,55 @@ def _main_measures(classes: Table) -> Table:
     """The columns that a manager asks about, less those that are nil before and after."""
     columns = dict(zip(classes.columns, zip(*classes.rows, strict=True), strict=True))
     pairs = ([name + side for side in (TODAY, RECOMMENDED) if name + side in columns] for name in _MAIN_MEASURES)
-    kept = ["Class", *(name for pair in pairs if any(any(columns[name]) for name in pair) for name in pair)]
+    seen = {name for name in classes.columns[1:] if any(value_and_width(cell)[0] > 1e-9 for cell in columns[name])}
+    kept = ["Class", *(name for pair in pairs if seen.intersection(pair) for name in pair)]
     kept = kept if len(kept) > 1 else list(classes.columns[:3])
     return Table.of("Service by class", kept, zip(*map(columns.__getitem__, kept), strict=True), classes.shares)
 
 
-def _part(title: str, found: Result | str, blocks: Callable[[Result], list[Block]]) -> Section:
+def _part(title: str, found: Part | str, blocks: Callable[[Part], list[Block]], design: Design) -> Section:
     if isinstance(found, str):
         return Section(title, [Text(f"This part could not be made. {found}", caution=True)])
-    return Section(title, [*blocks(found), *(Text(warning, caution=True) for warning in found.warnings)])
+    notes = (Text(warning, caution=True) for warning in found.warnings if warning not in design.warnings)
+    return Section(title, [*blocks(found), *notes])
 
 
-def _words(result: Result) -> list[Block]:
+def _in_full(result: Result) -> list[Block]:
+    return [*_words(result), *grids(result.tables().values())]
+
+
+def _words(result: Result | Front) -> list[Block]:
     return [Text(" ".join(result.summary()))]
 
 
-def _compared_with_design(comparison: Result) -> list[Block]:
+def _compared_with_design(comparison: Comparison) -> list[Block]:
     caption = (
-        "Dedicated pools, chains and full pooling are yardsticks: they run under today's policy, and need not keep "
-        "to the limits on links, skills and cost."
+        "Dedicated pools, chains and full pooling are yardsticks. They run under today's policy, and may break the "
+        f"limits on links, skills and cost. {_SHARES}"
     )
+    # A summary speaks only of the rows under the first policy, and the recommended design may have its own.
+    alike = tuple(replace(row, policy=comparison.designs[0].policy) for row in comparison.designs)
     return [
-        *_words(comparison),
+        *_words(replace(comparison, designs=alike)),
         picture(drawing_studies.comparison, comparison, caption),
         *grids(comparison.tables().values()),
     ]
 
 
-def _front_with_design(front: Result, context: Context) -> list[Block]:
+def _front(front: Front) -> list[Block]:
     caption = (
-        "The best design found for each number of links, with any limit on links lifted and the other limits kept. "
-        "All but the recommended one come from a short search, so a point that is not proven may be bettered."
+        "Every design on the curve meets any targets. Those with more links than the recommended one may break the "
+        "limits on links and cost. The other points come from short searches, and may be bettered unless proven."
     )
-    return [
-        *_words(front),
-        picture(drawing_studies.tradeoff, front, caption, recommended=context.recommended),
-        *grids([front.tables()["front"]]),
-    ]
+    curve = picture(drawing_studies.tradeoff, front.curve, caption, recommended=front.recommended)
+    return [*_words(front), curve, *grids([front.table()])]
 
 
 def _flows(result: Result) -> list[Section]:
-    shares = "The share of each class's arrivals that each pool serves. A blank cell is a pair with no link."
+    shares = (
+        "The share of each class's arrivals that each pool serves. A blank cell has no link. What a row lacks of 100% "
+        "is turned away or abandons."
+    )
     return [
         Section("Who serves whom", _graph(result, "The wider a link, the more customers it carries.")),
         Section("Where each class goes", [picture(drawing_flows.matching, result, shares)]),
@@ -134,7 +152,7 @@ def _study(result: Result, tables: dict[str, Table]) -> list[Section]:
         return grids([tables.pop(name) for name in list(names)])
 
     if isinstance(result, Comparison):
-        plot = picture(drawing_studies.comparison, result, "A design that is unstable has no point.")
+        plot = picture(drawing_studies.comparison, result, _SHARES)
         return [Section("The designs side by side", [plot, *shown(tables)])]
     if isinstance(result, Tradeoff):
         curve = picture(drawing_studies.tradeoff, result, "Each point is a design that keeps to the other limits.")

@@ -1,0 +1,37 @@
+"""Results of every kind, on a small system with awkward names, for the tests of reports, exports and plots."""
+
+from functools import cache
+
+import flexdesign as fd
+
+CLASSES = (
+    "$x$ <b>bold</b>",
+    "_x 请求 طلب",
+    "Enquiries about overdue invoices and disputed direct debits (business accounts)",
+)
+POOLS = ("=1+1", "</text></svg><script>alert(1)</script>", "W" * 70)
+KINDS = ("design", "evaluate", "check", "compare", "sweep", "tradeoff", "staff", "resilience")
+
+
+def scenario(**changes):
+    """Invented. Today the last pool has a link that it had better lose."""
+    keys = {
+        "counts": 2,
+        "link_costs": 100,
+        "class_names": CLASSES,
+        "server_names": POOLS,
+        "name": "Desk <i>one</i> & two",
+        "time_unit": "hour",
+        "policy": {"pick": "fcfs"},
+        "design": {"objective": "wait", "max_links": 5, "max_mean_wait": 9.0},
+    }
+    return fd.Scenario.from_arrays([1.8, 0.9, 1.6], [1, 1, 1], [[1, 0, 0], [0, 1, 1], [0, 0, 1]], **keys | changes)
+
+
+@cache
+def result(kind):
+    if kind == "sweep":
+        return fd.compare(scenario(), loads=[0.5, 0.9])
+    if kind == "simulated":
+        return fd.evaluate(scenario(), "simulation", precision=0.2)
+    return getattr(fd, kind)(scenario(), **({"points": 3} if kind == "tradeoff" else {}))
