@@ -24,6 +24,8 @@ from flexdesign.search.referee import CUSTOMERS_PER_SECOND, offered_servers, stu
 
 # Exact methods solve to about this relative error, so a smaller gain from pooling is none.
 _NO_GAIN = 1e-7
+# A simulated gain must be this many half-widths, or a ratio over it says little and its interval is unsound.
+_CLEAR_GAIN = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,12 +173,12 @@ def _value(measures: Measures, measure: str) -> tuple[float, Floats | float]:
 def _share(*designs: tuple[float, Floats | float]) -> dict[str, Any]:
     """A design's share of the way from the baseline to pooled, with an interval from the paired replications.
 
-    The interval is the delta method's for a ratio. There is no share unless pooling is better beyond the noise.
+    The interval is the delta method's for a ratio. There is no share unless pooling is clearly better.
     """
     (own, owns), (base, bases), (pooled, pooleds) = designs
     gain, gains = pooled - base, np.subtract(pooleds, bases)
     noise = half_width(gains) if gains.ndim else 0.0
-    if not gain > max(noise, _NO_GAIN * abs(base)):
+    if not gain > max(_CLEAR_GAIN * noise, _NO_GAIN * abs(base)):
         return {}
     share = (own - base) / gain
     residuals = np.subtract(owns, bases) - share * gains

@@ -77,11 +77,14 @@ class Comparison(Result):
             return []
         base = next((row for row in rows if row.name == pooled.baseline), None)
         if base is None or pooled.benefit_share is None:
-            return [f"Full pooling shows no gain in {word} here."]
+            return [f"Full pooling shows no clear gain in {word} here."]
         ends = [show(row.cell(self.benefit_measure)) for row in (base, pooled)]
         gain = f"Full pooling ({counted(pooled.links, 'link')}) takes {word} from {ends[0]} ({base.name}) to {ends[1]}."
         enough = [row for row in rows if (row.benefit_share or 0) >= _ENOUGH and not row.forbidden_links]
         best = min(enough, key=lambda row: (row.links, -(row.benefit_share or 0)), default=pooled)
+        if best.links < pooled.links and (best.benefit_share or 0) > 1 + max(best.benefit_half_width or 0, 1e-3):
+            reached = show(best.cell(self.benefit_measure))
+            return [gain, f'With {counted(best.links, "link")}, "{best.name}" does better still: {reached}.']
         if best.links >= pooled.links:
             return [gain, f"No permitted design here with fewer links captures {_ENOUGH:.0%} of that."]
         return [

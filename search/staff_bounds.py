@@ -183,6 +183,8 @@ class Workload:
         if within:
             least, most = np.maximum(least, within[0] - within[1]), np.minimum(most, within[0] + within[1])
         listed = least[None]
+        if payroll.cost(least) >= ceiling:
+            return listed[:0]
         for j in range(len(least)):
             affordable = ceiling / payroll.rates[j] if payroll.rates[j] else np.inf
             choices = int(min(most[j], affordable)) + 1 - least[j]

@@ -157,10 +157,10 @@ class CountSearch:
             self.workload.system.pool_names, full, most, np.atleast_1d(self.workload.links.any(axis=0)), strict=True
         )
         sizes = listed(f"{n:,} in {name}" + " (its max_count)" * int(n == top) for name, n, top, on in pools if on)
-        opening = "No head count meets the targets." if complete else "No head count was found that meets the targets."
+        opening = "No head count meets the targets" if complete else "No head count was found that meets the targets"
         reason = self.verdict(full)
         noise = "" if reason.missed else " That is too close for the simulation to call; a smaller precision may tell."
-        raise InfeasibleError(f"{opening} {f'Even with {sizes}, ' if sizes else ''}{reason.reasons[0]}.{noise}")
+        raise InfeasibleError(f"{opening}{f'. Even with {sizes},' if sizes else ':'} {reason.reasons[0]}.{noise}")
 
     def _slopes(self, counts: Ints) -> Floats:
         """The change in each target's excess for one more server in each pool: targets × pools."""

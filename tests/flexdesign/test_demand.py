@@ -1,7 +1,10 @@
+from importlib.resources import files
+
 import numpy as np
 import pytest
 
 from flexdesign.evaluators.evaluate import evaluate
+from flexdesign.files.loading import load
 from flexdesign.model.demand import demands
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.scenario import Scenario
@@ -66,3 +69,10 @@ def test_the_worst_case_is_named_and_so_is_an_unstable_one():
     assert (worst.worst_case, worst.mean_wait) == ("busy", pytest.approx(4))
     with pytest.raises(UnstableError, match="busy"):
         evaluate(Scenario.from_arrays([0.6], [1], **keys))
+
+
+def test_the_plant_example_has_the_rates_of_jordan_and_graves():
+    plant = load(files("flexdesign.scenarios") / "plant.toml")
+    assert [pool.count * pool.rate for pool in plant.servers] == [380, 230, 250, 230, 240, 230, 230, 240]
+    means = [320, 150, 270, 110, 220, 110, 120, 80, 140, 160, 60, 35, 40, 35, 30, 180]
+    assert rates(plant).mean(axis=0) == pytest.approx(means)

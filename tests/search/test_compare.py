@@ -62,7 +62,7 @@ def test_there_is_no_share_where_pooling_gains_nothing():
     for scenario in slow, Scenario.from_arrays([0.5], [1]):
         comparison = compare(scenario)
         assert all(row.benefit_share is None for row in comparison.designs)
-        assert "no gain" in comparison.summary()[0]
+        assert "no clear gain" in comparison.summary()[0]
 
 
 @pytest.mark.parametrize("demand", [[2, 2], [0, 0]])
