@@ -237,7 +237,7 @@ def test_noise_seldom_passes_counts_that_just_miss():
     ("pools", "design", "matrix", "words"),
     [
         ({"max_count": [3]}, LEVEL, 1, r"No head count meets.*3 in S1 \(its max_count\).*unstable"),
-        ({"max_count": [5]}, LEVEL, 1, "No head count meets.*C1 has a service level of 0.5"),
+        ({"max_count": [5]}, LEVEL, 1, "No head count meets.*C1 has a service level of 54.6%"),
         ({}, {"min_service_level": 1}, 1, "random arrivals"),
         ({}, {"max_mean_wait": 0}, 1, "max_mean_wait = 0"),
         ({}, LEVEL, 0, "skill for C1"),
