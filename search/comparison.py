@@ -62,10 +62,10 @@ class Comparison(Result):
         lines = [*self._enough(rows), *map(self._standing, (row for row in rows if row.name in ("today", "optimised")))]
         if unstable := [row.name for row in rows if row.stable is False and row.name != "today"]:
             lines.append(f"Unstable: {listed(unstable)}.")
-        if meeting := [row.name for row in rows if row.meets_targets]:
+        if meeting := [row.name for row in rows if row.meets_targets and not row.forbidden_links]:
             lines.append(f"The targets are met by {listed(meeting, most=10)}.")
         elif any(row.missed_targets for row in rows):
-            lines.append("None of these designs is shown to meet the targets.")
+            lines.append("No permitted design here is shown to meet the targets.")
         if len(rows) < len(self.designs):
             lines.append(f"This is at load {show(first.load)} under {first.policy}; the table has the rest.")
         bases = dict.fromkeys(row.evaluation.basis for row in self.designs if row.evaluation)

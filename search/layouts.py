@@ -7,6 +7,7 @@ Each step keeps close to today's links and the best payoffs, unless that gives u
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Boo
     plan = _Plan.of(system, allowed)
     layouts = {"dedicated": plan.dedicated()} if plan.groups else {}
     if plan.groups >= 4:
-        layouts["short chains"] = plan.preferred([ring < 2 for ring in plan.rings(length=2)])
+        layouts["short chains"] = plan.preferred([ring < 2 for ring in plan.rings(2, length=2)])
     for order, name in CHAIN_NAMES.items():
         if order < plan.groups:
             layouts[name] = plan.preferred(plan.chains(order * max(plan.rates.shape)))
@@ -87,12 +88,14 @@ class _Plan:
         return mix.sum(axis=0) / (mix / self.rates).sum(axis=0)
 
     def preferred(self, matrices: Sequence[Bools]) -> Bools:
-        """The first layout with half the spare capacity of the roomiest, or in overload nearly its capacity."""
+        """Among layouts with half the spare capacity of the roomiest, or in overload nearly its capacity, the first
+        with the fewest forbidden links."""
         distinct = {matrix.tobytes(): matrix for matrix in matrices}
         known = {key: tightest_cut(one, self.demand, self.capacity(one)).factor for key, one in distinct.items()}
         factors = np.array([known[matrix.tobytes()] for matrix in matrices])
         best = factors.max()
-        return matrices[int(np.argmax(factors >= ((1 + best) / 2 if best > 1 else 0.95 * best)))]
+        roomy = np.flatnonzero(factors >= ((1 + best) / 2 if best > 1 else 0.95 * best))
+        return min((matrices[k] for k in roomy), key=lambda matrix: (self.affinity[matrix] == _FORBIDDEN).sum())
 
     @cached_property
     def groupings(self) -> list[tuple[Ints, Ints]]:
@@ -109,25 +112,31 @@ class _Plan:
     def dedicated(self) -> Bools:
         return self.preferred([classes[:, None] == pools for classes, pools in self.groupings])
 
-    def places(self) -> Iterator[tuple[Ints, Ints]]:
-        """Each class's and pool's place on a ring of groups: by affinity, and with heavy and light interleaved."""
+    def places(self, reach: int = 1, length: int | None = None) -> Iterator[tuple[Ints, Ints]]:
+        """Each class's and pool's place on a ring of groups: by affinity, and with heavy and light interleaved.
+
+        Groups then change places to keep forbidden links out of a chain of order `reach`.
+        """
+        ring = np.arange(self.groups)
+        pattern = steps_ahead(ring, ring, length) < reach
         for classes, pools in self.groupings:
             own = classes[:, None] == pools
-            between = np.zeros((self.groups, self.groups))
+            between, forbidden = np.zeros((2, self.groups, self.groups))
+            np.add.at(forbidden, (classes[:, None], pools), self.affinity == _FORBIDDEN)
             np.add.at(between, (classes[:, None], pools), self.affinity)
             between /= np.outer(np.bincount(classes), np.bincount(pools))
             demand, capacity = np.bincount(classes, self.demand), np.bincount(pools, self.capacity(own))
             for order in _by_affinity(between), _interleaved(demand / demand.sum() - capacity / capacity.sum()):
-                place = np.argsort(order)
+                place = np.argsort(_avoiding(forbidden, pattern, order))
                 yield place[classes], place[pools]
 
-    def rings(self, length: int | None = None) -> list[Floats]:
-        return [steps_ahead(classes, pools, length) for classes, pools in self.places()]
+    def rings(self, reach: int, length: int | None = None) -> list[Floats]:
+        return [steps_ahead(classes, pools, length) for classes, pools in self.places(reach, length)]
 
     def chains(self, links: int) -> list[Bools]:
         """Rings of groups, and last a ring of arcs, which fits demand to capacity however uneven they are."""
         rankings = []
-        for steps in self.rings():
+        for steps in self.rings(-(-links // max(self.rates.shape))):
             own = steps == 0
             load = (own @ (self.demand @ own)) / (own @ self.capacity(own))
             rankings.append(steps - 0.5 * (load / load.max())[:, None])
@@ -181,6 +190,23 @@ def _interleaved(excess: Floats) -> list[int]:
         # After an even pair the heaviest goes next, so that the extremes are not left to meet at the end.
         miss = np.abs(excess[order].sum() + excess[left]) if len(order) % 2 else -excess[left]
         order.append(left.pop(int(miss.round(12).argmin())))
+    return order
+
+
+def _avoiding(forbidden: Floats, pattern: Bools, order: list[int]) -> list[int]:
+    """The order after one round of swaps, each kept if it takes forbidden links out of the pattern."""
+
+    def count(groups: list[int]) -> float:
+        return forbidden[np.ix_(groups, groups)][pattern].sum()
+
+    least = count(order)
+    for one, other in combinations(range(len(order)), 2):
+        if not least:
+            break
+        swapped = order.copy()
+        swapped[one], swapped[other] = order[other], order[one]
+        if count(swapped) < least:
+            order, least = swapped, count(swapped)
     return order
 
 

@@ -79,6 +79,7 @@ def staff(
         matrix=frozen(workload.system.matrix),
         current_counts=frozen(current),
         current_cost=float(workload.offered.cost(current)),
+        redesign=redesign,
         changes=changes,
         training_cost=float(training),
         total_cost=figures["cost"] * scenario.design.horizon + training,

@@ -119,7 +119,7 @@ class LinkSearch:
                 break
             other = self._staffed(matrix, plan.counts, allowance) if self._training(matrix) <= plan.cost else None
             if other and (other := self._tidied(other, allowance)).rank < plan.rank:
-                log.info("Staffing: total cost %.6g with %d links", other.cost, other.matrix.sum())
+                log.info("Trying matrices near one with %d links", other.matrix.sum())
                 return self._improved(other, allowance)
         return plan
 

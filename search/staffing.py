@@ -58,6 +58,7 @@ class Staffing(Result, HeadCounts):
     matrix: Bools
     current_counts: Ints
     current_cost: float
+    redesign: bool  # whether links were allowed to change
     changes: tuple[LinkChange, ...]
     training_cost: float
     total_cost: float  # cost × horizon + training_cost
@@ -85,6 +86,8 @@ class Staffing(Result, HeadCounts):
         ]
 
     def _link_lines(self) -> list[str]:
+        if self.redesign and not self.changes:
+            return ["Keep today's skills: no training was found that saves more than it costs."]
         added = [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]
         dropped = [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]
         costs = f"for {show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."

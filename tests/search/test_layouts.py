@@ -42,6 +42,11 @@ def test_todays_chain_and_the_best_payoffs_are_followed_where_rates_allow():
 def test_forbidden_links_are_avoided():
     allowed = ~np.eye(5, dtype=bool)
     assert (named_layouts(system([0.9] * 5, [1] * 5), allowed)["dedicated"] <= allowed).all()
+    allowed = np.ones((5, 5), dtype=bool)
+    allowed[0, 1] = allowed[3, 4] = allowed[3, 2] = False
+    layouts = named_layouts(system([0.9] * 5, [1] * 5, chain(5)), allowed)
+    for name in "short chains", "long chain":
+        assert (layouts[name] <= allowed).all()
 
 
 @pytest.mark.parametrize(("classes", "pools"), [(3, 3), (8, 8), (4, 9), (16, 8), (30, 20)])
