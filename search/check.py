@@ -15,6 +15,7 @@ from flexdesign.model.tables import Table, show
 from flexdesign.search.check_matching import bounds_at_load_1, bounds_at_real_load
 from flexdesign.search.check_policy import doubt_about_stability
 
+_MOST_LINKS = 10_000
 _SHARES = ("At least", "At most", "At least, at load 1", "At most, at load 1")
 
 
@@ -79,8 +80,11 @@ def check(scenario: Scenario) -> Check:
     busiest = min(range(len(cases)), key=lambda c: full[c].factor)
     if not limit.overloaded and full[busiest].factor < 1 - 1e-9:
         warnings.append(_overload_warning(systems[busiest], full[busiest], cases[busiest].name))
-    lower, upper = _frozen_pair(None if limit.overloaded else bounds_at_real_load(system))
-    lower_at_load_1, upper_at_load_1 = _frozen_pair(bounds_at_load_1(system, full[k].factor))
+    too_large = system.links.sum() > _MOST_LINKS
+    if too_large:
+        warnings.append(f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links.")
+    lower, upper = _frozen_pair(None if too_large or limit.overloaded else bounds_at_real_load(system))
+    lower_at_load_1, upper_at_load_1 = _frozen_pair(None if too_large else bounds_at_load_1(system, full[k].factor))
     return Check(
         scenario=scenario,
         stable=None if doubt else not limit.overloaded,
@@ -112,9 +116,11 @@ def _findings(system: System, limit: Cut, full: Cut, doubt: str | None, changes:
         tightest = describe_overload(system, full, system.arrival_rates)
         return ["Stable at any demand, since no queue can grow without limit.", f"Bottleneck: {tightest}"]
     growth = f"a factor of {show(limit.factor)}" if limit.factor >= 2 else show(limit.factor - 1, share=True)
-    verdict = "Stability is not certain. There is capacity for demand to grow by" if doubt else "Stable."
-    verdict += "" if doubt else " The pools would be full if demand grew by"
-    return [f"{verdict} {growth}.", f"Bottleneck: {describe_overload(system, limit)}"]
+    verdict = "Stability is not certain" if doubt else "Stable"
+    return [
+        f"{verdict}. The bottleneck would be full if demand grew by {growth}.",
+        f"Bottleneck: {describe_overload(system, limit)}",
+    ]
 
 
 def _overload_warning(system: System, cut: Cut, case: str) -> str:

@@ -7,7 +7,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.search.problem import Problem
-from flexdesign.search.relaxation_model import FlowProgram, Solution
+from flexdesign.search.relaxation_model import MOST_PAIRS, FlowProgram, Solution
 from flexdesign.search.relaxation_reasons import why_infeasible
 from flexdesign.search.screen import Screen
 
@@ -28,18 +28,24 @@ class Relaxation:
 
 
 def relax(problem: Problem, *, seed: int = 0, nodes: int = 20, seconds: float | None = None) -> Relaxation:
-    """Solve the relaxation, with at most `nodes` nodes in each MILP. Only `seconds` can make two runs differ."""
+    """Solve the relaxation, with at most `nodes` nodes in each MILP. Only `seconds` can make two runs differ.
+
+    A problem too large for the program gets the screen's bound alone, no designs, and prices without duals.
+    """
     deadline = time.monotonic() + (np.inf if seconds is None else seconds)
     screen, shape = Screen(problem), problem.system.shape
     impossible = Relaxation(False, -np.inf, np.zeros((0, *shape), dtype=bool), np.zeros(shape))
     ceiling = screen.ceilings(problem.allowed[None], np.full(1, -np.inf))[0]
     if ceiling == -np.inf or not problem.admits(problem.required):
         return impossible
+    ceiling -= (problem.required * problem.objective.link_weights).sum()
+    if problem.allowed.size > MOST_PAIRS:
+        return Relaxation(True, float(ceiling), impossible.matrices, screen.limits.weights.mean(axis=0))
     program = FlowProgram(problem, screen, seed, nodes, deadline)
     linear = program.solve()
     prices = program.prices()
     plain = _whole(program, linear, prices)
-    bound = min(ceiling - (problem.required * problem.objective.link_weights).sum(), linear.bound, plain.bound)
+    bound = min(ceiling, linear.bound, plain.bound)
     if bound == -np.inf:
         return impossible
     found = [plain.matrix, *_with_headroom(program, prices)]

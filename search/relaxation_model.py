@@ -10,6 +10,8 @@ from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.search.problem import Problem
 from flexdesign.search.screen import Screen
 
+# Past this many pairs of a class and a pool, stating and solving the program takes longer than a search.
+MOST_PAIRS = 20_000
 # The solver's tolerances are 10⁻⁷ on a program scaled to 1, so its bounds are raised by this much for each class.
 _SOLVER_MARGIN = 2e-6
 # Demand cases are merged or left out until the program has about this many flows.

@@ -10,7 +10,7 @@ from flexdesign.model.stability import load_limit
 from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.tables import counted, listed, show
 from flexdesign.search.problem import BUDGET_ROUNDING, Problem
-from flexdesign.search.relaxation_model import FlowProgram
+from flexdesign.search.relaxation_model import MOST_PAIRS, FlowProgram
 from flexdesign.search.screen import Screen
 
 _NODES = 200
@@ -18,8 +18,10 @@ _NODES = 200
 
 def why_infeasible(problem: Problem) -> str:
     """The plainest cause that can be proven, or else the limits and targets that are in the way together."""
-    reason = _rules_clash(problem) or _overload(problem) or _target_out_of_reach(problem) or _limit_too_tight(problem)
-    return reason or _no_single_cause(problem)
+    causes = [_rules_clash, _overload]
+    if problem.allowed.size <= MOST_PAIRS:
+        causes += [_target_out_of_reach, _limit_too_tight]
+    return next(filter(None, (cause(problem) for cause in causes)), None) or _no_single_cause(problem)
 
 
 def _rules_clash(problem: Problem) -> str | None:

@@ -6,12 +6,12 @@ from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.stability import LOAD_ROUNDING
 from flexdesign.search import screen_kernels as kernels
 from flexdesign.search.problem import Problem
-from flexdesign.search.screen_queues import DEEPEST_QUEUE, PooledQueues
+from flexdesign.search.screen_queues import DEEPEST_QUEUE, MOST_STEPS, PooledQueues
 
 # Bounds are raised by this share of their size, for their own rounding and that of the evaluators.
 ROUNDING = 1e-9
-# The pooled queues of all pairs of subsets are tabled up to this many pools, entries, and steps to fill them.
-_MOST_POOLS, _MOST_ENTRIES, _MOST_STEPS = 10, 2**20, 5e7
+# The pooled queues of all pairs of subsets are tabled up to this many pools and entries.
+_MOST_POOLS, _MOST_ENTRIES = 10, 2**20
 # Steps on the prices. More repay their cost only towards a floor, and where a leaf needs a Markov chain.
 _FEW_ROUNDS, _MANY_ROUNDS = 2, 10
 _ENDLESS = 1e200
@@ -43,7 +43,7 @@ class Screen:
         rounds = _MANY_ROUNDS if self.queues.may_lose and len(floors) and floors[0] > -np.inf else _FEW_ROUNDS
         found = _run(limits, matrices, 1 + LOAD_ROUNDING, floors, rounds)[1]
         if limits.form == kernels.WAIT:
-            linked = (matrices & limits.live)[:, self.queues.present].any(axis=2).all(axis=1)
+            linked = ((matrices & limits.live).sum(axis=2) >= self.queues.present).all(axis=1)
             return np.where(linked, found * (1 - ROUNDING), -np.inf)
         return found + ROUNDING * self.size
 
@@ -78,7 +78,7 @@ def flow_weights(problem: Problem) -> Floats:
 def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, kernels.Limits, kernels.Limits]:
     """The kernels' data for the max-flow condition alone, for bounds without the targets, and with them."""
     n, m = problem.system.shape
-    weights, singles = flow_weights(problem), np.eye(n, dtype=bool)
+    weights, (most, link_most) = flow_weights(problem), queues.served_alone()
     flow_only = kernels.Limits(
         form=kernels.NOTHING,
         worst_case=problem.worst_case,
@@ -89,8 +89,8 @@ def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, ker
         demand=queues.demand,
         musts=queues.persistent if queues.persistent.any() else np.zeros((0, n)),
         least=queues.sure,
-        most=queues.served(singles, np.ones((1, m), dtype=bool))[..., 0].copy(),
-        link_most=queues.served(singles, np.eye(m, dtype=bool)).copy(),
+        most=most,
+        link_most=link_most,
         weights=weights,
         table=np.zeros((0, 0, 0)),
         overall=np.zeros(0),
@@ -134,7 +134,7 @@ def _can_table(problem: Problem) -> bool:
         return False
     endless = system.abandons.any() or np.isfinite(system.capacity)
     places = min(np.where(np.isinf(system.rooms), 40 * endless, system.rooms).sum(), 2 * DEEPEST_QUEUE)
-    return bool(entries * (m + (system.counts.sum() + places) / 2) <= _MOST_STEPS)
+    return bool(entries * (m + (system.counts.sum() + places) / 2) <= MOST_STEPS)
 
 
 def _table(problem: Problem, queues: PooledQueues, form: int, classes: Bools, pools: Bools) -> Floats:

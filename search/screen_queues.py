@@ -20,6 +20,8 @@ from flexdesign.search.problem import Problem
 TARGET_MARGIN = 1e-7
 # Past this many waiting, the rates of a pooled queue are held constant, which only loosens its limits.
 DEEPEST_QUEUE = 400
+# Past this many levels of pooled queues in all, the plain limits of demand and capacity take their place.
+MOST_STEPS = 5e7
 
 
 class PooledQueues:
@@ -61,6 +63,15 @@ class PooledQueues:
         system, sets = self.problem.system, classes & self.present
         impatience = np.where(sets, self._impatience, self._impatience.max()).min(axis=1)
         return self._solve(sets, pools, system.rooms, impatience, system.capacity)[0]
+
+    def served_alone(self) -> tuple[Floats, Floats]:
+        """The most that each class can be served, in each case: by all pools, and by each pool."""
+        n, m = self.rates.shape
+        if len(self.demand) * n * (n + m * m + self.problem.system.counts.sum()) > MOST_STEPS:
+            by_pool = np.minimum(self.demand[..., None], self.rates * self.problem.system.counts)
+            return np.minimum(self.demand, by_pool.sum(axis=2)), by_pool
+        served = self.served(np.eye(n, dtype=bool), np.vstack([np.ones(m, dtype=bool), np.eye(m, dtype=bool)]))
+        return served[..., 0].copy(), served[..., 1:].copy()
 
     def queue(self, classes: Bools, pools: Bools) -> Floats:
         """The least mean number waiting of these classes, if they have no other pools."""

@@ -119,3 +119,9 @@ def test_verdicts(demand, rates, keys, verdict):
     found = check(arrays(demand, rates, **keys))
     assert found.stable is verdict
     assert repr(found).startswith({True: "Stable", False: "Unstable", None: "Stability is not certain"}[verdict])
+
+
+def test_a_very_large_design_gets_its_verdict_and_is_told_why_it_has_no_bounds():
+    found = check(arrays([0.5] * 101, [1] * 100))
+    assert found.stable is True and found.max_load_factor == pytest.approx(100 / 50.5)
+    assert found.lower is None and "10,000 links" in found.warnings[0]

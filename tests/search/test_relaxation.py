@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from flexdesign.search import relaxation, relaxation_model
+from flexdesign.search import relaxation, relaxation_model, screen_queues
 from flexdesign.search.problem import Problem
 from flexdesign.search.relaxation import relax, why_infeasible
 from flexdesign.search.screen import Screen
@@ -83,3 +83,13 @@ def test_an_impossible_problem_is_refused_with_its_reason(demand, keys, words):
 def test_a_target_that_no_bound_rules_out_is_not_blamed_on_one_class():
     hard = problem([0.5, 0.5], [1, 1], design={"max_mean_wait": 0.5, "max_links": 2})
     assert "meet max_mean_wait within max_links = 2, and no one class" in why_infeasible(hard)
+
+
+def test_a_problem_too_large_for_the_program_keeps_a_true_bound(monkeypatch):
+    monkeypatch.setattr(relaxation, "MOST_PAIRS", 0)
+    monkeypatch.setattr(screen_queues, "MOST_STEPS", 0)
+    for seed in SEEDS[:24]:
+        found, _, _, scores = enumerated(seed)
+        relaxed = relax(found)
+        assert scores.max(initial=-np.inf) <= relaxed.bound < np.inf
+        assert not len(relaxed.matrices)
