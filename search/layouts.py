@@ -95,7 +95,9 @@ class _Plan:
         factors = np.array([known[matrix.tobytes()] for matrix in matrices])
         best = factors.max()
         roomy = np.flatnonzero(factors >= ((1 + best) / 2 if best > 1 else 0.95 * best))
-        return min((matrices[k] for k in roomy), key=lambda matrix: (self.affinity[matrix] == _FORBIDDEN).sum())
+        return min(
+            (matrices[k] for k in roomy.tolist()), key=lambda matrix: (self.affinity[matrix] == _FORBIDDEN).sum()
+        )
 
     @cached_property
     def groupings(self) -> list[tuple[Ints, Ints]]:
