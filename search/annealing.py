@@ -19,7 +19,7 @@ from flexdesign.search.walk_kernels import walk
 
 _LEVELS = 24
 # Temperatures, as shares of the typical change that one move makes to the guide.
-_HOT, _COLD = 0.25, 0.01
+_HOT, _COLD = 0.16, 0.005
 _FEASIBLE_SHARE = 0.4
 _UNREACHABLE = -1e18
 _RANK_SHARE = 0.4

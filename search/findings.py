@@ -79,7 +79,7 @@ def findings(
 def _today(confirm: Confirmer) -> tuple[Confirmed | None, list[str]]:
     system = confirm.problem.system
     today = confirm(system)
-    return today, [] if today else [f"Today's design: {confirm.reasons[identity(system)]}"]
+    return today, [] if today else [f"Today's design: {confirm.reasons[identity(system)].splitlines()[0]}"]
 
 
 def _changes(problem: Problem, matrix: Bools) -> tuple[Change, ...]:

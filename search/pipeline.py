@@ -35,7 +35,9 @@ Proof = Literal["links", "priorities", "all"]
 
 # Cycles without an improvement after which a search with no time limit stops.
 _PATIENCE = {"work": 6, "evaluations": 20, "seconds": np.inf}
-_CYCLES = 8
+_CYCLES = 6
+# Past this many seconds a design, a batch fills with fewer walkers.
+_DEAR = 2e-5
 
 
 @dataclass(eq=False)
@@ -171,7 +173,9 @@ class Search:
 
     def _crowd(self, system: System, evaluations: int) -> tuple[int, int]:
         """Walkers and rounds for a cycle: enough walkers to fill a batch, and few enough to walk far."""
-        walkers = int(np.clip(np.sqrt(evaluations) / 2, 2, 256))
+        walkers = int(
+            np.clip(1.5 * np.sqrt(evaluations) * min(1, _DEAR / self.judge.model(system).seconds) ** 0.25, 2, 512)
+        )
         return walkers, int(evaluations // walkers)
 
     def _elite(self) -> Bools:

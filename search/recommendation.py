@@ -29,6 +29,8 @@ _PICKS = {
     "random": "any waiting class, at random",
     "priority": "the classes in its order of preference",
 }
+# A bound further than this share from the objective says too little to quote.
+_USEFUL_GAP = 0.75
 _MEASURES = {"wait": "mean wait", "links": "number of links", "payoff-rate": "payoff rate"}
 
 
@@ -149,7 +151,7 @@ class Design(Result):
         lines = [self._advice(), self._outcome(), self._quality()]
         if self.optimal_control is not None:
             left = max(self.optimal_control - self.objective, 0.0)
-            share = f" ({left / abs(self.objective):.1%} more)" if self.objective else ""
+            share = f" ({show(left / abs(self.objective), share=True)} more)" if self.objective else ""
             reach = f"{show(self.optimal_control)}{share}"
             lines.append(f"Perfect control of these links, moment by moment, could reach at most {reach}.")
         if (link := self.next_link) and (link.worth or 0) > (link.half_width or 0):
@@ -198,7 +200,7 @@ class Design(Result):
             sentences.append(f"The mean wait goes from {before} to {after}{self._unit}.")
         if len(self.current_misses) > 1:
             sentences.append(
-                f"Today {len(self.current_misses)} targets or limits are missed: {self.current_misses[0]}, for one."
+                f"Today {len(self.current_misses)} targets or limits are missed. First, {self.current_misses[0]}."
             )
         elif self.current_misses:
             sentences.append(f"Today {self.current_misses[0]}.")
@@ -214,12 +216,11 @@ class Design(Result):
             "links": "These links are proven best under this policy, but another policy may do better.",
             "priorities": "Proven best among all links and all fixed priorities.",
         }.get(self.proof or "", "Not proven optimal.")
-        if self.bound is None or self.gap is None:
+        if self.gap is None or self.gap > _USEFUL_GAP * abs(self.objective):
             return proven
-        away = (
-            f", {self.gap / abs(self.objective):.1%} away" if self.objective and self.gap < abs(self.objective) else ""
+        return (
+            f"{proven} No design can beat {show(self.bound)}, {show(self.gap / abs(self.objective or 1), True)} away."
         )
-        return f"{proven} No design can beat {show(self.bound)}{away}."
 
     def tables(self) -> dict[str, Table]:
         """`training` is in order of worth."""
