@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.system import Designs, System
 
-# The kernels mark the digits that can rise in one 64-bit word.
+# The kernels mark the digits that can rise in one 64-bit word, and pack all digits' values into another.
 MAX_DIGITS = 62
+MAX_CODES = 2.0**61
 NO_CAPACITY = 2**60
 # The rows of a design's totals, which have one column per class: the mean queue, the flow from it into service, the
 # chance that it is full, the mean number in it who will be served, and the flow of those served within answer_within.
@@ -131,8 +132,7 @@ class Chain(NamedTuple):
 class States(NamedTuple):
     """What each state is. A pattern is a row of busy counts, and rows of digits are packed in mixed radix."""
 
-    pattern: NDArray[np.int32]  # -1 - pattern where the system is at capacity
-    queues: Ints
+    keys: Ints  # 2 × (queues × patterns + pattern), and 1 more at capacity
     unpaired: Indices  # while the chain is built: for each digit, the states in which it can rise
     pattern_rising: Ints  # for each pattern, the digits that can rise, as bits
     pattern_rates: Floats  # for each pattern, the rate of arrivals into each pool, and then their reward
@@ -156,7 +156,7 @@ class Workspace(NamedTuple):
             Chain(
                 np.empty(states + 1, np.uint32), np.empty(edges, np.uint32), np.empty(edges), np.empty(edges), vectors
             ),
-            States(np.empty(states, np.int32), np.empty(states, np.int64), unpaired, *by_pattern),
+            States(np.empty(states, np.int64), unpaired, *by_pattern),
         )
 
     @property

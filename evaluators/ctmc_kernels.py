@@ -9,6 +9,7 @@ import numpy as np
 
 from flexdesign.evaluators.ctmc_arrays import (
     FULL,
+    MAX_CODES,
     MAX_DIGITS,
     NO_CAPACITY,
     OUTFLOW,
@@ -104,7 +105,7 @@ def _lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
     sizes.rows, sizes.links = row, count
     for d in range(row):
         digits[d].value = 0
-    return sizes.digits <= MAX_DIGITS and codes < 2.0**62
+    return sizes.digits <= MAX_DIGITS and codes * patterns < MAX_CODES
 
 
 @inner
@@ -230,12 +231,12 @@ def _build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     """
     compact()
     sizes, digits = layout.sizes[0], layout.digits
-    pools, end, most = sizes.pools, sizes.digits, len(states.queues)
+    pools, end, most = sizes.pools, sizes.digits, len(states.keys)
     if sizes.patterns > len(states.pattern_rising):
         return False
     _tabulate_patterns(model.arrival_rates, layout, states.pattern_rising, states.pattern_rates)
     for d in range(end):
-        digits[d].head = digits[d].tail = d * most
+        digits[d].head = digits[d].tail = (end - 1 - d) * most  # queues first, whose lists are the fullest
     state = edge = np.uint64(0)
     chain.starts[0] = 0
     unqueued, code, waiting = model.capacity, 0, 0
@@ -273,7 +274,7 @@ def _build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
                 states.unpaired[digit.tail] = state
                 digit.tail += 1
                 bits &= bits - 1
-            states.pattern[state], states.queues[state] = pattern if spare else -1 - pattern, code
+            states.keys[state] = 2 * (code * sizes.patterns + pattern) + (spare == 0)
             chain.vectors[WORK, state] = reward + states.pattern_rates[np.uint64(pattern * (pools + 1) + pools)] * (
                 spare > 0
             )
@@ -295,11 +296,10 @@ def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: 
         admitting[pattern] = 0.0
     state, unqueued, code = 0, model.capacity, 0
     while unqueued >= 0:
-        mass = 0.0
-        while state < sizes.states and states.queues[state] == code:
+        mass, first = 0.0, code * sizes.patterns
+        while state < sizes.states and states.keys[state] >> 1 < first + sizes.patterns:
             mass += chances[state]
-            if states.pattern[state] >= 0:
-                admitting[states.pattern[state]] += chances[state]
+            admitting[(states.keys[state] >> 1) - first] += chances[state] * (1 - states.keys[state] % 2)
             state += 1
         _pick(model.longest_queue, sizes, digits, links)
         for k in range(sizes.links):

@@ -90,16 +90,21 @@ class Part:
         model, design = Model.of(self.system, rooms), own_design(self.system)
         flows, totals, solved = run(model, design, work)
         if not solved[0] and not work.size:
-            size = size_of(self.system, rooms)
-            if reason := size.refusal():
-                raise MethodError(f'The method "ctmc" does not fit: {reason}.')
-            work = Workspace.empty(self.system.shape, int(size.states), int(size.edges), int(size.patterns))
+            work = self._workspace(size_of(self.system, rooms))
             flows, totals, solved = run(model, design, work)
         if not solved[0]:
             target = ctmc_kernels.residual_target(model, work.layout)
             ctmc_stiff.finish(work.chain, work.size, work.elimination_work, target)
             ctmc_kernels.tally(model, work.layout, work.states, work.chain.vectors[SOLUTION], flows[0], totals[0])
         return work, flows[0], totals[0]
+
+    def _workspace(self, size: Size) -> Workspace:
+        if not (reason := size.refusal()):
+            try:
+                return Workspace.empty(self.system.shape, int(size.states), int(size.edges), int(size.patterns))
+            except MemoryError:
+                reason = f'memory ran out for its chain of {size.states:,.0f} states (use the method "simulation")'
+        raise MethodError(f'The method "ctmc" does not fit: {reason}.')
 
     def _follow_customers(self, work: Workspace, tagged: frozenset[str], totals: Floats) -> None:
         sizes = work.layout.sizes[0]

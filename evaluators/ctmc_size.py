@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc_arrays import MAX_DIGITS, VECTORS
+from flexdesign.evaluators.ctmc_arrays import MAX_CODES, MAX_DIGITS, VECTORS
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.system import System
 
@@ -33,7 +33,8 @@ class Size:
     @property
     def memory(self) -> float:
         """Bytes, as ctmc_arrays.Workspace takes them."""
-        return (16 + 8 * VECTORS) * self.states + 20 * self.edges + 8 * (self.pools + 2) * self.patterns
+        lists = 4 * max(0.0, self.edges - 7 * self.states)  # those of the builder that do not lie under the vectors
+        return lists + (12 + 8 * VECTORS) * self.states + 20 * self.edges + 8 * (self.pools + 2) * self.patterns
 
     @property
     def seconds(self) -> float:
@@ -105,7 +106,7 @@ def size_of(system: System, rooms: Floats) -> Size:
         return Size(uncounted=f"its chain has at least {least:.2g} states, and the limit is {MAX_STATES:,}")
     if (longest := capacity if binds else rooms.max()) > MAX_ROOM:
         return Size(uncounted=f"its chain must count to {longest:,.0f} customers, and the limit is {MAX_ROOM:,}")
-    if patterns > MAX_STATES or digits > MAX_DIGITS or codes >= 2.0**62:
+    if patterns > MAX_STATES or digits > MAX_DIGITS or patterns * codes >= MAX_CODES:
         rows = min(patterns * codes, 1e300)
         return Size(uncounted=f"its chain has {rows:.2g} combinations of busy servers and queues, too many to list")
     states, edges = _count(system, counts, rooms, int(capacity) + 1 if binds else 1)

@@ -51,7 +51,9 @@ class Queue:
     @classmethod
     def of(cls, work: Workspace, digit: np.void) -> "Queue":
         size = work.size
-        lengths = work.states.queues[:size] // digit["stride"] % (digit["limit"] + 1)
+        lengths = (
+            work.states.keys[:size] // (2 * work.layout.sizes["patterns"][0] * digit["stride"]) % (digit["limit"] + 1)
+        )
         edges = work.chain.edges(size)
         waits = lengths[edges[0]] > 0
         chances, outflow = np.maximum(work.chain.vectors[SOLUTION, :size], 0), work.chain.vectors[OUTFLOW, :size]

@@ -14,8 +14,7 @@ import numpy as np
 from benchmarks.harness import Row, cpu_seconds
 
 LOAD, ROOM = 0.9, 4
-# Storm's Python interface cannot set its solver's precision, which is 1e-6.
-AGREEMENT = 1e-6
+AGREEMENT = 1e-9
 
 
 class Run(NamedTuple):
@@ -61,12 +60,12 @@ def prism_model(size: int, even: bool) -> str:
     for i, (arrival, service) in enumerate(zip(arrivals, services, strict=True)):
         after, before = (i + 1) % size, (i - 1) % size
         lines += [
-            f"[] b{i}=0 -> {arrival:.6f} : (b{i}'=1);",
-            f"[] b{i}=1 & b{after}=0 -> {arrival:.6f} : (b{after}'=1);",
-            f"[] b{i}=1 & b{after}=1 & q{i}<{ROOM} -> {arrival:.6f} : (q{i}'=q{i}+1);",
-            f"[] q{i}>0 -> {service} : (q{i}'=q{i}-1);",
-            f"[] q{i}=0 & q{before}>0 -> {service} : (q{before}'=q{before}-1);",
-            f"[] q{i}=0 & q{before}=0 & b{i}=1 -> {service} : (b{i}'=0);",
+            f"<> b{i}=0 -> {arrival:.6f} : (b{i}'=1);",
+            f"<> b{i}=1 & b{after}=0 -> {arrival:.6f} : (b{after}'=1);",
+            f"<> b{i}=1 & b{after}=1 & q{i}<{ROOM} -> {arrival:.6f} : (q{i}'=q{i}+1);",
+            f"<> q{i}>0 -> {service} : (q{i}'=q{i}-1);",
+            f"<> q{i}=0 & q{before}>0 -> {service} : (q{before}'=q{before}-1);",
+            f"<> q{i}=0 & q{before}=0 & b{i}=1 -> {service} : (b{i}'=0);",
         ]
     served = "+".join(f"{service}*b{j}" for j, service in enumerate(services))
     return "\n".join(["ctmc", "module system", *lines, "endmodule", f'rewards "served" true : {served}; endrewards'])
@@ -85,12 +84,12 @@ def storm(size: int, even: bool) -> Run:
     with TemporaryDirectory() as folder:
         path = Path(folder) / "chain.sm"
         path.write_text(prism_model(size, even))
-        program = stormpy.parse_prism_program(path, prism_compatibility=True)
+        program = stormpy.parse_prism_program(path)
     building, model = cpu_seconds(lambda: stormpy.build_model(program))
     solving, result = cpu_seconds(
         lambda: stormpy.analysis.compute_steady_state_distribution(model, environment=setting)
     )
-    chances, served = result.get_values(), model.reward_models["served"].state_rewards
+    chances, served = result.get_value_vector(), model.reward_models["served"].state_rewards
     return Run(building + solving, len(chances), np.dot(chances, served))
 
 
