@@ -45,7 +45,8 @@ class Tree:
     floor only by rounding (a few parts in 10⁹) counts as a tie, and is not handed out. Of the designs that differ only
     by a relabelling of identical classes or pools, some are left out, but never all.
 
-    With `any_policy`, the bounds hold under every policy. Without, they hold under that of `problem.system` alone.
+    The bounds hold under every policy, but ranks can tell identical classes apart. So where the search may choose the
+    ranks, relabellings are left out only without `any_policy`: the proof then covers the policy of `problem.system`.
     """
 
     def __init__(self, problem: Problem, any_policy: bool = True) -> None:
@@ -54,7 +55,6 @@ class Tree:
         self._screen = Screen(problem)
         order = np.argsort(-problem.mean_demand, kind="stable")
         self._free = [(int(i), int(j)) for i in order for j in np.flatnonzero(problem.free[i])]
-        # Ranks that the search may yet choose can tell identical classes apart.
         self._symmetry = Symmetry(problem, order, not (any_policy and problem.optimize_policy))
         required = problem.required.sum(axis=1)
         lacking = np.maximum(self._screen.queues.fewest_links() - required, 0)
