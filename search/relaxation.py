@@ -69,6 +69,9 @@ def _with_headroom(program: FlowProgram, prices: Floats) -> list[Bools | None]:
     n, m = problem.system.shape
     if min(problem.max_links, problem.max_skills * m) >= 2 * n:
         found.append(design(0.8, link_share=0.6))
+    if all(matrix is None for matrix in found):
+        program.try_harder()
+        found.append(design(0.01))
     return found
 
 

@@ -233,6 +233,12 @@ class FlowProgram:
         highs.changeColsCost(len(costs), every, costs)
         return float(least)
 
+    def try_harder(self) -> None:
+        """Switch on the solver's dearer heuristics."""
+        for option in _LEAN:
+            if option.startswith("mip_heuristic"):
+                self._highs.setOptionValue(option, True)
+
     def derate(self, load: float, link_share: float) -> None:
         """Let each pool work this share of its time, and each link of a class with a choice carry this share of it."""
         self._highs.changeColBounds(self._load.index, 0, load)
