@@ -26,7 +26,7 @@ def evaluate(
     """
     settings = checked_settings(seed, precision, workers)
     system = System.of(scenario)
-    return evaluation_of(scenario, system, measure_cases(system, demands(scenario), method, settings))
+    return evaluation_of(scenario, system, measure_cases(system, demands(scenario), method, settings), seed)
 
 
 def checked_settings(seed: int, precision: float, workers: int) -> Settings:
@@ -50,8 +50,12 @@ def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, 
     return parts
 
 
-def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
-    """The evaluation that the measures of every demand case add up to."""
+def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures], seed: int | None = None) -> Evaluation:
+    """The evaluation that the measures of every demand case add up to. Give `seed` if `evaluate` would repeat them."""
+    return replace(_combined(scenario, system, parts), seed=seed if any(part.replications for part in parts) else None)
+
+
+def _combined(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
     cases = demands(scenario)
     if not cases[0].name:
         return Evaluation.of(scenario, system, parts[0])

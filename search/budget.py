@@ -9,6 +9,11 @@ from flexdesign.evaluators.jit import compile_seconds
 from flexdesign.model.errors import InputError
 
 
+def require_time_limit(time_limit: float | None) -> None:
+    if time_limit is not None and not 0 < time_limit < math.inf:
+        raise InputError(f"time_limit must be a number of seconds above 0, not {time_limit}.")
+
+
 def _clock() -> float:
     return time.monotonic() - compile_seconds()
 
@@ -42,8 +47,7 @@ class Budget:
 
     @classmethod
     def of(cls, time_limit: float | None, max_evaluations: int | None, default_work: float) -> "Budget":
-        if time_limit is not None and not 0 < time_limit < math.inf:
-            raise InputError(f"time_limit must be a number of seconds above 0, not {time_limit}.")
+        require_time_limit(time_limit)
         if max_evaluations is not None and max_evaluations < 1:
             raise InputError(f"max_evaluations must be 1 or more, not {max_evaluations}.")
         if max_evaluations:

@@ -18,10 +18,11 @@ from flexdesign.model.parts import Pick, Policy, PolicyName, Route
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, link_grid
 from flexdesign.model.tables import listed, show
+from flexdesign.search.budget import require_time_limit
 from flexdesign.search.compare_rows import Entry, benefit_measure, compared
 from flexdesign.search.comparison import ComparedDesign, Comparison
 from flexdesign.search.layouts import named_layouts
-from flexdesign.search.referee import attributed, by_kind, require_time_limit
+from flexdesign.search.referee import attributed, by_kind
 
 # Estimated seconds of simulation for a whole comparison, at a precision of 1%.
 WORK = 20.0
@@ -68,7 +69,9 @@ def compare(
             rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)
-    return Comparison(scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), _warnings(rows))
+    return Comparison(
+        scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, _warnings(rows)
+    )
 
 
 def _policy(text: str) -> Policy:

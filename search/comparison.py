@@ -53,6 +53,7 @@ class Comparison(Result):
     objective_name: str
     benefit_measure: str  # "throughput" or "mean_wait"
     designs: tuple[ComparedDesign, ...]
+    seed: int
     warnings: tuple[str, ...]
 
     def summary(self) -> list[str]:

@@ -59,7 +59,9 @@ class Confirmer:
             stated = System.of(scenario)
             try:
                 parts = measure_cases(stated, self.problem.cases, self.method, self.settings)
-                self._confirmed[key] = Confirmed(stated, parts, evaluation_of(scenario, stated, parts))
+                self._confirmed[key] = Confirmed(
+                    stated, parts, evaluation_of(scenario, stated, parts, self.settings.seed)
+                )
             except (UnstableError, MethodError) as error:
                 self._confirmed[key], self.reasons[key] = None, str(error)
         return self._confirmed[key]

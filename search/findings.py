@@ -13,10 +13,11 @@ from flexdesign.model.result import known
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed, show
 from flexdesign.search.aims import OwnObjective
+from flexdesign.search.changes import changes_from
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.pipeline import Search
 from flexdesign.search.problem import Problem
-from flexdesign.search.recommendation import Change, Design, DesignPolicy, measure_name
+from flexdesign.search.recommendation import Design, DesignPolicy, measure_name
 from flexdesign.search.trials import TOP, Trials, identity
 from flexdesign.search.worth import Worths, weigh_links
 
@@ -52,7 +53,7 @@ def findings(
         today=problem.scenario,
         matrix=frozen(winner.system.matrix),
         policy=DesignPolicy.of(winner.system),
-        changes=_changes(problem, winner.system.matrix),
+        changes=changes_from(problem.scenario, winner.system.matrix),
         objective_name=problem.objective.name,
         objective=sign * score + 0.0,
         objective_half_width=width or None,
@@ -80,15 +81,6 @@ def _today(confirm: Confirmer) -> tuple[Confirmed | None, list[str]]:
     system = confirm.problem.system
     today = confirm(system)
     return today, [] if today else [f"Today's design: {confirm.reasons[identity(system)].splitlines()[0]}"]
-
-
-def _changes(problem: Problem, matrix: Bools) -> tuple[Change, ...]:
-    system, costs = problem.system, problem.objective.link_costs
-    cells = [*np.argwhere(matrix & ~system.matrix), *np.argwhere(system.matrix & ~matrix)]
-    return tuple(
-        Change("add" if matrix[i, j] else "drop", system.class_names[i], system.pool_names[j], float(costs[i, j]))
-        for i, j in cells
-    )
 
 
 def _broken_limits(problem: Problem) -> list[str]:

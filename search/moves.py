@@ -29,12 +29,16 @@ def link_neighbours(problem: Problem, matrix: Bools) -> Bools:
     # Past this size one step would take more memory than a search has time to use, so swaps are thinned evenly.
     every = max(1, len(added) * len(dropped) * matrix.size // _MOST_CELLS)
     swapped = (dropped[:, None] | (added[::every] ^ matrix)[None]).reshape(-1, *matrix.shape)
-    found = np.concatenate([added, dropped, swapped, _trades(matrix), _trades(matrix.T).transpose(0, 2, 1)])
+    found = np.concatenate([added, dropped, swapped, trades(matrix)])
     return found[problem.admits(found)]
 
 
-def _trades(matrix: Bools) -> Bools:
-    """The matrices in which two different rows have changed places."""
+def trades(matrix: Bools) -> Bools:
+    """The matrices in which two classes, or two pools, have traded all their links."""
+    return np.concatenate([_row_trades(matrix), _row_trades(matrix.T).transpose(0, 2, 1)])
+
+
+def _row_trades(matrix: Bools) -> Bools:
     one, other = np.nonzero(np.triu((matrix[:, None] != matrix).any(axis=2)))
     traded, each = np.repeat(matrix[None], len(one), axis=0), np.arange(len(one))
     traded[each, one], traded[each, other] = matrix[other], matrix[one]

@@ -17,7 +17,7 @@ from flexdesign.search.aims import boundable
 from flexdesign.search.annealing import Annealer
 from flexdesign.search.board import Board
 from flexdesign.search.breeding import breed
-from flexdesign.search.budget import Budget
+from flexdesign.search.budget import Budget, Meter
 from flexdesign.search.crew import Crew
 from flexdesign.search.descent import descend, try_policies
 from flexdesign.search.judge import Judge
@@ -36,6 +36,8 @@ Proof = Literal["links", "priorities", "all"]
 # Cycles without an improvement after which a search with no time limit stops.
 _PATIENCE = {"work": 6, "evaluations": 20, "seconds": np.inf}
 _CYCLES = 6
+# Estimated seconds for screening: a share of the search's, or so many for each simulation allowed; and the most.
+_SCREENING_SHARE, _SCREENING_PER_RUN, _MOST_SCREENING = 0.2, 0.002, 10.0
 # Past this many seconds a design, a batch fills with fewer walkers.
 _DEAR = 2e-5
 
@@ -219,7 +221,7 @@ class Search:
         )
         if not known and "screening" not in self.skip:
             with board.stage("screening"):
-                known = [problem.system.with_matrix(matrix) for matrix in self._from_twin(budget.share(0.2))]
+                known = [problem.system.with_matrix(matrix) for matrix in self._from_twin(budget)]
         with board.stage("first designs"):
             resumed = [system for system in self.starts[-3:] if problem.admits(system.matrix)]
             self.race.enter([*resumed, *known, *map(problem.system.with_matrix, self.first)], budget)
@@ -227,7 +229,10 @@ class Search:
             with board.stage("racing"):
                 self.race.improve(budget)
 
-    def _from_twin(self, budget: Budget) -> list[Bools]:
+    def _from_twin(self, whole: Budget) -> list[Bools]:
+        """A simpler model's evaluations cost next to nothing beside simulations, so they have a meter of their own."""
+        work = _SCREENING_SHARE * whole.left if whole.pace != "evaluations" else whole.left * _SCREENING_PER_RUN
+        budget = Budget(Meter(), "work", min(work, _MOST_SCREENING), _SCREENING_SHARE * whole.deadline)
         for twin, method in twins(self.problem) if self.problem.free.any() else ():
             search = Search(twin, method, budget, self.crew, self.seed, skip=frozenset({"proof", "optuna"}))
             if search.homes:

@@ -12,7 +12,7 @@ from flexdesign.model.system import System
 from flexdesign.search.board import Board
 from flexdesign.search.budget import Budget
 from flexdesign.search.hints import Hints
-from flexdesign.search.moves import policy_variants, rank_neighbours, with_free_ranks
+from flexdesign.search.moves import policy_variants, rank_neighbours, trades, with_free_ranks
 from flexdesign.search.screen import Screen
 from flexdesign.search.trials import GROWTH, TOP, Trial, Trials, identity
 from flexdesign.search.verdicts import Candidate
@@ -20,6 +20,7 @@ from flexdesign.search.verdicts import Candidate
 _FIELD = 16
 _ATTEMPTS = 30
 _PATIENCE = 10
+_MOST_PAIRS_TO_TRADE = 400
 # The share of a 95% half-width by which a challenger must lead: about one standard error.
 _LEAD = 0.5
 _CAUTIOUS_MARGINS = 3.0
@@ -99,6 +100,9 @@ class Race:
         if problem.free.any():
             measures = expected(leader.parts, [case.weight for case in problem.cases])
             hints = Hints(problem, system, measures, self.prices)
+            if stalled and system.matrix.size <= _MOST_PAIRS_TO_TRADE:
+                traded = generator.permutation(trades(system.matrix))
+                field += map(system.with_matrix, traded[problem.admits(traded)][: _FIELD // 4])
             most = max(1, system.matrix.sum() // 12) + stalled // 4
             for _ in range(_ATTEMPTS):
                 if len(field) >= _FIELD:

@@ -1,7 +1,6 @@
 """The result of `design`."""
 
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
 from flexdesign.search.board import Stage
+from flexdesign.search.changes import Change
 from flexdesign.search.worth import LinkWorth
 
 _ROUTES = {
@@ -92,14 +92,6 @@ class DesignPolicy:
 def _order(ranks: Ints, names: tuple[str, ...]) -> str:
     tiers = ([names[k] for k in np.flatnonzero(ranks == rank)] for rank in range(1, ranks.max() + 1))
     return ", then ".join(listed(tier, len(tier), "or") for tier in tiers)
-
-
-@dataclass(frozen=True)
-class Change:
-    action: Literal["add", "drop"]
-    customer_class: str
-    server: str
-    cost: float
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -10,7 +10,7 @@ from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.demand import Demand, expected
-from flexdesign.model.errors import InputError, MethodError, UnstableError
+from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.goals import ServiceTargets
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.stability import can_be_stable, load_limit
@@ -184,11 +184,6 @@ def by_kind(notes: Iterable[tuple[str, str]]) -> list[tuple[list[str], str]]:
 def attributed(sources: Sequence[str], note: str) -> str:
     """A warning, after the name of its first source and of others that gave one like it."""
     return f"{sources[0]}{f' (and likewise {listed(sources[1:])})' * (len(sources) > 1)}: {note}"
-
-
-def require_time_limit(time_limit: float | None) -> None:
-    if time_limit is not None and not 0 < time_limit < np.inf:
-        raise InputError(f"time_limit must be above 0 seconds, not {time_limit}.")
 
 
 def require_real_load(method: auto.Method, study: str) -> None:

@@ -57,6 +57,7 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
         capacity_limit=capacity,
         today=today,
         losses=losses,
+        seed=seed,
         warnings=tuple(attributed(names, note) if names[0] else note for names, note in by_kind(study.warnings)),
     )
 

@@ -49,6 +49,7 @@ class Resilience(Result):
     capacity_limit: Limit | None  # where some classes' whole demand fills their pools, whether or not they can leave
     today: Standing
     losses: tuple[Standing, ...]
+    seed: int
     warnings: tuple[str, ...]
 
     def summary(self) -> list[str]:

@@ -9,16 +9,18 @@ import numpy as np
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings, evaluation_of, measure_cases
 from flexdesign.evaluators.protocol import ALL_MEASURES
-from flexdesign.model.arrays import Bools, frozen
+from flexdesign.model.arrays import frozen
 from flexdesign.model.demand import Demand, demands
 from flexdesign.model.errors import InfeasibleError, InputError
 from flexdesign.model.evaluation import Evaluation
-from flexdesign.model.goals import TARGETS, Objective, ServiceTargets
+from flexdesign.model.goals import TARGETS, ServiceTargets
 from flexdesign.model.measures import Measures
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
+from flexdesign.search.budget import require_time_limit
+from flexdesign.search.changes import changes_from
 from flexdesign.search.problem import Problem
 from flexdesign.search.referee import (
     RUN_LENGTHS,
@@ -27,7 +29,6 @@ from flexdesign.search.referee import (
     by_kind,
     offered_servers,
     require_real_load,
-    require_time_limit,
     study_settings,
     verdict_of,
 )
@@ -35,7 +36,7 @@ from flexdesign.search.staff_bounds import Payroll, Workload
 from flexdesign.search.staff_counts import Allowance, Roster
 from flexdesign.search.staff_links import LinkSearch
 from flexdesign.search.staff_roster import cheapest_counts
-from flexdesign.search.staffing import CaseStaffing, LinkChange, OneFewer, Staffing
+from flexdesign.search.staffing import CaseStaffing, OneFewer, Staffing
 
 # Estimated seconds for looking beyond a first minimal answer: at the counts, at the links, and in all demand cases.
 COUNT_WORK, LINK_WORK, CASE_WORK = 10.0, 15.0, 15.0
@@ -69,7 +70,7 @@ def staff(
     planned = scenario.with_matrix(workload.system.matrix).with_counts(roster.counts)
     evaluation, missing = _evaluation(planned, workload, roster)
     each = _each_case(planned, workload, cases, overall if time_limit else Allowance.of(referee.meter, None, CASE_WORK))
-    changes = _changes(scenario, workload.system.matrix)
+    changes = changes_from(scenario, workload.system.matrix)
     figures = _figures(workload.offered, roster, evaluation)
     current, training = System.of(scenario).counts, sum(change.cost for change in changes)
     minimal = figures["minimal"] and all(case.minimal for case in each)
@@ -88,6 +89,7 @@ def staff(
         ),
         cases=each,
         flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
+        seed=seed,
         evaluations=referee.meter.evaluations,
         warnings=_warnings(workload, evaluation, missing, each) + (_UNCHECKED,) * (not minimal),
     )
@@ -206,15 +208,6 @@ def _figures(payroll: Payroll, roster: Roster, evaluation: Evaluation) -> dict[s
         "minimal": bool(len(roster.one_fewer) == (roster.counts > payroll.least).sum()),
         "evaluation": evaluation,
     }
-
-
-def _changes(scenario: Scenario, matrix: Bools) -> tuple[LinkChange, ...]:
-    costs = Objective.of(scenario).link_costs
-    return tuple(
-        LinkChange(action, scenario.class_names[i], scenario.server_names[j], float(costs[i, j]))
-        for action, links in (("add", matrix & ~scenario.matrix), ("drop", scenario.matrix & ~matrix))
-        for i, j in np.argwhere(links)
-    )
 
 
 def _warnings(

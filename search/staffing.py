@@ -11,6 +11,7 @@ from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
+from flexdesign.search.changes import Change
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,14 +36,6 @@ class CaseStaffing(HeadCounts):
 
 
 @dataclass(frozen=True)
-class LinkChange:
-    action: str  # "add" or "drop"
-    customer_class: str
-    server: str
-    cost: float
-
-
-@dataclass(frozen=True)
 class OneFewer:
     """Why a pool cannot spare a server."""
 
@@ -59,13 +52,14 @@ class Staffing(Result, HeadCounts):
     current_counts: Ints
     current_cost: float
     redesign: bool  # whether links were allowed to change
-    changes: tuple[LinkChange, ...]
+    changes: tuple[Change, ...]
     training_cost: float
     total_cost: float  # cost × horizon + training_cost
     one_fewer: tuple[OneFewer, ...]
     cases: tuple[CaseStaffing, ...]
     flexible_cost: float | None  # the cases' own costs, averaged by weight
     evaluations: int
+    seed: int
     warnings: tuple[str, ...]
 
     def summary(self) -> list[str]:

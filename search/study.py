@@ -19,7 +19,7 @@ from flexdesign.search.verdicts import Candidate
 FORMAT_VERSION = 1
 _NAME = "flexdesign"
 # A killed process can leave the journal locked. No write takes this many seconds.
-_STALE_LOCK = 2
+_STALE_LOCK = 3
 
 
 class Study:

@@ -79,6 +79,7 @@ class Evaluation(Result, Figures):
     half_widths: Figures | None
     cases: tuple[CaseEvaluation, ...] = ()
     worst_case: str | None = None
+    seed: int | None = None  # with which `evaluate` repeats a simulation
 
     @classmethod
     def of(cls, scenario: Scenario, system: System, measures: Measures) -> "Evaluation":

@@ -4,12 +4,22 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
+from flexdesign.search.budget import Budget
+from flexdesign.search.design import setup, solve
+from flexdesign.search.problem import Problem
 from tests.support import case, case_scenario
+
+
+def race(scenario, evaluations, seed=0, precision=0.01, workers=1):
+    """Without screening, whose simpler model would be the true one here."""
+    problem = Problem.of(scenario)
+    with setup(problem, "simulation", seed, precision, workers, None) as means:
+        return solve(problem, means, Budget.of(None, evaluations, 0), skip=frozenset({"screening"}))
 
 
 @pytest.fixture(scope="module")
 def raced():
-    return fd.design(case_scenario("design-links-4x4"), method="simulation", max_evaluations=400, seed=3)
+    return race(case_scenario("design-links-4x4"), 400, seed=3)
 
 
 def test_the_race_comes_close_to_the_true_optimum(raced):
@@ -26,7 +36,7 @@ def test_the_reported_value_is_that_of_a_fresh_evaluation(raced):
 
 
 def test_a_race_repeats_on_two_workers(raced):
-    again = fd.design(raced.today, method="simulation", max_evaluations=400, seed=3, workers=2)
+    again = race(raced.today, 400, seed=3, workers=2)
     assert again.to_dict() == raced.to_dict()
 
 
@@ -42,7 +52,7 @@ def test_simulated_worth_agrees_with_the_exact_one(raced):
 
 def test_targets_hold_in_truth():
     scenario = case_scenario("design-payoff-5x4")
-    found = fd.design(scenario, method="simulation", max_evaluations=200, precision=0.03)
+    found = race(scenario, 200, precision=0.03)
     truth = fd.evaluate(found.scenario, "fcfs")
     assert max(row.mean_wait for row in truth.classes) <= scenario.design.max_mean_wait
     assert truth.payoff > 0.95 * case("design-payoff-5x4")["expect"]["objective"]
@@ -73,3 +83,9 @@ def test_priorities_are_found_by_simulation_where_only_fcfs_is_exact():
     assert found.significant
     assert found.current.exact
     assert not found.proven_optimal
+
+
+def test_screening_hands_the_race_the_best_design_of_a_simpler_model():
+    found = fd.design(case_scenario("design-links-4x4"), method="simulation", max_evaluations=200)
+    assert fd.evaluate(found.scenario).throughput >= 0.999 * case("design-links-4x4")["expect"]["objective"]
+    assert found.stages[0].name == "screening"
