@@ -6,15 +6,19 @@ Every pair has a payoff and a cost, so the size is the number of pairs. To add a
 
 import tempfile
 from collections.abc import Callable
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
 
 from benchmarks.harness import cpu_seconds, print_table
+from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.files.loading import load
 from flexdesign.files.saving import save
+from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.scenario import Scenario
+from flexdesign.reports.export import export
+from flexdesign.reports.html import report
 
 USUAL = (60, 40)
 LARGER = ((600, 40), (60, 400))
@@ -46,12 +50,24 @@ def writing(suffix: str, scenario: Scenario, folder: Path) -> Callable[[], objec
     return partial(save, scenario, folder / f"scenario{suffix}", overwrite=True)
 
 
+def presenting(write: Callable[..., None], suffix: str, scenario: Scenario, folder: Path) -> Callable[[], object]:
+    return partial(write, _evaluation(scenario), folder / f"result{suffix}")
+
+
+@cache
+def _evaluation(scenario: Scenario) -> Evaluation:
+    return evaluate(scenario, "simulation", precision=0.5)
+
+
 JOBS: dict[str, Job] = {
     "Read TOML": partial(reading, ".toml"),
     "Read JSON": partial(reading, ".json"),
     "Read a workbook": partial(reading, ".xlsx"),
     "Read a folder of CSV": partial(reading, ""),
     "Write a workbook": partial(writing, ".xlsx"),
+    "Report an evaluation": partial(presenting, report, ".html"),
+    "Export it as a workbook": partial(presenting, export, ".xlsx"),
+    "Export it as CSV": partial(presenting, export, ".csv"),
 }
 
 

@@ -15,7 +15,7 @@ from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.content import method_rows, plan_tables, stated_scenario
 from flexdesign.reports.paths import AUTHOR, TABLE_COLUMN, require_export_path
 
-_WIDEST, _WIDEST_SUMMARY = 60, 110  # characters; longer text wraps
+_WIDEST_HEADING, _WIDEST, _WIDEST_SUMMARY = 13, 60, 110  # characters; longer text wraps
 _LINE_POINTS, _TALLEST_ROW = 15, 409
 
 
@@ -85,14 +85,16 @@ def _write_sheet(book: Any, sheet: Any, table: Table, widest: int) -> None:
     for k, (heading, numeric) in enumerate(zip(table.columns, table.numeric_columns(), strict=True)):
         cells: list[Value] = [row[k] for row in table.rows]  # type: ignore[misc]
         lengths = [cell_len(cell) if isinstance(cell, str) else 0 for cell in (heading, *cells)]
-        width = min(max(10, min(lengths[0], 24), *lengths[1:]), widest)
+        width = min(max(10, min(lengths[0], _WIDEST_HEADING), *lengths[1:]), widest)
         lines = [max(count, -(-length // width)) for count, length in zip(lines, lengths, strict=True)]
-        plain = {"valign": "top", "text_wrap": True, "align": "right" if numeric and cells else "left"}
+        plain = {"valign": "top", "text_wrap": True}
+        plain |= {"align": "right"} if numeric and cells else {"align": "left", "indent": int(k > 0)}
         style = book.add_format({**plain, "num_format": _number_format(cells, heading in table.shares)})
-        sheet.set_column(k, k, width + 3)
+        whole = book.add_format({**plain, "num_format": "#,##0"})
+        sheet.set_column(k, k, width + 4)
         write_cell(sheet, 0, k, heading, book.add_format({**plain, "bold": True, "bg_color": "#DDE6F0", "bottom": 1}))
         for row, cell in enumerate(cells, 1):
-            write_cell(sheet, row, k, cell, style)
+            write_cell(sheet, row, k, cell, whole if isinstance(cell, int) and heading not in table.shares else style)
     for row, count in enumerate(lines):
         if count > 1:
             sheet.set_row(row, min(count * _LINE_POINTS, _TALLEST_ROW))

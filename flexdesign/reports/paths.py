@@ -65,6 +65,7 @@ def _is_csv_export(path: Path) -> bool:
 
 
 def _is_workbook_export(path: Path) -> bool:
-    """A spreadsheet program puts its user's name here on saving, so a plan that someone worked on is kept."""
-    with zipfile.ZipFile(path) as book, book.open("docProps/core.xml") as properties:
-        return f"<cp:lastModifiedBy>{AUTHOR}<".encode() in properties.read(_HEAD_BYTES)
+    """A program that saves a workbook leaves its version or its user's name, so a plan that was worked on is kept."""
+    marks = {"core": f"<cp:lastModifiedBy>{AUTHOR}<", "app": "<AppVersion>12.0000<"}  # the version is XlsxWriter's
+    with zipfile.ZipFile(path) as book:
+        return all(mark.encode() in book.open(f"docProps/{part}.xml").read(_HEAD_BYTES) for part, mark in marks.items())

@@ -55,9 +55,7 @@ def test_bad_paths_are_refused_even_with_overwrite(name, write, require, tmp_pat
 def test_a_scenario_workbook_and_a_plan_that_someone_edited_are_kept(tmp_path):
     fd.save(scenario(), tmp_path / "scenario.xlsx")
     fd.export(result("check"), tmp_path / "plan.xlsx")
-    book = openpyxl.load_workbook(tmp_path / "plan.xlsx")
-    book.properties.lastModifiedBy = "planner"
-    book.save(tmp_path / "plan.xlsx")
+    openpyxl.load_workbook(tmp_path / "plan.xlsx").save(tmp_path / "plan.xlsx")
     for name in ("scenario.xlsx", "plan.xlsx"):
         with pytest.raises(fd.InputError, match="already exists"):
             fd.export(result("check"), tmp_path / name)
