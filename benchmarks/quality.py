@@ -1,4 +1,4 @@
-"""The search's quality: python -m benchmarks.quality gaps|stages|cases|proofs|large|record [SECONDS]
+"""The search's quality: python -m benchmarks.quality gaps|stages|cases|large|record [SECONDS]
 
 Every run has one core and a limit in wall time, so use a quiet machine. Runs go side by side on its cores.
 """
@@ -104,24 +104,6 @@ def cases(seconds: float = 20) -> None:
     print_table(["Case", "Best known", "Worst seed", "Best seed", "Reached"], rows)
 
 
-def _proof_row(kind: str, room: int | None, links: int, seconds: float) -> list[object]:
-    scenario = instance(f"{kind}-5x5")
-    if room is not None:
-        scenario = scenario.replace(classes=[{**dict(row), "waiting_room": room} for row in scenario.classes])
-    start = time.monotonic()
-    found = fd.design(scenario, max_links=links, max_skills=None, time_limit=seconds)
-    outcome = "proven" if found.proven_optimal else f"gap {found.gap / found.objective:.1%}"
-    return [kind, room or "unlimited", links, f"{found.evaluations:,}", f"{time.monotonic() - start:.1f}", outcome]
-
-
-def proofs(seconds: float = 60) -> None:
-    """5 × 5 problems with a link budget."""
-    problems = [(kind, room, links) for kind in ("throughput", "payoff-rate") for room in (1, 2) for links in (8, 10)]
-    problems += [(kind, None, links) for kind in ("payoff", "wait") for links in (10, 12)]
-    rows = _each(_proof_row, *zip(*problems, strict=True), [seconds] * len(problems))
-    print_table(["Objective", "Waiting room", "Links", "Evaluations", "Seconds", "Outcome"], rows)
-
-
 def _chain_value(found: fd.Design) -> str:
     """The best chain with as many links, each simulated as the design was."""
     problem, values = Problem.of(found.today), []
@@ -157,5 +139,5 @@ def record(seconds: float = 20) -> None:
 
 
 if __name__ == "__main__":
-    tables = {"gaps": gaps, "stages": stages, "cases": cases, "proofs": proofs, "large": size, "record": record}
+    tables = {"gaps": gaps, "stages": stages, "cases": cases, "large": size, "record": record}
     tables[sys.argv[1]](*map(float, sys.argv[2:3]), *([tuple(sys.argv[3:])] if sys.argv[3:] else []))

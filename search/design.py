@@ -97,11 +97,12 @@ def solve(
     explain: bool = True,
     skip: frozenset[str] = frozenset(),
 ) -> Design:
-    """Search, confirm and report. Without `explain`, links are not weighed."""
+    """Search, confirm and report. Without `explain`, the search is one of many: it shows no progress and weighs no links."""
     steered = with_objective(problem, "wait") if is_flat(problem) else problem
     search = Search(
         steered, means.method, budget, means.crew, means.settings.seed, starts, study.record if study else None, skip
     )
+    search.board.quiet = not explain
     interrupted = False
     try:
         _require_a_chance(search)

@@ -185,12 +185,12 @@ class Search:
 
     def _prove_first(self, budget: Budget) -> None:
         if not self.problem.optimize_policy or not self._can_rank():
-            self._prove_links(self.homes[0], budget.for_proof(1.0 if budget.is_default else 0.85))
+            self._prove_links(self.homes[0], budget.for_proof(1.0 if budget.is_default else 0.95))
         elif prove_priorities(self.judge, budget.for_proof(0.3)):
             self.proof = "priorities"
         else:
             for home in self.homes:
-                self._exhaust(home, budget.for_proof(0.03))
+                LinkProof(self.judge, home).attempt(budget.for_proof(0.03))
 
     def _prove_last(self, budget: Budget) -> None:
         if self.problem.optimize_policy and self._can_rank() and self.board.best:
@@ -203,19 +203,15 @@ class Search:
                 self.proof = None
 
     def _prove_links(self, system: System, budget: Budget) -> None:
-        if self._exhaust(system, budget):
+        if LinkProof(self.judge, system).attempt(budget):
             best = self.board.best.system if self.board.best else system
             self.proof = "links" if (best.route, best.pick) == (system.route, system.pick) else None
-
-    def _exhaust(self, system: System, budget: Budget) -> bool:
-        proof = LinkProof(self.judge, system)
-        return proof.fits(budget) and proof.run(replace(budget, limit=budget.limit + budget.is_default * budget.left))
 
     def _search_by_simulation(self, budget: Budget) -> None:
         problem = self.problem
         known = [candidate.system for candidate in self.board.elite[:3]]
         board = Board(problem, budget.meter, self.on_improvement)
-        board.stages = self.board.stages
+        board.stages, board.quiet = self.board.stages, self.board.quiet
         self.race = Race(
             Trials(problem, self.crew, self.seed), board, self.judge.screen, self.relaxation.prices, self.generator
         )

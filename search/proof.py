@@ -12,11 +12,15 @@ from flexdesign.search.budget import Budget
 from flexdesign.search.judge import Judge
 from flexdesign.search.listing import Listing, ranking_count, rankings
 from flexdesign.search.tree import Tree
+from flexdesign.search.verdicts import SCORE
 
 _LEAVES = 4096
 # Estimates for planning: the seconds of one node, and the cost of a ceiling as a share of an evaluation.
-_NODE = 2e-7
+_NODE = 1e-6
 _CEILING = 0.25
+# Under a time limit: a proof estimated at up to _DOUBT times the time left gets a trial of this share of it, and goes
+# on if it then looks to need at most _HOPE times what is left.
+_DOUBT, _TRIAL_SHARE, _HOPE = 4.0, 0.04, 1.3
 _MOST_MATRICES_TO_RANK = 1000
 
 
@@ -34,27 +38,46 @@ class LinkProof:
         self.bounder = (
             evaluator if isinstance(evaluator, BoundingEvaluator) and linear and len(problem.cases) == 1 else None
         )
+        self._unjudged = system.designs(np.zeros((0, *system.shape), dtype=bool))
         self.leaf_seconds = judge.model(system).seconds * (_CEILING if self.bounder else 1)
 
-    def fits(self, budget: Budget) -> bool:
-        """Whether the proof can be expected to end within the budget."""
-        leaves, nodes = self.tree.estimate(self.judge.board.floor, 0)
-        seconds = leaves * self.leaf_seconds + nodes * _NODE
-        each = self.judge.model(self.system).seconds
-        return seconds <= each * budget.evaluations_left(each)
+    def attempt(self, budget: Budget) -> bool:
+        """Whether every design was dealt with, so that none beats the board's best under this policy.
 
-    def run(self, budget: Budget) -> bool:
-        """Whether every design was dealt with. If so, none beats the board's best under this policy."""
+        A proof that cannot be expected to end within the budget is not begun, or is given up after a trial stretch.
+        """
+        each = self.judge.model(self.system).seconds
+        room, needed = each * budget.evaluations_left(each), self._seconds_needed()
+        if budget.is_default:
+            return needed <= room and self._run(replace(budget, limit=budget.limit + budget.left))
+        if budget.pace == "evaluations":
+            return needed <= room and self._run(budget)
+        if needed > _DOUBT * room:
+            return False
+        # Under a time limit the clock can correct the estimate.
+        meter = budget.meter
+        seconds, work = meter.seconds, meter.work
+        if self._run(budget.share(_TRIAL_SHARE)):
+            return True
+        pace = (meter.seconds - seconds) / max(meter.work - work, 1e-9)
+        return pace * self._seconds_needed() <= _HOPE * budget.left and self._run(budget)
+
+    def _seconds_needed(self) -> float:
+        leaves, nodes = self.tree.estimate(self.judge.board.floor, 0)
+        return leaves * self.leaf_seconds + nodes * _NODE
+
+    def _run(self, budget: Budget) -> bool:
         board, screened = self.judge.board, isinstance(self.tree, Tree)
         most = int(min(_LEAVES, max(16, 0.2 / self.leaf_seconds)))
-        while not self.tree.done:
+        while self._unjudged or not self.tree.done:
             if budget.spent:
                 return False
-            before = self.tree.nodes
-            designs = self._survivors(self.tree.leaves(board.floor, most), budget)
-            budget.charge(0, (self.tree.nodes - before) * _NODE)
-            if np.isnan(self.judge.verdicts(self.system, designs, budget, None if screened else -np.inf)).any():
-                return False
+            if not self._unjudged:
+                before = self.tree.nodes
+                self._unjudged = self._survivors(self.tree.leaves(board.floor, most), budget)
+                budget.charge(0, (self.tree.nodes - before) * _NODE)
+            found = self.judge.verdicts(self.system, self._unjudged, budget, None if screened else -np.inf)
+            self._unjudged = self._unjudged[np.isnan(found[:, SCORE])]
             board.report()
         return True
 

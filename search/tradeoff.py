@@ -179,7 +179,11 @@ class _Sweep:
         self.notes: list[str] = []
 
     def run(self, points: int) -> None:
-        self.designs.append(self._solve(self.problem, points))
+        try:
+            self.designs.append(self._solve(self.problem, points))
+        except InfeasibleError:
+            # Every other point depends on this one, so it gets a second and longer try.
+            self.designs.append(self._solve(self.problem, 2))
         barren = []
         try:
             levels = self._levels(_level(self.designs[0], self.against), points - 1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-import flexdesign
+from flexdesign import __version__
 from flexdesign.model.errors import InputError
 from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.result import Result
@@ -61,7 +61,7 @@ def method_rows(result: Result) -> list[tuple[str, str]]:
         rows.append(("Search", f"{result.evaluations:,} evaluations" + (f" ({stages})" if stages else "")))
     if (seed := getattr(result, "seed", None)) is not None:
         rows.append(("Seed", str(seed)))
-    return [*rows, ("Made by", f"flexdesign {flexdesign.__version__}")]
+    return [*rows, ("Made by", f"flexdesign {__version__}")]
 
 
 def _gloss(method: str) -> str:
