@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from flexdesign.model.arrays import Bools
 from flexdesign.model.evaluation import Evaluation
+from flexdesign.model.parts import Policy
 from flexdesign.model.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show
@@ -67,10 +68,18 @@ class Comparison(Result):
             lines.append(f"The targets are met by {listed(meeting, most=10)}.")
         elif any(row.missed_targets for row in rows):
             lines.append("No permitted design here is shown to meet the targets.")
+        load = "" if first.load is None else f" at load {show(first.load)}"
         if len(rows) < len(self.designs):
-            lines.append(f"This is at load {show(first.load)} under {first.policy}; the table has the rest.")
+            lines.append(f"This is{load} under {first.policy}; the table has the rest.")
+        elif any(self._differs(row.evaluation.scenario) for row in rows if row.evaluation and row.name != "optimised"):
+            lines.append(f"This is{load} under {first.policy}.")
         bases = dict.fromkeys(row.evaluation.basis for row in self.designs if row.evaluation)
         return lines + [f"Method: {'; '.join(bases)}."] * bool(bases)
+
+    def _differs(self, evaluated: Scenario) -> bool:
+        """Whether a row was evaluated at another load, or under another policy, than the scenario states."""
+        stated = self.scenario
+        return evaluated.classes != stated.classes or evaluated.policy != (stated.policy or Policy())
 
     def _enough(self, rows: list[ComparedDesign]) -> list[str]:
         word, pooled = _MEASURE_WORDS[self.benefit_measure], next((r for r in rows if r.name == "pooled"), None)
@@ -97,6 +106,8 @@ class Comparison(Result):
         who = ("Today's" if row.name == "today" else "The optimised") + f" design ({counted(row.links, 'link')})"
         if not row.evaluation:
             return f"{who} {'is unstable' if row.stable is False else 'could not be evaluated'}."
+        if row.cell(self.benefit_measure) is None:
+            return f"{who} leaves a class unserved."
         share = "" if row.benefit_share is None else f", which is {show(row.share_cell, True)} of pooling's benefit"
         return f"{who} has a {_MEASURE_WORDS[self.benefit_measure]} of {show(row.cell(self.benefit_measure))}{share}."
 

@@ -1,5 +1,6 @@
 """Who does the evaluating: this thread, this machine's cores or a Dask cluster. The answer is the same."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -9,6 +10,8 @@ from typing import Any
 from flexdesign.model.errors import InputError
 
 _CONNECT_SECONDS = 10
+# The estimated seconds of the least work worth handing over, and the most shares for one worker.
+_LEAST_SHARE, _SHARES_EACH = 2e-3, 6
 
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
@@ -22,9 +25,11 @@ class Crew:
     size: int = 1
     run: Runner = _in_turn  # a task's results, in the order of the items
 
-    def slices(self, count: int) -> list[slice]:
-        """`count` things in even shares, none of them empty."""
-        shares = min(self.size, count)
+    def slices(self, count: int, seconds_each: float) -> list[slice]:
+        """`count` things in even shares. Costs vary, so a worker gets several shares where each is worth sending."""
+        worth = int(count * seconds_each / _LEAST_SHARE)
+        shares = 1 if self.size == 1 else max(1, min(count, worth, _SHARES_EACH * self.size))
+        shares -= shares % self.size if shares > self.size else 0
         return [slice(count * k // shares, count * (k + 1) // shares) for k in range(shares)]
 
 
@@ -49,14 +54,25 @@ def hire(workers: int, cluster: Any = None, compiled: bool = True) -> Iterator[C
 def _with_threads(
     threads: ThreadPoolExecutor, size: int, task: Callable[[Any], Any], items: Sequence[Any]
 ) -> list[Any]:
-    """The calling thread takes its share too, which saves waking it."""
-    futures = {k: threads.submit(task, item) for k, item in enumerate(items) if k % size != size - 1 and len(items) > 1}
-    try:
-        own = {k: task(item) for k, item in enumerate(items) if k not in futures}
-        return [futures[k].result() if k in futures else own[k] for k in range(len(items))]
-    finally:
-        for future in futures.values():
-            future.cancel()
+    """Each thread takes the next item when it is free. The calling thread works too, which saves waking it."""
+    left, results = deque(enumerate(items)), [None] * len(items)
+
+    def work() -> None:
+        try:
+            while True:
+                try:
+                    k, item = left.popleft()
+                except IndexError:
+                    return
+                results[k] = task(item)
+        finally:
+            left.clear()  # after an error or Ctrl-C, the others stop too
+
+    others = [threads.submit(work) for _ in range(min(size, len(items)) - 1)]
+    work()
+    for other in others:
+        other.result()
+    return results
 
 
 @contextmanager

@@ -97,7 +97,7 @@ def solve(
     explain: bool = True,
     skip: frozenset[str] = frozenset(),
 ) -> Design:
-    """Search, confirm and report. Without `explain`, the search is one of many: it shows no progress and weighs no links."""
+    """Search, confirm and report. Without `explain` it is one of many, and shows no progress and weighs no links."""
     steered = with_objective(problem, "wait") if is_flat(problem) else problem
     search = Search(
         steered, means.method, budget, means.crew, means.settings.seed, starts, study.record if study else None, skip

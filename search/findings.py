@@ -86,8 +86,8 @@ def _today(confirm: Confirmer) -> tuple[Confirmed | None, list[str]]:
 def _broken_limits(problem: Problem) -> list[str]:
     matrix = problem.system.matrix
     faults = {
-        f"there are more than max_links = {problem.max_links} links": matrix.sum() > problem.max_links,
-        f"a pool has more than max_skills = {problem.max_skills} skills": matrix.sum(axis=0).max() > problem.max_skills,
+        f"there are more links than max_links = {problem.max_links}": matrix.sum() > problem.max_links,
+        f"a pool has more skills than max_skills = {problem.max_skills}": matrix.sum(axis=0).max() > problem.max_skills,
         "a forbidden link is in use": (matrix & ~problem.allowed).any(),
         "a required link is missing": (problem.required & ~matrix).any(),
     }

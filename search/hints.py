@@ -21,7 +21,8 @@ class Hints:
         reach = np.minimum(measures.arrival_rates[:, None], system.rates * system.counts)
         relief = _need(problem, measures)[:, None] * spare * reach * distance / (1 + reach * distance / 10)
         # flow · resistance is 1 for a link that nothing can stand in for, and near 0 for one with good detours.
-        slack = np.clip(1 - flows * distance, 0.01, 1) / (flows + 0.1 * flows[system.matrix].mean() + _TINY)
+        mean_flow = flows[system.matrix].mean() if system.matrix.any() else 0.0
+        slack = np.clip(1 - flows * distance, 0.01, 1) / (flows + 0.1 * mean_flow + _TINY)
         merit = np.exp(3 * np.minimum(prices, 0) / (prices.std() + _TINY))
         even = np.ones(system.shape)
         self.lines = [(relief**2, slack**2), (relief**3, slack), (even, even)]

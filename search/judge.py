@@ -126,7 +126,7 @@ class Judge:
     def evaluate(self, system: System, designs: Designs) -> Floats:
         model = self.model(system)
         task = partial(_evaluate, self.problem, model.evaluator, model.widest, self._settings)
-        results = self.crew.run(task, [designs[part] for part in self.crew.slices(len(designs))])
+        results = self.crew.run(task, [designs[part] for part in self.crew.slices(len(designs), model.seconds)])
         for _, exact, warnings in results:
             self.exact &= exact
             self.warnings |= dict.fromkeys(warnings)

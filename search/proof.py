@@ -90,7 +90,7 @@ class LinkProof:
         (widest,) = self.judge.model(self.system).widest
         weights = problem.objective.flow_weights(demand)
         floors = floor + (matrices * problem.objective.link_weights).sum(axis=(1, 2))
-        chunks = [(designs[part], floors[part]) for part in self.judge.crew.slices(len(designs))]
+        chunks = [(designs[part], floors[part]) for part in self.judge.crew.slices(len(designs), self.leaf_seconds)]
         ceilings = self.judge.crew.run(lambda chunk: bounder.ceilings(widest, chunk[0], weights, chunk[1]), chunks)
         budget.charge(0, len(designs) * self.leaf_seconds)
         return designs[~(np.concatenate(ceilings) < floors)]

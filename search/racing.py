@@ -17,8 +17,10 @@ from flexdesign.search.screen import Screen
 from flexdesign.search.trials import GROWTH, TOP, Trial, Trials, identity
 from flexdesign.search.verdicts import Candidate
 
-_FIELD = 16
+_FIELD = 24
 _ATTEMPTS = 30
+# After this many proposals in a row that are old or not admissible, the neighbourhood is taken as used up.
+_BARREN = 96
 _PATIENCE = 10
 _MOST_PAIRS_TO_TRADE = 400
 # The share of a 95% half-width by which a challenger must lead: about one standard error.
@@ -103,13 +105,14 @@ class Race:
             if stalled and system.matrix.size <= _MOST_PAIRS_TO_TRADE:
                 traded = generator.permutation(trades(system.matrix))
                 field += map(system.with_matrix, traded[problem.admits(traded)][: _FIELD // 4])
-            most = max(1, system.matrix.sum() // 12) + stalled // 4
+            most, barren = max(1, system.matrix.sum() // 12) + stalled // 4, 0
             for _ in range(_ATTEMPTS):
-                if len(field) >= _FIELD:
+                if len(field) >= _FIELD or barren >= _BARREN:
                     break
                 sizes = np.exp(generator.uniform(0, np.log(most + 1), _FIELD - len(field))).astype(int)
                 matrices = np.array([hints.propose(size, generator) for size in sizes])
                 matrices = matrices[problem.admits(matrices)]
                 tried = [system.with_matrix(matrix) for matrix in matrices[self.screen.stable(matrices)]]
-                field += [one for one in tried if identity(one) not in self._seen]
+                fresh = [one for one in tried if identity(one) not in self._seen]
+                field, barren = field + fresh, 0 if fresh else barren + len(sizes)
         return [one for one in field if identity(one) not in self._seen]

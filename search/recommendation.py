@@ -187,7 +187,8 @@ class Design(Result):
         if self.gain and self.current_objective:
             text += f" ({abs(self.gain / self.current_objective):.1%} {'better' if self.gain > 0 else 'worse'})"
         sentences = [f"{text}."]
-        if changed and self.worth_measure != self.objective_name and self.current.mean_wait:
+        decided_by_wait = self.worth_measure != self.objective_name or (not self.gain and self.objective_name != "wait")
+        if changed and decided_by_wait and self.current.mean_wait and self.evaluation.mean_wait is not None:
             before, after = (show(one.cell("mean_wait")) for one in (self.current, self.evaluation))
             sentences.append(f"The mean wait goes from {before} to {after}{self._unit}.")
         if len(self.current_misses) > 1:

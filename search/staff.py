@@ -126,8 +126,9 @@ def _require_attainable(workload: Workload) -> None:
 
 
 def _require_links(workload: Workload, advice: str) -> None:
-    has_target = ~np.isnan(workload.referee.targets.limits).all(axis=0)
-    stranded = ((has_target & (workload.peak > 0)) | workload.musts.any(axis=0)) & ~workload.links.any(axis=1)
+    system, limits_wait = workload.system, ~np.isnan(workload.referee.targets.limits[0])
+    stuck = limits_wait & (workload.peak > 0) & (system.rooms > 0) & ~system.abandons
+    stranded = (stuck | workload.musts.any(axis=0)) & ~workload.links.any(axis=1)
     if stranded.any():
         names = listed(np.array(workload.system.class_names)[stranded])
         raise InfeasibleError(f"No pool that may have servers has the skill for {names}. {advice}")
@@ -222,6 +223,9 @@ def _warnings(
     if unguarded.any():
         names = listed(np.array(workload.system.class_names)[unguarded])
         notes.append(f"No target covers {names}, so the counts may serve them poorly.")
+    if (unserved := (workload.peak > 0) & ~System.of(evaluation.scenario).links.any(axis=1)).any():
+        names = listed(np.array(workload.system.class_names)[unserved])
+        notes.append(f"These counts serve none of {names}. Set max_loss to rule that out.")
     if missing:
         notes.append(
             f"These counts meet the targets on average, but not in {listed(missing)}. "

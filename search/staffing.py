@@ -64,7 +64,9 @@ class Staffing(Result, HeadCounts):
 
     def summary(self) -> list[str]:
         pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
-        staff = counted(int(self.counts.sum()), "server") + (f" ({listed(pools)})" if len(self.counts) > 1 else "")
+        staff = counted(int(self.counts.sum()), "server") + (
+            f" ({listed(pools)})" if pools and len(self.counts) > 1 else ""
+        )
         lines = [f"Staff {staff}, at a cost of {show(self.cost)}. Today's counts cost {show(self.current_cost)}."]
         if (self.head_counts != self.counts).any():
             lines.append(
@@ -92,10 +94,11 @@ class Staffing(Result, HeadCounts):
             return []
         where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
         totals = [int(case.counts.sum()) for case in self.cases]
-        return [
-            f"These counts meet the targets {where} {counted(len(self.cases), 'demand case')}. Staffed one by one, the "
-            f"cases need {min(totals):,} to {max(totals):,} servers, at a mean cost of {show(self.flexible_cost)}."
-        ]
+        needed = f"{min(totals):,} to " * (min(totals) < max(totals)) + counted(max(totals), "server")
+        met = f"These counts meet the targets {where} {counted(len(self.evaluation.cases), 'demand case')}."
+        if self.flexible_cost is None:
+            return [met]
+        return [f"{met} Staffed one by one, the cases need {needed}, at a mean cost of {show(self.flexible_cost)}."]
 
     def _assurance(self) -> str:
         if self.proven_optimal:

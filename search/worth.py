@@ -100,7 +100,8 @@ def _exactly(search: Search, system: System) -> Weigh:
 
     def weigh(cells: Bools) -> tuple[Floats, Floats, Floats]:
         found = search.judge.recall(system, system.designs(flips(system.matrix, cells)))
-        gains = own[WAIT] - found[:, WAIT] if by_wait else found[:, SCORE] - own[SCORE]
+        with np.errstate(invalid="ignore"):  # two designs that both leave a class unserved have no difference in wait
+            gains = own[WAIT] - found[:, WAIT] if by_wait else found[:, SCORE] - own[SCORE]
         noise = 1e-9 * abs(own[WAIT if by_wait else SCORE])
         return found, np.where(np.abs(gains) < noise, 0.0, gains), np.full(len(found), np.nan)
 

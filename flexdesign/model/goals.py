@@ -121,6 +121,8 @@ class ServiceTargets:
         phrases = []
         for k, i in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)]):
             value, limit = (show(float(grid[k, i]), share=k > 0) for grid in (reached, self.limits))
+            if value == limit and reached[k, i] != self.limits[k, i]:
+                value = f"just {'over' if reached[k, i] > self.limits[k, i] else 'under'} {limit}"
             found = "is never served" if np.isnan(reached[k, i]) else f"has a {TARGET_WORDS[k]} of {value}"
             phrases.append(f"{self.class_names[i]} {found} ({TARGETS[k]} is {limit})")
         return phrases

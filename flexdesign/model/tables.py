@@ -108,7 +108,7 @@ def show(cell: Cell, share: bool = False, digits: int = 4) -> str:
     if math.isnan(cell):
         return "-"
     if share:
-        return "<0.1%" if 1e-12 < cell < 0.0005 else f"{cell + 0.0:.1%}"
+        return "<0.1%" if 1e-12 < cell < 0.0005 else ">99.9%" if 0.9995 <= cell < 1 - 1e-9 else f"{cell:z.1%}"
     return f"{cell:,.0f}" if min(10**digits, 1000) - 0.5 <= abs(cell) < 1e15 else f"{cell + 0.0:.{digits}g}"
 
 
