@@ -42,10 +42,11 @@ class Simulation:
         return f"it takes up to {MAX_SERVERS:,} servers, and there are {servers:,}" if servers > MAX_SERVERS else None
 
     def cost(self, system: System) -> Cost:
-        # 1% on a mean wait takes about 40,000 relaxation times.
-        customers = 4e4 * max(settling.relaxing_customers(system), 40 * system.shape[0], 5 * system.counts.sum())
+        # 1% on a mean wait takes about 60,000 relaxation times.
+        customers = 6e4 * max(settling.relaxing_customers(system), 40 * system.shape[0], 5 * system.counts.sum())
         work = min(MAX_WORK, customers * effort(system))
-        return Cost(work * SECONDS_PER_CUSTOMER, RUNS * (112.0 * system.counts.sum() + 700 * system.links.sum()))
+        memory = RUNS * (120 * system.counts.sum() + 700 * system.links.sum())
+        return Cost(float(work * SECONDS_PER_CUSTOMER), float(memory))
 
     def gives(self, system: System) -> frozenset[str]:
         return ALL_MEASURES
@@ -76,7 +77,7 @@ class Simulation:
 
 def _least_batch(system: System, pairs: Bools | bool) -> float:
     """Shorter batches have means too skewed and too dependent for a t interval."""
-    return max(settling.filling_customers(system, pairs), 15 * settling.relaxing_customers(system))
+    return max(settling.filling_customers(system, pairs), 25 * settling.relaxing_customers(system))
 
 
 def _seeds(system: System, seed: int, count: int) -> list[np.uint64]:
@@ -112,10 +113,12 @@ def _fixed_length(layout: Layout, run: Run, customers: int) -> Measures:
 
 def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measures:
     """Lengthen every run until all have settled and the precision is reached, or the limit on work is."""
-    system, cells_per_batch = layout.system, 2
+    system, cells_per_batch, passes = layout.system, 2, 0
     limit = MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100) / layout.effort
     filling, all_batches = settling.filling_customers(system, system.links), RUNS * (BATCHES_PER_RUN + 1)
-    batch = max(2000, _least_batch(system, system.links))
+    # A long patience may never come into play, so it can claim only a part of the limit.
+    patient = min(settling.patient_customers(system), limit / all_batches / 8)
+    batch = max(2000, _least_batch(system, system.links), patient)
     cell = int(min(batch, limit / all_batches) / cells_per_batch) + 1
     while True:
         _extend(runs, cell, cells_per_batch * (BATCHES_PER_RUN + 1), settings.workers)
@@ -128,7 +131,9 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
         growing = settling.growing(queues)
         unsettled = growing | settling.unsettled(waited, cells_per_batch)
         errors = batches.errors(batches.measures())
-        if (errors.max() <= min(settings.precision, COARSEST) and not unsettled.any()) or arrived * 4 / 3 > limit:
+        # The first pass is often owed to an interval that is too narrow by chance.
+        passes = passes + 1 if errors.max() <= min(settings.precision, COARSEST) and not unsettled.any() else 0
+        if passes == 2 or arrived * 4 / 3 > limit:
             break
         if arrived > MAX_WORK / 10:
             log.info("Simulated %s customers: within %.2g%% so far.", f"{arrived:,}", 100 * errors.max())
