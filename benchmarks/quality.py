@@ -32,7 +32,7 @@ def search(name: str, seconds: float, seed: int, skip: tuple[str, ...] = ()) -> 
     """The score reached, and whether it is proven."""
     problem = Problem.of(instance(name))
     with setup(problem, "auto", seed, 0.01, 1, None) as means:
-        # A first short run loads the compiled kernels, as the baselines' first evaluation does.
+        # A first short run loads the compiled kernels, as the baselines do before their clock starts.
         for budget in (Budget.of(None, 20, 0), None):
             try:
                 found = solve(

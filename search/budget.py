@@ -8,6 +8,8 @@ from typing import Literal
 from flexdesign.evaluators.jit import compile_seconds
 from flexdesign.model.errors import InputError
 
+_SLICE = 0.2  # seconds
+
 
 def require_time_limit(time_limit: float | None) -> None:
     if time_limit is not None and not 0 < time_limit < math.inf:
@@ -85,6 +87,11 @@ class Budget:
     def evaluations_left(self, seconds_each: float) -> int:
         """About how many more evaluations of this cost there is room for."""
         return math.ceil(self.left if self.pace == "evaluations" else self.left / seconds_each)
+
+    def batch(self, seconds_each: float, workers: int) -> int:
+        """How many evaluations to make before the next look at the budget, and at Ctrl-C."""
+        size = workers * max(1, int(_SLICE / seconds_each))
+        return min(size, math.ceil(self.left)) if self.pace == "evaluations" else size
 
     def charge(self, evaluations: int, work: float) -> None:
         self.meter.evaluations += evaluations

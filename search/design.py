@@ -8,16 +8,16 @@ from typing import Any
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings
-from flexdesign.evaluators.protocol import Evaluator, Settings
+from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.search.aims import OwnObjective, OwnScore, boundable, is_flat, with_objective, with_own_objective
+from flexdesign.search.aims import OwnScore, boundable, is_flat, with_objective, with_own_objective
 from flexdesign.search.budget import Budget
 from flexdesign.search.confirmation import Confirmer, choose_winner
 from flexdesign.search.crew import Crew, hire
 from flexdesign.search.findings import findings
-from flexdesign.search.judge import needs_of
+from flexdesign.search.judge import needs_of, runs_own_code
 from flexdesign.search.pipeline import Search
 from flexdesign.search.problem import Problem
 from flexdesign.search.recommendation import Design
@@ -82,8 +82,7 @@ def setup(
     problem: Problem, method: auto.Method, seed: int, precision: float, workers: int, cluster: Any
 ) -> Iterator[Means]:
     settings = checked_settings(seed, precision, workers)
-    in_python = isinstance(problem.objective, OwnObjective) or not isinstance(method, str | Evaluator)
-    with hire(workers, cluster, compiled=not in_python) as crew:
+    with hire(workers, cluster, compiled=not runs_own_code(problem, method)) as crew:
         yield Means(method, settings, crew)
 
 

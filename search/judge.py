@@ -23,10 +23,8 @@ from flexdesign.search.verdicts import REJECTED, verdicts
 
 # Past this many seconds a design, a search gets further by simulating.
 _AFFORDABLE = 0.2
-# Work between two looks at the clock and at Ctrl-C, in estimated seconds.
-_SLICE = 0.2
 # What the search itself spends on a design, in seconds.
-_HANDLING = 2e-6
+_HANDLING, _OWN_OBJECTIVE = 2e-6, 5e-4
 # A design that takes less than this to evaluate is not bounded first.
 _WORTH_BOUNDING = 1.5e-5
 
@@ -36,6 +34,10 @@ class Priced:
     evaluator: Evaluator
     seconds: float  # for one design, over all demand cases
     widest: list[System]  # with every allowed link, in each demand case
+
+
+def runs_own_code(problem: Problem, method: auto.Method) -> bool:
+    return isinstance(problem.objective, OwnObjective) or not isinstance(method, str | Evaluator)
 
 
 def needs_of(problem: Problem) -> frozenset[str]:
@@ -56,6 +58,8 @@ class Judge:
         self._priced: dict[tuple[str, str], Priced | None] = {}
         self._memos: dict[tuple[str, str], Memo] = defaultdict(lambda: Memo(3))
         self._settings = settings_for(problem)
+        # What a user's function costs is unknown, so it is timed. The first batch is as small as can be.
+        self._timed = float(runs_own_code(problem, method))
 
     @cached_property
     def screen(self) -> Screen:
@@ -99,11 +103,14 @@ class Judge:
         fresh = unknown[np.sort(np.unique(slots[unknown], return_index=True)[1])]
         model = self.model(system)
         while len(fresh) and not budget.spent:
-            size = self.crew.size * max(1, int(_SLICE / model.seconds))
-            size = min(size, int(budget.left)) if budget.pace == "evaluations" else size
+            size, start = budget.batch(self._timed or model.seconds, self.crew.size), budget.meter.seconds
             now, fresh = fresh[:size], fresh[size:]
             batch = designs if len(now) == len(designs) else designs[now]
             memo.values[slots[now]] = judged = self.evaluate(system, batch)
+            if self._timed:
+                self._timed = max((budget.meter.seconds - start) * self.crew.size / len(now), _HANDLING)
+                if budget.pace == "seconds":
+                    self._priced[system.route, system.pick] = replace(model, seconds=self._timed / self.crew.size)
             budget.charge(len(now), len(now) * model.seconds)
             self.board.offer(system, batch, judged)
         found[live] = memo.values[slots]
@@ -155,10 +162,11 @@ class Judge:
                 methods = [auto.choose(systems[0], self.method, needs)]
             except MethodError:
                 return None
+        handling = _OWN_OBJECTIVE if isinstance(self.problem.objective, OwnObjective) else _HANDLING
         offers = [
             Priced(
                 evaluator,
-                _HANDLING + sum(_seconds(evaluator, system, self._settings.needs) for system in systems),
+                handling + sum(_seconds(evaluator, system, self._settings.needs) for system in systems),
                 systems,
             )
             for evaluator in methods

@@ -56,7 +56,7 @@ class Tradeoff(Result):
         methods = ", ".join(dict.fromkeys(point.design.evaluation.basis for point in self.points))
         worst, best = (f"{show(point.objective)} with {self._level(point)}" for point in (first, last))
         if first is last:
-            return [f"There is no trade-off: the best {name} is {best}.", f"Method: {methods}."]
+            return [f"No trade-off was found: the best {name} found is {best}.", f"Method: {methods}."]
         enough = self._level(self.enough)
         if self.enough is last:
             answer = f"Every step up to {enough} still pays."
@@ -199,7 +199,9 @@ class _Sweep:
         except KeyboardInterrupt:
             self.notes.append("The search was interrupted, so the front has fewer points.")
         if barren:
-            self.notes.append(f"No design met the targets with {_LIMITS[self.against]} at {listed(barren, last='or')}.")
+            self.notes.append(
+                f"No usable design was found with {_LIMITS[self.against]} at {listed(barren, last='or')}."
+            )
 
     def _levels(self, top: float, count: int) -> list[Any]:
         if self.against == "cost":
@@ -227,7 +229,8 @@ class _Sweep:
 
     def _solve(self, problem: Problem, searches_left: int) -> Design:
         whole = self.budget
-        part = max(whole.left / searches_left, whole.limit / 50, 1 if whole.pace == "evaluations" else 0)
+        part = max(whole.left / searches_left, whole.limit / 50)
+        part = max(int(part), 1) if whole.pace == "evaluations" else part
         budget = replace(
             whole,
             meter=Meter(),

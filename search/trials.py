@@ -64,8 +64,7 @@ class Trials:
         task = partial(_run, self.problem, settings, MARGINS * GROWTH ** ((level - TOP) / 2))
         found: list[Trial] = []
         while len(found) < len(systems) and not (budget and budget.spent):
-            size = self.crew.size * max(1, int(0.2 / self.seconds(level)))
-            size = min(size, int(budget.left)) if budget and budget.pace == "evaluations" else size
+            size = budget.batch(self.seconds(level), self.crew.size) if budget else len(systems)
             now = systems[len(found) : len(found) + size]
             for system, (verdict, parts) in zip(now, self.crew.run(task, now), strict=True):
                 found.append(Trial(Candidate(system, *verdict), parts))

@@ -52,3 +52,9 @@ def test_a_flat_objective_gives_way_to_waiting():
 def test_a_front_against_cost_needs_costs():
     with pytest.raises(fd.InputError, match="needs links with a cost"):
         fd.tradeoff(fd.Scenario.from_arrays(*RATES), "cost")
+
+
+@pytest.mark.parametrize("evaluations", [3, 7, 61])
+def test_a_budget_that_does_not_divide_evenly_gives_a_front(evaluations):
+    scenario = fd.Scenario.from_arrays(*RATES, np.eye(3), waiting_rooms=1, policy={"name": "H2"})
+    assert fd.tradeoff(scenario, max_evaluations=evaluations).points
