@@ -116,7 +116,7 @@ class Search:
             ("proof", lambda: self._prove_first(budget)),
             ("annealing", lambda: self._anneal(budget.share(0.8 if problem.optimize_policy else 0.96))),
             ("optuna", lambda: breed(judge, budget.share(0.3), self.generator)),
-            ("descent", lambda: descend(judge, budget, self.generator)),
+            ("descent", lambda: self._settle(budget)),
             ("proof", lambda: self._prove_last(budget)),
         ]
         for name, stage in stages:
@@ -127,6 +127,12 @@ class Search:
                     stage()
         if self.at_bound:
             self.proof = "all"
+
+    def _settle(self, budget: Budget) -> None:
+        """A last descent, with enough kept back to try the named policies on the links that it ends with."""
+        descend(self.judge, budget.share(0.8 if self.problem.optimize_policy else 1.0), self.generator)
+        if self.problem.optimize_policy:
+            try_policies(self.judge, budget)
 
     def _anneal_briefly(self, budget: Budget) -> None:
         """One short cycle under each policy."""
@@ -199,7 +205,7 @@ class Search:
             self._prove_links(replace(stated, source=self.problem.scenario), budget.for_proof(0.2))
             if self.board.best is not best:
                 # The new links have ranks of their own to try, after which the proof no longer covers them.
-                descend(self.judge, budget.for_proof(0.1), self.generator)
+                self._settle(budget.for_proof(0.5))
                 self.proof = None
 
     def _prove_links(self, system: System, budget: Budget) -> None:

@@ -16,6 +16,9 @@ Words = np.ndarray[Any, np.dtype[np.uint64]]
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(1)
 _TRIES = 12
+# numba would compile a kernel once more for each plain literal that it is called with.
+_TYPED: tuple[Any, ...] = np.bool_(True), np.bool_(False), np.int64(0), np.int64(1)
+_ON, _OFF, _FIRST, _NEXT = _TYPED
 
 
 @inner
@@ -110,7 +113,7 @@ def _move_links(links: Bools, k: int, pools: int, add_odds: Floats, drop_odds: F
             a, b = one + t * along, other + t * along
             links[k, a], links[k, b] = links[k, b], links[k, a]
         return one != other
-    old = -1 if kind < 0.2 else _draw(links, k, np.bool_(True), drop_odds, np.int64(0), np.int64(1), cells, random)
+    old = -1 if kind < 0.2 else _draw(links, k, _ON, drop_odds, _FIRST, _NEXT, cells, random)
     if kind >= 0.2 and old < 0:
         return False
     if kind < 0.2 or kind >= 0.34:
@@ -119,11 +122,11 @@ def _move_links(links: Bools, k: int, pools: int, add_odds: Floats, drop_odds: F
             start, count = old - old % pools, pools
         elif kind >= 0.5:
             start, step, count = old % pools, pools, classes
-        new = _draw(links, k, np.bool_(False), add_odds, start, step, count, random)
+        new = _draw(links, k, _OFF, add_odds, start, step, count, random)
         if new < 0:
             return False
         if kind >= 0.86:
-            crossed = _draw(links, k, np.bool_(True), drop_odds, new % pools, pools, classes, random)
+            crossed = _draw(links, k, _ON, drop_odds, new % pools, pools, classes, random)
             if crossed >= 0:
                 links[k, crossed], links[k, crossed - new + old] = False, True
         links[k, new] = True
@@ -214,7 +217,7 @@ def walk(
                     if added or (cell == chosen and links[k, cell]):
                         by_pick = ranked[1] and _uniform(random) < 0.5
                         if ranked[0] and (added or not by_pick):
-                            _rerank(route, links, k, cell, cell - cell % pools, np.int64(1), pools, random)
+                            _rerank(route, links, k, cell, cell - cell % pools, _NEXT, pools, random)
                         if ranked[1] and (added or by_pick or not ranked[0]):
                             _rerank(pick, links, k, cell, cell % pools, pools, cells // pools, random)
                 _key(links, route, pick, k, pools, ranked, keys)
