@@ -125,6 +125,8 @@ def _findings(system: System, limit: Cut, full: Cut, doubt: str | None, changes:
 
 def _overload_warning(system: System, cut: Cut, case: str) -> str:
     where = f' in demand case "{case}"' if case else ""
-    lost = f"At least {show(1 - cut.factor, share=True)} of" if not system.rates_depend_on_pair else "Some of"
+    least = np.floor(1000 * (1 - cut.factor) + 1e-9) / 1000  # a lower bound must not be rounded up
+    lost = f"At least {least:.1%} of" if least > 0 and not system.rates_depend_on_pair else "Some of"
+    lost = "All of" if cut.factor == 0 else lost
     found = describe_overload(system, cut, system.arrival_rates)
     return f"Overloaded{where}: {found} {lost} these customers are turned away or abandon."

@@ -123,12 +123,16 @@ def _link_limits(scenario: "Scenario") -> Iterator[Finding]:
         (skill, folded(pool.name)) for pool in scenario.servers for skill in classes & set(map(folded, pool.skills))
     }
     links = list(zip(_pairs(scenario), scenario.links, strict=True))
+    frozen = set(brief.optimize or ()) == {"policy"}
+    keeper = "keep_current" if brief.keep_current else 'optimize = ["policy"]' if frozen else ""
     for k, (pair, link) in enumerate(links):
-        if link.rule == "forbidden" and brief.keep_current and pair in today:
-            yield ("links", k, "rule"), "the link is forbidden, and keep_current keeps it. Drop the rule or the skill"
+        if link.rule == "forbidden" and keeper and pair in today:
+            yield ("links", k, "rule"), f"the link is forbidden, and {keeper} keeps it. Drop the rule or the skill"
+        if link.rule == "required" and frozen and pair[0] in classes and pair not in today:
+            yield ("links", k, "rule"), 'the link is required, and optimize = ["policy"] adds none. Add the skill'
     required = {pair: link.cost for pair, link in links if link.rule == "required" and pair[0] in classes}
-    fixed = required.keys() | today if brief.keep_current else set(required)
-    why = "required or kept by keep_current" if brief.keep_current else "required"
+    fixed = required.keys() | today if keeper else set(required)
+    why = f"required or kept by {keeper}" if keeper else "required"
     if brief.max_links is not None and len(fixed) > brief.max_links:
         yield ("design", "max_links"), f"max_links is {brief.max_links}, below the {counted(len(fixed), 'link')} {why}"
     per_pool = Counter(pool for _, pool in fixed)
