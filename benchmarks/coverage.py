@@ -19,6 +19,9 @@ from flexdesign.model.system import System
 
 CHAIN = np.eye(5, dtype=int) + np.roll(np.eye(5, dtype=int), 1, axis=1)
 
+# The stopping rules were tuned on seeds below this one.
+FIRST_SEED = 1000
+
 
 def cases() -> Iterator[tuple[str, System, Measures]]:
     """Invented systems, each with its exact measures."""
@@ -62,20 +65,20 @@ def hits(system: System, exact: Measures, settings: Settings) -> dict[str, np.nd
 def coverage(system: System, exact: Measures, seeds: int, **settings) -> str:
     """The coverage of the mean waits, and of all figures."""
     runs = Parallel(-1, prefer="threads")(
-        delayed(hits)(system, exact, Settings(seed=seed, **settings)) for seed in range(seeds)
+        delayed(hits)(system, exact, Settings(seed=seed, **settings)) for seed in range(FIRST_SEED, FIRST_SEED + seeds)
     )
     waits = np.concatenate([run["mean_wait"] for run in runs])
     everything = np.concatenate([found for run in runs for found in run.values()])
     return f"{waits.mean():.1%} / {everything.mean():.1%}"
 
 
-def main(seeds: int = 100, precision: float = 0.05) -> None:
+def main(seeds: int = 200, precision: float = 0.05) -> None:
     rows = (
         [
             name,
             coverage(system, exact, seeds, precision=precision),
             f"{(least := EVALUATOR.least_customers(system)):,}",
-            coverage(system, exact, 4 * seeds, customers=least),
+            coverage(system, exact, 2 * seeds, customers=least),
         ]
         for name, system, exact in cases()
     )

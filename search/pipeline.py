@@ -36,6 +36,8 @@ Proof = Literal["links", "priorities", "all"]
 # Cycles without an improvement after which a search with no time limit stops.
 _PATIENCE = {"work": 6, "evaluations": 20, "seconds": np.inf}
 _CYCLES = 6
+# Below this many seconds a design, Optuna's own time would buy thousands of annealing steps.
+_WORTH_OPTUNA = 1e-3
 # Estimated seconds for screening: a share of the search's, or so many for each simulation allowed; and the most.
 _SCREENING_SHARE, _SCREENING_PER_RUN, _MOST_SCREENING = 0.2, 0.002, 10.0
 # Past this many seconds a design, a batch fills with fewer walkers.
@@ -119,10 +121,12 @@ class Search:
             ("descent", lambda: self._settle(budget)),
             ("proof", lambda: self._prove_last(budget)),
         ]
+        dear = judge.model(self.homes[0]).seconds >= _WORTH_OPTUNA
+        skip = self.skip if dear or problem.optimize_policy else self.skip | {"optuna"}
         for name, stage in stages:
             if self.at_bound and name != "descent":
                 self.proof = "all"
-            if name not in self.skip and (not self.proof or name == "descent"):
+            if name not in skip and (not self.proof or name == "descent"):
                 with board.stage(name):
                     stage()
         if self.at_bound:

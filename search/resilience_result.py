@@ -80,7 +80,9 @@ class Resilience(Result):
     def _growth_lines(self) -> list[str]:
         lines = []
         for limit, aim in (self.target_limit, "meet the targets"), (self.stability_limit, "be stable"):
-            if limit and limit.factor == 0:
+            if limit and limit.factor == 0 and limit is self.target_limit:
+                lines.append(f"Even with 99.9% less demand the design would miss the targets: {limit.reason}.")
+            elif limit and limit.factor == 0:
                 lines.append(f"No fall in demand would let the design {aim}: {limit.reason}.")
             elif limit and limit.factor < 1:
                 lines.append(f"Demand must fall by {show(1 - limit.factor, True)} for the design to {aim}.")
@@ -92,7 +94,7 @@ class Resilience(Result):
                 lines.append(
                     f"Demand can grow by {show(limit.factor - 1, True)} and still {aim}. Past that, {limit.reason}."
                 )
-        return lines or ["No growth makes the design unstable or misses a target."]
+        return lines or ["No growth makes the design unstable, and none that was tried misses a target."]
 
     def _loss_lines(self) -> list[str]:
         if self.today.survives is False or not self.losses:

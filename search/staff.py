@@ -126,10 +126,8 @@ def _require_attainable(workload: Workload) -> None:
 
 
 def _require_links(workload: Workload, advice: str) -> None:
-    system, limits_wait = workload.system, ~np.isnan(workload.referee.targets.limits[0])
-    # Without a server, only a class that waits and then abandons has a mean wait.
-    stuck = limits_wait & (workload.peak > 0) & ~(system.abandons & (system.rooms > 0))
-    stranded = (stuck | workload.musts.any(axis=0)) & ~workload.links.any(axis=1)
+    limits_wait = ~np.isnan(workload.referee.targets.limits[0]) & (workload.peak > 0)
+    stranded = (limits_wait | workload.musts.any(axis=0)) & ~workload.links.any(axis=1)
     if stranded.any():
         names = listed(np.array(workload.system.class_names)[stranded])
         raise InfeasibleError(f"No pool that may have servers has the skill for {names}. {advice}")

@@ -94,7 +94,8 @@ class Staffing(Result, HeadCounts):
             return []
         where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
         totals = [int(case.counts.sum()) for case in self.cases]
-        needed = f"{min(totals):,} to " * (min(totals) < max(totals)) + counted(max(totals), "server")
+        least, most = min(totals), max(totals)
+        needed = f"{least:,} to {most:,} servers" if least < most else counted(most, "server")
         met = f"These counts meet the targets {where} {counted(len(self.evaluation.cases), 'demand case')}."
         if self.flexible_cost is None:
             return [met]
