@@ -74,3 +74,6 @@ def fcfs_picking(system: System) -> str | None:
 
 def longest_idle_routing(system: System) -> str | None:
     return 'it needs route = "longest-idle"' if system.route_matters and system.route != "longest-idle" else None
+
+
+MEMORYLESS = (poisson_arrivals, exponential_service, exponential_patience, one_rate_per_pool, no_eligibility)

@@ -112,11 +112,7 @@ class MarkovChain:
 def _broken_assumption(system: System) -> str | None:
     return assumptions.first_broken(
         system,
-        assumptions.poisson_arrivals,
-        assumptions.exponential_service,
-        assumptions.exponential_patience,
-        assumptions.one_rate_per_pool,
-        assumptions.no_eligibility,
+        *assumptions.MEMORYLESS,
         _memoryless_policy,
         _bounded_queues,
     )

@@ -6,12 +6,6 @@ from numba import types
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
-from flexdesign.evaluators.jit import kernel
-
-_INNER = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-inlined = kernel(**_INNER, forceinline=True)
-vectorised = kernel(**_INNER, fastmath={"contract", "reassoc"})  # sums may be taken in any order
-
 
 def _compact(_: Any) -> Any:
     """Have LLVM leave the calling kernel's loops as written. Each runs a few times, so unrolling only slows it."""

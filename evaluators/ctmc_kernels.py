@@ -24,8 +24,8 @@ from flexdesign.evaluators.ctmc_arrays import (
     Stack,
     States,
 )
-from flexdesign.evaluators.ctmc_jit import compact, inlined, trailing_zeros, vectorised
-from flexdesign.evaluators.jit import entry, inner
+from flexdesign.evaluators.ctmc_jit import compact, trailing_zeros
+from flexdesign.evaluators.jit import entry, inlined, inner, vectorised
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 TOLERANCE = 1e-10

@@ -37,7 +37,11 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
 # For kernels that allocate nothing. Without reference counts and unused wrappers they run and compile faster.
 entry = kernel(_nrt=False, no_cfunc_wrapper=True)
-inner = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)  # only other kernels may call these
+# Only other kernels may call these.
+_INNER = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+inner = kernel(**_INNER)
+inlined = kernel(**_INNER, forceinline=True)
+vectorised = kernel(**_INNER, fastmath={"contract", "reassoc"})  # sums may be taken in any order
 
 
 @cache

@@ -5,9 +5,8 @@ import numpy as np
 from flexdesign.evaluators.assumptions import first_broken, first_class, one_rate_per_pool, poisson_arrivals
 from flexdesign.evaluators.loss_exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.loss_product import idle_states, product_cost, solve_products
-from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Evaluator, Settings, measure_or_nan
+from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings, measure_or_nan, require_fit
 from flexdesign.model.arrays import Bools, Floats, Ints
-from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures, stack
 from flexdesign.model.system import Designs, System
 
@@ -65,12 +64,6 @@ class Loss:
 
 
 EVALUATOR = Loss()
-
-
-def require_fit(evaluator: Evaluator, system: System) -> None:
-    """Taking a link away can break a symmetry, so a design need not fit although the whole matrix does."""
-    if reason := evaluator.misfit(system):
-        raise MethodError(f'The method "{evaluator.name}" does not fit: {reason}.')
 
 
 def too_large(cost: Cost) -> bool:

@@ -11,11 +11,11 @@ import numpy as np
 
 from flexdesign.evaluators import assumptions
 from flexdesign.evaluators.assumptions import first_broken, first_class
-from flexdesign.evaluators.loss import require_fit, too_large
+from flexdesign.evaluators.loss import too_large
 from flexdesign.evaluators.loss_exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.ordered_overflow import log_passing, overflow_cost
 from flexdesign.evaluators.ordered_tail import Tail
-from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
+from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings, require_fit
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.measures import Measures
 from flexdesign.model.stability import require_stable
@@ -48,11 +48,7 @@ class Ordered:
             or stream.queues_differ()
             or first_broken(
                 system,
-                assumptions.poisson_arrivals,
-                assumptions.exponential_service,
-                assumptions.exponential_patience,
-                assumptions.one_rate_per_pool,
-                assumptions.no_eligibility,
+                *assumptions.MEMORYLESS,
             )
             or stream.order_fails()
             or stream.out_of_reach()

@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 import numpy as np
 
 from flexdesign.model.arrays import Floats
-from flexdesign.model.errors import UnstableError
+from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import CLASS_MEASURES, Measures, stack
 from flexdesign.model.system import Designs, System
 
@@ -70,6 +70,12 @@ class BoundingEvaluator(Protocol):
 
     def ceilings(self, system: System, designs: Designs, weights: Floats, floors: Floats) -> Floats:
         """A proven upper bound on Σ weights · flows for each design, refined only until it is below its floor."""
+
+
+def require_fit(evaluator: Evaluator, system: System) -> None:
+    """Taking a link away can break a symmetry, so a design need not fit although the whole matrix does."""
+    if reason := evaluator.misfit(system):
+        raise MethodError(f'The method "{evaluator.name}" does not fit: {reason}.')
 
 
 def measure_many(evaluator: Evaluator, system: System, designs: Designs, settings: Settings) -> Measures:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexdesign.evaluators.jit import kernel
+from flexdesign.evaluators.jit import entry, inlined, inner
 
 EXPONENTIAL, DETERMINISTIC, UNIFORM, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(7)
 LONGEST_IDLE, SHORTEST_IDLE, FCFS, LONGEST_QUEUE, PRIORITY = range(5)
@@ -22,11 +22,6 @@ BLOCK = 256
 signed: Any = np.int64
 real: Any = np.float64
 _ROOT_OF_HALF = int(np.sqrt(0.5).view(np.int64))
-
-# Nothing here allocates, and counting references to a dozen arrays would take most of the time.
-entry = kernel(_nrt=False, no_cfunc_wrapper=True)
-step = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True, forceinline=True)
-rare_step = kernel(_nrt=False, no_cfunc_wrapper=True, no_cpython_wrapper=True)
 
 
 class State(NamedTuple):
@@ -48,7 +43,7 @@ class State(NamedTuple):
     served: Any  # per entry of `routes`
 
 
-@step
+@inlined
 def _mix(key: Any, offset: int) -> Any:
     """Output number `offset` of SplitMix64 (Steele, Lea and Flood, 2014) from the state `key`."""
     z = key + np.uint64(offset) * np.uint64(0x9E3779B97F4A7C15)
@@ -57,13 +52,13 @@ def _mix(key: Any, offset: int) -> Any:
     return z ^ (z >> np.uint64(31))
 
 
-@step
+@inlined
 def _uniform(key: Any) -> float:
     """Strictly between 0 and 1."""
     return (signed(key >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
-@step
+@inlined
 def _exponential(key: Any) -> float:
     """−log(1 − U), by log m = 2 artanh((m − 1) / (m + 1)) for the mantissa m, to a relative 1e-15.
 
@@ -79,13 +74,13 @@ def _exponential(key: Any) -> float:
     return -exponent * math.log(2.0) - z * series
 
 
-@rare_step
+@inner
 def _normal(key: Any) -> float:
     """Box and Muller (1958)."""
     return math.sqrt(-2 * math.log(_uniform(key))) * math.cos(2 * math.pi * _uniform(_mix(key, signed(1))))
 
 
-@rare_step
+@inner
 def _gamma(shape: float, key: Any) -> float:
     """Marsaglia and Tsang (2000), scaled to a mean of 1."""
     boost = _uniform(_mix(key, signed(2))) ** (1 / shape) if shape < 1 else 1.0
@@ -99,7 +94,7 @@ def _gamma(shape: float, key: Any) -> float:
         key = _mix(key, signed(4))
 
 
-@rare_step
+@inner
 def draw(law: Any, values: Any, key: Any) -> float:
     """A time of mean 1 from this law."""
     u = _uniform(key)
@@ -119,7 +114,7 @@ def draw(law: Any, values: Any, key: Any) -> float:
     return 1.0
 
 
-@step
+@inlined
 def _schedule(tree: Any, slot: int, time: float) -> None:
     """Set one slot's time. Entry k holds the earlier of 2k and 2k + 1, so entry 1 is the next event. O(log slots)."""
     one = np.uint64(1)
@@ -134,20 +129,20 @@ def _schedule(tree: Any, slot: int, time: float) -> None:
         tree[k].time = time
 
 
-@step
+@inlined
 def _insert(nodes: Any, node: int, before: Any) -> None:
     after = nodes[before].after
     nodes[node].before, nodes[node].after = before, after
     nodes[before].after = nodes[after].before = node
 
 
-@step
+@inlined
 def _remove(nodes: Any, node: int) -> None:
     before, after = nodes[node].before, nodes[node].after
     nodes[before].after, nodes[after].before = after, before
 
 
-@rare_step
+@inner
 def _renewal_arrival(clock: Any, classes: Any, laws: Any, values: Any) -> int:
     """The non-Poisson class that arrives now, chosen evenly if several do. Schedules its next arrival. O(classes)."""
     chosen, ties, key = 0, 0, _mix(clock.seed, 8 * clock.drawn + CLASS)
@@ -168,7 +163,7 @@ def _renewal_arrival(clock: Any, classes: Any, laws: Any, values: Any) -> int:
     return chosen
 
 
-@step
+@inlined
 def _poisson_class(classes: Any, u: float) -> int:
     """The class of an arrival from the merged Poisson stream, by bisection."""
     i, span = 0, len(classes)
@@ -179,7 +174,7 @@ def _poisson_class(classes: Any, u: float) -> int:
     return i
 
 
-@rare_step
+@inner
 def _draw_block(s: State) -> None:
     """The next customers. In a loop of their own, their random numbers are drawn several at a time."""
     clock, block = s.clock[0], s.block
@@ -199,7 +194,7 @@ def _draw_block(s: State) -> None:
         clock.drawn += 1
 
 
-@step
+@inlined
 def _route(s: State, i: int, key: Any) -> int:
     """The link by which class i reaches its first choice of idle server, or NONE. O(links of the class)."""
     first, last = s.classes[i].first, s.classes[i].last
@@ -225,7 +220,7 @@ def _route(s: State, i: int, key: Any) -> int:
     return chosen
 
 
-@step
+@inlined
 def _take_server(s: State, link: int) -> int:
     server = signed(s.servers[s.routes[link].ring].after)
     _remove(s.servers, server)
@@ -233,7 +228,7 @@ def _take_server(s: State, link: int) -> int:
     return server
 
 
-@step
+@inlined
 def _ineligible(row: Any, values: Any, u: float) -> float:
     """How many servers, in the route's order, come before the first eligible one: P(fewer than k) = β_k."""
     if row.betas == 0:
@@ -244,7 +239,7 @@ def _ineligible(row: Any, values: Any, u: float) -> float:
     return np.inf
 
 
-@rare_step
+@inner
 def _route_if_eligible(s: State, i: int, key: Any) -> tuple[int, int]:
     """The link and the server for a class that only some servers can take (Haji and Ross, 2015), or NONE."""
     clock, row = s.clock[0], s.classes[i]
@@ -269,7 +264,7 @@ def _route_if_eligible(s: State, i: int, key: Any) -> tuple[int, int]:
     return chosen, server
 
 
-@step
+@inlined
 def _pick(s: State, server: int) -> int:
     """The entry of `picks` for the class that a freed server takes next, or NONE. O(links of the pool)."""
     clock, pool = s.clock[0], s.pools[s.servers[server].owner]
@@ -291,7 +286,7 @@ def _pick(s: State, server: int) -> int:
     return chosen
 
 
-@step
+@inlined
 def _start(s: State, server: int, link: int, customer: int, work: float, now: float) -> None:
     """`work` is the customer's requirement should the law be exponential."""
     route = s.routes[link]
@@ -302,7 +297,7 @@ def _start(s: State, server: int, link: int, customer: int, work: float, now: fl
     s.served[link] += 1
 
 
-@step
+@inlined
 def _leave_queue(s: State, node: int) -> None:
     clock, i = s.clock[0], s.waiting[node].owner
     _remove(s.waiting, node)
@@ -313,7 +308,7 @@ def _leave_queue(s: State, node: int) -> None:
         _schedule(s.deadlines, node, np.inf)
 
 
-@step
+@inlined
 def _finish(s: State, server: int, now: float) -> None:
     clock = s.clock[0]
     clock.present -= 1
@@ -336,7 +331,7 @@ def _finish(s: State, server: int, now: float) -> None:
     _leave_queue(s, node)
 
 
-@step
+@inlined
 def _abandon(s: State, node: int, now: float) -> None:
     i = s.waiting[node].owner
     s.clock[0].present -= 1
@@ -345,7 +340,7 @@ def _abandon(s: State, node: int, now: float) -> None:
     _leave_queue(s, node)
 
 
-@step
+@inlined
 def _join_queue(s: State, i: int, work: float, now: float) -> bool:
     """False if the room is full or the customer balks."""
     clock, row, length = s.clock[0], s.classes[i], s.tallies[i, QUEUE]
@@ -368,7 +363,7 @@ def _join_queue(s: State, i: int, work: float, now: float) -> bool:
     return True
 
 
-@step
+@inlined
 def _admit(s: State, i: Any, work: float, now: float) -> bool:
     """Serve or queue an arrival. False if it is turned away."""
     clock = s.clock[0]

@@ -25,16 +25,21 @@ if TYPE_CHECKING:
     from flexdesign.model.scenario import Scenario
     from flexdesign.reports.export import export
     from flexdesign.reports.html import report
-    from flexdesign.search.check import check
+    from flexdesign.search.check import Check, check
     from flexdesign.search.compare import compare
+    from flexdesign.search.comparison import Comparison
     from flexdesign.search.design import design
     from flexdesign.search.recommendation import Design
     from flexdesign.search.resilience import resilience
+    from flexdesign.search.resilience_result import Resilience
     from flexdesign.search.staff import staff
-    from flexdesign.search.tradeoff import tradeoff
+    from flexdesign.search.staffing import Staffing
+    from flexdesign.search.tradeoff import Tradeoff, tradeoff
 
 __version__ = "0.1.0"
 __all__ = [
+    "Check",
+    "Comparison",
     "Design",
     "Evaluation",
     "FlexdesignError",
@@ -42,7 +47,10 @@ __all__ = [
     "InputError",
     "MethodError",
     "NoAnswerError",
+    "Resilience",
     "Scenario",
+    "Staffing",
+    "Tradeoff",
     "UnstableError",
     "chain",
     "check",
@@ -73,8 +81,16 @@ _HOMES = {
     "model.scenario": ("Scenario",),
     "reports.export": ("export",),
     "reports.html": ("report",),
+    "search.check": ("Check", "check"),
+    "search.compare": ("compare",),
+    "search.comparison": ("Comparison",),
+    "search.design": ("design",),
     "search.recommendation": ("Design",),
-    **{f"search.{name}": (name,) for name in ("check", "compare", "design", "resilience", "staff", "tradeoff")},
+    "search.resilience": ("resilience",),
+    "search.resilience_result": ("Resilience",),
+    "search.staff": ("staff",),
+    "search.staffing": ("Staffing",),
+    "search.tradeoff": ("Tradeoff", "tradeoff"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 
