@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from flexdesign.evaluators.auto import SCALING_METHODS
 from flexdesign.evaluators.control import control_misfit, optimal_control
 from flexdesign.model.arrays import Bools, frozen
 from flexdesign.model.errors import MethodError
 from flexdesign.model.goals import LINEAR_OBJECTIVES
 from flexdesign.model.result import known
+from flexdesign.model.stability import can_be_stable
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed, show
 from flexdesign.search.aims import OwnObjective
@@ -40,7 +42,7 @@ def findings(
     if explain:
         log.info("Weighing each link")
         worths = weigh_links(search, winner.system)
-    control = _control(problem, winner.system, winner.system.matrix) if explain else None
+    control = _control(problem, winner.system, winner.system.matrix) if explain and _is_real(winner) else None
     warnings = [
         *_cautions(problem, search, winner, interrupted),
         *today_notes,
@@ -75,6 +77,12 @@ def findings(
         interrupted=interrupted,
         warnings=tuple(dict.fromkeys(warnings)),
     )
+
+
+def _is_real(winner: Confirmed) -> bool:
+    """Whether its value is that of the system as stated, for which the bounds hold."""
+    evaluation = winner.evaluation
+    return evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
 
 
 def _today(confirm: Confirmer) -> tuple[Confirmed | None, list[str]]:
@@ -126,7 +134,7 @@ def _optimality(problem: Problem, search: Search, winner: Confirmed, thorough: b
     bound = np.inf
     if problem is not search.problem:
         bound = score
-    elif not isinstance(problem.objective, OwnObjective) and (exact or winner.evaluation.half_widths):
+    elif not isinstance(problem.objective, OwnObjective) and _is_real(winner):
         bound = search.relaxation.bound
         if thorough and not proof:
             bound = min(
@@ -186,6 +194,10 @@ def _cautions(problem: Problem, search: Search, winner: Confirmed, interrupted: 
     elif search.race and not evaluation.half_widths and not search.homes:
         cautions.append("Designs were ranked by simulation. The one recommended was then evaluated exactly.")
     system = winner.system
+    if evaluation.method in SCALING_METHODS and not all(
+        can_be_stable(system.with_demand(case.arrival_rates)) for case in problem.cases
+    ):
+        cautions.append(f'"{evaluation.method}" rescales the demand. At the real demand this design is unstable.')
     if unserved := [
         system.class_names[i] for i in np.flatnonzero((problem.mean_demand > 0) & ~system.links.any(axis=1))
     ]:

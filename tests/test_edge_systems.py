@@ -91,3 +91,24 @@ def test_compare_names_no_wait_for_a_design_that_leaves_a_class_out():
         [1, 1], [1, 1], [[1, 0], [0, 0]], waiting_rooms=1, policy=RANDOM, design={"objective": "wait"}
     )
     assert "Today's design (1 link) leaves a class unserved." in fd.compare(scenario).summary()
+
+
+def test_a_skill_without_demand_does_not_change_rule_h1():
+    def flows(matrix):
+        return fd.evaluate(fd.Scenario.from_arrays([0, 1.5], [1, 2], matrix, waiting_rooms=1, policy="H1")).flows
+
+    assert flows([[1, 0], [1, 1]]) == pytest.approx(flows([[0, 0], [1, 1]]))
+
+
+def test_bounds_on_the_real_system_say_nothing_of_a_rescaled_one():
+    payoffs = [[1, 5, 2], [3, 1, 1], [1, 2, 7]]
+    scenario = fd.Scenario.from_arrays([0.5, 0.3, 0.6], [1, 1, 0.5], fd.chain(3), payoffs=payoffs)
+    found = fd.design(scenario, method="heavy-traffic", objective="payoff-rate", max_evaluations=600)
+    assert found.objective == pytest.approx(5 + 3 + 3.5)  # each class fills its best pool
+    assert found.proof != "all"
+    assert any("At the real demand this design is unstable" in note for note in found.warnings)
+
+
+def test_an_approximation_is_not_set_against_optimal_control():
+    scenario = fd.Scenario.from_arrays([1], [1], waiting_rooms=1, policy=RANDOM)
+    assert fd.design(scenario, method="light-traffic").optimal_control is None

@@ -18,7 +18,8 @@ def named_ranks(
     """Route and pick ranks that broadcast to `matrices`. Lower goes first, and a pool weighs as its servers do."""
     demand = arrival_rates[:, None]
     if name == "H1":
-        return matrices.sum(axis=-2, keepdims=True) * 1.0, (matrices * counts).sum(axis=-1, keepdims=True) * 1.0
+        skills = (matrices & (demand > 0)).sum(axis=-2, keepdims=True)  # one that nobody needs is no flexibility
+        return skills * 1.0, (matrices * counts).sum(axis=-1, keepdims=True) * 1.0
     if name == "H2":
         load = ratio((matrices * demand / rates).sum(axis=-2, keepdims=True), counts, np.inf)
         pressure = ratio(demand, (matrices * rates * counts).sum(axis=-1, keepdims=True), np.inf)

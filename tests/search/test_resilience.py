@@ -70,7 +70,8 @@ def test_a_loss_system_without_targets_has_no_limit_but_its_capacity():
 def test_a_class_without_a_pool_cannot_be_saved_by_less_demand():
     found = resilience(Scenario.from_arrays([1, 1], [3], [[1], [0]], design={"max_mean_wait": 1}))
     assert found.growth_factor == 0
-    assert "No fall in demand" in found.summary()[0]
+    assert "would miss the targets" in found.summary()[0]
+    assert "No fall in demand" in found.summary()[1]
 
 
 def test_priorities_make_the_limit_an_upper_bound():
