@@ -83,8 +83,9 @@ class Judge:
         return evaluator.name not in auto.SCALING_METHODS and not isinstance(evaluator, OwnEvaluator)
 
     def obeys_bounds(self, system: System) -> bool:
-        """Bounds hold for the true system and a stated objective. An approximation may pass them."""
-        return self.model(system).evaluator.exact and not isinstance(self.problem.objective, OwnObjective)
+        """Bounds hold for the true system at its real load, and a stated objective. Anything else may pass them."""
+        own = isinstance(self.problem.objective, OwnObjective)
+        return self.model(system).evaluator.exact and self.knows_stability(system) and not own
 
     def verdicts(self, system: System, designs: Designs, budget: Budget, floor: float | None = -np.inf) -> Floats:
         """A verdict for each design; NaN for those that the budget did not reach.

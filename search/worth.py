@@ -21,6 +21,8 @@ from flexdesign.search.verdicts import MISS, REJECTED, SCORE, WAIT
 _LEAST_WORK, _SHARE = 3.0, 0.1
 _NEXT_LINKS = 24
 
+Need = Literal["stability", "targets", "serving the class"]
+
 
 @dataclass(frozen=True)
 class LinkWorth:
@@ -30,7 +32,7 @@ class LinkWorth:
     server: str
     worth: float | None  # None if the design is unstable without the link, or the link was not weighed
     half_width: float | None
-    needed_for: Literal["stability", "targets"] | None
+    needed_for: Need | None
 
 
 @dataclass(frozen=True)
@@ -86,9 +88,11 @@ def _worths(system: System, cells: Bools, weigh: Weigh, sign: int) -> list[LinkW
     found, gains, widths = weigh(cells)
     worths = []
     for (i, j), verdict, gain, width in zip(np.argwhere(cells), found, gains, widths, strict=True):
-        needed: Literal["stability", "targets"] | None = None
+        needed: Need | None = None
         if verdict[MISS] > 0:
             needed = "stability" if verdict[SCORE] == -np.inf else "targets"
+        if needed == "stability" and not system.persistent_rates[i] and system.links[i].sum() == 1:
+            needed = "serving the class"
         worth = known(sign * gain + 0.0)
         worths.append(LinkWorth(system.class_names[i], system.pool_names[j], worth, known(width), needed))
     return sorted(worths, key=lambda link: -np.inf if link.worth is None else -link.worth)

@@ -100,13 +100,19 @@ class ServiceTargets:
 
         `margin` is the room to leave for noise, in each measure's own unit.
         """
-        reached = self.reached(measures)
+        reached = self._judged(measures)
         misses, margins = np.zeros(reached.shape), np.broadcast_to(margin, reached.shape)
         for k, limit, sign, allowed in self._set:
             relative = ((reached[..., k, :] - limit) * sign + margins[..., k, :]) / allowed
             missed = ~(relative <= _ROUNDING) & ~np.isnan(limit) & (measures.arrival_rates > 0)
             misses[..., k, :] = np.where(missed, np.fmin(relative, np.inf), 0.0)
         return misses
+
+    def _judged(self, measures: Measures) -> Floats:
+        """A class that nobody serves may soon abandon, which must not pass for a short wait."""
+        reached = self.reached(measures)
+        reached[..., 0, :][np.einsum("...ij->...i", measures.flows) == 0] = np.nan
+        return reached
 
     @cached_property
     def _set(self) -> list[tuple[int, Floats, float, Floats]]:
@@ -117,7 +123,7 @@ class ServiceTargets:
 
     def explain(self, measures: Measures, margin: Floats | float = 0.0) -> list[str]:
         """A phrase for each target that one design misses, the worst first."""
-        misses, reached = self.misses(measures, margin), self.reached(measures)
+        misses, reached = self.misses(measures, margin), self._judged(measures)
         phrases = []
         for k, i in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)]):
             value, limit = (show(float(grid[k, i]), share=k > 0) for grid in (reached, self.limits))

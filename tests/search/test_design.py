@@ -289,3 +289,17 @@ def test_a_result_is_immutable(joint):
         joint.matrix[0, 0] = True
     with pytest.raises(AttributeError):
         joint.objective = 0
+
+
+def test_a_class_that_nobody_serves_does_not_meet_a_limit_on_waiting():
+    scenario = fd.Scenario.from_arrays([1, 1], [2], patience=0.1, payoffs=[[9], [1]], **FINITE)
+    assert not fd.design(scenario, objective="payoff-rate").matrix[1, 0]
+    assert fd.design(scenario, objective="payoff-rate", max_mean_wait=5.0).matrix.all()
+
+
+def test_a_search_at_load_1_is_not_cut_by_bounds_at_the_real_load():
+    scenario = small(9, load=0.5, design={"objective": "payoff-rate", "keep_current": True})
+    matrices = (np.array(bits).reshape(3, 3) | scenario.matrix for bits in product([False, True], repeat=9))
+    distinct = {matrix.tobytes(): matrix for matrix in matrices}.values()
+    best = max(fd.evaluate(scenario.with_matrix(matrix), "heavy-traffic").payoff_rate for matrix in distinct)
+    assert fd.design(scenario, method="heavy-traffic").objective == pytest.approx(best)
