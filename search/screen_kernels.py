@@ -292,7 +292,11 @@ def _ceiling(limits: Limits, work: Scratch, floor: float, rounds: int) -> float:
     cases = len(limits.demand)
     ceiling = np.inf if limits.worst_case else 0.0
     for case in range(cases):
-        bound = _covering_bound(limits, work, case)
+        may_lose = limits.form == WAIT
+        for i in range(len(work.links)):
+            may_lose |= limits.least[case, i] < limits.demand[case, i]
+        # Where everyone must be served, the total flow is known and no covering can lower it.
+        bound = _covering_bound(limits, work, case) if may_lose else limits.overall[case]
         if limits.form == EVEN:
             bound *= limits.weights[case, 0, 0]
         elif limits.form == WEIGHTED:

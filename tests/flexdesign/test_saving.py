@@ -84,7 +84,7 @@ def scenarios(draw):
             "alternatives": [
                 {"name": name} | some(skills=st.dictionaries(st.sampled_from(pools), skills)) for name in names(0)
             ],
-            "design": some(budget=SIZES, horizon=SIZES, optimize=st.sampled_from([["policy"], ["policy", "links"]])),
+            "design": some(budget=SIZES, horizon=SIZES, optimize=st.sampled_from([["links"], ["policy", "links"]])),
             "uncertainty": some(seed=st.integers(0, limits.SEED)),
             **some(name=NAMES, time_unit=NAMES, policy=st.sampled_from([{}, {"name": "H2"}, {"pick": "priority"}])),
         }
