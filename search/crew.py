@@ -1,17 +1,16 @@
 """Who does the evaluating: this thread, this machine's cores or a Dask cluster. The answer is the same."""
 
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 from flexdesign.model.errors import InputError
+from flexdesign.search.threads import Threads
 
 _CONNECT_SECONDS = 10
 # The estimated seconds of the least work worth handing over, and the most shares for one worker.
-_LEAST_SHARE, _SHARES_EACH = 2e-3, 6
+_LEAST_SHARE, _SHARES_EACH = 2e-3, 3
 
 Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
 
@@ -42,37 +41,13 @@ def hire(workers: int, cluster: Any = None, compiled: bool = True) -> Iterator[C
     elif workers == 1:
         yield Crew()
     elif compiled:
-        with ThreadPoolExecutor(workers - 1) as threads:
-            yield Crew(workers, lambda task, items: _with_threads(threads, workers, task, items))
+        with closing(Threads(workers)) as threads:
+            yield Crew(workers, threads.run)
     else:
         from joblib import Parallel, delayed
 
         with Parallel(workers) as processes:
             yield Crew(workers, lambda task, items: processes(delayed(task)(item) for item in items))
-
-
-def _with_threads(
-    threads: ThreadPoolExecutor, size: int, task: Callable[[Any], Any], items: Sequence[Any]
-) -> list[Any]:
-    """Each thread takes the next item when it is free. The calling thread works too, which saves waking it."""
-    left, results = deque(enumerate(items)), [None] * len(items)
-
-    def work() -> None:
-        try:
-            while True:
-                try:
-                    k, item = left.popleft()
-                except IndexError:
-                    return
-                results[k] = task(item)
-        finally:
-            left.clear()  # after an error or Ctrl-C, the others stop too
-
-    others = [threads.submit(work) for _ in range(min(size, len(items)) - 1)]
-    work()
-    for other in others:
-        other.result()
-    return results
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import numpy as np
 
 import flexdesign as fd
 from benchmarks.harness import Row, cpu_seconds
-from benchmarks.instances import instance
+from benchmarks.instances import instance, large
 from flexdesign.model.system import Designs
 from flexdesign.search.judge import Judge, settings_for
 
@@ -62,3 +62,4 @@ def rows() -> Iterator[Row]:
     yield _kernel_share("Search, FCFS 10 × 8", instance("wait-10x8"), 500_000)
     yield _two_workers("Two workers, Markov chain 7 × 7, rooms of 2", _with_rooms("throughput-7x7", 2), 30_000)
     yield _two_workers("Two workers, simulated call centre", fd.example("call_centre"), 3000)
+    yield _two_workers("Two workers, simulated 60 × 40", large(), 1500)

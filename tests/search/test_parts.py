@@ -1,11 +1,14 @@
 """The search's small parts: keys, the memo, moves, enumeration and budgets."""
 
+import sys
+
 import numpy as np
 import pytest
 
 import flexdesign as fd
 from flexdesign.model.system import Designs
 from flexdesign.search.budget import Budget
+from flexdesign.search.crew import hire
 from flexdesign.search.listing import Listing, weak_orders
 from flexdesign.search.memo import Memo, keys_of
 from flexdesign.search.moves import link_neighbours
@@ -65,3 +68,12 @@ def test_a_stage_gets_its_share_of_what_is_left():
 def test_an_empty_budget_is_refused(limits):
     with pytest.raises(fd.InputError):
         Budget.of(*limits, 1)
+
+
+def test_threads_keep_the_order_and_pass_on_an_error():
+    before = sys.getswitchinterval()
+    with hire(3) as crew:
+        assert crew.run(lambda x: x * x, range(50)) == [x * x for x in range(50)]
+        with pytest.raises(ZeroDivisionError):
+            crew.run(lambda x: 1 / x, range(-5, 5))
+    assert sys.getswitchinterval() == pytest.approx(before, rel=1e-3)
