@@ -146,8 +146,8 @@ def _chain_value(found: fd.Design) -> str:
     return max(values)[1] if values else "unstable"
 
 
-def size(seconds: float = 240, objectives: tuple[str, ...] = ("wait", "throughput", "payoff")) -> None:
-    """60 classes, 40 pools and 1,000 servers, on two workers."""
+def size(seconds: float | None = None) -> None:
+    """60 classes, 40 pools and 1,000 servers, on two workers, by default with no limit set."""
 
     def row(objective: str) -> list[object]:
         start = time.monotonic()
@@ -156,10 +156,13 @@ def size(seconds: float = 240, objectives: tuple[str, ...] = ("wait", "throughpu
         value = f"{show(found.objective)} ± {show(found.objective_half_width, digits=2)}"
         return [objective, found.matrix.sum(), value, _chain_value(found), f"{took:.0f}", f"{memory:.0f}"]
 
-    print_table(["Objective", "Links", "flexdesign", "Best chain", "Seconds", "Peak MB"], map(row, objectives))
+    print_table(
+        ["Objective", "Links", "flexdesign", "Best chain", "Seconds", "Peak MB"],
+        map(row, ("wait", "throughput", "payoff")),
+    )
 
 
-def record(seconds: float = 20) -> None:
+def record(seconds: float = 15) -> None:
     """Raise the best known scores by a longer run, on a seed that the tables do not use."""
     best = json.loads(BEST_KNOWN.read_text()) if BEST_KNOWN.exists() else {}
     for name, (score, _) in zip(NAMES, _each(search, NAMES, [seconds] * len(NAMES), [99] * len(NAMES)), strict=True):
@@ -169,4 +172,4 @@ def record(seconds: float = 20) -> None:
 
 if __name__ == "__main__":
     tables = {"gaps": gaps, "stages": stages, "optuna": optuna_stage, "cases": cases, "large": size, "record": record}
-    tables[sys.argv[1]](*map(float, sys.argv[2:3]), *([tuple(sys.argv[3:])] if sys.argv[3:] else []))
+    tables[sys.argv[1]](*map(float, sys.argv[2:3]))

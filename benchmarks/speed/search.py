@@ -57,9 +57,9 @@ def _with_rooms(name: str, room: int) -> fd.Scenario:
 
 
 def rows() -> Iterator[Row]:
-    yield _kernel_share("Search, Markov chain 6 × 6, rooms of 1", instance("throughput-6x6"), 200_000)
-    yield _kernel_share("Search, Markov chain 6 × 6, rooms of 2", _with_rooms("throughput-6x6", 2), 50_000)
+    yield _kernel_share("Search, Markov chain 6 × 6, rooms of 1", instance("throughput-6x6"), 100_000)
+    yield _kernel_share("Search, Markov chain 6 × 6, rooms of 2", _with_rooms("throughput-6x6", 2), 25_000)
     yield _kernel_share("Search, FCFS 10 × 8", instance("wait-10x8"), 500_000)
-    yield _two_workers("Two workers, Markov chain 7 × 7, rooms of 2", _with_rooms("throughput-7x7", 2), 30_000)
+    yield _two_workers("Two workers, Markov chain 7 × 7, rooms of 2", _with_rooms("throughput-7x7", 2), 60_000)
     yield _two_workers("Two workers, simulated call centre", fd.example("call_centre"), 3000)
-    yield _two_workers("Two workers, simulated 60 × 40", large(), 1500)
+    yield _two_workers("Two workers, simulated 60 × 40", large(), 1200)
