@@ -22,6 +22,7 @@ class Estimate:
 
 
 Cell = str | int | float | Estimate | None
+_FINEST = 1e-6
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,10 @@ def _parts(cell: Cell) -> tuple[Cell, Cell]:
 def show(cell: Cell, share: bool = False, digits: int = 4) -> str:
     """A cell as people read it."""
     if isinstance(cell, Estimate):
+        if not share and _FINEST < cell.half_width < 10:
+            # Both end at the half-width's second digit, so that neither claims more or less than the other.
+            places = 1 - math.floor(math.log10(cell.half_width))
+            return f"{cell.value:z,.{places}f} ± {cell.half_width:.{places}f}"
         return f"{show(cell.value, share)} ± {show(cell.half_width, share, 2)}"
     if cell is None or isinstance(cell, str):
         return "-" if cell is None else cell

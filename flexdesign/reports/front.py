@@ -111,7 +111,9 @@ def front_of(design: Design, method: str, precision: float) -> Front:
             try:
                 start = _search(problem_of(design.today, objective, limits), start, design, method, precision)
             except InfeasibleError:
-                notes.append(f"No stable design of {counted(level, 'link')} was found within the targets and limits.")
+                notes.append(
+                    f"A short search found no design of {counted(level, 'link')} that is stable and on target."
+                )
                 break
             found.append(start)
     return front_through(design, found, objective, notes)
@@ -131,6 +133,8 @@ def _levels(problem: Problem, links: int) -> tuple[list[int], list[int]]:
 
 def _search(problem: Problem, last: Design, design: Design, method: str, precision: float) -> Design:
     work = min(max(_LEAST_WORK, _WORK_PER_PAIR * design.matrix.size), _MOST_WORK)
+    if design.evaluation.half_widths:
+        work = _MOST_WORK  # less would not finish one race
     system = replace(System.of(last.scenario), source=problem.scenario)
     start = system.with_matrix(_thinned(last, problem))
     with setup(problem, method, design.seed, precision, 1, None) as means:
