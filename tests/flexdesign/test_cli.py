@@ -148,10 +148,7 @@ def test_a_workbook_goes_to_a_report_and_a_plan_in_one_command(tmp_path, monkeyp
 def test_ctrl_c_prints_the_best_so_far(tmp_path):
     path = written(tmp_path, case("search-payoff-10x8")["scenario"])
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    restore = lambda: signal.signal(signal.SIGINT, signal.default_int_handler)  # noqa: E731
-    with subprocess.Popen(
-        [*COMMAND, "design", path, "--time-limit", "300", "--json"], preexec_fn=restore, **pipes
-    ) as process:
+    with subprocess.Popen([*COMMAND, "design", path, "--time-limit", "300", "--json"], **pipes) as process:
         next(line for line in process.stderr if "best payoff" in line)
         process.send_signal(signal.SIGINT)
         output, _ = process.communicate()
