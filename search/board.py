@@ -38,7 +38,6 @@ class Board:
         self.meter = meter
         self.elite: list[Candidate] = []
         self.stages: list[Stage] = []
-        self.improvements = 0
         self._on_improvement = on_improvement
         self._stage = ""
         self._reported = 0.0
@@ -80,7 +79,6 @@ class Board:
         self._improved()
 
     def _improved(self) -> None:
-        self.improvements += 1
         if self._on_improvement:
             self._on_improvement(self.elite[0])
 

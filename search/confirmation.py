@@ -17,7 +17,7 @@ from flexdesign.model.tables import listed
 from flexdesign.search.pipeline import Search
 from flexdesign.search.problem import Problem
 from flexdesign.search.trials import identity
-from flexdesign.search.verdicts import MISS, SCORE, judged_measures, noise_margin, score_samples, verdicts
+from flexdesign.search.verdicts import MISS, SCORE, judged_measures, score_samples, verdicts
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class Confirmed:
         return [
             phrase + place
             for view, place in zip(views, where, strict=True)
-            for phrase in problem.targets.explain(view, margins * noise_margin(problem, view))
+            for phrase in problem.targets.explain(view, margins * problem.targets.noise(view))
         ]
 
 

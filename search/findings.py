@@ -21,7 +21,7 @@ from flexdesign.search.pipeline import Search
 from flexdesign.search.problem import Problem
 from flexdesign.search.recommendation import Design, DesignPolicy, measure_name
 from flexdesign.search.trials import TOP, Trials, identity
-from flexdesign.search.worth import Worths, weigh_links
+from flexdesign.search.worth import Worths, weigh_links, worth_measure
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def findings(
     sign, evaluation = problem.objective.sign, winner.evaluation
     score, width = winner.score(problem)
     today, today_notes = _today(confirm)
-    worths = Worths("wait" if search.problem.objective.name == "links" else search.problem.objective.name)
+    worths = Worths(worth_measure(search.problem))
     if explain:
         log.info("Weighing each link")
         worths = weigh_links(search, winner.system)

@@ -170,14 +170,14 @@ class Search:
                     pick = "longest-queue" if system.pick == "priority" else "priority"
                     system = replace(named_policies(system)[1], pick=pick)  # type: ignore[arg-type]
                 annealer = Annealer(self.judge, system, self.relaxation.prices, self.generator, free_ranks=True)
-            before = board.floor, board.meter.evaluations, board.best
+            evaluations, leader = board.meter.evaluations, board.best
             size = min(longest, 200 * self.problem.allowed.sum() * 2**cycle)
             afresh = cycle % 2 == 0 and not ranks
             annealer.cycle(
                 self.first if afresh else self._elite(), *self._crowd(system, size), budget, 1 if afresh else 0.5
             )
-            stalled = 0 if board.best is not before[2] else stalled + 1
-            if board.meter.evaluations == before[1] and stalled > 3:
+            stalled = 0 if board.best is not leader else stalled + 1
+            if board.meter.evaluations == evaluations and stalled > 3:
                 return
 
     def _cycle_size(self, system: System, budget: Budget, cycles: int) -> int:

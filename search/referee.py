@@ -12,7 +12,7 @@ from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.demand import Demand, expected
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.goals import ServiceTargets
-from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.measures import Measures
 from flexdesign.model.stability import can_be_stable, load_limit
 from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.system import System
@@ -54,8 +54,6 @@ def verdict_of(
     """Judge each case, or their expectation. A simulation of `customers` gets `caution` 95% half-widths of margin."""
     views = list(parts) if worst_case else [expected(parts, [case.weight for case in cases])]
     margins = [caution * _margin(targets, view, customers) for view in views]
-    # A class that nobody serves has no waits to count, which must not pass for short ones.
-    views = [replace(view, mean_wait=np.where(view.flows.any(axis=1), view.mean_wait, np.nan)) for view in views]
     pairs = list(zip(views, margins, strict=True))
     misses = [targets.misses(*pair).max() for pair in pairs]
     failing = tuple(int(k) for k in np.argsort(np.negative(misses), kind="stable") if misses[k] > 0)
@@ -77,9 +75,9 @@ def verdict_of(
 
 
 def _margin(targets: ServiceTargets, measures: Measures, customers: float) -> Floats:
+    margin = targets.noise(measures)
     if not measures.replications:
-        return np.zeros(targets.limits.shape)
-    margin = np.nan_to_num(half_width(targets.reached(measures.replications)))
+        return margin
     # An event that was never seen in n customers may still have a chance of 3 / n. Only a limit of "never" is let off.
     rare = ratio(3 * measures.arrival_rates.sum(), customers * measures.arrival_rates, 0.0)
     margin[1:] = np.maximum(margin[1:], rare * (targets.limits[1:] % 1 > 0))
@@ -89,7 +87,7 @@ def _margin(targets: ServiceTargets, measures: Measures, customers: float) -> Fl
 def _excess(targets: ServiceTargets, measures: Measures, margin: Floats) -> Floats:
     """Close to linear in the number of servers, because waits and losses fall geometrically."""
     best = np.array([[0.0], [1.0], [0.0]])
-    used, allowed = np.abs(targets.reached(measures) - best) + margin, np.abs(targets.limits - best)
+    used, allowed = np.abs(targets.judged(measures) - best) + margin, np.abs(targets.limits - best)
     share = np.nan_to_num(used / np.maximum(allowed, 1e-12), nan=np.inf, posinf=np.inf)
     applies = ~np.isnan(targets.limits) & (measures.arrival_rates > 0)
     return np.log(np.maximum(np.where(applies, share, 0.0), _LEAST_SHARE))

@@ -8,7 +8,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.demand import expected
 from flexdesign.model.goals import overall_wait
-from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
 from flexdesign.search.problem import Problem
 
@@ -62,11 +62,6 @@ def score_samples(problem: Problem, parts: Sequence[Measures], matrix: Bools) ->
     return problem.objective.sign * problem.objective.value(view.replications, matrix) if view.replications else None
 
 
-def noise_margin(problem: Problem, view: Measures) -> Floats | float:
-    """The 95% half-width of each measure that a target limits."""
-    return np.nan_to_num(half_width(problem.targets.reached(view.replications))) if view.replications else 0.0
-
-
 def verdicts(problem: Problem, parts: Sequence[Measures], matrices: Bools, margins: float = 0.0) -> Floats:
     """Verdicts from the measures of every demand case. Targets must hold with `margins` half-widths to spare."""
     objective, views = problem.objective, judged_measures(problem, parts)
@@ -78,7 +73,7 @@ def verdicts(problem: Problem, parts: Sequence[Measures], matrices: Bools, margi
         found[..., SCORE] = np.minimum(found[..., SCORE], score)
         found[..., WAIT] = np.maximum(found[..., WAIT], np.where(np.isnan(wait), np.inf, wait))
         if problem.targets.needs:
-            misses = problem.targets.misses(view, margins and margins * noise_margin(problem, view))
+            misses = problem.targets.misses(view, margins and margins * problem.targets.noise(view))
             # The root keeps one far miss from hiding the others, and costs less than a logarithm.
             softened = np.minimum(np.minimum(misses, np.sqrt(misses)), _WORST_MISS)
             found[..., MISS] += np.einsum("...ki->...", softened) / len(views)

@@ -14,6 +14,7 @@ from flexdesign.search.aims import with_objective
 from flexdesign.search.hints import Hints
 from flexdesign.search.moves import flips
 from flexdesign.search.pipeline import Search
+from flexdesign.search.problem import Problem
 from flexdesign.search.trials import TOP, Trials
 from flexdesign.search.verdicts import MISS, REJECTED, SCORE, WAIT
 
@@ -47,10 +48,14 @@ class Worths:
 Weigh = Callable[[Bools], tuple[Floats, Floats, Floats]]
 
 
-def weigh_links(search: Search, system: System) -> Worths:
+def worth_measure(problem: Problem) -> str:
     """A link count says nothing of a link, so under that objective links are weighed by the wait that they save."""
+    return "wait" if problem.objective.name == "links" else problem.objective.name
+
+
+def weigh_links(search: Search, system: System) -> Worths:
     problem = search.problem
-    measure = "wait" if problem.objective.name == "links" else problem.objective.name
+    measure = worth_measure(problem)
     present, absent = system.matrix, problem.allowed & ~system.matrix
     work = max(_LEAST_WORK, _SHARE * search.budget.meter.work)
     priced = search.judge.priced(system)

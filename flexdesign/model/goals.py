@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, ratio
-from flexdesign.model.measures import Measures
+from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import link_grid
 from flexdesign.model.tables import show
@@ -95,12 +95,18 @@ class ServiceTargets:
         lost = measures.loss_probability + measures.abandon_probability
         return np.stack([measures.mean_wait, measures.service_level, lost], axis=-2)
 
+    def noise(self, measures: Measures) -> Floats:
+        """The 95% half-width of each measure that a target limits: 0 where nothing was simulated."""
+        if not measures.replications:
+            return np.zeros(self.limits.shape)
+        return np.nan_to_num(half_width(self.reached(measures.replications)))
+
     def misses(self, measures: Measures, margin: Floats | float = 0.0) -> Floats:
         """By how much each target is missed, relative to what it allows: 0 if met, infinite if there is no measure.
 
         `margin` is the room to leave for noise, in each measure's own unit.
         """
-        reached = self._judged(measures)
+        reached = self.judged(measures)
         misses, margins = np.zeros(reached.shape), np.broadcast_to(margin, reached.shape)
         for k, limit, sign, allowed in self._set:
             relative = ((reached[..., k, :] - limit) * sign + margins[..., k, :]) / allowed
@@ -108,7 +114,7 @@ class ServiceTargets:
             misses[..., k, :] = np.where(missed, np.fmin(relative, np.inf), 0.0)
         return misses
 
-    def _judged(self, measures: Measures) -> Floats:
+    def judged(self, measures: Measures) -> Floats:
         """A class that nobody serves may soon abandon, which must not pass for a short wait."""
         reached = self.reached(measures)
         reached[..., 0, :][np.einsum("...ij->...i", measures.flows) == 0] = np.nan
@@ -123,7 +129,7 @@ class ServiceTargets:
 
     def explain(self, measures: Measures, margin: Floats | float = 0.0) -> list[str]:
         """A phrase for each target that one design misses, the worst first."""
-        misses, reached = self.misses(measures, margin), self._judged(measures)
+        misses, reached = self.misses(measures, margin), self.judged(measures)
         phrases = []
         for k, i in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)]):
             value, limit = (show(float(grid[k, i]), share=k > 0) for grid in (reached, self.limits))
