@@ -1,10 +1,10 @@
 """Writing that loses nothing: a path is checked before the work, and a file appears whole or not at all."""
 
 import os
+import secrets
 import shutil
-import tempfile
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
@@ -59,21 +59,26 @@ def reason(error: Exception) -> str:
 def replacing(path: AnyPath) -> Iterator[Path]:
     """Yield a path to write a file or a folder at, and move it to `path` if the block ends without an error.
 
-    The temporary path has the same name, in a hidden folder beside `path`. A link is written through, not replaced.
+    The draft is a hidden neighbour of `path`, so a new file gets the permissions that are usual there. One drafted in
+    a private temporary folder would stay private on Windows. A link is written through, not replaced.
     """
     target = Path(os.path.realpath(path))
+    draft = target.with_name(f".flexdesign-{secrets.token_hex(8)}")
     try:
-        with tempfile.TemporaryDirectory(prefix=".flexdesign-", dir=target.parent) as scratch:
-            draft = Path(scratch) / target.name
-            yield draft
-            for file in draft.iterdir() if draft.is_dir() else [draft]:
-                with file.open("rb+") as handle:
-                    os.fsync(handle.fileno())
-            if target.exists():
-                shutil.copymode(target, draft)
-            _move(draft, target)
+        if target.exists():
+            # Before anything is written, so that the draft of a private file is private too.
+            (draft.mkdir if target.is_dir() else draft.touch)(exist_ok=False)
+            shutil.copymode(target, draft)
+        yield draft
+        for file in draft.iterdir() if draft.is_dir() else [draft]:
+            with file.open("rb+") as handle:
+                os.fsync(handle.fileno())
+        _move(draft, target)
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({reason(error)}).") from None
+    finally:
+        with suppress(OSError):
+            (shutil.rmtree if draft.is_dir() else os.unlink)(draft)
 
 
 def _move(draft: Path, target: Path) -> None:
@@ -81,12 +86,11 @@ def _move(draft: Path, target: Path) -> None:
         os.replace(draft, target)
         return
     # No portable call swaps two folders. The old one waits beside the new, where a crash would leave it in sight.
-    aside = Path(tempfile.mkdtemp(prefix=f"{target.name}.old-", dir=target.parent))
-    os.replace(target, aside / target.name)
+    aside = target.with_name(f"{target.name}.old-{secrets.token_hex(4)}")
+    os.replace(target, aside)
     try:
         os.replace(draft, target)
     except BaseException:
-        os.replace(aside / target.name, target)
-        aside.rmdir()
+        os.replace(aside, target)
         raise
     shutil.rmtree(aside)

@@ -73,7 +73,7 @@ def _write_sheets(scenario: Scenario, draft: Path, where: str, as_workbook: bool
 
         write_workbook(draft, sheets)
         return
-    draft.mkdir()
+    draft.mkdir(exist_ok=True)
     for page in sheets:
         if not page.unused:
             write_csv(draft / f"{page.title}.csv", [page.header, *page.rows])

@@ -214,6 +214,43 @@ def test_a_link_is_written_through_and_permissions_stay(tmp_path):
     assert (link.is_symlink(), load(real), real.stat().st_mode & 0o777) == (True, DESK, 0o640)
 
 
+@pytest.mark.parametrize("suffix", SUFFIXES)
+def test_a_new_file_gets_the_permissions_of_any_other_in_its_folder(tmp_path, suffix):
+    before = os.umask(0o027)
+    try:
+        save(DESK, tmp_path / f"desk{suffix}")
+    finally:
+        os.umask(before)
+    assert {(path.is_dir(), path.stat().st_mode & 0o777) for path in tmp_path.rglob("*")} == (
+        {(False, 0o640)} if suffix else {(False, 0o640), (True, 0o750)}
+    )
+
+
+@pytest.mark.parametrize(("make", "mode"), [(Path.touch, 0o600), (Path.mkdir, 0o700)])
+def test_a_draft_is_beside_its_target_and_as_private(tmp_path, make, mode):
+    path = tmp_path / "plan"
+    make(path, mode)
+    with replacing(path) as draft:
+        # Windows hands a folder's permissions down to what is made in it, and a move keeps them.
+        assert (draft.parent, draft.stat().st_mode & 0o777) == (tmp_path, mode)
+    assert [(file, file.stat().st_mode & 0o777) for file in tmp_path.iterdir()] == [(path, mode)]
+
+
+def test_a_folder_that_cannot_be_moved_in_leaves_the_old_one(tmp_path, monkeypatch):
+    path, move = tmp_path / "desk", os.replace
+    save(DESK, path)
+
+    def refuse_drafts(source, target):
+        if source.name.startswith("."):
+            raise PermissionError(13, "In use")
+        move(source, target)
+
+    monkeypatch.setattr(os, "replace", refuse_drafts)
+    with pytest.raises(InputError, match="in use"):
+        save(DESK.replace(name="new"), path, overwrite=True)
+    assert (list(tmp_path.iterdir()), load(path)) == ([path], DESK)
+
+
 def test_bad_output_paths_are_refused_before_the_work(tmp_path, monkeypatch):
     save(DESK, tmp_path / "desk")
     source = tmp_path / "desk.toml"
