@@ -123,7 +123,7 @@ def _link_limits(scenario: "Scenario") -> Iterator[Finding]:
         (skill, folded(pool.name)) for pool in scenario.servers for skill in classes & set(map(folded, pool.skills))
     }
     links = list(zip(_pairs(scenario), scenario.links, strict=True))
-    frozen = set(brief.optimize or ()) == {"policy"}
+    frozen = brief.optimize == ("policy",)
     keeper = "keep_current" if brief.keep_current else 'optimize = ["policy"]' if frozen else ""
     for k, (pair, link) in enumerate(links):
         if link.rule == "forbidden" and keeper and pair in today:

@@ -42,7 +42,7 @@ Pick = Literal["fcfs", "longest-queue", "random", "priority"]
 PolicyName = Literal["H1", "H2", "H3", "H4"]
 ObjectiveName = Literal["throughput", "payoff", "payoff-rate", "profit", "wait", "links"]
 Rule = Literal["required", "forbidden"]
-Lever = Literal["links", "policy"]
+Lever = Literal["links", "policy", "both"]
 Take = Literal["expected", "worst"]
 
 
@@ -67,7 +67,8 @@ Levers = Annotated[tuple[Annotated[Lever, one_of(Lever)], ...], ListOfWords]
 def _some(levers: tuple[str, ...]) -> tuple[str, ...]:
     if not levers:
         raise ValueError("is empty. Give links, policy or both")
-    return tuple(sorted(set(levers)))
+    named = {*levers, "links", "policy"} if "both" in levers else set(levers)
+    return tuple(sorted(named - {"both"}))
 
 
 def _rate_or_time(record: Record, rate: str, time: str, required: bool = True) -> Iterator[Finding]:
