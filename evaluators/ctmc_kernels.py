@@ -1,7 +1,4 @@
-"""Build and solve the Markov chain of Gurumurthi and Benjaafar (2004). ctmc_arrays describes the storage.
-
-These kernels call each other, so they share one file.
-"""
+"""Build and solve the Markov chain of Gurumurthi and Benjaafar (2004). ctmc_arrays describes the storage."""
 
 from typing import Any
 

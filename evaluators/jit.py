@@ -1,17 +1,14 @@
-"""Compilation: one decorator for every kernel, and an account of the time that compiling takes.
-
-numba's cache does not notice an edit to a kernel that another file's kernel calls. Keep kernels that call each other
-in one file.
-"""
+"""Compilation: one decorator for every kernel, and an account of the time that compiling takes."""
 
 import logging
 import time
 from collections.abc import Callable
-from functools import cache
 from typing import Any, TypeVar, cast, overload
 
 import numba
 from numba.core import event
+
+from flexdesign.evaluators.jit_cache import keep_on_disk
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
@@ -26,11 +23,9 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
 
     def compiled(function: F) -> F:
         settings = {"nogil": True, "error_model": "numpy", **options}
-        try:
-            return cast(F, numba.njit(cache=True, **settings)(function))
-        except RuntimeError:
-            _say_there_is_no_cache()
-            return cast(F, numba.njit(**settings)(function))
+        dispatcher = numba.njit(**settings)(function)
+        keep_on_disk(dispatcher, settings)
+        return cast(F, dispatcher)
 
     return compiled(function) if function else compiled
 
@@ -42,11 +37,6 @@ _INNER = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
 inner = kernel(**_INNER)
 inlined = kernel(**_INNER, forceinline=True)
 vectorised = kernel(**_INNER, fastmath={"contract", "reassoc"})  # sums may be taken in any order
-
-
-@cache
-def _say_there_is_no_cache() -> None:
-    log.warning("No cache folder is writable, so every run compiles again. Set NUMBA_CACHE_DIR to one that is.")
 
 
 class _CompileClock(event.Listener):

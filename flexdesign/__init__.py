@@ -3,6 +3,7 @@
 The names in `__all__` are the public interface. They load on first use, which keeps start-up quick.
 """
 
+import time
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
     from flexdesign.search.staffing import Staffing
     from flexdesign.search.tradeoff import Tradeoff, tradeoff
 
+_imported_at = time.time()  # a file that changes later may not be the code that runs, so its kernels are not cached
 __version__ = "0.1.0"
 __all__ = [
     "Check",
