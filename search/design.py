@@ -23,6 +23,7 @@ from flexdesign.search.problem import Problem
 from flexdesign.search.recommendation import Design
 from flexdesign.search.relaxation import why_infeasible
 from flexdesign.search.study import Study
+from flexdesign.search.thrift import drop_trifling_links
 
 log = logging.getLogger(__name__)
 
@@ -106,6 +107,7 @@ def solve(
     try:
         _require_a_chance(search)
         search.run()
+        drop_trifling_links(search)
     except KeyboardInterrupt:
         if not search.board.elite and not (search.race and search.race.board.elite):
             raise NoAnswerError("Interrupted before any design was evaluated.") from None

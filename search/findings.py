@@ -11,6 +11,7 @@ from flexdesign.model.arrays import Bools, frozen
 from flexdesign.model.errors import MethodError
 from flexdesign.model.goals import LINEAR_OBJECTIVES
 from flexdesign.model.result import known
+from flexdesign.model.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed, show
@@ -38,11 +39,15 @@ def findings(
     sign, evaluation = problem.objective.sign, winner.evaluation
     score, width = winner.score(problem)
     today, today_notes = _today(confirm)
-    worths = Worths(worth_measure(search.problem))
+    worths, control = Worths(worth_measure(search.problem)), None
     if explain:
         log.info("Weighing each link")
-        worths = weigh_links(search, winner.system)
-    control = _control(problem, winner.system, winner.system.matrix) if explain and _is_real(winner) else None
+        try:
+            worths = weigh_links(search, winner.system)
+            control = _control(problem, winner.system, winner.system.matrix) if _is_real(winner) else None
+        except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
+            cause = str(error) or type(error).__name__
+            worths, explain = Worths(worths.measure, warnings=(f"The links could not be weighed ({cause}).",)), False
     warnings = [
         *_cautions(problem, search, winner, interrupted),
         *today_notes,
@@ -61,6 +66,7 @@ def findings(
         objective_half_width=width or None,
         current_objective=known(sign * today.score(problem)[0]) if today else None,
         current_misses=(*_broken_limits(problem), *(today.shortfalls(problem) if today else ())),
+        setbacks=setbacks(today.evaluation, evaluation) if today else (),
         **_gain(problem, search, winner, today),
         **_optimality(problem, search, winner, explain),
         optimal_control=control,
@@ -130,6 +136,7 @@ def _optimality(problem: Problem, search: Search, winner: Confirmed, thorough: b
     exact, best = winner.evaluation.exact, search.board.best
     # A proof counts only if the confirmed value is the one that the proof was measured against.
     agrees = best and np.isclose(winner.score(search.problem)[0], best.score, rtol=_AGREEMENT, atol=0)
+    given_up = search.unthinned.score - best.score if search.unthinned and best and problem is search.problem else 0.0
     proof = search.proof if exact and search.judge.exact and agrees else None
     bound = np.inf
     if problem is not search.problem:
@@ -144,7 +151,9 @@ def _optimality(problem: Problem, search: Search, winner: Confirmed, thorough: b
         proof = "all"
     moot = not (widest := problem.system.with_matrix(problem.allowed)).route_matters and not widest.pick_matters
     proven = proof == "all" or (proof is not None and (moot or not problem.optimize_policy))
-    bound = score if proven else bound
+    bound = min(bound, score + given_up) if proven else bound
+    if given_up > 1e-9 * abs(score):
+        proven, proof = False, None
     return {
         "bound": known(problem.objective.sign * bound + 0.0),
         "gap": known(max(bound - score, 0.0)),
@@ -184,6 +193,14 @@ def _cautions(problem: Problem, search: Search, winner: Confirmed, interrupted: 
     if problem is not search.problem:
         cautions.append(
             f"Nobody is ever lost here, so every stable design has the same {name}. They were ranked by mean wait."
+        )
+    if search.unthinned:
+        costs = problem.objective.link_costs
+        saved = (costs * search.unthinned.system.matrix).sum() - (costs * winner.system.matrix).sum()
+        cautions.append(
+            f"Links that would cost {show(saved)} are left out, because each changes the "
+            f"{measure_name(search.problem.objective.name)} by less than the tolerance of "
+            f"{100 * problem.scenario.design.tolerance:g}%. Set tolerance = 0 under [design] to have them."
         )
     if not winner.meets_targets(problem):
         cautions.append(f"Within noise of a target: {listed(winner.shortfalls(problem, 1.0), 3)}.")

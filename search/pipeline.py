@@ -57,6 +57,7 @@ class Search:
 
     proof: Proof | None = field(default=None, init=False)
     race: Race | None = field(default=None, init=False)
+    unthinned: Candidate | None = field(default=None, init=False)  # the best design, before trifling links went
 
     def __post_init__(self) -> None:
         self.generator = np.random.default_rng([self.seed, len(self.starts)])

@@ -10,6 +10,7 @@ from flexdesign.model.policies import NAMED_POLICIES
 from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.result import Result
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.setbacks import Setback, setback_line
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
 from flexdesign.search.board import Stage
@@ -113,6 +114,7 @@ class Design(Result):
     objective_half_width: float | None
     current_objective: float | None
     current_misses: tuple[str, ...]
+    setbacks: tuple[Setback, ...]
     gain: float | None
     gain_half_width: float | None
     significant: bool | None
@@ -140,7 +142,10 @@ class Design(Result):
         return before != self.policy.table(self.scenario)
 
     def summary(self) -> list[str]:
-        lines = [self._advice(), self._outcome(), self._quality()]
+        lines = [self._advice(), self._outcome()]
+        if self.current and (self.changes or self.changes_policy):
+            lines.append(setback_line(self.setbacks, self.scenario.time_unit))
+        lines.append(self._quality())
         if self.optimal_control is not None:
             left = max(self.optimal_control - self.objective, 0.0)
             share = f" ({show(left / abs(self.objective), share=True)} more)" if self.objective else ""

@@ -43,6 +43,7 @@ _MEANINGS = {
     "budget": "The most that added links may cost.",
     "keep_current": "Whether links may only be added.",
     "horizon": "The time over which profit is counted.",
+    "tolerance": "A link that costs money must improve the objective by more than this share.",
     "max_mean_wait": "Target: the longest mean wait. A class's own row overrides the setting.",
     "min_service_level": "Target: the least share that starts service within answer_within, such as 80%.",
     "max_loss": "Target: the largest share that is turned away or abandons, such as 5%.",

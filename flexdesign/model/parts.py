@@ -187,6 +187,7 @@ class DesignBrief(Targets):
     budget: Cost | None = None
     keep_current: Flag = False
     horizon: PositiveDuration = 1.0
+    tolerance: Share = 1e-4
 
 
 class DemandCase(Named):
