@@ -2,13 +2,15 @@
 
 import math
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Any, Literal
 
 from flexdesign.evaluators.jit import compile_seconds
 from flexdesign.model.errors import InputError
 
 _SLICE = 0.2  # seconds
+_compiled_elsewhere = 0.0
 
 
 def require_time_limit(time_limit: float | None) -> None:
@@ -16,8 +18,21 @@ def require_time_limit(time_limit: float | None) -> None:
         raise InputError(f"time_limit must be a number of seconds above 0, not {time_limit}.")
 
 
+def timing_compilation(task: Callable[[Any], Any], item: Any) -> tuple[Any, float]:
+    """For another process to run: the task's result, and the seconds that it spent compiling."""
+    before = compile_seconds()
+    return task(item), compile_seconds() - before
+
+
+def excusing_compilation(timed: Sequence[tuple[Any, float]]) -> list[Any]:
+    """The results of one batch of `timing_compilation`. The clock is put back by the longest wait for a compiler."""
+    global _compiled_elsewhere
+    _compiled_elsewhere += max((seconds for _, seconds in timed), default=0.0)
+    return [result for result, _ in timed]
+
+
 def _clock() -> float:
-    return time.monotonic() - compile_seconds()
+    return time.monotonic() - compile_seconds() - _compiled_elsewhere
 
 
 @dataclass

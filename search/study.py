@@ -2,10 +2,13 @@
 
 import hashlib
 import json
+import logging
 import os
+import re
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -16,7 +19,10 @@ from flexdesign.search.breeding import quiet_optuna
 from flexdesign.search.problem import Problem
 from flexdesign.search.verdicts import Candidate
 
+log = logging.getLogger(__name__)
+
 FORMAT_VERSION = 1
+_PASSWORDS = (r"://[^:/]*:(.+)@", r"(?i)(?:password|passwd|pwd)(?:=|%3D)([^&;]+)")
 _NAME = "flexdesign"
 # A killed process can leave the journal locked. No write takes this many seconds.
 _STALE_LOCK = 3
@@ -29,17 +35,27 @@ class Study:
         """`storage` is a journal file's path, a database URL, or an Optuna storage."""
         import optuna
 
-        self.problem, self._where = problem, f"study {storage}" if isinstance(storage, str | os.PathLike) else "study"
+        self.problem, self.failure = problem, ""
+        self._address = str(storage) if isinstance(storage, str | os.PathLike) else ""
+        self._where = self._without_password(f"study {self._address}".strip())
         try:
             with quiet_optuna():
                 self._study = optuna.create_study(
                     storage=self._opened(storage), study_name=_NAME, direction="maximize", load_if_exists=True
                 )
+            self._require_same_problem()
         except InputError:
             raise
         except Exception as error:  # each kind of storage fails in its own way
-            raise InputError(f"{self._where}: cannot be opened as an Optuna storage: {error}") from None
-        self._require_same_problem()
+            cause = self._without_password(str(error))
+            raise InputError(f"{self._where}: cannot be opened as an Optuna storage: {cause}") from None
+
+    def _without_password(self, text: str) -> str:
+        """A driver's own message may quote the password too, as it was typed or decoded."""
+        for pattern in _PASSWORDS if "://" in self._address else ():
+            for password in re.findall(pattern, self._address):
+                text = text.replace(password, "***").replace(unquote(password), "***")
+        return text
 
     def designs(self) -> list[System]:
         """The designs on record, oldest first."""
@@ -59,8 +75,11 @@ class Study:
         return found
 
     def record(self, candidate: Candidate) -> None:
+        """After a write has failed, no more are tried: one that was cut short must stay the journal's last line."""
         import optuna
 
+        if self.failure:
+            return
         system = candidate.system
         route, pick = link_ranks(system)
         stored = {
@@ -72,7 +91,12 @@ class Study:
             "pick_ranks": pick.tolist(),
         }
         value = candidate.score if candidate.feasible else -np.inf
-        self._study.add_trial(optuna.trial.create_trial(value=value, user_attrs=stored))
+        try:
+            self._study.add_trial(optuna.trial.create_trial(value=value, user_attrs=stored))
+        except Exception as error:
+            cause = self._without_password(str(error).partition("\n")[0])
+            self.failure = f"The {self._where} could not be written ({cause}), so it lacks the later designs."
+            log.warning("%s The search goes on.", self.failure)
 
     def _opened(self, storage: Any) -> Any:
         from optuna.storages import JournalStorage, journal

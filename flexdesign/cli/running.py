@@ -8,7 +8,7 @@ from typing import Any
 
 import flexdesign as fd
 from flexdesign.cli.terminal import reporting, show_result, tell
-from flexdesign.model.errors import InputError
+from flexdesign.model.errors import FlexdesignError, InputError
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,24 @@ class Outputs:
             return [self.save] if self.save else []
         return [self.save.with_stem(f"{self.save.stem}-{k + 1}") for k in range(self.numbered)]
 
-    def write(self, result: Any) -> list[Path]:
-        """The quickest files first, so that Ctrl-C during a report loses nothing else."""
+    def write(self, result: Any) -> tuple[list[Path], list[str]]:
+        """The files written, and why the others were not. The quickest go first, so that Ctrl-C loses the least."""
         answers = [point.design for point in result.points] if self.numbered else [result]
-        saved = self._saves()[: len(answers)]
-        for path, answer in zip(saved, answers, strict=False):
-            fd.save(answer.scenario, path, overwrite=self.force)
-        if self.export:
-            fd.export(result, self.export, overwrite=self.force)
-        if self.report:
-            fd.report(result, self.report, overwrite=self.force)
-        return [*saved, *filter(None, (self.export, self.report))]
+        jobs: list[tuple[Any, Any, Path]] = [
+            (fd.save, answer.scenario, path) for path, answer in zip(self._saves(), answers, strict=False)
+        ]
+        jobs += [(fd.export, result, self.export)] if self.export else []
+        jobs += [(fd.report, result, self.report)] if self.report else []
+        written, failures = [], []
+        for write, what, path in jobs:
+            try:
+                write(what, path, overwrite=self.force)
+                written.append(path)
+            except FlexdesignError as error:
+                failures.append(str(error))
+            except Exception as error:  # one file's failure must not cost the others
+                failures.append(f"{path}: could not be made ({error!r}).")
+        return written, failures
 
 
 def run(file: Path, outputs: Outputs, answer: Callable[["fd.Scenario"], Any]) -> Any:
@@ -61,8 +68,10 @@ def run(file: Path, outputs: Outputs, answer: Callable[["fd.Scenario"], Any]) ->
         show_result(json.dumps(result.to_dict(), allow_nan=False) if outputs.json else result.text())
         for warning in result.warnings:
             tell(f"Note: {warning}")
-        written = outputs.write(result)
+        written, failures = outputs.write(result)
         progress.clear()
         if written and not outputs.quiet:
             tell(f"Wrote {', '.join(map(str, written))}.")
+        if failures:
+            raise InputError("\n".join(failures))
         return result

@@ -51,6 +51,9 @@ def context_of(design: Design) -> Context:
             return work(_method(design))
         except FlexdesignError as error:
             return str(error)
+        except Exception as error:  # whatever failed, the report of the design itself is still worth having
+            log.warning("The report is written without %s, which failed: %r", name, error)
+            return f"It failed: {error!r}."
         except KeyboardInterrupt:
             log.warning("Interrupted. The report is written without the parts that were left.")
             stopped = "The report was interrupted."

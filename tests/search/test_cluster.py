@@ -3,6 +3,8 @@
 import logging
 import os
 import signal
+import subprocess
+import sys
 
 import pytest
 from distributed import Client, LocalCluster
@@ -51,3 +53,44 @@ def test_the_search_outlives_a_worker(client, alone, monkeypatch):
     assert len(tasks) > 20
     assert victim not in client.run(os.getpid).values()
     assert found.to_dict() == alone.to_dict()
+
+
+@pytest.mark.parametrize("victim", ["scheduler", "worker"])
+def test_the_search_outlives_the_whole_cluster(victim, alone, tmp_path, monkeypatch, caplog):
+    address = ["--scheduler-file", tmp_path / "scheduler.json", "--host", "127.0.0.1", "--no-dashboard"]
+    flags = {"scheduler": ["--port", "0"], "worker": ["--nthreads", "1", "--no-nanny"]}
+    processes = {
+        role: subprocess.Popen(
+            [
+                sys.executable,
+                "-m",
+                f"distributed.cli.dask_{role}",
+                *address,
+                "--dashboard-address",
+                "127.0.0.1:0",
+                *own,
+            ],
+            stderr=subprocess.DEVNULL,
+        )
+        for role, own in flags.items()
+    }
+    submit, tasks = Client.submit, []
+
+    def submit_and_kill(*arguments, **options):
+        tasks.append(None)
+        if len(tasks) == 4:
+            processes[victim].kill()
+        return submit(*arguments, **options)
+
+    try:
+        with Client(scheduler_file=str(tmp_path / "scheduler.json"), timeout=60, set_as_default=False) as first:
+            first.wait_for_workers(1, timeout=60)
+            where = first.scheduler.address
+        monkeypatch.setattr(Client, "submit", submit_and_kill)
+        found = fd.design(alone.today, cluster=where, **SEARCH)
+    finally:
+        for process in processes.values():
+            process.kill()
+            process.wait()
+    assert found.to_dict() == alone.to_dict()
+    assert "the search goes on on this machine" in caplog.text
