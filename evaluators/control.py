@@ -13,6 +13,7 @@ import numpy as np
 from flexdesign.evaluators import assumptions
 from flexdesign.evaluators.control_kernels import bellman_residual
 from flexdesign.evaluators.control_states import StateSpace
+from flexdesign.evaluators.memory import shortage
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError
 from flexdesign.model.system import System
@@ -47,6 +48,8 @@ def control_misfit(system: System, seconds: float) -> str | None:
     space = StateSpace(system, system.links)
     if _usual_passes(space) * _pass_seconds(space) > seconds or _memory(space) > _MEMORY:
         return f"it is too large: the decision process has {space.sizes[0]:.3g} states"
+    if needs := shortage(_memory(space)):
+        return f"its decision process of {space.sizes[0]:.3g} states {needs}"
     return None
 
 

@@ -1,13 +1,12 @@
 """How large a system's Markov chain is, and where to cut its unlimited queues, found without building it."""
 
 import math
-import os
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from flexdesign.evaluators.ctmc_arrays import MAX_CODES, MAX_DIGITS, VECTORS
+from flexdesign.evaluators.memory import shortage
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.system import System
 
@@ -15,7 +14,6 @@ MAX_STATES = 30_000_000
 MAX_ROOM = 1_000_000
 # A queue is cut where the chance that it is so long is below this.
 NEGLIGIBLE = 1e-12
-_TRIFLE = 2e7  # bytes
 
 
 @dataclass(frozen=True)
@@ -47,9 +45,8 @@ class Size:
             problem = self.uncounted
         elif self.states > MAX_STATES:
             problem = f"its chain has {self.states:,.0f} states, and the limit is {MAX_STATES:,}"
-        elif self.memory > _TRIFLE and self.memory > (free := free_memory()):
-            needs = f"{self.memory / 1e9:.2f} GB, and {free / 1e9:.2f} GB is free"
-            problem = f"its chain of {self.states:,.0f} states needs {needs}"
+        elif needs := shortage(self.memory):
+            problem = f"its chain of {self.states:,.0f} states {needs}"
         else:
             return None
         return f'{problem} (shorten the waiting rooms, merge like servers into pools, or use the method "simulation")'
@@ -160,28 +157,3 @@ def _spread(sums: Floats, low: int, high: int) -> Floats:
     result[..., low:] += running[..., : max(0, terms - low)]
     result[..., high + 1 :] -= running[..., : max(0, terms - high - 1)]
     return result
-
-
-def free_memory() -> float:
-    """The bytes that this process can still take, as far as the operating system tells."""
-    limits = [math.inf]
-    try:
-        fields = dict(line.split(":") for line in Path("/proc/meminfo").read_text().splitlines())
-        limits.append(1024.0 * int(fields["MemAvailable"].split()[0]))
-        limits.append(float(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, KeyError, ValueError):
-        pass  # not Linux, or no limit on the container
-    if hasattr(os, "sysconf"):
-        import resource
-
-        limits.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-        if (space := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
-            limits.append(space - _address_space())
-    return min(limits)
-
-
-def _address_space() -> float:
-    try:
-        return int(Path("/proc/self/statm").read_text().split()[0]) * os.sysconf("SC_PAGE_SIZE")
-    except OSError:
-        return 0.0

@@ -15,6 +15,7 @@ from flexdesign.evaluators.fcfs_solver import (
     solve,
     within_reach,
 )
+from flexdesign.evaluators.memory import shortage
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.errors import MethodError, UnstableError
@@ -72,8 +73,10 @@ class Pools(NamedTuple):
         return Cost(sum(cost.seconds for cost in costs), max(cost.memory for cost in costs))
 
     def misfit(self, within: Floats) -> str | None:
-        if self.small or within_reach(self.cost(within)):
+        if self.small:
             return None
+        if within_reach(cost := self.cost(within)):
+            return (needs := shortage(cost.memory)) and f"it {needs}"
         pools = max(connected_pools(self.links), key=lambda pools: (len(pools), self.counts[pools].sum()))
         return (
             f"{len(pools)} connected pools with {self.counts[pools].sum():,} servers are beyond its reach "
@@ -113,7 +116,7 @@ class Fcfs:
     def batch_cost(self, system: System) -> Cost | None:
         """What `measure_many` takes for each sparse design within the system's links. None if it is out of reach."""
         cost = Pools.of(system).cost(system.answer_within, most_links=2)
-        return cost if within_reach(cost) else None
+        return cost if within_reach(cost) and not shortage(cost.memory) else None
 
     def gives(self, system: System) -> frozenset[str]:
         return ALL_MEASURES

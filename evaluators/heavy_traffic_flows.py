@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from flexdesign.evaluators.fcfs_solver import FEW_POOLS, alike_pools, solve
+from flexdesign.evaluators.fcfs_solver import FEW_POOLS, alike_pools, part_cost, solve
 from flexdesign.evaluators.heavy_traffic_split import Block
+from flexdesign.evaluators.memory import shortage
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.errors import MethodError
 
@@ -63,6 +64,8 @@ def _one_block(links: Bools, demand: Floats, capacity: Floats, reach: int) -> tu
 def exact_flows(links: Bools, demand: Floats, capacity: Floats) -> Floats:
     """The matching rates of Adan and Weiss (2012), for connected parts that each balance and pool completely."""
     n, m = links.shape
+    if m > FEW_POOLS and (needs := shortage(part_cost([1] * m, links.sum(axis=1).tolist(), []).memory)):
+        raise MethodError(f'Finding the exact flows at load 1 {needs}. Use the method "caldentey-kaplan".')
     counts, no_times = np.ones(m, np.int64), np.full(n, np.nan)
     return solve(links[None], demand, capacity, counts, no_times, [np.arange(m)], saturated=True).flows[0]
 

@@ -5,6 +5,7 @@ import numpy as np
 from flexdesign.evaluators.assumptions import first_broken, first_class, one_rate_per_pool, poisson_arrivals
 from flexdesign.evaluators.loss_exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.loss_product import idle_states, product_cost, solve_products
+from flexdesign.evaluators.memory import shortage
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings, measure_or_nan, require_fit
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.measures import Measures, stack
@@ -67,7 +68,13 @@ EVALUATOR = Loss()
 
 
 def too_large(cost: Cost) -> bool:
-    return cost.seconds > REACH.seconds or cost.memory > REACH.memory
+    return cost.seconds > REACH.seconds or cost.memory > REACH.memory or bool(shortage(cost.memory))
+
+
+def size_misfit(cost: Cost, size: str) -> str:
+    """The reason to give for work that is `too_large`."""
+    needs = shortage(cost.memory) if cost.seconds <= REACH.seconds and cost.memory <= REACH.memory else None
+    return f"it is too large: {size}" + (f", so it {needs}" if needs else "")
 
 
 def loss_measures(system: System, flows: Floats, lost: Floats, method: str = "loss", exact: bool = True) -> Measures:
@@ -178,9 +185,9 @@ def _idle_time_routing(system: System) -> str | None:
 
 
 def _within_reach(system: System) -> str | None:
-    if not too_large(EVALUATOR.cost(system)):
+    if not too_large(cost := EVALUATOR.cost(system)):
         return None
     counts = _working_counts(system)
     if exchangeable_misfit(system):
-        return f"it is too large: the pools have {idle_states(counts):.3g} combinations of idle servers"
-    return f"it is too large: there are {counts.sum():,} servers in {len(counts):,} pools"
+        return size_misfit(cost, f"the pools have {idle_states(counts):.3g} combinations of idle servers")
+    return size_misfit(cost, f"there are {counts.sum():,} servers in {len(counts):,} pools")

@@ -11,7 +11,7 @@ import numpy as np
 
 from flexdesign.evaluators import assumptions
 from flexdesign.evaluators.assumptions import first_broken, first_class
-from flexdesign.evaluators.loss import too_large
+from flexdesign.evaluators.loss import size_misfit, too_large
 from flexdesign.evaluators.loss_exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.ordered_overflow import log_passing, overflow_cost
 from flexdesign.evaluators.ordered_tail import Tail
@@ -190,11 +190,11 @@ class _Stream:
         tail = self.tail
         if not (tail.service_rate or tail.abandonment_rate or tail.unlimited):
             return f"it needs a queue that moves, and {self.system.class_names[self.first]} has no server or patience"
-        if too_large(self.servers_cost()):
-            return f"it is too large: the rates of {self.counts.sum():,} servers have too many different sums"
-        return (
-            f"it is too large: the queue has {tail.states:.3g} likely lengths" if too_large(self.tail_cost()) else None
-        )
+        if too_large(cost := self.servers_cost()):
+            return size_misfit(cost, f"the rates of {self.counts.sum():,} servers have too many different sums")
+        if too_large(cost := self.tail_cost()):
+            return size_misfit(cost, f"the queue has {tail.states:.3g} likely lengths")
+        return None
 
     def servers_cost(self) -> Cost:
         if self.uneven.any():

@@ -213,7 +213,7 @@ def test_rates_that_depend_on_the_pair_misfit():
 
 
 def test_a_chain_beyond_the_free_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(ctmc_size, "free_memory", lambda: 1e8)
+    monkeypatch.setattr("flexdesign.evaluators.memory.free_memory", lambda: 1e8)
     built = own_first([0.9] * 9, [1] * 9, chain(9), waiting_rooms=4)
     assert "2,958,336 states needs" in CTMC.misfit(built)
     with pytest.raises(MethodError, match="simulation"):
