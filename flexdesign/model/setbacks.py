@@ -1,5 +1,6 @@
 """What a recommendation makes worse than today. A gain in the objective is often paid for by one class."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -47,7 +48,7 @@ def setbacks(today: Evaluation, recommended: Evaluation) -> tuple[Setback, ...]:
         before, after = _read(today, i, key), _read(recommended, i, key)
         if before is None or after is None:
             continue
-        noise = np.hypot(*(_read(one.half_widths, i, key) or 0.0 for one in (today, recommended)))
+        noise = math.hypot(*(_read(one.half_widths, i, key) or 0.0 for one in (today, recommended)))
         unit = abs(before) if i is None else before + 1 / system.rates[i].max() if key == "mean_wait" else 1.0
         if (change := _MEASURES[key][0] * (after - before)) > max(noise, _NOTICEABLE * unit):
             name = None if i is None else today.classes[i].name
