@@ -117,7 +117,8 @@ def _require_attainable(workload: Workload) -> None:
     system, (wait, level, loss) = workload.system, workload.referee.targets.limits
     random = np.array([law.exponential for law in system.arrival_laws]) & (workload.peak > 0)
     stays = sure_shares(system) == 1
-    never = ((wait == 0) & (system.rooms > 0) & np.isinf(system.capacity), level == 1, (loss == 0) & ~stays)
+    queues = (system.rooms > 0) & [chances[:1] != (1,) for chances in system.balking]
+    never = ((wait == 0) & queues & np.isinf(system.capacity), level == 1, (loss == 0) & ~stays)
     for k, i in np.argwhere(np.array(never) & random):
         raise InfeasibleError(
             f"No head count gives {system.class_names[i]} {TARGETS[k]} = {int(k == 1)}: random arrivals now and then "

@@ -198,5 +198,8 @@ class Workload:
             price = np.where(later > 0, payroll.rates[j + 1 :] / np.where(later > 0, later, 1), np.inf)
             price = np.nan_to_num(price.min(axis=1, initial=np.inf), posinf=0.0)
             reachable = (lacking <= later @ (most - least)[j + 1 :]).all(axis=1)
-            listed = listed[reachable & (payroll.cost(listed) + (lacking * price).max(axis=1) < ceiling)]
+            # Their minimum counts are priced unrounded too: a head added by rounding may cover part of the lack.
+            spent = payroll[: j + 1].cost(listed[:, : j + 1]) + payroll.rates[j + 1 :] @ least[j + 1 :]
+            floor = np.maximum(payroll.cost(listed), spent + (lacking * price).max(axis=1))
+            listed = listed[reachable & (floor < ceiling)]
         return listed[np.argsort(payroll.cost(listed), kind="stable")]
