@@ -10,8 +10,8 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings
-from flexdesign.model.arrays import Bools, Floats
-from flexdesign.model.demand import demands
+from flexdesign.model.arrays import Bools
+from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Distribution
 from flexdesign.model.errors import InputError, MethodError, require_choice
 from flexdesign.model.parts import Pick, Policy, PolicyName, Route
@@ -91,13 +91,9 @@ def _label(policy: Policy) -> str:
     return policy.name or f"{policy.route}/{policy.pick}"
 
 
-def _mean_demand(scenario: Scenario) -> Floats:
-    return np.sum([case.weight * case.arrival_rates for case in demands(scenario)], axis=0)
-
-
 def _sweep(scenario: Scenario, loads: Sequence[float]) -> dict[float | None, float]:
     """The factor on demand for each load."""
-    demand, capacity = float(_mean_demand(scenario).sum()), sum(pool.count * pool.rate for pool in scenario.servers)
+    demand, capacity = float(mean_demand(scenario).sum()), sum(pool.count * pool.rate for pool in scenario.servers)
     if not len(loads):
         return {demand / capacity if capacity else None: 1.0}
     for load in loads:
@@ -135,7 +131,7 @@ def _shortened(time: Distribution, factor: float) -> Distribution:
 
 
 def _matrices(scenario: Scenario) -> dict[str, Bools]:
-    system = System.of(scenario).with_demand(_mean_demand(scenario))
+    system = System.of(scenario)
     matrices = {"today": scenario.matrix, **named_layouts(system, link_grid(scenario, "rule", None) != "forbidden")}
     for alternative in scenario.alternatives:
         matrix = scenario.matrix

@@ -23,7 +23,7 @@ class Problem:
     """
 
     scenario: Scenario
-    system: System  # today's design and policy
+    system: System  # today's design and policy, under the mean demand
     cases: tuple[Demand, ...]
     worst_case: bool
     objective: Objective
@@ -40,8 +40,7 @@ class Problem:
         brief, system, cases = scenario.design, System.of(scenario), demands(scenario)
         optimize = brief.optimize or (("links",) if scenario.policy else ("links", "policy"))
         rules = link_grid(scenario, "rule", None)
-        has_demand = np.any([case.arrival_rates > 0 for case in cases], axis=0)
-        useful = has_demand[:, None] & (system.counts > 0)
+        useful = (system.mean_demand > 0)[:, None] & (system.counts > 0)
         required = (rules == "required") | (system.matrix & brief.keep_current)
         allowed = required | ((rules != "forbidden") & (useful | system.matrix))
         if "links" not in optimize:
@@ -66,9 +65,9 @@ class Problem:
         """The links that the search may switch."""
         return self.allowed & ~self.required
 
-    @cached_property
+    @property
     def mean_demand(self) -> Floats:
-        return np.sum([case.weight * case.arrival_rates for case in self.cases], axis=0)
+        return self.system.mean_demand
 
     def admits(self, matrices: Bools) -> Bools:
         """Whether each matrix keeps to the rules on links, skills and cost."""

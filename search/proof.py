@@ -107,11 +107,9 @@ def prove_priorities(judge: Judge, budget: Budget) -> bool:
     if listing.count > _MOST_MATRICES_TO_RANK or not all(map(judge.priced, rules)):
         return False
     systems = [rule.with_matrix(matrix) for matrix in listing.leaves(-np.inf, listing.count) for rule in rules]
-    systems = [system.with_demand(problem.mean_demand) for system in systems]
     if sum(map(ranking_count, systems)) > budget.evaluations_left(judge.model(rules[0]).seconds):
         return False
     for system in systems:
-        today = system.with_demand(problem.system.arrival_rates)
-        if np.isnan(judge.verdicts(today, rankings(system), budget, judge.board.floor)).any():
+        if np.isnan(judge.verdicts(system, rankings(system), budget, judge.board.floor)).any():
             return False
     return True

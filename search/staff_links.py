@@ -78,7 +78,7 @@ class LinkSearch:
     def _starts(self) -> Iterator[Bools]:
         problem = self.problem
         yield self._trimmed(self.today)
-        layouts = named_layouts(problem.system.with_demand(problem.mean_demand), problem.allowed)
+        layouts = named_layouts(problem.system, problem.allowed)
         for name in "long chain", "pooled", "3-chain", "short chains", "dedicated":
             with suppress(KeyError):
                 yield self._trimmed(layouts[name] | self.today)

@@ -25,7 +25,7 @@ class Symmetry:
         grids = np.stack(
             [system.rates, objective.payoffs, objective.link_costs, problem.required, problem.allowed, *ranks]
         )
-        demand = [system.arrival_rates, *(case.arrival_rates for case in problem.cases)]
+        demand = [case.arrival_rates for case in problem.cases]
         numbers = np.vstack([*demand, system.rooms, system.answer_within, problem.targets.limits])
         traits = (system.arrival_laws, system.patience, system.balking, system.eligibility, system.service_laws)
         self._twin_class = _twins(

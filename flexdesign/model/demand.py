@@ -36,6 +36,13 @@ def demands(scenario: Scenario) -> tuple[Demand, ...]:
     return (Demand("", 1.0, base),)
 
 
+def mean_demand(scenario: Scenario) -> Floats:
+    """Each class's arrival rate, averaged over the cases by weight. Drawn cases average to the class's own rate."""
+    if not scenario.cases:
+        return np.array([row.rate for row in scenario.classes], dtype=float)
+    return np.sum([case.weight * case.arrival_rates for case in demands(scenario)], axis=0)
+
+
 def _draw_factors(spreads: Floats, draws: int, seed: int) -> Floats:
     """A Latin hypercube of independent gamma factors with these coefficients of variation and a mean of exactly 1."""
     from scipy.special import gammaincinv

@@ -25,7 +25,7 @@ def named_ranks(
         pressure = ratio(demand, (matrices * rates * counts).sum(axis=-1, keepdims=True), np.inf)
         return _keep_ties(load), _keep_ties(-pressure)
     if name == "H3":
-        return -rates, -demand
+        return -rates, _keep_ties(-demand)
     return np.zeros_like(rates), np.zeros_like(rates)
 
 

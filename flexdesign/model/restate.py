@@ -1,5 +1,6 @@
 """From a system back to a scenario, so that what a search found can be saved and evaluated again."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ def scenario_of(system: System) -> Scenario:
     """The system's source, with the system's links and policy in place of today's."""
     scenario = system.source.with_matrix(system.matrix)
     stated = System.of(scenario)
-    if _rules(stated) == _rules(system) and all(map(np.array_equal, link_ranks(stated), link_ranks(system))):
+    if _rules(stated) == _rules(system) and _same_ranks(stated, system):
         return scenario
     policy = policy_of(system)
     route, pick = link_ranks(system)
@@ -35,6 +36,9 @@ def scenario_of(system: System) -> Scenario:
 
 def single_case_of(system: System) -> Scenario:
     """The system as a scenario of its own: its links, policy and head counts, and its demand as the only case."""
+    if not _same_ranks(system, replace(system, mean_demand=system.arrival_rates).with_matrix(system.matrix)):
+        # The named policy would rank differently by this one demand, so its ranks are spelt out.
+        system = replace(system, named_policy=None, source=system.source.model_copy(update={"policy": None}))
     scenario = scenario_of(system)
     classes = []
     for row, rate in zip(scenario.classes, system.arrival_rates.tolist(), strict=True):
@@ -70,6 +74,10 @@ def policy_of(system: System) -> Policy:
     if system.pick == "priority" and pick.max() <= 1:
         rules["pick"] = "random"
     return Policy.model_validate(rules)
+
+
+def _same_ranks(one: System, other: System) -> bool:
+    return all(map(np.array_equal, link_ranks(one), link_ranks(other)))
 
 
 def _rules(system: System) -> tuple[str, str]:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.parts import Policy
 from flexdesign.model.policies import named_ranks
@@ -50,6 +51,7 @@ class System:
     pool_names: tuple[str, ...]
     time_unit: str
     arrival_rates: Floats
+    mean_demand: Floats  # over the source's cases. H1 to H3 rank by it, since a router does not know the case
     arrival_laws: tuple[Law, ...]  # shapes alone, of mean 1
     rooms: Floats  # places to wait; inf where unlimited
     capacity: float  # customers in the whole system; inf where unlimited
@@ -72,8 +74,8 @@ class System:
 
     @classmethod
     def of(cls, scenario: Scenario) -> "System":
-        """Today's design, under the demand in the classes' own rows."""
-        classes, pools = scenario.classes, scenario.servers
+        """Today's design, under the mean demand of the scenario's cases."""
+        classes, pools, demand = scenario.classes, scenario.servers, mean_demand(scenario)
         rates = np.tile([pool.rate for pool in pools], (len(classes), 1))
         pool_laws = [pool.law.with_mean(1) for pool in pools]
         laws = [list(pool_laws) for _ in classes]
@@ -89,7 +91,8 @@ class System:
             class_names=scenario.class_names,
             pool_names=scenario.server_names,
             time_unit=scenario.time_unit,
-            arrival_rates=np.array([row.rate for row in classes], dtype=float),
+            arrival_rates=demand,
+            mean_demand=demand,
             arrival_laws=tuple(
                 row.interarrival_time.law().with_mean(1) if row.interarrival_time else poisson for row in classes
             ),
@@ -127,7 +130,7 @@ class System:
     def designs(self, matrices: Bools) -> Designs:
         """A stack of matrices, each with the ranks that this system's policy gives it."""
         if self.named_policy:
-            ranks = named_ranks(self.named_policy, matrices, self.arrival_rates, self.rates, self.counts)
+            ranks = named_ranks(self.named_policy, matrices, self.mean_demand, self.rates, self.counts)
         else:
             ranks = self.route_ranks, self.pick_ranks
         route, pick = (np.broadcast_to(grid, matrices.shape).copy() for grid in ranks)
@@ -157,7 +160,9 @@ class System:
         grid = np.ix_(classes, pools)
         per_class = ("class_names", "arrival_laws", "patience", "balking", "eligibility")
         changes: dict[str, Any] = {key: tuple(getattr(self, key)[i] for i in classes) for key in per_class}
-        changes |= {key: getattr(self, key)[classes] for key in ("arrival_rates", "rooms", "answer_within")}
+        changes |= {
+            key: getattr(self, key)[classes] for key in ("arrival_rates", "mean_demand", "rooms", "answer_within")
+        }
         changes |= {
             key: getattr(self, key)[grid] for key in ("rates", "payoffs", "matrix", "route_ranks", "pick_ranks")
         }

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
+from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.goals import TARGETS, ServiceTargets
 from flexdesign.model.parts import CustomerClass, ObjectiveName
@@ -52,16 +53,17 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
     classes: Iterable[list[Cell]] = (
         [
             row.name,
-            row.rate,
+            rate,
             row.spread or None,
             row.waiting_room,
             row.patience.law().mean if row.patience else None,
             row.answer_within,
             *map(known, own),
         ]
-        for row, own in zip(scenario.classes, limits, strict=True)
+        for row, rate, own in zip(scenario.classes, mean_demand(scenario).tolist(), limits, strict=True)
     )
-    columns = ["Class", "Arrival rate", "Spread", "Waiting room", "Mean patience", "Answer within"]
+    columns = ["Class", "Mean arrival rate" if scenario.cases else "Arrival rate"]
+    columns += ["Spread", "Waiting room", "Mean patience", "Answer within"]
     columns += ["Longest mean wait", "Least service level", "Largest loss"]
     pools: Iterable[list[Cell]] = (
         [pool.name, pool.count, pool.law.mean, pool.count * pool.rate] for pool in scenario.servers
