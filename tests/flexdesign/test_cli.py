@@ -55,9 +55,10 @@ def test_reference_case(name, tmp_path):
     assert done.exit_code == expect.pop("exit", 0)
     for key, want in expect.items():
         result = strict(done.stdout)
-        table, _, column = key.removesuffix("_at_least").partition(".")
+        table, _, column = key.removesuffix("_at_least").removesuffix("_at_most").partition(".")
         got = np.array([row[column] for row in result[table]] if column else result[table])
         got = np.minimum(got, want) if key.endswith("_at_least") else got
+        got = np.maximum(got, want) if key.endswith("_at_most") else got
         assert got == pytest.approx(np.array(want), rel=reference["tolerance"], abs=reference["tolerance"])
 
 
