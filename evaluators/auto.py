@@ -6,11 +6,12 @@ from importlib import import_module
 import numpy as np
 
 from flexdesign.evaluators.own import OwnEvaluator, OwnModel
-from flexdesign.evaluators.protocol import Evaluator, Settings
-from flexdesign.model.arrays import Floats, Ints
+from flexdesign.evaluators.protocol import SCALING_METHODS, Evaluator, Settings
+from flexdesign.evaluators.stability import stability
+from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, require_choice
 from flexdesign.model.measures import Measures, merge
-from flexdesign.model.stability import require_stable
+from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System
 
 METHODS = (
@@ -25,8 +26,6 @@ METHODS = (
     "simulation",
 )
 EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
-# These scale the demand to load 1 or 0, so the real load does not concern them.
-SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan", "light-traffic")
 AFFORDABLE = Settings.affordable
 # Past this estimate, in seconds, unconnected parts are solved apart.
 _WORTH_SPLITTING = 0.1
@@ -69,12 +68,16 @@ def cheapest_exact(system: System, needs: frozenset[str], affordable: float = AF
 
 def measure(system: System, method: Method, settings: Settings) -> Measures:
     """One design's measures. Under "auto" they are as exact as is affordable, and a simulation says why it is one."""
-    if method != "auto":
-        evaluator = choose(system, method)
-        if evaluator.name not in SCALING_METHODS:
-            require_stable(system)
+    evaluator = None if method == "auto" else choose(system, method)
+    if evaluator and evaluator.name in SCALING_METHODS:
         return evaluator.measure(system, settings)
-    require_stable(system)
+    verdict = stability(system)
+    verdict.require()
+    found = evaluator.measure(system, settings) if evaluator else _as_exact_as_affordable(system, settings)
+    return replace(found, warnings=(*verdict.warnings, *found.warnings)) if verdict.warnings else found
+
+
+def _as_exact_as_affordable(system: System, settings: Settings) -> Measures:
     needs = settings.needs - {"served_wait"} - ({"service_level"} if np.isnan(system.answer_within).all() else set())
     whole = cheapest_exact(system, needs, settings.affordable)
     if (not whole or whole.cost(system).seconds > _WORTH_SPLITTING) and (
@@ -117,16 +120,3 @@ def _exact_in_parts(system: System, needs: frozenset[str], settings: Settings) -
         return whole
 
     return merge([evaluator.measure(part, settings) for evaluator, part in chosen], join)
-
-
-def unconnected_parts(system: System) -> list[tuple[Ints, Ints]]:
-    """The classes and pools of each part. A class without links gets one pool, unlinked, so that no part is empty."""
-    links, left, parts = system.links, np.ones(system.shape[0], dtype=bool), []
-    while left.any():
-        classes = np.arange(len(left)) == left.argmax()
-        while ((wider := classes | links[:, links[classes].any(axis=0)].any(axis=1)) != classes).any():
-            classes = wider
-        pools = np.flatnonzero(links[classes].any(axis=0))
-        parts.append((np.flatnonzero(classes), pools if len(pools) else np.zeros(1, np.int64)))
-        left &= ~classes
-    return parts

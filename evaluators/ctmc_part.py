@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from flexdesign.evaluators import ctmc_kernels, ctmc_stiff, ctmc_tagged
-from flexdesign.evaluators.auto import unconnected_parts
 from flexdesign.evaluators.ctmc_arrays import (
     FULL,
     PICKED_IN_TIME,
@@ -20,6 +19,7 @@ from flexdesign.evaluators.ctmc_arrays import (
 from flexdesign.evaluators.ctmc_size import NEGLIGIBLE, Size, first_cut, next_cut, size_of
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import MethodError
+from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import Designs, System
 
 TAGGED_MEASURES = frozenset({"served_wait", "service_level"})

@@ -44,10 +44,19 @@ def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, 
     parts = []
     for case in cases:
         try:
-            parts.append(auto.measure(system.with_demand(case.arrival_rates), method, settings))
+            parts.append(_measure(system.with_demand(case.arrival_rates), method, settings))
         except UnstableError as error:
             raise UnstableError(f'Demand case "{case.name}": {error}' if case.name else str(error)) from None
     return parts
+
+
+def _measure(system: System, method: auto.Method, settings: Settings) -> Measures:
+    found = auto.measure(system, method, settings)
+    if found.method != "simulation":
+        return found
+    from flexdesign.evaluators.stability_backlog import collapse_warnings  # which loads numba
+
+    return replace(found, warnings=(*collapse_warnings(system), *found.warnings))
 
 
 def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures], seed: int | None = None) -> Evaluation:

@@ -1,16 +1,20 @@
 """What the search and `evaluate` know about an evaluator."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from flexdesign.evaluators.stability import stability
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import CLASS_MEASURES, Measures, stack
 from flexdesign.model.system import Designs, System
 
 ALL_MEASURES = frozenset(CLASS_MEASURES)
+# These scale the demand to load 1 or 0, so the real load does not concern them.
+SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan", "light-traffic")
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,12 @@ def measure_many(evaluator: Evaluator, system: System, designs: Designs, setting
 
 
 def measure_or_nan(evaluator: Evaluator, system: System, settings: Settings) -> Measures:
-    """The measures of one design, all NaN if it is unstable, or if the method does not fit it (with a warning)."""
+    """The measures of one design, all NaN unless it is called stable and the method fits it (else with a warning)."""
     nothing = np.full(system.shape, np.nan)
     if evaluator.misfit(system):
         skipped = f'Designs that the method "{evaluator.name}" does not fit were passed over.'
         return Measures.of(evaluator.name, False, system.arrival_rates, nothing, [skipped])
-    try:
-        return evaluator.measure(system, settings)
-    except UnstableError:
-        return Measures.of(evaluator.name, evaluator.exact, system.arrival_rates, nothing)
+    with suppress(UnstableError):
+        if evaluator.name in SCALING_METHODS or stability(system).stable:
+            return evaluator.measure(system, settings)
+    return Measures.of(evaluator.name, evaluator.exact, system.arrival_rates, nothing)

@@ -12,16 +12,23 @@ from flexdesign.evaluators import simulation_settling as settling
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.evaluators.simulation_estimates import METHOD, Batches, named
 from flexdesign.evaluators.simulation_kernels import QUEUE, WAIT_ABANDONED, WAIT_SERVED
-from flexdesign.evaluators.simulation_state import MAX_WAITING, Layout, QueueOverflow, Run, effort
+from flexdesign.evaluators.simulation_state import (
+    MAX_SERVERS,
+    MAX_WAITING,
+    SECONDS_PER_CUSTOMER,
+    Layout,
+    QueueOverflow,
+    Run,
+    effort,
+)
+from flexdesign.evaluators.stability import stability
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures, stack
-from flexdesign.model.stability import require_stable
 from flexdesign.model.system import System
 
 log = logging.getLogger(__name__)
 
-MAX_SERVERS = 1_000_000
 FIXED_BATCHES = 16
 # A run to a precision is this many independent runs, whatever the number of workers. Each is one batch of warm-up
 # and then its measured batches. A batch has 2, 3 and then 4 cells, after which cells are joined in pairs.
@@ -30,7 +37,6 @@ RUNS, BATCHES_PER_RUN = 4, 8
 MAX_WORK = 8e7
 # Runs that stop sooner do so mostly when their waits are low by chance.
 COARSEST = 0.05
-SECONDS_PER_CUSTOMER = 6e-8
 
 
 class Simulation:
@@ -62,7 +68,7 @@ class Simulation:
         if not system.arrival_rates.any():
             nothing = Measures.of(METHOD, False, system.arrival_rates, np.zeros(system.shape), mean_queue=0.0)
             return replace(nothing, replications=stack([nothing] * FIXED_BATCHES))
-        require_stable(system)
+        stability(system).require()
         layout = Layout(system)
         runs = [Run(layout, seed) for seed in _seeds(system, settings.seed, RUNS if settings.customers is None else 1)]
         try:
@@ -103,8 +109,7 @@ def _fixed_length(layout: Layout, run: Run, customers: int) -> Measures:
     run.mark_at(range(warm_up, warm_up + FIXED_BATCHES * size + 1, size))
     tallies, served = _marks([run])
     batches, queues = _batches(layout, tallies, served), tallies[..., QUEUE]
-    if (growing := settling.growing(queues)).any():
-        settling.require_bounded(system, queues, run.arrived)
+    growing = settling.growing(queues)
     warnings = _unsettled_warnings(system, growing, run.arrived)
     if filling > warm_up and settling.filling_customers(system, system.links) > warm_up:
         warnings.append(_too_short(run.arrived))
@@ -126,7 +131,6 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
         tallies, served = _marks(runs)
         measured = np.s_[:, cells_per_batch::cells_per_batch]
         batches, queues = _batches(layout, tallies[measured], served[measured]), tallies[:, cells_per_batch:, :, QUEUE]
-        settling.require_bounded(system, queues, runs[0].arrived)
         waited = np.diff(tallies[..., WAIT_SERVED] + tallies[..., WAIT_ABANDONED], axis=1)
         growing = settling.growing(queues)
         unsettled = growing | settling.unsettled(waited, cells_per_batch)
@@ -182,10 +186,9 @@ def _finished(batches: Batches, growing: Bools, warnings: list[str], coarser: Ba
 def _unsettled_warnings(system: System, classes: Bools, arrived: int) -> list[str]:
     if not classes.any():
         return []
-    doubt = system.persistent_rates[classes].any() and settling.can_starve(system)
     return [
-        f"The queue of {named(system, classes)} had not settled after {arrived:,} simulated customers"
-        f"{', and may grow without limit' if doubt else ''}. Its true waits may be far longer than those shown."
+        f"The queue of {named(system, classes)} had not settled after {arrived:,} simulated customers. "
+        "Its true waits may be far longer than those shown."
     ]
 
 
@@ -209,14 +212,11 @@ def _start_warnings(system: System, run: Run) -> Iterator[str]:
         )
 
 
-def _overflow(system: System, runs: list[Run]) -> Exception:
+def _overflow(system: System, runs: list[Run]) -> MethodError:
     """Why more customers wait than a run has room for."""
     run = next(run for run in runs if run.state.tallies[:, QUEUE].sum() + system.shape[0] >= MAX_WAITING)
     lengths = run.state.tallies[:, QUEUE]
     long = lengths > lengths.max() / 100
-    endless = system.persistent_rates[long].all() and settling.can_starve(system)
-    if endless and (plain := long & settling.beyond_chance(system, lengths, run.arrived)).any():
-        return settling.starved(system, plain, lengths, run.arrived)
     return MethodError(
         f'The method "{METHOD}" does not fit: the queue of {named(system, long)} passed {MAX_WAITING:,} customers. '
         'Give it a smaller waiting_room or a shorter patience, or try the method "fluid".'

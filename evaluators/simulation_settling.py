@@ -1,19 +1,14 @@
-"""Whether a run has forgotten its empty start, and whether a queue grows without limit."""
+"""Whether a run has forgotten its empty start."""
 
 import numpy as np
 
-from flexdesign.evaluators.simulation_estimates import named
-from flexdesign.evaluators.simulation_state import service_times
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.distributions import Law
-from flexdesign.model.errors import UnstableError
 from flexdesign.model.stability import balanced_loads
 from flexdesign.model.system import System
 
 # A pool forgets its start as exp(-time / service time), so this many service times leave less than 0.1% of it.
 SETTLING_TIMES = 7
-# The standard deviations by which a backlog must exceed that of a system at load exactly 1 to be called endless.
-PLAIN_BACKLOG = 4.0
 MAX_CORRELATION = 0.45
 
 
@@ -43,11 +38,11 @@ def relaxing_customers(system: System) -> float:
     if 0 < (loads := balanced_loads(system)).max() < 1:
         busiest = 1 - loads <= 2 * (1 - loads.max())
         decay = min(decay, (1 - np.sqrt(loads.max())) ** 2 * capacity[busiest].sum())
-    variability = max(1, rates @ _variabilities(system) / rates.sum() / 2)
+    variability = max(1, rates @ variabilities(system) / rates.sum() / 2)
     return float(ratio(variability * system.arrival_rates.sum(), decay, np.inf))
 
 
-def _variabilities(system: System) -> Floats:
+def variabilities(system: System) -> Floats:
     """Each class's scv between arrivals plus its scv of service, taken as at least 1."""
     service = np.where(system.links, 2 * _residual_factors(system) - 1, 0).max(axis=1)
     return service + [law.scv for law in system.arrival_laws]
@@ -76,52 +71,8 @@ def unsettled(waited: Floats, warm_up: int) -> Bools:
     return rising | (correlated & (variance > 1e-6 * mean**2) & ((kept > 0).mean(axis=(0, 1)) > 0.25))
 
 
-def growing(queues: Floats, sureness: float = 3.0) -> Bools:
-    """The classes whose queue, runs × marks × classes, rises by steps whose mean is `sureness` errors above 0."""
+def growing(queues: Floats) -> Bools:
+    """The classes whose queue, runs × marks × classes, rises by steps whose mean is three errors above 0."""
     steps = np.diff(queues, axis=1).reshape(-1, queues.shape[-1])
     total = steps.sum(axis=0)
-    return (total > sureness * steps.std(axis=0) * np.sqrt(len(steps))) & (total > 10 * len(queues))
-
-
-def can_starve(system: System) -> bool:
-    """Whether a queue can grow without limit although the max-flow condition holds."""
-    favours = system.pick == "priority" and system.pick_matters
-    return bool(system.persistent_rates.any()) and (favours or system.rates_depend_on_pair)
-
-
-def require_bounded(system: System, queues: Floats, arrived: int) -> None:
-    """Raise an UnstableError if these queues, runs × marks × classes, plainly grow without limit.
-
-    A stable queue can rise for a long time too: behind a long busy period of others, at a falling pace, or in step
-    with a bounded queue that is still filling. Each is ruled out.
-    """
-    half, quarter = queues.shape[1] // 2, queues.shape[1] // 4
-    persistent = system.persistent_rates > 0
-    suspects = persistent & growing(queues[:, half:], 5.0)
-    if not (suspects.any() and can_starve(system)) or (~persistent & growing(queues[:, half:])).any():
-        return
-    lengths = queues.mean(axis=0)
-    pace = (lengths[-1] - lengths[-1 - quarter]) / quarter
-    suspects &= pace > 0.75 * (lengths[half] - lengths[0]) / half
-    suspects &= beyond_chance(system, lengths[-1], arrived)
-    if system.pick != "priority":
-        # These rules turn to a queue once it is far enough ahead of the bounded ones.
-        suspects &= lengths[-1] > 100 * lengths[-1, ~persistent].max(initial=0)
-    if suspects.any():
-        raise starved(system, suspects, lengths[-1], arrived)
-
-
-def beyond_chance(system: System, lengths: Floats, arrived: int) -> Bools:
-    """The queues that hold more work than chance piles up at load 1, where it grows as the root of the arrivals."""
-    times = np.nan_to_num(service_times(system))
-    variance = arrived * np.average(times**2 * _variabilities(system), weights=system.arrival_rates)
-    return lengths * times > PLAIN_BACKLOG * np.sqrt(variance)
-
-
-def starved(system: System, classes: Bools, lengths: Floats, arrived: int) -> UnstableError:
-    cause = "servers spend too much time on their slower classes" if system.rates_depend_on_pair else ""
-    return UnstableError(
-        f"Unstable: the queue of {named(system, classes)} grows without limit. In the simulation it rose steadily, "
-        f"to {lengths[classes].sum():,.0f} after {arrived:,} arrivals. Under this policy "
-        f"{cause or 'other classes take its servers first'}. Change the priorities, or add servers or links."
-    )
+    return (total > 3 * steps.std(axis=0) * np.sqrt(len(steps))) & (total > 10 * len(queues))

@@ -13,7 +13,9 @@ from flexdesign.model.arrays import Floats, Ints, ratio
 from flexdesign.model.distributions import Family, Law
 from flexdesign.model.system import System
 
+MAX_SERVERS = 1_000_000
 MAX_WAITING = 2**21
+SECONDS_PER_CUSTOMER = 6e-8
 # About 250 units in the last place: more than rounding adds up to between two events that should coincide.
 TIE_TOLERANCE = 2.0**-44
 # One call of the kernel does this much work, counted as in `effort`, so that Ctrl-C is felt.
@@ -176,6 +178,19 @@ class Run:
         self.arrived = 0
         self.marks: list[tuple[Floats, Floats]] = []
         self._stride = max(1, int(WORK_PER_CALL / layout.effort))
+
+    def hold_servers(self, until: float) -> None:
+        """Start with an outage: every server is taken until this time, so that the arrivals pile up."""
+        state, heads = self.state, self.state.pools["ring"]
+        total, tree = int(heads[0]), state.finishes
+        state.servers["before"][heads] = state.servers["after"][heads] = heads
+        state.servers["customer"][:total] = -1 - np.arange(total)
+        state.pools["idle"], state.clock["present"] = 0, total
+        width = len(tree) // 2
+        tree["time"][width : width + total] = until
+        while width > 1:
+            tree[width // 2 : width] = tree[width : 2 * width : 2]
+            width //= 2
 
     def mark_at(self, arrivals: Sequence[int], cancelled: Event | None = None) -> None:
         """Run on, and note the totals when each of these numbers of customers has arrived."""

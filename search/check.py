@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from flexdesign.evaluators.stability import GrowthLimit, Stability, stability, tightest_growth
 from flexdesign.model.arrays import Floats, frozen
 from flexdesign.model.demand import demands
 from flexdesign.model.result import Result
@@ -13,7 +14,6 @@ from flexdesign.model.stability_remedies import advice, describe_overload, remed
 from flexdesign.model.system import System
 from flexdesign.model.tables import Table, show
 from flexdesign.search.check_matching import bounds_at_load_1, bounds_at_real_load
-from flexdesign.search.check_policy import doubt_about_stability
 
 _MOST_LINKS = 10_000
 _SHARES = ("At least", "At most", "At least, at load 1", "At most, at load 1")
@@ -30,17 +30,18 @@ class Check(Result):
     """With demand cases, the verdict covers them all, and the other figures are those of `tightest_case`."""
 
     scenario: Scenario
-    stable: bool | None  # None if there is capacity enough, but the policy may fail to use it
-    max_load_factor: float  # by which demand can grow before it is certainly unstable; inf if every queue is bounded
+    stable: bool | None  # None if a simulated backlog leaves it too close to call
+    max_load_factor: float  # by which demand can grow before it is unstable; inf if every queue is bounded
     bottleneck: Bottleneck  # of the classes with unbounded queues, or of all classes if there are none
     tightest_case: str | None
     lower: Floats | None  # bounds on P under any policy; None if the system is unstable
     upper: Floats | None
     lower_at_load_1: Floats | None  # None if no multiple of the demand keeps every pool just full
     upper_at_load_1: Floats | None
-    remedies: tuple[str, ...]  # each alone gives an unstable system capacity enough, in every case
+    remedies: tuple[str, ...]  # where capacity is short, each alone gives enough, in every case
     findings: tuple[str, ...]
     warnings: tuple[str, ...]
+    proven: bool = True  # False if `stable` or `max_load_factor` rests on a simulated backlog
 
     def summary(self) -> list[str]:
         return list(self.findings)
@@ -69,26 +70,29 @@ def check(scenario: Scenario) -> Check:
         for system, case, limit in zip(systems, cases, limits, strict=True)
     ]
     k = min(range(len(cases)), key=lambda c: (limits[c].factor, full[c].factor))
-    system, limit = systems[k], limits[k]
+    verdicts = [stability(systems[k])] if limits[k].overloaded else [stability(system) for system in systems]
+    tightest, growth = tightest_growth(systems)
+    if growth.finding and not limits[k].overloaded:
+        k = min(range(len(cases)), key=lambda c: (verdicts[c].stable is not False, c != tightest))
+    system, limit, verdict = systems[k], limits[k], stability(systems[k])
     cut = limit if len(limit.classes) else full[k]
-    doubt = None if limit.overloaded else next(filter(None, map(doubt_about_stability, systems)), None)
     changes = remedies(systems) if limit.overloaded else []
-    findings = _findings(system, limit, full[k], doubt, changes)
+    findings = _findings(system, limit, full[k], verdict, growth, changes)
     if cases[k].name:
         findings.append(f'These figures are for "{cases[k].name}", the tightest of {len(cases)} demand cases.')
-    warnings = [doubt] if doubt else []
+    warnings = list(verdict.warnings)
     busiest = min(range(len(cases)), key=lambda c: full[c].factor)
     if not limit.overloaded and full[busiest].factor < 1 - 1e-9:
         warnings.append(_overload_warning(systems[busiest], full[busiest], cases[busiest].name))
     too_large = system.links.sum() > _MOST_LINKS
     if too_large:
         warnings.append(f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links.")
-    lower, upper = _frozen_pair(None if too_large or limit.overloaded else bounds_at_real_load(system))
+    lower, upper = _frozen_pair(None if too_large or verdict.stable is False else bounds_at_real_load(system))
     lower_at_load_1, upper_at_load_1 = _frozen_pair(None if too_large else bounds_at_load_1(system, full[k].factor))
     return Check(
         scenario=scenario,
-        stable=None if doubt else not limit.overloaded,
-        max_load_factor=float(limit.factor),
+        stable=verdict.stable,
+        max_load_factor=growth.factor,
         bottleneck=Bottleneck(
             tuple(system.class_names[i] for i in cut.classes), tuple(system.pool_names[j] for j in cut.pools)
         ),
@@ -97,9 +101,10 @@ def check(scenario: Scenario) -> Check:
         upper=upper,
         lower_at_load_1=lower_at_load_1,
         upper_at_load_1=upper_at_load_1,
-        remedies=tuple(advice([change]) for change in changes),
+        remedies=(verdict.remedy,) if verdict.remedy else tuple(advice([change]) for change in changes),
         findings=tuple(findings),
         warnings=tuple(warnings),
+        proven=growth.proven and all(one.proven for one in verdicts),
     )
 
 
@@ -107,7 +112,9 @@ def _frozen_pair(bounds: tuple[Floats, Floats] | None) -> tuple[Floats | None, F
     return (frozen(bounds[0]), frozen(bounds[1])) if bounds else (None, None)
 
 
-def _findings(system: System, limit: Cut, full: Cut, doubt: str | None, changes: list[str]) -> list[str]:
+def _findings(
+    system: System, limit: Cut, full: Cut, verdict: Stability, growth: GrowthLimit, changes: list[str]
+) -> list[str]:
     if limit.overloaded:
         return [f"Unstable: {describe_overload(system, limit)}", advice(changes)]
     if not len(full.classes):
@@ -115,12 +122,23 @@ def _findings(system: System, limit: Cut, full: Cut, doubt: str | None, changes:
     if not len(limit.classes):
         tightest = describe_overload(system, full, system.arrival_rates)
         return ["Stable at any demand, since no queue can grow without limit.", f"Bottleneck: {tightest}"]
-    growth = f"a factor of {show(limit.factor)}" if limit.factor >= 2 else show(limit.factor - 1, share=True)
-    verdict = "Stability is not certain" if doubt else "Stable"
+    bottleneck = f"Bottleneck: {describe_overload(system, limit)}"
+    if not verdict.stable:
+        start = "Stability is not certain" if verdict.stable is None else "Unstable"
+        fall = f"The pools have capacity enough, but this policy carries only about {growth.factor:.0%} of the demand."
+        return [f"{start}: {verdict.finding}", *[fall] * (verdict.stable is False), verdict.remedy]
+    start = "Stable." if verdict.proven else "Stable: a simulated backlog cleared."
+    full_at = f"The bottleneck would be full if demand grew by {_growth(limit.factor)}."
+    if not growth.finding:
+        return [f"{start} {full_at}", bottleneck]
     return [
-        f"{verdict}. The bottleneck would be full if demand grew by {growth}.",
-        f"Bottleneck: {describe_overload(system, limit)}",
+        f"{start} Under this policy demand can grow by about {_growth(growth.factor, 3)}. Past that, {growth.finding}",
+        f"{bottleneck} It would be full if demand grew by {_growth(limit.factor)}.",
     ]
+
+
+def _growth(factor: float, digits: int = 4) -> str:
+    return f"a factor of {show(factor, digits=digits)}" if factor >= 2 else show(factor - 1, share=True)
 
 
 def _overload_warning(system: System, cut: Cut, case: str) -> str:

@@ -8,13 +8,12 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.stability import stability
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.demand import Demand, expected
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.goals import ServiceTargets
 from flexdesign.model.measures import Measures
-from flexdesign.model.stability import can_be_stable, load_limit
-from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 
@@ -140,9 +139,11 @@ class Referee:
         caution = self.caution * (1.0 if length == RUN_LENGTHS[-1] else _EARLY_CAUTION)
         systems = [system.with_demand(case.arrival_rates) for case in self.cases]
         for k, one in enumerate(systems):
-            if not can_be_stable(one):
+            found = stability(one)
+            self.meter.seconds += found.seconds
+            if not found.stable:
                 self.meter.seconds += 2 * _OVERHEAD
-                return self._unstable(k, describe_overload(one, load_limit(one)), proven=True)
+                return self._unstable(k, found.reason, found.proven, sure=found.stable is False)
         parts = []
         for k, one in enumerate(systems):
             self.meter.evaluations += 1
@@ -153,10 +154,10 @@ class Referee:
                 return self._unstable(k, str(error).removeprefix("Unstable: "), proven=False)
         return verdict_of(self.targets, self.cases, self.worst_case, parts, customers, caution)
 
-    def _unstable(self, case: int, why: str, proven: bool) -> Verdict:
+    def _unstable(self, case: int, why: str, proven: bool, sure: bool = True) -> Verdict:
         where = f' in "{self.cases[case].name}"' if self.cases[case].name else ""
-        reason = f"the system is unstable{where}: {why.rstrip('.')}"
-        return Verdict(False, True, (reason,), np.full(self.targets.limits.shape, np.inf), (case,), (), exact=proven)
+        reason = f"the system {'is' if sure else 'may be'} unstable{where}: {why.rstrip('.')}"
+        return Verdict(False, sure, (reason,), np.full(self.targets.limits.shape, np.inf), (case,), (), exact=proven)
 
 
 def study_settings(settings: Settings, servers: float) -> Settings:

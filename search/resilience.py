@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings
-from flexdesign.evaluators.simulation_settling import can_starve
+from flexdesign.evaluators.stability import proven_up_to, stability, tightest_growth
 from flexdesign.model.arrays import Floats
 from flexdesign.model.demand import demands, expected
 from flexdesign.model.evaluation import Evaluation
@@ -43,16 +43,16 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
     case and meets the scenario's targets, if it has any. A design that fails today gets a factor below 1."""
     require_real_load(method, "resilience")
     study = _Study(scenario, method, seed, workers)
-    stability, capacity = study.limit(whole_demand=False), study.limit(whole_demand=True)
+    stable, capacity = study.stability_limit(), study.limit(whole_demand=True)
     today = study.standing(None, study.factors)
-    targets = study.target_limit(stability.factor if stability else np.inf) if study.referee.targets.needs else None
+    targets = study.target_limit(stable.factor if stable else np.inf) if study.referee.targets.needs else None
     losses = study.losses()
     return Resilience(
         scenario=scenario,
         method="+".join(dict.fromkeys(name for part in study.seen for name in part.method.split("+"))) or None,
-        exact=all(part.exact for part in study.seen),
-        growth_factor=min((limit.factor for limit in (stability, targets) if limit), default=None),
-        stability_limit=stability,
+        exact=study.growth.proven and all(part.exact for part in study.seen),
+        growth_factor=min((limit.factor for limit in (stable, targets) if limit), default=None),
+        stability_limit=stable,
         target_limit=targets,
         capacity_limit=capacity,
         today=today,
@@ -79,11 +79,32 @@ class _Study:
         self.factors = np.array([self._cut(self.system, k).factor for k in range(len(self.cases))])
         self.seen: list[Measures] = []  # one for each method met
         self.warnings: list[tuple[str, str]] = []  # each after the loss that it concerns, if any
-        if any(can_starve(self.system.with_demand(case.arrival_rates)) for case in self.cases):
-            self._warn(
-                "Under this policy a queue can grow without limit although its pools have the capacity, so the limit "
-                "on stability is an upper bound."
-            )
+        self.tightest, self.growth = tightest_growth(self._in_cases(self.system))
+        self.backlog_seconds = 0.0
+        if not self.growth.proven:
+            self._warn("Capacity alone does not settle stability here, so its limits are simulated, to about 1%.")
+
+    def _in_cases(self, system: System) -> list[System]:
+        return [system.with_demand(case.arrival_rates) for case in self.cases]
+
+    def stability_limit(self) -> Limit | None:
+        if not self.growth.finding:
+            return self.limit(whole_demand=False)
+        name = self.cases[self.tightest].name
+        return Limit(self.growth.factor, (f'in "{name}", ' if name else "") + self.growth.finding.rstrip("."))
+
+    def _load_factor(self, pool: int | None, capacity: float) -> float | None:
+        """None if it is not worked out, since the limit of capacity would promise too much."""
+        if pool is None:
+            return known(self.growth.factor)
+        if self.growth.proven and all(proven_up_to(one, capacity) for one in self._in_cases(self._without(pool))):
+            return known(capacity)
+        if self.backlog_seconds > WORK / 2:
+            self._warn("To bound the work, the stable growth after some losses is left out.")
+            return None
+        growth = tightest_growth(self._in_cases(self._without(pool)))[1]
+        self.backlog_seconds += growth.seconds
+        return known(growth.factor)
 
     def _warn(self, note: str) -> None:
         self.warnings.append(("", note))
@@ -137,7 +158,7 @@ class _Study:
             skipped += found[j].stable and not affordable
         if skipped:
             self._warn(
-                f"To bound the work, {counted(skipped, 'pool')} had only the check on capacity. Fewer demand cases "
+                f"To bound the work, {counted(skipped, 'pool')} had only the check on stability. Fewer demand cases "
                 "leave room for more."
             )
         return tuple(found[j] for j in sorted(found))
@@ -156,8 +177,11 @@ class _Study:
     def standing(self, pool: int | None, factors: Floats, evaluate: bool = True) -> Standing:
         name, system = None if pool is None else self.system.pool_names[pool], self._without(pool)
         fits, has_targets = bool(factors.min() > 1 + LOAD_ROUNDING), bool(self.referee.targets.needs)
-        standing = Standing(name, None if has_targets else fits, fits, known(factors.min()))
-        if fits and not evaluate:
+        verdicts = [stability(one).stable for one in self._in_cases(system)] if fits else [False]
+        stable = False if False in verdicts else all(verdicts) or None
+        factor = self._load_factor(pool, float(factors.min()))
+        standing = Standing(name, None if has_targets else stable, bool(stable), factor)
+        if stable and not evaluate:
             return standing
         verdict = self._judged(system, 1.0, self.lengths)
         survives, reason = verdict.met or (False if verdict.missed else None), next(iter(verdict.reasons), None)

@@ -16,7 +16,7 @@ class Standing:
     server: str | None
     survives: bool | None  # stable and within the targets; None if not evaluated or too close to call
     stable: bool
-    max_load_factor: float | None  # None if no queue can grow without limit
+    max_load_factor: float | None  # None if no queue can grow without limit, or if a warning says it is left out
     reason: str | None = None
     throughput: float | None = None  # this and the rest are expected over the demand cases
     mean_wait: float | None = None

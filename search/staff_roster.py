@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexdesign.evaluators.auto import unconnected_parts
 from flexdesign.model.arrays import Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.goals import ServiceTargets
+from flexdesign.model.stability import unconnected_parts
 from flexdesign.search.referee import RUN_LENGTHS, offered_servers
 from flexdesign.search.staff_bounds import Workload
 from flexdesign.search.staff_counts import Allowance, CountSearch, Roster

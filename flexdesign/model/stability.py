@@ -129,6 +129,19 @@ def can_be_stable(system: System) -> bool:
     return not unbounded.any() or balanced_loads(system, clear).max() <= clear or not load_limit(system).overloaded
 
 
+def unconnected_parts(system: System) -> list[tuple[Ints, Ints]]:
+    """The classes and pools of each part. A class without links gets one pool, unlinked, so that no part is empty."""
+    links, left, parts = system.links, np.ones(system.shape[0], dtype=bool), []
+    while left.any():
+        classes = np.arange(len(left)) == left.argmax()
+        while ((wider := classes | links[:, links[classes].any(axis=0)].any(axis=1)) != classes).any():
+            classes = wider
+        pools = np.flatnonzero(links[classes].any(axis=0))
+        parts.append((np.flatnonzero(classes), pools if len(pools) else np.zeros(1, np.int64)))
+        left &= ~classes
+    return parts
+
+
 def sure_shares(system: System) -> Floats:
     """The share of each class that any stable policy serves: all who never balk, if its queue is unbounded."""
     unbounded = np.isinf(system.rooms) & np.isinf(system.capacity) & ~system.abandons

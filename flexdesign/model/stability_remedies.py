@@ -16,12 +16,17 @@ _LESSONS_TRIED = 8  # candidates for each of them
 _MOST_TRIMMED = 3  # pools whose added servers are cut to the fewest that will do
 
 
+def per_time(system: System) -> str:
+    unit = system.time_unit or "unit of time"
+    return _EACH.get(unit, f"per {unit}")
+
+
 def describe_overload(system: System, cut: Cut, demand: Floats | None = None) -> str:
     """A sentence on what the cut's classes bring and what their pools serve. `demand` is as for `load_limit`."""
     brought = (system.persistent_rates if demand is None else demand)[cut.classes].sum()
-    one, unit = len(cut.classes) == 1, system.time_unit or "unit of time"
+    one = len(cut.classes) == 1
     start = f"{listed(system.class_names[i] for i in cut.classes)} {'brings' if one else 'bring'} {show(brought)}"
-    start += f" {_EACH.get(unit, f'per {unit}')}"
+    start += f" {per_time(system)}"
     if brought < system.arrival_rates[cut.classes].sum():
         start += " that would join even a long queue"
     if not len(cut.pools):

@@ -165,10 +165,10 @@ def test_an_endless_queue_is_named(one, message, length):
         measure(one, **length)
 
 
-def test_growth_that_is_not_plain_is_a_warning_and_is_not_counted_as_served():
-    measures = measure(starving(0.8), customers=3000)
-    assert "C2 had not settled" in measures.warnings[0] and "without limit" in measures.warnings[0]
-    assert measures.flows[1].sum() < 0.75
+def test_what_a_growing_queue_gains_is_not_counted_as_served():
+    measures = measure(system([2], [1], waiting_rooms=100_000), customers=3000)
+    assert "C1 had not settled" in measures.warnings[0]
+    assert measures.flows.sum() < 1.1
 
 
 @pytest.mark.parametrize("rates", [(0.5, 0.45), (0.5, 0.49), (0.98, 0.01)])

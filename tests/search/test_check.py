@@ -92,8 +92,8 @@ def test_priorities_that_starve_a_class_are_not_called_stable():
     # C1 prefers S2 and goes first there, which leaves C2 too little although the pools have capacity enough.
     starved = arrays([1.0, 0.9], [1, 1], N, route_ranks=[[2, 1], [1, 1]], pick_ranks=[[1, 1], [2, 2]], policy=PRIORITY)
     found = check(starved)
-    assert found.stable is None and found.max_load_factor > 1
-    assert "priority" in found.warnings[0]
+    assert found.stable is False and found.max_load_factor < 1
+    assert "priorities" in found.remedies[0]
     with pytest.raises(UnstableError):
         evaluate(starved)
 
@@ -107,9 +107,9 @@ def test_priorities_that_starve_a_class_are_not_called_stable():
         ([0.1] * 15, [1, 1], {"policy": {"pick": "random"}}, True),
         ([0.5, 2.0], [[1], [5]], {}, True),  # one server with a load of 0.9
         ([0.5, 3.0], [[1], [5]], {}, False),  # a load of 1.1, although the faster rate would carry both
-        ([0.9, 0.9], [[1, 0.1], [0.1, 1]], {}, None),  # FCFS puts the pools on their slow classes
+        ([0.9, 0.9], [[1, 0.1], [0.1, 1]], {}, False),  # FCFS puts the pools on their slow classes
         ([5.0, 0.5], [1], {"waiting_rooms": [2, None]}, True),
-        ([5.0, 0.5], [1], {"waiting_rooms": [2, None], "policy": {"name": "H3"}}, None),
+        ([5.0, 0.5], [1], {"waiting_rooms": [2, None], "policy": {"name": "H3"}}, False),
         ([0.0, 0.0], [1], {}, True),
         ([0.5, 0.5], [1], {}, False),
         ([0.5, 0.1], [1, 1], {"matrix": np.eye(2), "counts": [1, 0]}, False),

@@ -74,13 +74,15 @@ def test_a_class_without_a_pool_cannot_be_saved_by_less_demand():
     assert "No fall in demand" in found.summary()[1]
 
 
-def test_priorities_make_the_limit_an_upper_bound():
-    scenario = Scenario.from_arrays([0.3, 0.3], [1, 1], [[1, 1], [0, 1]], policy={"name": "H1"})
-    assert any("upper bound" in note for note in resilience(scenario).warnings)
+def test_a_limit_that_is_simulated_says_so():
+    keys = {"pick_ranks": [[1, 1], [2, 2]], "policy": {"pick": "priority"}}
+    found = resilience(Scenario.from_arrays([0.6, 0.3], [1, 1], [[1, 1], [0, 1]], **keys))
+    assert any("limits are simulated" in note for note in found.warnings)
+    assert 1.9 < found.growth_factor < 2  # the pools would be full at 2.22
 
 
 def test_losses_beyond_the_bound_on_work_are_left_open(monkeypatch):
     monkeypatch.setattr(module, "WORK", 1e-3)
     found = resilience(Scenario.from_arrays([1], [1], counts=4, design={"max_mean_wait": 1}), method="fcfs")
     assert found.losses[0].survives is None
-    assert "only the check on capacity" in found.warnings[0]
+    assert "only the check on stability" in found.warnings[0]

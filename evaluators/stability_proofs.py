@@ -7,30 +7,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexdesign.evaluators.auto import unconnected_parts
 from flexdesign.model.arrays import Floats
-from flexdesign.model.stability import can_be_stable
+from flexdesign.model.stability import can_be_stable, unconnected_parts
 from flexdesign.model.system import System
-from flexdesign.model.tables import listed
 
 _MOST_ENUMERATED = 12  # classes with unbounded queues in one connected part
 
 
-def doubt_about_stability(system: System) -> str | None:
-    """For a system with capacity enough: None if its policy is proven stable, or else a warning that says why not."""
-    for classes, pools in unconnected_parts(system):
-        part = system.part(classes, pools)
-        if part.persistent_rates.any() and not any(_drains(part, unit) for unit in _units_of_work(part)):
-            causes = {
-                "servers pick by priority or at random": part.pick == "priority" and part.pick_matters,
-                "service rates depend on the class": part.rates_depend_on_pair,
-            }
-            names = listed(part.class_names[i] for i in np.flatnonzero(part.persistent_rates))
-            return (
-                f"The pools have capacity enough, but {listed(cause for cause, holds in causes.items() if holds)}, "
-                f"so the policy may still let the queue of {names} grow without limit. Evaluate the design to see."
-            )
-    return None
+def unproven_parts(system: System) -> list[System]:
+    """For a system with capacity enough, the unconnected parts whose policy is not proven stable."""
+    if system.pick != "priority" or not system.pick_matters:
+        if not system.rates_depend_on_pair:
+            return []
+        # These rules put a long enough queue ahead of every bounded one, so the bounded ones have no say.
+        system = system.with_demand(system.arrival_rates * (system.persistent_rates > 0))
+    parts = (system.part(*group) for group in unconnected_parts(system) if system.persistent_rates[group[0]].any())
+    return [part for part in parts if not any(_drains(part, unit) for unit in _units_of_work(part))]
 
 
 def _units_of_work(system: System) -> list[Floats]:
@@ -61,7 +53,7 @@ def _drains_under_ranks(system: System, rates: Floats, demand: Floats, persisten
         slowest = np.where(waits, rates, np.inf).min(axis=0)
         supply = links[unbounded] @ (np.where(np.isfinite(slowest), slowest, 0) * system.counts)
         return bool(supply.min() > demand @ waits.any(axis=1) * (1 + 1e-9))
-    for chosen in range(1, 2 ** len(unbounded)):
+    for chosen in range(2 ** len(unbounded) - 1, 0, -1):
         backlog = np.zeros(len(demand), dtype=bool)
         backlog[unbounded] = chosen >> np.arange(len(unbounded)) & 1
         own = links & backlog[:, None]
