@@ -31,6 +31,7 @@ _MOST_FOR_RARE_CLASSES, _MOST_BACKLOG = 20_000, 1_000_000
 _LONGEST, _LENGTHS = 200, (2e6, 1e7)
 _CLEARED = 0.02  # the share of its backlog at which a queue counts as worked off
 _MARKS = 8
+_LEAST_WINDOW = 30_000  # arrivals over which growth is measured, so that the figure reported is good to about 1%
 _SURE = 4.0  # standard deviations
 _RESOLUTION = 0.01
 
@@ -66,7 +67,7 @@ def recovery(system: System) -> Recovery:
         if (is_short & (was_short | last))[persistent].all():
             return Recovery(True, seconds)
         change, behind = now - before, ~(is_short & was_short)
-        grows = _grows(system, change, behind, arrivals, last)
+        grows = (last or arrivals >= _LEAST_WINDOW) and _grows(system, change, queues, behind, arrivals, last)
         if grows or last:
             gain = change[:, QUEUE] * system.arrival_rates.sum() / arrivals
             stuck = persistent & behind & (gain > 0 if grows else True)
@@ -92,7 +93,7 @@ def _after_outage(layout: Layout, backlog: int) -> Run:
     return run
 
 
-def _grows(system: System, change: Floats, behind: Bools, arrivals: int, last: bool) -> bool:
+def _grows(system: System, change: Floats, queues: Floats, behind: Bools, arrivals: int, last: bool) -> bool:
     """Whether unbounded queues gained more than chance explains, and no long queue is on its way down.
 
     A queue that is being worked off may be what holds the others back, so growth behind it proves nothing.
@@ -102,7 +103,8 @@ def _grows(system: System, change: Floats, behind: Bools, arrivals: int, last: b
     noise = np.sqrt(own * variability)
     full = ~persistent & (change[:, LOST] + change[:, ABANDONED] > _SURE * noise) & (gain > -noise)
     lasting = gain > (-2 * noise if last else np.maximum(0, 2 * noise - _RESOLUTION * own))
-    if (behind & ~full & ~lasting).any():
+    hovering = queues.max(axis=0) < 2 * noise
+    if (behind & ~(full | lasting | hovering)).any():
         return False
     stuck, times = behind & persistent, np.nan_to_num(service_times(system))
     # In a short window, a class can fall behind by as much work as the others bring by chance.
@@ -120,15 +122,16 @@ def _words(system: System, stuck: Bools, gain: float, grows: bool) -> tuple[str,
     causes = ["other classes take the servers first"] * bool(ranked)
     causes += ["servers spend time on work that others do faster"] * bool(slow)
     cause = " and ".join(causes) or "the policy leaves the work to too few of the servers"
-    digits = 2 if gain > 0.1 * brought else 3
-    finish = f"{show(max(0, brought - gain), digits=digits)} of the {show(brought)} that arrive {per_time(system)}"
-    if grows:
-        finding = f"the queue of {names} grows without limit once it is long. Behind a simulated backlog the servers "
-    else:
-        finding = f"a simulated backlog of {names} neither cleared nor plainly grew. Behind it the servers "
     changes = ["change the priorities"] * bool(ranked) + ["drop the slow links"] * bool(slow)
-    changes = changes or ["let servers pick the longest queue"]
-    return f"{finding}finish about {finish}, because {cause}.", f"Add servers, or {', or '.join(changes)}."
+    remedy = f"Add servers, or {', or '.join(changes or ['let servers pick the longest queue'])}."
+    if not grows:
+        return f"a simulated backlog of {names} neither cleared nor plainly grew, because {cause}.", remedy
+    finished = show(max(0, brought - gain), digits=2 if gain > 0.1 * brought else 3)
+    return (
+        f"the queue of {names} grows without limit. Behind a simulated backlog the servers finish about {finished} of "
+        f"the {show(brought)} that arrive {per_time(system)}, because {cause}.",
+        remedy,
+    )
 
 
 def collapse_warnings(system: System) -> tuple[str, ...]:
@@ -137,6 +140,8 @@ def collapse_warnings(system: System) -> tuple[str, ...]:
     Two runs see the same customers, one from empty and one after an outage. Unless that is so, they soon serve alike.
     """
     if not (system.rates_depend_on_pair and (system.usable_rooms[system.persistent_rates == 0] > 0).any()):
+        return ()
+    if system.counts.sum() > MAX_SERVERS:
         return ()
     layout, backlog = Layout(system), _backlog(system)
     try:
@@ -149,7 +154,7 @@ def collapse_warnings(system: System) -> tuple[str, ...]:
     if calm - after < 0.03:
         return ()
     return (
-        f"These figures may hold only until the first large backlog. Long after a simulated one, the servers still "
+        f"The system may run well only until the first large backlog. Long after a simulated one, the servers still "
         f"finished {after:.0%} of the arrivals, against {calm:.0%} without it, because long queues keep them on their "
         "slow links. Add servers, drop the slow links, or let each pool take its fastest class first.",
     )

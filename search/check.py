@@ -81,6 +81,10 @@ def check(scenario: Scenario) -> Check:
     if cases[k].name:
         findings.append(f'These figures are for "{cases[k].name}", the tightest of {len(cases)} demand cases.')
     warnings = list(verdict.warnings)
+    if verdict.stable and system.rates_depend_on_pair:
+        from flexdesign.evaluators.stability_backlog import collapse_warnings  # which loads numba
+
+        warnings += collapse_warnings(system)
     busiest = min(range(len(cases)), key=lambda c: full[c].factor)
     if not limit.overloaded and full[busiest].factor < 1 - 1e-9:
         warnings.append(_overload_warning(systems[busiest], full[busiest], cases[busiest].name))

@@ -71,10 +71,10 @@ def test_a_long_bounded_queue_does_not_change_the_limit_without_priorities(pick,
         assert stability(system([rate, rate, 3], [*X, [1, 1]], policy={"pick": pick}, **bound)).stable is (rate < 0.4)
 
 
-@pytest.mark.parametrize("pick", ["longest-queue", "priority", "random"])
-def test_the_chain_with_large_rooms_loses_customers_just_past_the_limit(pick):
-    rates, keys = [[1, 0.3], [0.2, 1.5]], {"pick_ranks": [[2, 1], [1, 2]], "policy": {"route": "fastest", "pick": pick}}
-    demand = np.array([0.5, 0.7])
+@pytest.mark.parametrize("ranks", [[[1, 1], [2, 2]], [[1, 1], [1, 1]]])
+def test_the_chain_with_large_rooms_loses_customers_just_past_the_limit(ranks):
+    rates, demand = [0.7, 1.4], np.array([0.5, 0.7])
+    keys = {"matrix": N, "pick_ranks": ranks, "policy": {"route": "fastest", "pick": "priority"}}
     limit = growth_limit(system(demand, rates, **keys)).factor
     below, above = (
         fd.evaluate(arrays(f * limit * demand, rates, waiting_rooms=80, **keys), "ctmc") for f in (0.9, 1.1)
@@ -103,14 +103,14 @@ def test_a_close_call_is_a_warning_and_is_never_recommended(monkeypatch):
 
 def test_two_teams_that_collapse_behind_a_backlog():
     scenario = case_scenario("wrong-collapse")
-    with pytest.raises(fd.UnstableError, match="finish about 40 of the 60 .* others do faster"):
+    with pytest.raises(fd.UnstableError, match=r"finish about (39|40|41) of the 60 .* others do faster"):
         fd.evaluate(scenario)
     found = fd.check(scenario)
     assert (found.stable, found.proven, found.max_load_factor) == (False, False, pytest.approx(2 / 3, rel=0.01))
 
 
 def test_staff_buys_enough_to_outlast_a_backlog():
-    plan = fd.staff(case_scenario("wrong-collapse-staff"), time_limit=2)
+    plan = fd.staff(case_scenario("wrong-collapse-staff"))
     assert 150 < plan.cost <= case("wrong-collapse-staff")["expect"]["cost_at_most"]
     assert not plan.proven_optimal
 

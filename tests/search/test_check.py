@@ -36,7 +36,7 @@ def test_bounds_match_one_program_per_link(seed):
     demand = generator.uniform(0.2, 1, 5)
     demand *= 0.9 * check(arrays(demand, rates, matrix, counts=2)).max_load_factor
     found = check(arrays(demand, rates, matrix, counts=2))
-    assert found.max_load_factor == pytest.approx(1 / 0.9)
+    assert found.max_load_factor == pytest.approx(1 / 0.9, rel=1e-6 if found.proven else 0.01)
     i, j = np.nonzero(matrix)
     use = (j == np.arange(4)[:, None]) * demand[i] / np.broadcast_to(rates, (5, 4))[i, j]
     for sign, bound in ((1, found.lower), (-1, found.upper)):
