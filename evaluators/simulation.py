@@ -78,6 +78,12 @@ class Simulation:
                 measures = _fixed_length(layout, runs[0], settings.customers)
         except QueueOverflow:
             raise _overflow(system, runs) from None
+        unfilled = settling.filling_customers(system, system.links) > runs[0].arrived
+        if settings.customers is None and unfilled and not measures.flows.any():
+            raise MethodError(
+                f'The method "{METHOD}" does not fit: no service ended in {runs[0].arrived:,} arrivals. '
+                'Check that arrivals and services are in the same unit of time, or try the method "fluid".'
+            )
         return replace(measures, warnings=(*_start_warnings(system, runs[0]), *measures.warnings))
 
 

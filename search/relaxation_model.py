@@ -14,6 +14,8 @@ from flexdesign.search.screen import Screen
 MOST_PAIRS = 20_000
 # The solver's tolerances are 10⁻⁷ on a program scaled to 1, so its bounds are raised by this much for each class.
 _SOLVER_MARGIN = 2e-6
+# The solver drops a row with a huge coefficient. Cutting one down to this only loosens its row, so bounds still hold.
+_MOST_USE = 1e6
 # Demand cases are merged or left out until the program has about this many flows.
 _MOST_FLOWS = 1200
 # With so few nodes, these parts of HiGHS double the time and rarely change the design. Old versions ignore them.
@@ -121,6 +123,7 @@ class FlowProgram:
         self._shares.append(shares)
 
         def limit(use: Floats, sense: int, amount: float, *more: tuple[Any, float]) -> None:
+            use = np.minimum(use, ratio(_MOST_USE, block.demand[:, None], 0.0))
             terms = [(shares[i, j], use[i, j] * block.demand[i]) for i, j in np.argwhere(carrying & (use > 0)).tolist()]
             self._rows.append((use, self._add([*terms, *more], sense, amount)))
 

@@ -160,7 +160,7 @@ class Workload:
                 [-rates, np.zeros((len(rates), pools + 1))],
             ]
         )
-        cheapest = payroll.costs[payroll.costs > 0].min(initial=np.inf)
+        cheapest = max(payroll.costs[payroll.costs > 0].min(initial=np.inf), 1e-9 * payroll.costs.max())
         solution = milp(
             np.concatenate([np.zeros(pools), payroll.costs / cheapest, [0.01]]),
             constraints=LinearConstraint(table, ub=np.concatenate([-offsets, np.zeros(pools), -np.ones(len(rates))])),

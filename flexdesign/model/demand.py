@@ -9,6 +9,9 @@ from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.measures import Measures, merge
 from flexdesign.model.scenario import Scenario
 
+# A rate that a case scales below this is 0: capacity over such a demand is too large for a float.
+_NO_DEMAND = 1e-100
+
 
 @dataclass(frozen=True, eq=False)
 class Demand:
@@ -26,7 +29,7 @@ def demands(scenario: Scenario) -> tuple[Demand, ...]:
         for case in scenario.cases:
             stated = dict(case.arrival_rates)
             rates = [stated.get(name, rate * case.scale) for name, rate in zip(scenario.class_names, base, strict=True)]
-            found.append(Demand(case.name, case.weight / total, np.array(rates)))
+            found.append(Demand(case.name, case.weight / total, np.where(np.less(rates, _NO_DEMAND), 0.0, rates)))
         return tuple(found)
     spreads = np.array([row.spread for row in scenario.classes])
     if spreads.any():

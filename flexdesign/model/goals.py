@@ -124,7 +124,7 @@ class ServiceTargets:
     def _set(self) -> list[tuple[int, Floats, float, Floats]]:
         """For each kind of target that some class has: its row, limits, direction, and what it allows (or 1)."""
         allowed = np.abs(self.limits - np.array([[0.0], [1.0], [0.0]]))
-        rows = enumerate(zip(self.limits, (1.0, -1.0, 1.0), np.where(allowed > 0, allowed, 1.0), strict=True))
+        rows = enumerate(zip(self.limits, (1.0, -1.0, 1.0), np.where(allowed > 1e-100, allowed, 1.0), strict=True))
         return [(k, *row) for k, row in rows if not np.isnan(row[0]).all()]
 
     def explain(self, measures: Measures, margin: Floats | float = 0.0) -> list[str]:
@@ -136,5 +136,7 @@ class ServiceTargets:
             if value == limit and reached[k, i] != self.limits[k, i]:
                 value = f"just {'over' if reached[k, i] > self.limits[k, i] else 'under'} {limit}"
             found = "is never served" if np.isnan(reached[k, i]) else f"has a {TARGET_WORDS[k]} of {value}"
+            if np.isnan(measures.loss_probability[i]) and not measures.exact:
+                found = "was never served or lost in the simulation, so its target cannot be judged"
             phrases.append(f"{self.class_names[i]} {found} ({TARGETS[k]} is {limit})")
         return phrases

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
-from flexdesign.model.errors import UnstableError
+from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.system import System
 
 # A load this close to 1 is 1: rates such as 0.1 + 0.2 and 0.3 differ only by rounding.
@@ -88,23 +88,38 @@ def _priced_cut(links: Bools, demand: Floats, capacity: Floats) -> Cut:
     """The limit where `capacity` depends on the pair, from the prices on pools' time that make the demand dearest.
 
     The factor is worked out from the prices, and any prices give an upper limit, so a verdict of overload is proven.
+    Any split of the demand gives a lower limit. The two must meet, since rates far apart can mislead the solver.
     """
     import pulp
 
-    work = np.where(links, ratio(demand[:, None], capacity, 0.0), np.inf)
-    work /= (unit := work.min(axis=1)[demand > 0].max())
+    busy = np.flatnonzero(demand)
+    work = np.where(links, ratio(demand[:, None], capacity, 0.0), np.inf)[busy]
+    work /= (unit := work.min(axis=1).max())
+    finite = np.where(links[busy], work, 0)
     model = pulp.LpProblem("load", pulp.LpMinimize)
     prices = [model.add_variable(f"price_{j}", 0) for j in range(links.shape[1])]
-    costs = {i: model.add_variable(f"cost_{i}", 0) for i in np.flatnonzero(demand).tolist()}
-    model += -pulp.lpSum(costs.values())
+    costs = [model.add_variable(f"cost_{i}", 0) for i in busy]
+    model += -pulp.lpSum(costs)
     model += pulp.lpSum(prices) == 1
-    for i, j in np.argwhere(links).tolist():
-        model += costs[i] <= work[i, j] * prices[j]
-    model.solve(pulp.HiGHS(msg=False))
-    price = np.maximum([variable.value() for variable in prices], 0)
-    cost = np.where(links, np.where(links, work, 0) * price, np.inf).min(axis=1)
-    classes = np.flatnonzero((demand > 0) & (cost > 0))
-    return Cut(price.sum() / cost[classes].sum() / unit, classes, np.flatnonzero(links[classes].any(axis=0)))
+    # The solver refuses huge coefficients. A link this slow can carry next to nothing, and gets its price afterwards.
+    stated = work < 1e9
+    rows = [costs[i] <= work[i, j] * prices[j] for i, j in np.argwhere(stated).tolist()]
+    for row in rows:
+        model += row
+    strict = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    for options in ({}, strict, {**strict, "presolve": "off"}):
+        model.solve(pulp.HiGHS(msg=False, **options))
+        # A price that is 0 only within the solver's tolerance would let a slow link carry its class for nothing.
+        least = ratio(np.array([[variable.value()] for variable in costs]) * (work > 1), work, 0.0).max(axis=0)
+        price = np.maximum([variable.value() for variable in prices], least.clip(0))
+        cost = np.where(links[busy], finite * price, np.inf).min(axis=1)
+        split = np.zeros(work.shape)
+        split[stated] = np.abs([row.pi for row in rows])
+        load = (ratio(split, split.sum(axis=1, keepdims=True), 1.0) * finite).sum(axis=0).max()
+        if cost.sum() > (1 - 1e-6) * load * price.sum():
+            classes = busy[cost > 0]
+            return Cut(price.sum() / cost.sum() / unit, classes, np.flatnonzero(links[classes].any(axis=0)))
+    raise MethodError("The service rates are too far apart to work out the load. Drop the links that are slowest.")
 
 
 def balanced_loads(system: System, enough: float = 0.0) -> Floats:

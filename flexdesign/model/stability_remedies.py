@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from flexdesign.model import limits
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.stability import Cut, balanced_loads, can_be_stable, load_limit
 from flexdesign.model.system import System
@@ -13,6 +14,7 @@ from flexdesign.model.tables import counted, listed, show
 _EACH = {"hour": "an hour"} | {unit: f"a {unit}" for unit in ("second", "minute", "day", "week", "month", "year")}
 _MOST_LESSONS = 4  # new skills in one remedy
 _LESSONS_TRIED = 8  # candidates for each of them
+_PLAIN_STEPS = 8  # additions to one pool, after which each doubles what it has gained
 _MOST_TRIMMED = 3  # pools whose added servers are cut to the fewest that will do
 
 
@@ -101,8 +103,8 @@ def _more_servers(cases: Sequence[System]) -> Ints | None:
     """Head counts that will do, from filling the tightest cut again and again. None if there are none."""
     system = cases[0]
     stated = {pool.name: pool.max_count for pool in system.source.servers if pool.max_count is not None}
-    most = np.array([stated.get(name, np.inf) for name in system.pool_names])
-    counts = system.counts.copy()
+    most = np.array([stated.get(name, limits.SERVERS) for name in system.pool_names])
+    counts, steps = system.counts.copy(), np.zeros(len(most))
     while tight := _first_unstable(_changed(cases, counts=counts)):
         cut = load_limit(tight)
         own, demand = tight.matrix[cut.classes], tight.persistent_rates[cut.classes]
@@ -113,7 +115,9 @@ def _more_servers(cases: Sequence[System]) -> Ints | None:
         short = demand.sum() * max(1 - cut.factor, 0)
         useful = np.clip(demand @ own - counts * rates, 0, short)
         j = max(np.flatnonzero(rates), key=lambda k: (useful[k], rates[k], demand @ own[:, k]))
-        counts[j] = min(counts[j] + (useful[j] or short) // rates[j] + 1, most[j])
+        steps[j] += 1
+        least = (counts[j] - system.counts[j]) * (steps[j] > _PLAIN_STEPS)
+        counts[j] = min(counts[j] + max((useful[j] or short) // rates[j] + 1, least), most[j])
     grown = np.flatnonzero(counts > system.counts)
     for j in grown if len(grown) <= _MOST_TRIMMED else ():
         too_few = system.counts[j] - 1
