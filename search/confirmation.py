@@ -8,6 +8,7 @@ import numpy as np
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import evaluation_of, measure_cases
 from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.stability import TOO_CLOSE
 from flexdesign.model.errors import InfeasibleError, MethodError, UnstableError
 from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.measures import Measures, half_width
@@ -52,13 +53,15 @@ class Confirmer:
         self._confirmed: dict[bytes, Confirmed | None] = {}
 
     def __call__(self, system: System) -> Confirmed | None:
-        """None for a design that is unstable or that the method does not fit. `reasons` then says why."""
+        """None for a design that is or may be unstable, or that the method does not fit. `reasons` then says why."""
         key = identity(system)
         if key not in self._confirmed:
             scenario = scenario_of(system)
             stated = System.of(scenario)
             try:
                 parts = measure_cases(stated, self.problem.cases, self.method, self.settings)
+                if doubt := next((note for part in parts for note in part.warnings if TOO_CLOSE in note), None):
+                    raise UnstableError(doubt)
                 self._confirmed[key] = Confirmed(
                     stated, parts, evaluation_of(scenario, stated, parts, self.settings.seed)
                 )

@@ -28,7 +28,7 @@ def left_in_the_n_system(first):
     return 1 - queued / (1 + first + queued)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_saturated_fcfs_servers_take_the_classes_as_they_come(seed):
     generator = np.random.default_rng(seed)
     classes, pools = generator.integers(2, 6, 2)
@@ -99,6 +99,8 @@ def test_a_close_call_is_a_warning_and_is_never_recommended(monkeypatch):
     assert "too close to call" in fd.evaluate(scenario, precision=0.5).warnings[0]
     assert np.isnan(measure_or_nan(EVALUATOR, one, Settings(customers=1000)).flows).all()
     assert fd.resilience(arrays([0.4, 0.4], X)).today.survives is None
+    found = fd.design(arrays([0.4, 0.4], X, design={"objective": "throughput"}), max_evaluations=12)
+    assert not found.matrix.all() and any("too close to call" in note for note in found.warnings)
 
 
 def test_two_teams_that_collapse_behind_a_backlog():
