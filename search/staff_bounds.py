@@ -128,7 +128,8 @@ class Workload:
         payroll, (rows, columns) = self.payroll, np.nonzero(self.links)
         (classes, pools), flows = self.links.shape, np.arange(len(rows))
         fastest = np.where(self.links, self.system.rates, 0).max(axis=1) + ~self.links.any(axis=1)
-        load = self.peak / fastest
+        # No pool can carry even this load, and the solver takes a far larger one for infinite.
+        load = np.minimum(self.peak / fastest, 1e12)
         needed = np.maximum(load + safety * np.sqrt(load), 0.1 * load)
         # The variables are the servers on each link, the servers in each pool, and each class's shortfall.
         table = np.zeros((classes + pools, len(rows) + pools + classes))

@@ -78,3 +78,8 @@ def test_a_simulation_that_sees_too_little_says_so(monkeypatch):
     rare = fd.Scenario.from_arrays([1e-15, 1], [2], waiting_rooms=1, design={"max_loss": 0.5})
     with pytest.raises(fd.InfeasibleError, match="C1 was never served or lost in the simulation"):
         fd.staff(rare, method="simulation", time_limit=1)
+
+
+def test_staffing_explains_a_load_that_no_pool_can_carry():
+    with pytest.raises(fd.InfeasibleError, match="No head count"):
+        fd.staff(fd.Scenario.from_arrays([1e15], [1e-15], design={"max_mean_wait": 5}))
