@@ -10,6 +10,7 @@ import pytest
 import flexdesign as fd
 from flexdesign.model import limits
 from flexdesign.model.stability import load_limit
+from flexdesign.model.system import System
 from tests.flexdesign.scenario_keys import BASE, KEYS, with_value
 from tests.support import system
 
@@ -30,9 +31,10 @@ def test_any_key_at_its_limit(scenario):
             json.dumps(result.to_dict(), allow_nan=False)
 
 
-def test_a_link_too_slow_to_matter_adds_nothing():
+def test_a_link_at_the_least_rate_adds_no_capacity_and_blocks_its_pool():
     scenario = fd.Scenario.from_dict(with_value(("links", "service_rate"), 1e-15))
-    assert "grew by 87.5%" in fd.check(scenario).summary()[0]  # B has T alone: 1.5 / 0.8
+    assert load_limit(System.of(scenario)).factor == pytest.approx(1.5 / 0.8)  # B has T alone
+    assert fd.check(scenario).stable is False  # the first B that S takes holds it for good
 
 
 def test_the_load_limit_of_two_pools_is_exact_with_rates_far_apart():
