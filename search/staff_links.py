@@ -40,7 +40,7 @@ class LinkSearch:
         self.problem, self.workload, self.allowance = problem, workload, allowance
         self.today = problem.system.matrix
         self._tried: set[bytes] = set()
-        self._failure = "No matrix keeps to the limits in [design]."
+        self._failure = "None keeps to them."
 
     def run(self) -> tuple[Plan, bool]:
         """The best plan found, and whether it is proven that no admissible one is cheaper."""
@@ -52,7 +52,7 @@ class LinkSearch:
         improved = [self._improved(plan, searching) for plan in sorted(plans, key=lambda plan: plan.rank)[:3]]
         best, proven = self._enumerated(min(improved, key=lambda plan: plan.rank, default=None))
         if best is None:
-            raise InfeasibleError(f"No matrix within the limits in [design] could be staffed. {self._failure}")
+            raise InfeasibleError(f"No matrix within the limits in [design] was found to work. {self._failure}")
         return self._tidied(best, self.allowance), proven
 
     def _training(self, matrix: Bools) -> float:
@@ -72,7 +72,7 @@ class LinkSearch:
                 matrix, cheapest_counts(self.workload.with_matrix(matrix), allowance.share(0.3), start, False).counts
             )
         except InfeasibleError as error:
-            self._failure = str(error)
+            self._failure = f"With the last one tried: {error}"
             return None
 
     def _starts(self) -> Iterator[Bools]:

@@ -33,7 +33,10 @@ def cheapest_counts(workload: Workload, allowance: Allowance, start: Ints | None
 
 def _parts(workload: Workload) -> list[tuple[Ints, Workload]]:
     system, referee = workload.system, workload.referee
-    everyone = replace(system, matrix=workload.links, counts=np.ones_like(system.counts), arrival_rates=workload.peak)
+    # A class that is absent from these cases still counts in a named policy's ranks, so it stays with its pools.
+    demand = system.mean_demand if system.named_policy else workload.peak
+    matrix = system.matrix & (workload.offered.most > 0)
+    everyone = replace(system, matrix=matrix, counts=np.ones_like(system.counts), arrival_rates=demand)
     groups = [group for group in unconnected_parts(everyone) if workload.peak[group[0]].any()]
     # A user's own model is promised whole scenarios.
     if len(groups) == 1 or np.isfinite(system.capacity) or not isinstance(referee.method, str):

@@ -33,21 +33,26 @@ class Dice:
 
 
 def random_scenario(dice, shapes, load, targeted):
-    """Unlimited rooms under FCFS, or bounded queues under any policy of the chain, so that all is exact."""
+    """Unlimited rooms under FCFS, a loss system, or bounded queues under a policy of the chain: all are exact."""
     pick, between, sometimes = dice.pick, dice.between, dice.sometimes
-    (n, m), bounded, twins = pick(*shapes), pick(True, True, False), pick(*[False] * 5, True)
+    (n, m), twins = pick(*shapes), pick(*[False] * 5, True)
+    kind = pick(*["bounded"] * 5, "unlimited", "unlimited", "loss")
+    bounded = kind == "bounded"
     capacity = pick(None, None, None, 3, 5) if bounded else None
     paired = pick(*[False] * 7, True)  # rates by pair are exact only while each pool has one skill
 
     def targets():
         wait, level = {"max_mean_wait": between(0.1, 1.5 if bounded else 6)}, {"min_service_level": between(0.1, 0.8)}
-        return pick(wait, level, *[{"max_loss": between(0.1, 0.7)}] * 2 * bounded)
+        return pick(wait, level, *[{"max_loss": between(0.1, 0.7)}] * 2 * (kind != "unlimited"))
 
     def customers():
         row = {"arrival_rate": between(0.2, 1) * load * m / n * pick(*[1] * 9, 0), "answer_within": 0.5}
         if bounded:
             row["waiting_room"] = pick(0, 1, 2, None if capacity else 1)
             row |= sometimes(0.25, patience=between(0.3, 3)) | sometimes(0.2, balking=pick([0.2, 0.6], [0, 1], [1]))
+            row |= sometimes(0.3 * ("patience" in row), waiting_room=None)
+        elif kind == "loss":
+            row |= {"waiting_room": 0} | sometimes(0.4, eligibility=between(0.4, 0.9))
         return row | sometimes(0.2, **targets())
 
     def pool():
@@ -240,7 +245,7 @@ def design_claims(seed):
     dice, claims = Dice(1, seed), Counter()
     scenario = design_scenario(dice)
     try:
-        found = fd.design(scenario, max_evaluations=dice.pick(4, 600, 600, 600))
+        found = fd.design(scenario, max_evaluations=dice.pick(4, 600, 600, None))
     except fd.InfeasibleError as error:
         if is_claim(error):
             claims["none"] += 1
@@ -322,7 +327,7 @@ def staff_claims(seed, redesign=False):
     try:
         found = fd.staff(scenario, redesign=redesign)
     except fd.InfeasibleError as error:
-        if is_claim(error):
+        if is_claim(error) or redesign:  # these are few enough for it to try every matrix
             claims["none"] += 1
             assert not cheaper(np.inf), error
         return claims
@@ -386,3 +391,13 @@ def test_customers_who_never_join_a_queue_can_be_promised_no_wait():
     scenario = fd.Scenario.from_arrays([1], [1], design={"max_mean_wait": 0, "max_loss": 0.25})
     found = fd.staff(scenario.replace(classes=[{**dict(scenario.classes[0]), "balking": [1]}]))
     assert found.counts.tolist() == [2]  # Erlang's loss formula gives 1/2, then 1/5
+
+
+def test_a_class_that_is_absent_from_a_case_still_counts_in_the_ranks_of_that_case():
+    cases = [{"name": "usual"}, {"name": "without", "arrival_rates": {"C2": 0}}]
+    keys = {"waiting_rooms": 0, "policy": "H1", "cases": cases, "design": {"max_loss": 0.1}}
+    scenario = fd.Scenario.from_arrays([1, 0.01, 1], [1, 3, 1], [[1, 1, 0], [0, 1, 0], [0, 0, 1]], **keys)
+    scenario = scenario.replace(servers=[{**dict(pool), "min_count": 1} for pool in scenario.servers])
+    found = fd.staff(scenario)
+    assert found.cases[1].proven_optimal
+    check_counts(scenario, found.cases[1], suffices_in_case(scenario, "without"), Counter())
