@@ -19,7 +19,7 @@ def drop_trifling_links(search: Search) -> None:
         plans = [best.system.with_matrix(matrix) for matrix in flips(best.system.matrix, paid)]
         lighter = max(_feasible(search, plans), key=lambda one: one.score, default=None)
         size = abs(best.score)
-        if problem.objective.name == "wait":
+        if problem.objective.name == "wait" and problem.mean_demand.any():
             size += np.average(1 / problem.system.rates.max(axis=1), weights=problem.mean_demand)
         if not lighter or best.score - lighter.score > tolerance * size:
             return
