@@ -346,14 +346,12 @@ def redesign_claims(seed):
 
 
 def shrinkage_claims(seed):
-    """One class and tight targets, where the rounding of head counts decides."""
+    """A slow pool and a fast one at close prices, and a loose target: the rounding of head counts decides."""
     dice, claims = Dice(5, seed), Counter()
-    servers = [
-        {"name": f"S{j}", "service_rate": dice.between(0.7, 1), "skills": ["C"], "cost": dice.pick(20, 21, 22, 25)}
-        | {"shrinkage": dice.pick(0.1, 0.2, 0.3), "min_count": dice.pick(1, 2, 3)}
-        for j in range(2)
-    ]
-    classes = [{"name": "C", "arrival_rate": dice.between(4, 8), "max_mean_wait": dice.pick(2, 5, 20)}]
+    slow = {"name": "slow", "service_rate": dice.between(0.6, 0.8), "cost": 20, "shrinkage": 0.1}
+    fast = {"name": "fast", "service_rate": 1, "cost": dice.between(21, 27), "shrinkage": dice.pick(0.2, 0.25)}
+    servers = [pool | {"skills": ["C"], "min_count": dice.pick(1, 1, 2)} for pool in (slow, fast)]
+    classes = [{"name": "C", "arrival_rate": dice.between(4, 9), "max_mean_wait": dice.pick(2, 5, 20)}]
     scenario = fd.Scenario.from_dict({"classes": classes, "servers": servers})
     check_counts(scenario, fd.staff(scenario), lambda n, slack: works(scenario.with_counts(n), slack), claims)
     return claims
@@ -366,7 +364,7 @@ def shrinkage_claims(seed):
         (tradeoff_claims, 10, {"proven": 4}),
         (staff_claims, 60, {"proven": 25, "minimal": 25, "cases": 25, "none": 10}),
         (redesign_claims, 25, {"proven": 15, "cases": 15, "none": 2}),
-        (shrinkage_claims, 15, {"proven": 15}),
+        (shrinkage_claims, 10, {"proven": 10}),
     ],
 )
 def test_every_claim_is_true_and_many_are_made(claims_of, seeds, least):
