@@ -7,12 +7,12 @@ import numpy as np
 
 from benchmarks.harness import print_table
 from flexdesign.evaluators.caldentey_kaplan import EVALUATOR as CALDENTEY_KAPLAN
-from flexdesign.evaluators.fluid import EVALUATOR as FLUID
-from flexdesign.evaluators.heavy_traffic import EVALUATOR as HEAVY_TRAFFIC
-from flexdesign.evaluators.heavy_traffic import scaled_blocks
-from flexdesign.evaluators.heavy_traffic_flows import entropy_flows
+from flexdesign.evaluators.fluid.evaluator import EVALUATOR as FLUID
+from flexdesign.evaluators.heavy_traffic.evaluator import EVALUATOR as HEAVY_TRAFFIC
+from flexdesign.evaluators.heavy_traffic.evaluator import scaled_blocks
+from flexdesign.evaluators.heavy_traffic.flows import entropy_flows
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import EVALUATOR as SIMULATION
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATION
 from flexdesign.model.distributions import Law
 from flexdesign.model.measures import half_width
 from flexdesign.model.scenario import Scenario

@@ -5,15 +5,15 @@ import time
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
-from flexdesign.search.board import Board
+from flexdesign.search.bounds.relaxation import relax
 from flexdesign.search.breeding import quiet_optuna
-from flexdesign.search.budget import Meter
-from flexdesign.search.crew import Crew
-from flexdesign.search.judge import Judge
-from flexdesign.search.layouts import chains_with, named_layouts
-from flexdesign.search.problem import Problem
-from flexdesign.search.relaxation import relax
-from flexdesign.search.verdicts import MISS, SCORE
+from flexdesign.search.problem.layouts import chains_with, named_layouts
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Meter
+from flexdesign.search.scoring.candidate import MISS, SCORE
+from flexdesign.search.scoring.incumbents import Board
+from flexdesign.search.scoring.scorer import Judge
+from flexdesign.search.scoring.workers import Crew
 
 
 def _judge(problem: Problem) -> Judge:

@@ -12,7 +12,7 @@ from joblib import Parallel, delayed
 from benchmarks.harness import print_table
 from flexdesign.evaluators.auto import choose
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import EVALUATOR
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR
 from flexdesign.model.measures import ARRAYS, Measures, half_width
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System

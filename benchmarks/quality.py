@@ -19,12 +19,12 @@ from benchmarks import baselines
 from benchmarks.harness import print_table
 from benchmarks.instances import NAMES, instance, large
 from flexdesign.model.tables import show
+from flexdesign.planning.design.run import setup, solve
 from flexdesign.search import pipeline
-from flexdesign.search.budget import Budget
-from flexdesign.search.crew import Crew
-from flexdesign.search.design import setup, solve
-from flexdesign.search.layouts import chains_with
-from flexdesign.search.problem import Problem
+from flexdesign.search.problem.layouts import chains_with
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.workers import Crew
 
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
 CASES = Path(__file__).parents[1] / "tests" / "cases"

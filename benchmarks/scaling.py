@@ -15,7 +15,7 @@ from benchmarks.harness import cpu_seconds, print_table
 from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.files.loading import load
 from flexdesign.files.saving import save
-from flexdesign.model.evaluation import Evaluation
+from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.reports.export import export
 from flexdesign.reports.html import report

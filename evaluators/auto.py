@@ -7,24 +7,25 @@ import numpy as np
 
 from flexdesign.evaluators.own import OwnEvaluator, OwnModel
 from flexdesign.evaluators.protocol import SCALING_METHODS, Evaluator, Settings
-from flexdesign.evaluators.stability import stability
+from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, require_choice
 from flexdesign.model.measures import Measures, merge
 from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System
 
-METHODS = (
-    "ctmc",
-    "fcfs",
-    "ordered",
-    "loss",
-    "heavy-traffic",
-    "caldentey-kaplan",
-    "light-traffic",
-    "fluid",
-    "simulation",
-)
+# Each method's module, which is imported on first use.
+METHODS = {
+    "ctmc": "ctmc.evaluator",
+    "fcfs": "fcfs.evaluator",
+    "ordered": "ordered.evaluator",
+    "loss": "loss.evaluator",
+    "heavy-traffic": "heavy_traffic.evaluator",
+    "caldentey-kaplan": "caldentey_kaplan",
+    "light-traffic": "light_traffic",
+    "fluid": "fluid.evaluator",
+    "simulation": "simulation.evaluator",
+}
 EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
 AFFORDABLE = Settings.affordable
 # Past this estimate, in seconds, unconnected parts are solved apart.
@@ -35,7 +36,7 @@ Method = str | Evaluator | OwnModel
 
 def evaluator_named(name: str) -> Evaluator:
     require_choice("method", name, ("auto", *METHODS))
-    return import_module(f"flexdesign.evaluators.{name.replace('-', '_')}").EVALUATOR
+    return import_module(f"flexdesign.evaluators.{METHODS[name]}").EVALUATOR
 
 
 def choose(

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from flexdesign.evaluators import assumptions
-from flexdesign.evaluators.fcfs import PLAIN_QUEUE
-from flexdesign.evaluators.fcfs_solver import connected_pools
-from flexdesign.evaluators.heavy_traffic import (
+from flexdesign.evaluators.fcfs.evaluator import PLAIN_QUEUE
+from flexdesign.evaluators.fcfs.solver import connected_pools
+from flexdesign.evaluators.heavy_traffic.evaluator import (
     AT_LOAD_ONE,
     scale_to_load_one,
     scaled_blocks,
@@ -15,8 +15,8 @@ from flexdesign.evaluators.heavy_traffic import (
     scaling_warnings,
     split_cost,
 )
-from flexdesign.evaluators.heavy_traffic_flows import linear_flows
-from flexdesign.evaluators.heavy_traffic_split import Block
+from flexdesign.evaluators.heavy_traffic.flows import linear_flows
+from flexdesign.evaluators.heavy_traffic.split import Block
 from flexdesign.evaluators.protocol import Cost, Settings, measure_or_nan
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.measures import Measures, stack

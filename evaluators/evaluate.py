@@ -9,9 +9,9 @@ from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.demand import Demand, demands, expected
 from flexdesign.model.errors import InputError, UnstableError
-from flexdesign.model.evaluation import CaseEvaluation, Evaluation
 from flexdesign.model.goals import Objective, overall_wait
 from flexdesign.model.measures import Measures
+from flexdesign.model.results.evaluation import CaseEvaluation, Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 
@@ -54,7 +54,7 @@ def _measure(system: System, method: auto.Method, settings: Settings) -> Measure
     found = auto.measure(system, method, settings)
     if found.method != "simulation":
         return found
-    from flexdesign.evaluators.stability_backlog import collapse_warnings  # which loads numba
+    from flexdesign.evaluators.simulation.backlog import collapse_warnings  # which loads numba
 
     return replace(found, warnings=(*collapse_warnings(system), *found.warnings))
 

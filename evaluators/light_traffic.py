@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexdesign.evaluators import assumptions
-from flexdesign.evaluators.fcfs import Pools
+from flexdesign.evaluators.fcfs.evaluator import Pools
 from flexdesign.evaluators.protocol import Cost, Settings
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.measures import Measures

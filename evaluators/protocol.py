@@ -6,7 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
-from flexdesign.evaluators.stability import stability
+from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import CLASS_MEASURES, Measures, stack

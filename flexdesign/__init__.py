@@ -21,21 +21,21 @@ if TYPE_CHECKING:
         NoAnswerError,
         UnstableError,
     )
-    from flexdesign.model.evaluation import Evaluation
     from flexdesign.model.families import chain, dedicated, pooled
+    from flexdesign.model.results.evaluation import Evaluation
     from flexdesign.model.scenario import Scenario
+    from flexdesign.planning.check.run import Check, check
+    from flexdesign.planning.compare.result import Comparison
+    from flexdesign.planning.compare.run import compare
+    from flexdesign.planning.design.result import Design
+    from flexdesign.planning.design.run import design
+    from flexdesign.planning.resilience.result import Resilience
+    from flexdesign.planning.resilience.run import resilience
+    from flexdesign.planning.staff.result import Staffing
+    from flexdesign.planning.staff.run import staff
+    from flexdesign.planning.tradeoff.run import Tradeoff, tradeoff
     from flexdesign.reports.export import export
     from flexdesign.reports.html import report
-    from flexdesign.search.check import Check, check
-    from flexdesign.search.compare import compare
-    from flexdesign.search.comparison import Comparison
-    from flexdesign.search.design import design
-    from flexdesign.search.recommendation import Design
-    from flexdesign.search.resilience import resilience
-    from flexdesign.search.resilience_result import Resilience
-    from flexdesign.search.staff import staff
-    from flexdesign.search.staffing import Staffing
-    from flexdesign.search.tradeoff import Tradeoff, tradeoff
 
 _imported_at = time.time()  # a file that changes later may not be the code that runs, so its kernels are not cached
 __version__ = "0.1.0"
@@ -78,21 +78,21 @@ _HOMES = {
     "files.loading": ("load",),
     "files.saving": ("save",),
     "model.errors": tuple(name for name in __all__ if name.endswith("Error")),
-    "model.evaluation": ("Evaluation",),
+    "model.results.evaluation": ("Evaluation",),
     "model.families": ("chain", "dedicated", "pooled"),
     "model.scenario": ("Scenario",),
     "reports.export": ("export",),
     "reports.html": ("report",),
-    "search.check": ("Check", "check"),
-    "search.compare": ("compare",),
-    "search.comparison": ("Comparison",),
-    "search.design": ("design",),
-    "search.recommendation": ("Design",),
-    "search.resilience": ("resilience",),
-    "search.resilience_result": ("Resilience",),
-    "search.staff": ("staff",),
-    "search.staffing": ("Staffing",),
-    "search.tradeoff": ("Tradeoff", "tradeoff"),
+    "planning.check.run": ("Check", "check"),
+    "planning.compare.run": ("compare",),
+    "planning.compare.result": ("Comparison",),
+    "planning.design.run": ("design",),
+    "planning.design.result": ("Design",),
+    "planning.resilience.run": ("resilience",),
+    "planning.resilience.result": ("Resilience",),
+    "planning.staff.run": ("staff",),
+    "planning.staff.result": ("Staffing",),
+    "planning.tradeoff.run": ("Tradeoff", "tradeoff"),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

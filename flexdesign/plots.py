@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from flexdesign.model.result import Result
+    from flexdesign.model.results.result import Result
 
 __all__ = ["comparison", "graph", "matching", "tradeoff", "utilization"]
 

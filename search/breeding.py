@@ -9,10 +9,10 @@ import numpy as np
 from flexdesign.model.arrays import Floats
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import Designs, System
-from flexdesign.search.budget import Budget
-from flexdesign.search.judge import Judge
-from flexdesign.search.moves import with_free_ranks
-from flexdesign.search.verdicts import MISS, SCORE
+from flexdesign.search.problem.moves import with_free_ranks
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import MISS, SCORE
+from flexdesign.search.scoring.scorer import Judge
 
 if TYPE_CHECKING:
     from optuna.distributions import BaseDistribution

@@ -8,17 +8,17 @@ import numpy as np
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import evaluation_of, measure_cases
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.stability import TOO_CLOSE
+from flexdesign.evaluators.stability.verdict import TOO_CLOSE
 from flexdesign.model.errors import InfeasibleError, MethodError, UnstableError
-from flexdesign.model.evaluation import Evaluation
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.restate import scenario_of
+from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.pipeline import Search
-from flexdesign.search.problem import Problem
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.candidate import MISS, SCORE, judged_measures, score_samples, verdicts
 from flexdesign.search.trials import identity
-from flexdesign.search.verdicts import MISS, SCORE, judged_measures, score_samples, verdicts
 
 
 @dataclass(frozen=True, eq=False)

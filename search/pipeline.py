@@ -13,23 +13,23 @@ from flexdesign.model.arrays import Bools
 from flexdesign.model.parts import Policy
 from flexdesign.model.restate import scenario_of
 from flexdesign.model.system import System
-from flexdesign.search.aims import boundable
-from flexdesign.search.annealing import Annealer
-from flexdesign.search.board import Board
+from flexdesign.search.bounds.relaxation import Relaxation, relax
 from flexdesign.search.breeding import breed
-from flexdesign.search.budget import Budget, Meter
-from flexdesign.search.crew import Crew
-from flexdesign.search.descent import descend, try_policies
-from flexdesign.search.judge import Judge
-from flexdesign.search.moves import named_policies
-from flexdesign.search.problem import Problem
-from flexdesign.search.proof import LinkProof, prove_priorities
-from flexdesign.search.racing import Race
-from flexdesign.search.relaxation import Relaxation, relax
+from flexdesign.search.problem.moves import named_policies
+from flexdesign.search.problem.objectives import boundable
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget, Meter
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.incumbents import Board
+from flexdesign.search.scoring.scorer import Judge
+from flexdesign.search.scoring.workers import Crew
 from flexdesign.search.starts import first_designs
+from flexdesign.search.strategies.annealing import Annealer
+from flexdesign.search.strategies.descent import descend, try_policies
+from flexdesign.search.strategies.proof import LinkProof, prove_priorities
+from flexdesign.search.strategies.racing import Race
+from flexdesign.search.strategies.surrogates import twins
 from flexdesign.search.trials import Trials
-from flexdesign.search.twins import twins
-from flexdesign.search.verdicts import Candidate
 
 Proof = Literal["links", "priorities", "all"]
 

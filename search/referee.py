@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.stability import stability
+from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.demand import Demand, expected
 from flexdesign.model.errors import MethodError, UnstableError

@@ -8,9 +8,9 @@ from flexdesign.model.arrays import Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.goals import ServiceTargets
 from flexdesign.model.stability import unconnected_parts
+from flexdesign.search.bounds.capacity import Workload
 from flexdesign.search.referee import RUN_LENGTHS, offered_servers
-from flexdesign.search.staff_bounds import Workload
-from flexdesign.search.staff_counts import Allowance, CountSearch, Roster
+from flexdesign.search.strategies.counts import Allowance, CountSearch, Roster
 
 _FRESH_SEEDS = 6
 _MORE_CAUTION = 0.5

@@ -3,8 +3,8 @@
 import numpy as np
 
 from flexdesign.model.arrays import Bools
-from flexdesign.search.layouts import chains_with, named_layouts
-from flexdesign.search.problem import Problem
+from flexdesign.search.problem.layouts import chains_with, named_layouts
+from flexdesign.search.problem.problem import Problem
 
 _MOST_CHAINS = 4
 

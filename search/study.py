@@ -16,8 +16,8 @@ from flexdesign.model.errors import InputError
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
 from flexdesign.search.breeding import quiet_optuna
-from flexdesign.search.problem import Problem
-from flexdesign.search.verdicts import Candidate
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.candidate import Candidate
 
 log = logging.getLogger(__name__)
 

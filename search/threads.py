@@ -15,7 +15,7 @@ import numpy as np
 from numba import types
 from numba.extending import intrinsic
 
-from flexdesign.evaluators.jit import entry
+from flexdesign.evaluators.jit.decorators import entry
 from flexdesign.model.arrays import Ints
 
 _SPINS = 50_000_000

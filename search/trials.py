@@ -8,14 +8,14 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings, measure_or_nan
-from flexdesign.evaluators.simulation import EVALUATOR as SIMULATOR
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
-from flexdesign.search.budget import Budget
-from flexdesign.search.crew import Crew
-from flexdesign.search.problem import Problem
-from flexdesign.search.verdicts import Candidate, score_samples, verdicts
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate, score_samples, verdicts
+from flexdesign.search.scoring.workers import Crew
 
 # Each level is this many times as long as the one before.
 GROWTH = 4

@@ -35,8 +35,8 @@ def rates(size: int, even: bool) -> tuple[np.ndarray, np.ndarray]:
 
 def ours(size: int, even: bool) -> Run:
     """The two-chain in which each class prefers its own server, and each server its own class."""
-    from flexdesign.evaluators.ctmc import EVALUATOR
-    from flexdesign.evaluators.ctmc_size import size_of
+    from flexdesign.evaluators.ctmc.evaluator import EVALUATOR
+    from flexdesign.evaluators.ctmc.size import size_of
     from flexdesign.evaluators.protocol import Settings
     from flexdesign.model.families import chain
     from flexdesign.model.scenario import Scenario

@@ -11,8 +11,8 @@ import numpy as np
 
 from benchmarks.harness import Row, cpu_seconds
 from benchmarks.speed._plain_fcfs import plain_fcfs
-from flexdesign.evaluators.fcfs import EVALUATOR as FCFS
-from flexdesign.evaluators.fluid import EVALUATOR as FLUID
+from flexdesign.evaluators.fcfs.evaluator import EVALUATOR as FCFS
+from flexdesign.evaluators.fluid.evaluator import EVALUATOR as FLUID
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.distributions import Law
 from flexdesign.model.scenario import Scenario

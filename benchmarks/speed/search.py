@@ -10,7 +10,7 @@ import flexdesign as fd
 from benchmarks.harness import Row, cpu_seconds
 from benchmarks.instances import instance, large
 from flexdesign.model.system import Designs
-from flexdesign.search.judge import Judge, settings_for
+from flexdesign.search.scoring.scorer import Judge, settings_for
 
 
 def _kernel_share(work: str, scenario: fd.Scenario, evaluations: int) -> Row:

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks.harness import Row, cpu_seconds
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import EVALUATOR
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 

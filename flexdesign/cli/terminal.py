@@ -40,7 +40,7 @@ class Progress(logging.Handler):
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if record.levelno >= logging.WARNING or record.name.endswith(".jit"):
+        if record.levelno >= logging.WARNING or record.name.startswith("flexdesign.evaluators.jit."):
             self.clear()
             tell(f"Note: {message}" if record.levelno >= logging.WARNING else message)
         elif self._live:

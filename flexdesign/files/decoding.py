@@ -9,7 +9,7 @@ from pathlib import Path
 from flexdesign.files.atomic import reason
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
-from flexdesign.model.spelling import shown
+from flexdesign.model.reading.spelling import shown
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from typing import Any
 from flexdesign.files.decoding import read_texts
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
-from flexdesign.model.spelling import shown
-from flexdesign.model.values import Unreadable
+from flexdesign.model.reading.spelling import shown
+from flexdesign.model.reading.values import Unreadable
 
 # Each closing quote is optional, so that a string that never ends is passed over once, not tried again and again.
 _STRING_OR_COMMENT = re.compile(

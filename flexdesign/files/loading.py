@@ -6,9 +6,9 @@ from pathlib import Path
 
 from flexdesign.files.atomic import AnyPath
 from flexdesign.files.documents import read_document
-from flexdesign.model import agreement, validation
 from flexdesign.model.errors import InputError, suggestion
-from flexdesign.model.faults import ScenarioError, report
+from flexdesign.model.reading import agreement, validation
+from flexdesign.model.reading.faults import ScenarioError, report
 from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from typing import Any
 from flexdesign.files.layout import LIST_KEYS, KeyPath
 from flexdesign.files.sheet import Opener, Recogniser, Sheet
 from flexdesign.model import limits
-from flexdesign.model.agreement import Roster
-from flexdesign.model.faults import Fault, Keys
-from flexdesign.model.spelling import folded
+from flexdesign.model.reading.agreement import Roster
+from flexdesign.model.reading.faults import Fault, Keys
+from flexdesign.model.reading.spelling import folded
 
 Place = tuple[Sheet, int | None, int | None]
 

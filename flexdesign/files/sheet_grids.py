@@ -11,9 +11,9 @@ from flexdesign.files.sheet_draft import Draft, Place
 from flexdesign.files.sheet_table import SheetTable, recogniser, text_of
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
-from flexdesign.model.spelling import folded, keyword, shown, truth
+from flexdesign.model.reading.spelling import folded, keyword, shown, truth
+from flexdesign.model.reading.values import Unreadable
 from flexdesign.model.tables import listed
-from flexdesign.model.values import Unreadable
 
 log = logging.getLogger(__name__)
 

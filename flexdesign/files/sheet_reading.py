@@ -12,12 +12,13 @@ from flexdesign.files.sheet_grids import read_link_grid, read_skills
 from flexdesign.files.sheet_rows import read_rows
 from flexdesign.files.sheet_settings import read_lists, read_settings
 from flexdesign.files.sheet_table import text_of
-from flexdesign.model import limits, validation
-from flexdesign.model.agreement import Roster, too_many_pairs
+from flexdesign.model import limits
 from flexdesign.model.errors import InputError
-from flexdesign.model.faults import ScenarioError, report
+from flexdesign.model.reading import validation
+from flexdesign.model.reading.agreement import Roster, too_many_pairs
+from flexdesign.model.reading.faults import ScenarioError, report
+from flexdesign.model.reading.spelling import folded, keyword, shown, tidy
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.spelling import folded, keyword, shown, tidy
 
 log = logging.getLogger(__name__)
 

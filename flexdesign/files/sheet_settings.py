@@ -10,7 +10,7 @@ from flexdesign.files.sheet_draft import Draft
 from flexdesign.files.sheet_table import SheetTable, recogniser, split_unit, text_of, with_unit
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError, suggestion
-from flexdesign.model.spelling import folded, keyword, shown
+from flexdesign.model.reading.spelling import folded, keyword, shown
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from itertools import pairwise
 from typing import Any
 
 from flexdesign.files.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
-from flexdesign.model import quantities
-from flexdesign.model.spelling import as_text, shown
-from flexdesign.model.values import Unreadable
+from flexdesign.model.reading import quantities
+from flexdesign.model.reading.spelling import as_text, shown
+from flexdesign.model.reading.values import Unreadable
 
 log = logging.getLogger(__name__)
 

@@ -9,10 +9,10 @@ from flexdesign.files import layout
 from flexdesign.files.cells import Value
 from flexdesign.files.layout import CLASS_PREFIX, CORNER, KeyPath
 from flexdesign.files.sheet_table import split_unit
-from flexdesign.model.record import Record
+from flexdesign.model.reading.record import Record
+from flexdesign.model.reading.spelling import folded, keyword
+from flexdesign.model.reading.validation import Slot, slots
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.spelling import folded, keyword
-from flexdesign.model.validation import Slot, slots
 
 # Columns that are written even when nobody uses them, ready to be filled in.
 _OFFERED = {

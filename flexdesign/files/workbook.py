@@ -14,8 +14,8 @@ from flexdesign.files.sheet import Opener, Recogniser, Row, Sheet, filled_rows
 from flexdesign.files.workbook_scan import ExcelScan, OpenDocumentScan
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
-from flexdesign.model.spelling import shown
-from flexdesign.model.values import Unreadable
+from flexdesign.model.reading.spelling import shown
+from flexdesign.model.reading.values import Unreadable
 
 _MOST_PARTS = 10_000
 

@@ -9,7 +9,7 @@ from flexdesign.files.cells import Value, new_workbook, write_cell
 from flexdesign.files.sheet_writing import Page
 from flexdesign.model.distributions import Family
 from flexdesign.model.parts import ObjectiveName, Pick, PolicyName, Route, Rule, Take
-from flexdesign.model.quantities import SECONDS
+from flexdesign.model.reading.quantities import SECONDS
 
 _INSTRUCTIONS = (
     ("settings", "The time unit, the policy, and what to optimise within which limits."),

@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
-from flexdesign.model.faults import Finding
-from flexdesign.model.record import Record
-from flexdesign.model.values import Duration, ListOfNumbers, PositiveDuration, Scv, one_of
+from flexdesign.model.reading.faults import Finding
+from flexdesign.model.reading.record import Record
+from flexdesign.model.reading.values import Duration, ListOfNumbers, PositiveDuration, Scv, one_of
 
 Family = Literal["exponential", "deterministic", "uniform", "gamma", "lognormal", "hyperexponential", "empirical"]
 

@@ -9,10 +9,10 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 
 from flexdesign.model import limits
 from flexdesign.model.distributions import Distribution, Law
-from flexdesign.model.faults import Finding
-from flexdesign.model.record import Record
-from flexdesign.model.spelling import shown
-from flexdesign.model.values import (
+from flexdesign.model.reading.faults import Finding
+from flexdesign.model.reading.record import Record
+from flexdesign.model.reading.spelling import shown
+from flexdesign.model.reading.values import (
     Cost,
     Count,
     Duration,

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from flexdesign.model import agreement, construction, limits, ordering, validation
+from flexdesign.model import limits
 from flexdesign.model.arrays import Bools
-from flexdesign.model.faults import Finding
 from flexdesign.model.limits import FORMAT_VERSION
 from flexdesign.model.parts import Alternative, CustomerClass, DemandCase, DesignBrief, Link, Policy, Pool, Uncertainty
-from flexdesign.model.record import Record
-from flexdesign.model.values import Text, TimeUnit, Whole
+from flexdesign.model.reading import agreement, construction, ordering, validation
+from flexdesign.model.reading.faults import Finding
+from flexdesign.model.reading.record import Record
+from flexdesign.model.reading.values import Text, TimeUnit, Whole
 
 if TYPE_CHECKING:
     import networkx as nx

@@ -8,14 +8,14 @@ from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.goals import TARGETS, ServiceTargets
 from flexdesign.model.parts import CustomerClass, ObjectiveName
-from flexdesign.model.result import Result, known
+from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Table, counted, listed, show
+from flexdesign.planning.design.result import Design, DesignPolicy, measure_name
+from flexdesign.planning.staff.result import Staffing
+from flexdesign.planning.tradeoff.run import Tradeoff
 from flexdesign.reports.content import stated_scenario
-from flexdesign.search.recommendation import Design, DesignPolicy, measure_name
-from flexdesign.search.staffing import Staffing
-from flexdesign.search.tradeoff import Tradeoff
 
 
 def assumption_rows(result: Result) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from markupsafe import Markup
 from matplotlib import figure, style
 
-from flexdesign.model.result import Result
+from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Table
 from flexdesign.reports.drawing import INK, WIDTH
 

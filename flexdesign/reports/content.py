@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 from flexdesign import __version__
 from flexdesign.model.errors import InputError
-from flexdesign.model.evaluation import Evaluation
-from flexdesign.model.result import Result
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Table
-from flexdesign.search.check import Check
-from flexdesign.search.comparison import Comparison
-from flexdesign.search.recommendation import Design
-from flexdesign.search.resilience_result import Resilience
-from flexdesign.search.staffing import Staffing
-from flexdesign.search.tradeoff import Tradeoff
+from flexdesign.planning.check.run import Check
+from flexdesign.planning.compare.result import Comparison
+from flexdesign.planning.design.result import Design
+from flexdesign.planning.resilience.result import Resilience
+from flexdesign.planning.staff.result import Staffing
+from flexdesign.planning.tradeoff.run import Tradeoff
 
 TODAY, RECOMMENDED = ", today", ", recommended"
 _METHODS = {

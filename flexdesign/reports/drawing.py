@@ -7,8 +7,8 @@ from itertools import accumulate
 from typing import TYPE_CHECKING, Any
 
 from flexdesign.model.errors import InputError
-from flexdesign.model.evaluation import Evaluation
-from flexdesign.model.result import Result
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Cell, Estimate, printable
 
 if TYPE_CHECKING:

@@ -11,12 +11,12 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
 from flexdesign.model.arrays import Bools, Floats, ratio
-from flexdesign.model.evaluation import Evaluation
-from flexdesign.model.result import Result
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import show
+from flexdesign.planning.check.run import Check
 from flexdesign.reports import drawing as d
-from flexdesign.search.check import Check
 
 _SHADES = LinearSegmentedColormap.from_list("share", ["#e1eef7", "#a9d0e8", "#62a9d4", "#00598c"])
 _THINNEST = 0.6

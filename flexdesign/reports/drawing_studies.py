@@ -8,13 +8,13 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from flexdesign.model.errors import InputError
-from flexdesign.model.result import Result
+from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Estimate, counted, printable, show
+from flexdesign.planning.compare.result import ComparedDesign, Comparison
+from flexdesign.planning.design.result import Design, measure_name
+from flexdesign.planning.tradeoff.run import AXES, Tradeoff
 from flexdesign.reports import drawing as d
-from flexdesign.search.comparison import ComparedDesign, Comparison
-from flexdesign.search.recommendation import Design, measure_name
-from flexdesign.search.tradeoff import AXES, Tradeoff
 
 _MARKERS = "osD^v<>P"
 _DASHES = ("-", "--", ":", "-.")

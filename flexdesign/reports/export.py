@@ -9,7 +9,7 @@ from rich.cells import cell_len
 
 from flexdesign.files.atomic import AnyPath, replacing
 from flexdesign.files.cells import Value, new_workbook, write_cell, write_csv
-from flexdesign.model.result import Result
+from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Table
 from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.content import method_rows, plan_tables, stated_scenario

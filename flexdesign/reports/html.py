@@ -6,14 +6,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flexdesign.files.atomic import AnyPath, replacing
-from flexdesign.model.result import Result
+from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Cell, printable, show
+from flexdesign.planning.context import context_of
+from flexdesign.planning.design.result import Design, measure_name, with_interval
+from flexdesign.planning.tradeoff.around import Front
 from flexdesign.reports.content import stated_scenario, training_cost
-from flexdesign.reports.context import context_of
-from flexdesign.reports.front import Front
 from flexdesign.reports.paths import GENERATOR, require_report_path
 from flexdesign.reports.sections import sections
-from flexdesign.search.recommendation import Design, measure_name, with_interval
 
 log = logging.getLogger(__name__)
 

@@ -4,21 +4,21 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
-from flexdesign.model.evaluation import Evaluation
-from flexdesign.model.result import Result
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Table
+from flexdesign.planning.check.run import Check
+from flexdesign.planning.compare.result import Comparison
+from flexdesign.planning.context import Context
+from flexdesign.planning.design.result import Design
+from flexdesign.planning.staff.result import Staffing
+from flexdesign.planning.tradeoff.around import Front
+from flexdesign.planning.tradeoff.run import Tradeoff
 from flexdesign.reports import drawing_flows, drawing_studies
 from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.blocks import Block, Facts, Section, Text, grids, picture
 from flexdesign.reports.content import RECOMMENDED, TODAY, method_rows, plan_tables, stated_scenario
-from flexdesign.reports.context import Context
 from flexdesign.reports.drawing import MOST_LABELS, value_and_width
-from flexdesign.reports.front import Front
-from flexdesign.search.check import Check
-from flexdesign.search.comparison import Comparison
-from flexdesign.search.recommendation import Design
-from flexdesign.search.staffing import Staffing
-from flexdesign.search.tradeoff import Tradeoff
 
 Part = TypeVar("Part", bound=Result | Front)
 

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from flexdesign.evaluators import auto, control
-from flexdesign.evaluators.control import ControlBounds, control_misfit, optimal_control
-from flexdesign.evaluators.control_states import StateSpace
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.control import optimal as control
+from flexdesign.evaluators.control.optimal import ControlBounds, control_misfit, optimal_control
+from flexdesign.evaluators.control.states import StateSpace
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.errors import MethodError
 from flexdesign.model.parts import Policy

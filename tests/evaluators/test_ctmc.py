@@ -7,8 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flexdesign.evaluators import ctmc, ctmc_size, ctmc_stiff
-from flexdesign.evaluators.ctmc import EVALUATOR as CTMC
+from flexdesign.evaluators.ctmc import evaluator as ctmc
+from flexdesign.evaluators.ctmc import size as ctmc_size
+from flexdesign.evaluators.ctmc import stiff as ctmc_stiff
+from flexdesign.evaluators.ctmc.evaluator import EVALUATOR as CTMC
 from flexdesign.evaluators.protocol import BatchEvaluator, BoundingEvaluator, Settings
 from flexdesign.model.errors import MethodError
 from flexdesign.model.families import chain

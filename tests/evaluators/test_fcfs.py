@@ -6,9 +6,9 @@ from scipy.linalg import expm
 from scipy.special import gammaincc
 
 from benchmarks.speed._plain_fcfs import plain_fcfs
-from flexdesign.evaluators.fcfs import EVALUATOR as FCFS
+from flexdesign.evaluators.fcfs.evaluator import EVALUATOR as FCFS
 from flexdesign.evaluators.protocol import BatchEvaluator, Settings, measure_or_nan
-from flexdesign.evaluators.simulation import EVALUATOR as SIMULATION
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATION
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import ARRAYS, CLASS_MEASURES, half_width
 from flexdesign.model.parts import Policy

@@ -8,11 +8,11 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 from flexdesign.evaluators.evaluate import evaluate
-from flexdesign.evaluators.fcfs import EVALUATOR as FCFS
-from flexdesign.evaluators.fluid import EVALUATOR as FLUID
-from flexdesign.evaluators.fluid_patience import patience_of
+from flexdesign.evaluators.fcfs.evaluator import EVALUATOR as FCFS
+from flexdesign.evaluators.fluid.evaluator import EVALUATOR as FLUID
+from flexdesign.evaluators.fluid.patience import patience_of
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import EVALUATOR as SIMULATION
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATION
 from flexdesign.model.distributions import Distribution, Law
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.parts import Policy

@@ -7,15 +7,15 @@ import pytest
 
 from benchmarks.accuracy import pooling_system
 from benchmarks.speed._plain_fcfs import plain_fcfs
-from flexdesign.evaluators import heavy_traffic_split
 from flexdesign.evaluators.caldentey_kaplan import EVALUATOR as CALDENTEY_KAPLAN
 from flexdesign.evaluators.evaluate import evaluate
-from flexdesign.evaluators.heavy_traffic import EVALUATOR as HEAVY
-from flexdesign.evaluators.heavy_traffic import scaled_blocks
-from flexdesign.evaluators.heavy_traffic_flows import entropy_flows
+from flexdesign.evaluators.heavy_traffic import split as heavy_traffic_split
+from flexdesign.evaluators.heavy_traffic.evaluator import EVALUATOR as HEAVY
+from flexdesign.evaluators.heavy_traffic.evaluator import scaled_blocks
+from flexdesign.evaluators.heavy_traffic.flows import entropy_flows
 from flexdesign.evaluators.light_traffic import EVALUATOR as LIGHT
 from flexdesign.evaluators.protocol import Settings, measure_many
-from flexdesign.evaluators.simulation import EVALUATOR as SIMULATION
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATION
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.parts import Policy
 from flexdesign.model.scenario import Scenario

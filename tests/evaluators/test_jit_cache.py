@@ -16,7 +16,8 @@ import numba
 import pytest
 
 import flexdesign
-from flexdesign.evaluators import jit_cache, jit_sources
+from flexdesign.evaluators.jit import cache as jit_cache
+from flexdesign.evaluators.jit import sources as jit_sources
 
 FILES = {
     "__init__": "",
@@ -24,7 +25,7 @@ FILES = {
     "unrelated": "",
     "shapes": "from collections import namedtuple\nPair = namedtuple('Pair', 'a b')\n",
     "called": """
-from flexdesign.evaluators.jit import inner
+from flexdesign.evaluators.jit.decorators import inner
 from .constants import (  # (a comment)
     STEP as step,
 )
@@ -33,7 +34,7 @@ def add(x):
     return x + step
 """,
     "top": """
-from flexdesign.evaluators.jit import entry
+from flexdesign.evaluators.jit.decorators import entry
 from toy import called
 @entry
 def answer(pair):

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flexdesign.evaluators.loss import EVALUATOR
-from flexdesign.evaluators.loss_gibbs import gibbs_sample
+from flexdesign.evaluators.loss.evaluator import EVALUATOR
+from flexdesign.evaluators.loss.gibbs import gibbs_sample
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.distributions import Law
 from flexdesign.model.errors import MethodError

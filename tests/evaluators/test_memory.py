@@ -9,7 +9,12 @@ import psutil
 import pytest
 
 from flexdesign import MethodError, chain
-from flexdesign.evaluators import control, fcfs, heavy_traffic, loss, memory, ordered
+from flexdesign.evaluators import memory
+from flexdesign.evaluators.control import optimal as control
+from flexdesign.evaluators.fcfs import evaluator as fcfs
+from flexdesign.evaluators.heavy_traffic import evaluator as heavy_traffic
+from flexdesign.evaluators.loss import evaluator as loss
+from flexdesign.evaluators.ordered import evaluator as ordered
 from flexdesign.evaluators.protocol import Settings
 from tests.support import system
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import expm
 
-from flexdesign.evaluators.ordered import EVALUATOR
+from flexdesign.evaluators.ordered.evaluator import EVALUATOR
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import CLASS_MEASURES

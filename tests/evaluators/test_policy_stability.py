@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
-from flexdesign.evaluators import stability as module
 from flexdesign.evaluators.protocol import Settings, measure_or_nan
-from flexdesign.evaluators.simulation import EVALUATOR
-from flexdesign.evaluators.stability import growth_limit, stability
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR
+from flexdesign.evaluators.stability import verdict as module
+from flexdesign.evaluators.stability.verdict import growth_limit, stability
 from tests.support import case, case_scenario, system
 
 arrays = fd.Scenario.from_arrays
@@ -92,7 +92,7 @@ def test_the_verdict_repeats_when_it_is_forgotten():
 
 
 def test_a_close_call_is_a_warning_and_is_never_recommended(monkeypatch):
-    monkeypatch.setattr("flexdesign.evaluators.simulation.MAX_WORK", 1e5)
+    monkeypatch.setattr("flexdesign.evaluators.simulation.evaluator.MAX_WORK", 1e5)
     scenario = arrays([0.4, 0.4], X, design={"max_mean_wait": 1e6})
     one = system([0.4, 0.4], X)
     assert fd.check(scenario).stable is None

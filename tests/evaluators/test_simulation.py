@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from flexdesign.evaluators import simulation_kernels as kernels
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import EVALUATOR
-from flexdesign.evaluators.simulation_state import Layout
+from flexdesign.evaluators.simulation import kernels
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR
+from flexdesign.evaluators.simulation.state import Layout
 from flexdesign.model.measures import half_width
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System

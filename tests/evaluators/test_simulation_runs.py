@@ -7,9 +7,11 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from flexdesign.evaluators import simulation, simulation_kernels, simulation_state
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import EVALUATOR
+from flexdesign.evaluators.simulation import evaluator as simulation
+from flexdesign.evaluators.simulation import kernels as simulation_kernels
+from flexdesign.evaluators.simulation import state as simulation_state
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import ARRAYS, half_width
 from flexdesign.model.parts import Policy

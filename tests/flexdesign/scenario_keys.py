@@ -2,8 +2,8 @@
 
 import copy
 
+from flexdesign.model.reading.validation import slots
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.validation import slots
 
 BASE = {
     "classes": [{"name": "A", "arrival_rate": 1.0}, {"name": "B", "arrival_rate": 0.8}],

@@ -74,7 +74,7 @@ def test_a_design_is_found_beside_a_pool_too_slow_to_matter():
 
 
 def test_a_simulation_that_sees_too_little_says_so(monkeypatch):
-    monkeypatch.setattr("flexdesign.evaluators.simulation.MAX_WORK", 1e5)
+    monkeypatch.setattr("flexdesign.evaluators.simulation.evaluator.MAX_WORK", 1e5)
     with pytest.raises(fd.MethodError, match="no service ended"):
         fd.evaluate(fd.Scenario.from_arrays([1e15], [1], waiting_rooms=1), "simulation")
     rare = fd.Scenario.from_arrays([1e-15, 1], [2], waiting_rooms=1, design={"max_loss": 0.5})

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexdesign.model.quantities import Units, decimal_mark, number
+from flexdesign.model.reading.quantities import Units, decimal_mark, number
 
 MINUTES = Units("minute")
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
-from flexdesign.reports import context
-from flexdesign.reports.front import front_of, front_through
+from flexdesign.planning import context
+from flexdesign.planning.tradeoff.around import front_of, front_through
 from tests.report_samples import result, scenario
 
 

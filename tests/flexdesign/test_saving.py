@@ -16,8 +16,8 @@ from flexdesign.files.loading import load
 from flexdesign.files.saving import save
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
+from flexdesign.model.reading.spelling import folded
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.spelling import folded
 from tests.flexdesign.scenario_files import DESK
 from tests.support import case_names, case_scenario
 

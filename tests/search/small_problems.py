@@ -4,12 +4,13 @@ from functools import cache
 
 import numpy as np
 
-from flexdesign.evaluators import ctmc, fcfs
+from flexdesign.evaluators.ctmc import evaluator as ctmc
+from flexdesign.evaluators.fcfs import evaluator as fcfs
 from flexdesign.evaluators.protocol import Settings, measure_many
 from flexdesign.model.demand import expected
 from flexdesign.model.scenario import Scenario
-from flexdesign.search.problem import Problem
-from flexdesign.search.screen import subsets
+from flexdesign.search.bounds.screen import subsets
+from flexdesign.search.problem.problem import Problem
 
 OBJECTIVES = ("throughput", "payoff", "payoff-rate", "profit", "wait", "links")
 SEEDS = range(120)

@@ -7,7 +7,7 @@ from scipy.optimize import linprog
 from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.scenario import Scenario
-from flexdesign.search.check import check
+from flexdesign.planning.check.run import check
 from tests.support import random_matrix
 
 arrays = Scenario.from_arrays

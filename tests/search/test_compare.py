@@ -8,7 +8,7 @@ from flexdesign.model.demand import demands
 from flexdesign.model.errors import InputError, MethodError
 from flexdesign.model.families import chain
 from flexdesign.model.scenario import Scenario
-from flexdesign.search.compare import compare, scaled_demand
+from flexdesign.planning.compare.run import compare, scaled_demand
 
 EVEN = Scenario.from_arrays([0.9] * 5, [1] * 5, np.eye(5))
 

@@ -11,8 +11,10 @@ from typer.testing import CliRunner
 
 import flexdesign as fd
 from flexdesign.cli.commands import app
-from flexdesign.reports import context, html
-from flexdesign.search import budget, findings
+from flexdesign.planning import context
+from flexdesign.planning.design import findings
+from flexdesign.reports import html
+from flexdesign.search.scoring import budget
 from tests.support import case, case_scenario
 
 NAME = "design-links-4x4"

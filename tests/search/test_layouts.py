@@ -3,7 +3,7 @@ import pytest
 
 from flexdesign.model.families import chain
 from flexdesign.model.stability import tightest_cut
-from flexdesign.search.layouts import chain_with, chains_with, named_layouts
+from flexdesign.search.problem.layouts import chain_with, chains_with, named_layouts
 from tests.support import system
 
 

@@ -7,12 +7,12 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.model.system import Designs
-from flexdesign.search.budget import Budget
-from flexdesign.search.crew import hire
-from flexdesign.search.listing import Listing, weak_orders
-from flexdesign.search.memo import Memo, keys_of
-from flexdesign.search.moves import link_neighbours
-from flexdesign.search.problem import Problem
+from flexdesign.search.problem.moves import link_neighbours
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.memo import Memo, keys_of
+from flexdesign.search.scoring.workers import hire
+from flexdesign.search.strategies.enumeration import Listing, weak_orders
 
 RANKED = np.array([True, True])
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
-from flexdesign.search.budget import Budget
-from flexdesign.search.design import setup, solve
-from flexdesign.search.problem import Problem
+from flexdesign.planning.design.run import setup, solve
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
 from tests.support import case, case_scenario
 
 

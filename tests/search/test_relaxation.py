@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 
-from flexdesign.search import relaxation, relaxation_model, screen_queues
-from flexdesign.search.problem import Problem
-from flexdesign.search.relaxation import relax, why_infeasible
-from flexdesign.search.screen import Screen
+from flexdesign.search.bounds import flow_program as relaxation_model
+from flexdesign.search.bounds import pooled_queues as screen_queues
+from flexdesign.search.bounds import relaxation
+from flexdesign.search.bounds.relaxation import relax, why_infeasible
+from flexdesign.search.bounds.screen import Screen
+from flexdesign.search.problem.problem import Problem
 from tests.search.small_problems import SEEDS, enumerated, problem
 from tests.support import case, case_names, case_scenario
 

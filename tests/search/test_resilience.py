@@ -7,8 +7,8 @@ from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.model.families import chain
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import tightest_cut
-from flexdesign.search import resilience as module
-from flexdesign.search.resilience import resilience
+from flexdesign.planning.resilience import run as module
+from flexdesign.planning.resilience.run import resilience
 
 
 @pytest.mark.parametrize("demand", [0.2, 0.6, 1.5])

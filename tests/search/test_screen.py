@@ -1,14 +1,14 @@
 import numpy as np
 import pytest
 
-from flexdesign.evaluators import simulation
-from flexdesign.evaluators.control import optimal_control
+from flexdesign.evaluators.control.optimal import optimal_control
 from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.simulation import evaluator as simulation
 from flexdesign.model.stability import tightest_cut
-from flexdesign.search import screen as screening
-from flexdesign.search.problem import Problem
-from flexdesign.search.relaxation import relax
-from flexdesign.search.screen import Screen
+from flexdesign.search.bounds import screen as screening
+from flexdesign.search.bounds.relaxation import relax
+from flexdesign.search.bounds.screen import Screen
+from flexdesign.search.problem.problem import Problem
 from tests.search.small_problems import SEEDS, admissible, enumerated, problem
 
 

@@ -9,7 +9,7 @@ from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.model.errors import InfeasibleError, InputError, MethodError, UnstableError
 from flexdesign.model.families import chain
 from flexdesign.model.scenario import Scenario
-from flexdesign.search.staff import staff
+from flexdesign.planning.staff.run import staff
 from tests.support import case, case_names, case_scenario, random_matrix
 
 LEVEL = {"min_service_level": 0.8}

@@ -3,8 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from flexdesign.search.screen import Screen
-from flexdesign.search.tree import Tree
+from flexdesign.search.bounds.screen import Screen
+from flexdesign.search.strategies.branch_and_bound import Tree
 from tests.search.small_problems import SEEDS, admissible, enumerated, problem
 
 LONGEST_QUEUE = {"route": "random", "pick": "longest-queue"}

@@ -1,0 +1,1 @@
+"""Optimal control of given links, which bounds every policy."""

@@ -1,0 +1,1 @@
+"""The Markov chain of finite queues with priorities (Gurumurthi and Benjaafar, 2004)."""

@@ -1,0 +1,167 @@
+"""Measures that follow one waiting customer: the wait of those who are served, and the service level.
+
+The customer at place k of a queue of q moves up at rate p + (k − 1)θ, where p is the rate at which servers pick that
+queue and θ the rate of abandonment. The customer leaves at rate θ, and those behind at rate (q − k)θ.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdesign.evaluators.ctmc import kernels as ctmc_kernels
+from flexdesign.evaluators.ctmc import stiff as ctmc_stiff
+from flexdesign.evaluators.ctmc.arrays import OUTFLOW, SOLUTION, VECTORS, Chain, Indices, Workspace, abandon_rates
+from flexdesign.evaluators.ctmc.size import NEGLIGIBLE, Size
+from flexdesign.evaluators.jit.decorators import kernel
+from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.system import System
+
+
+def served_wait_seconds(system: System, rooms: Floats, size: Size) -> float:
+    """One solve for each place, on a chain that shrinks with the place."""
+    places = rooms[system.abandons].sum()
+    return places * (2e-4 + size.seconds / 3) if places else 0.0
+
+
+def service_level_seconds(system: System, rooms: Floats, size: Size) -> float:
+    fastest = system.arrival_rates.sum() + system.pool_rates @ system.counts + rooms @ abandon_rates(system)
+    asked = [(room, time) for room, time in zip(rooms, system.answer_within, strict=True) if room and time >= 0]
+    return sum(3e-4 + 4e-10 * size.edges * (room + 10) * _steps(fastest * time) for room, time in asked)
+
+
+def _steps(mean: float) -> int:
+    """A count that a Poisson variable with this mean passes with a chance below 1e-12."""
+    return math.ceil(mean + 7.5 * math.sqrt(mean) + 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Queue:
+    """One class's queue in a solved chain. The edges are those whose upper state has someone in this queue."""
+
+    abandon_rate: float
+    elimination_work: float
+    lengths: Ints  # by state, as are the next two
+    chances: Floats
+    outflow: Floats
+    above: Ints
+    below: Indices
+    up: Floats
+    down: Floats
+
+    @classmethod
+    def of(cls, work: Workspace, digit: np.void) -> "Queue":
+        size = work.size
+        lengths = (
+            work.states.keys[:size] // (2 * work.layout.sizes["patterns"][0] * digit["stride"]) % (digit["limit"] + 1)
+        )
+        edges = work.chain.edges(size)
+        waits = lengths[edges[0]] > 0
+        chances, outflow = np.maximum(work.chain.vectors[SOLUTION, :size], 0), work.chain.vectors[OUTFLOW, :size]
+        return cls(
+            float(digit["rate"]), work.elimination_work, lengths, chances, outflow, *(array[waits] for array in edges)
+        )
+
+    def number_served(self) -> float:
+        """The mean number waiting who will be served: by Little's law, their flow times their mean wait.
+
+        Let z_k(s) be the chance of state s times the mean wait so far of the customer at place k. It flows as that
+        customer does, and grows at rate π(s). So the places are solved one by one, from the back of the queue.
+        """
+        theta = self.abandon_rate
+        own = self.lengths[self.above] > self.lengths[self.below]
+        picked = np.zeros(len(self.lengths))
+        picked[self.above[own]] = np.maximum(self.down[own] - theta * self.lengths[self.above[own]], 0)
+        waited = np.zeros(len(self.lengths))
+        for place in range(self.lengths.max(), 0, -1):
+            sources = self.chances * (self.lengths >= place)
+            if sources.sum() > NEGLIGIBLE * 1e-3:
+                sources[self.below[own]] += (waited * (picked + place * theta))[self.above[own]]
+                down = np.where(own, theta * (self.lengths[self.above] - place), self.down)
+                waited = self._occupancy(place, sources, picked + place * theta, down)
+        return float(waited @ picked)
+
+    def _occupancy(self, place: int, sources: Floats, exits: Floats, down: Floats) -> Floats:
+        """The mass in each state with a customer at `place`, if it enters from `sources` and leaves at `exits`.
+
+        One more state, which feeds the sources and takes the exits, turns this into a stationary distribution. It
+        holds at least half of the mass, since every exit rate is at least θ.
+        """
+        inside = self.lengths >= place
+        number, size = np.cumsum(inside), int(inside.sum()) + 1
+        scale = self.abandon_rate / sources.sum()
+        kept = inside[self.below]
+        above = np.r_[number[inside], number[self.above[kept]]]
+        order = np.argsort(above, kind="stable")
+        chain = Chain(
+            np.r_[0, np.cumsum(np.bincount(above))].astype(np.uint32),
+            np.r_[np.zeros(size - 1), number[self.below[kept]]].astype(np.uint32)[order],
+            np.r_[scale * sources[inside], self.up[kept]][order],
+            np.r_[exits[inside], down[kept]][order],
+            np.empty((VECTORS, size)),
+        )
+        target = ctmc_kernels.TOLERANCE * self.abandon_rate / 10
+        if not ctmc_kernels.solve(chain, size, target):
+            ctmc_stiff.finish(chain, size, self.elimination_work, target)
+        mass = np.zeros(len(inside))
+        mass[inside] = np.maximum(chain.vectors[SOLUTION, 1:], 0) / (scale * chain.vectors[SOLUTION, 0])
+        return mass
+
+    def flow_served_within(self, time: float) -> float:
+        """The flow of customers who join and start service within `time`, by uniformisation (Jensen, 1953)."""
+        from scipy.special import pdtrc
+
+        rate = float(self.outflow[self.lengths > 0].max(initial=0))
+        if not rate * time:
+            return 0.0
+        starts = np.r_[0, np.cumsum(self.lengths)]
+        own = self.lengths[self.above] > self.lengths[self.below]
+        mass = np.zeros(starts[-1])
+        mass[starts[self.above[own] + 1] - 1] = self.chances[self.below[own]] * self.up[own]
+        served = np.zeros(_steps(rate * time))
+        edges = self.above, self.below, self.up / rate, self.down / rate
+        _follow(starts, 1 - self.outflow / rate, *edges, self.abandon_rate / rate, mass, np.empty_like(mass), served)
+        return float(served @ pdtrc(np.arange(len(served)), rate * time))
+
+
+@kernel
+def _follow(
+    starts: Ints,
+    stay: Floats,
+    above: Ints,
+    below: Indices,
+    up: Floats,
+    down: Floats,
+    leave: float,
+    mass: Floats,
+    moved: Floats,
+    served: Floats,
+) -> None:
+    """Step the mass of tagged customers, by state and place, and note how much is served at each step.
+
+    Place k + 1 of state s is at starts[s] + k. Rates come as chances per step. Each step costs O(edges × room).
+    """
+    for step in range(len(served)):
+        left = 0.0
+        for s in range(len(stay)):
+            for k in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
+                moved[k] = stay[s] * mass[k]
+                left += mass[k]
+        if step and left <= 1e-14 * served[0]:
+            return
+        for e in range(len(above)):
+            high, low = np.uint64(starts[above[e]]), np.uint64(starts[below[e]])
+            length, shared = starts[above[e] + 1] - starts[above[e]], starts[below[e] + 1] - starts[below[e]]
+            rise, fall = up[e], down[e]
+            if length == shared:
+                for k in range(np.uint64(shared)):
+                    moved[high + k] += rise * mass[low + k]
+                    moved[low + k] += fall * mass[high + k]
+                continue
+            picked = fall - length * leave
+            served[step] += picked * mass[high]
+            for k in range(np.uint64(shared)):
+                behind, ahead = (shared - np.int64(k)) * leave, picked + (np.int64(k) + 1) * leave
+                moved[high + k] += rise * mass[low + k]
+                moved[low + k] += behind * mass[high + k] + ahead * mass[high + k + np.uint64(1)]
+        mass, moved = moved, mass

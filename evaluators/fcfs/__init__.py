@@ -1,0 +1,1 @@
+"""The product form for first come first served with longest-idle routing (Adan and Weiss, 2012)."""

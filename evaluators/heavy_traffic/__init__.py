@@ -1,0 +1,1 @@
+"""Matching rates as demand just fills the servers."""

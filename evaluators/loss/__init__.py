@@ -1,0 +1,1 @@
+"""Systems in which nobody waits (Haji and Ross, 2015)."""

@@ -1,0 +1,1 @@
+"""Servers that are tried in a fixed order (Cooper, 1976)."""

@@ -1,0 +1,134 @@
+"""From the counts of batches to measures, their replications, and how far to trust them."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from flexdesign.evaluators.simulation.kernels import ABANDONED, DELAYED, LATE, LOST, WAIT_ABANDONED, WAIT_SERVED
+from flexdesign.evaluators.simulation.state import Layout, service_times
+from flexdesign.model.arrays import Bools, Floats, ratio
+from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.system import System
+from flexdesign.model.tables import listed
+
+METHOD = "simulation"
+# Below this, a share is run to the same absolute error, and so is a wait, in units of the class's service time.
+SMALL = 0.1
+# An event seen in fewer batches than this has too skewed a mean for a t interval.
+FEW_BATCHES = 8
+
+_SHARES = ("loss_probability", "abandon_probability", "delay_probability", "service_level")
+
+
+@dataclass(frozen=True, eq=False)
+class Batches:
+    """What happened in each of several stretches of equal length, taken to be independent."""
+
+    layout: Layout
+    tallies: Floats  # batches × classes × the kernel's columns
+    served: Floats  # batches × links
+
+    @cached_property
+    def served_by_class(self) -> Floats:
+        routes = self.layout.link_classes
+        running = np.concatenate([np.zeros((len(self.served), 1)), self.served.cumsum(axis=1)], axis=1)
+        return np.diff(running[:, np.searchsorted(routes, np.arange(self.tallies.shape[1] + 1))], axis=1)
+
+    @cached_property
+    def customers(self) -> Floats:
+        """Those whose fate was settled in the batch."""
+        return self.served_by_class + self.tallies[..., ABANDONED] + self.tallies[..., LOST]
+
+    def measures(self, left_waiting: Floats | float = 0.0) -> Measures:
+        """Flows and queues are the known arrival rates times shares and waits, so they balance and obey Little's law.
+
+        `left_waiting` is, per batch and class, a growth of the queue that is to count as unserved in the flows.
+        """
+        layout, tallies, served, customers = self.layout, self.tallies, self.served_by_class, self.customers
+        system = layout.system
+        waited = tallies[..., WAIT_SERVED] + tallies[..., WAIT_ABANDONED]
+        ratios = {
+            "loss_probability": (tallies[..., LOST], customers),
+            "abandon_probability": (tallies[..., ABANDONED], customers),
+            "delay_probability": (tallies[..., DELAYED], customers),
+            "mean_queue": (waited * system.arrival_rates, customers),
+            "mean_wait": (waited, customers - tallies[..., LOST]),
+            "served_wait": (tallies[..., WAIT_SERVED], served),
+            "service_level": (served - tallies[..., LATE], customers),
+        }
+        values, samples = _ratio_estimate(*np.array(list(ratios.values())).transpose(1, 2, 0, 3))
+        shares, share_samples = _ratio_estimate(self.served, (customers + left_waiting)[:, layout.link_classes])
+
+        def assemble(per_class: Floats, per_link: Floats) -> Measures:
+            known: dict[str, Any] = {key: per_class[..., k, :] for k, key in enumerate(ratios)}
+            known["mean_queue"][..., system.arrival_rates == 0] = 0
+            known["service_level"][..., np.isnan(system.answer_within)] = np.nan
+            flows = np.zeros(per_link.shape[:-1] + system.shape)
+            per_link = np.where(np.isnan(per_link), 0, per_link) * system.arrival_rates[layout.link_classes]
+            flows[..., layout.link_classes, layout.link_pools] = per_link
+            return Measures.of(METHOD, False, system.arrival_rates, flows, **known)
+
+        return replace(assemble(values, shares), replications=assemble(samples, share_samples))
+
+    def rare_events(self) -> list[str]:
+        """Warnings about events that the system allows, but that were seen too seldom for their intervals to hold."""
+        layout, tallies = self.layout, self.tallies
+        system, seen = layout.system, self.customers.sum(axis=0) > 0
+        names, linked, queues = system.class_names, system.links.any(axis=1), system.usable_rooms > 0
+        picky = np.array([bool(b) or e is not None for b, e in zip(system.balking, system.eligibility, strict=True)])
+        timed = linked & ~np.isnan(system.answer_within)
+        events = {
+            "being turned away": (tallies[..., LOST], np.isfinite(system.rooms) | (system.capacity < np.inf) | picky),
+            "abandoning": (tallies[..., ABANDONED], system.abandons & queues),
+            "waiting": (tallies[..., DELAYED], queues),
+            "being served at once": (self.customers - tallies[..., LOST] - tallies[..., DELAYED], linked),
+            "being answered late": (tallies[..., LATE], timed & queues),
+            "being answered in time": (self.served_by_class - tallies[..., LATE], timed),
+        }
+        rare = [
+            f"{event} for {named(system, which)}"
+            for event, (counts, possible) in events.items()
+            if (which := possible & seen & _seldom(counts)).any()
+        ]
+        if len(idle := np.flatnonzero(_seldom(self.served) & seen[layout.link_classes])):
+            pairs = zip(layout.link_classes[idle], layout.link_pools[idle], strict=True)
+            rare.append(listed(f"{system.pool_names[j]} serving {names[i]}" for i, j in pairs))
+        warnings = []
+        if rare:
+            warnings.append(
+                f"Seen seldom or never in {self.customers.sum():,.0f} simulated customers: {'; '.join(rare)}. "
+                "These intervals may be too narrow, and 0 ± 0 means rare, not impossible."
+            )
+        if (unseen := (system.arrival_rates > 0) & ~seen).any():
+            warnings.append(
+                f"No customer of {named(system, unseen)} was served, lost or abandoned in the simulation, "
+                "so their measures are unknown and their flows stand at 0."
+            )
+        return warnings
+
+    def errors(self, measures: Measures) -> Floats:
+        """Each class's widest relative half-width, over its mean wait and its shares, P among them."""
+        samples, system = measures.replications, self.layout.system
+        assert samples is not None
+        floors = dict.fromkeys(_SHARES, SMALL) | {"mean_wait": SMALL * service_times(system)}
+        errors = [half_width(getattr(samples, key)) / np.fmax(getattr(measures, key), floors[key]) for key in floors]
+        errors.append((half_width(samples.matching) / np.maximum(measures.matching, SMALL)).max(axis=1))
+        sparse = (system.arrival_rates > 0) & ~self.customers.all(axis=0)
+        return np.where(sparse, np.inf, np.fmax.reduce(errors))
+
+
+def _ratio_estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+    """Σ top / Σ bottom along the first axis, and pseudo-values from the delta method, which average to it."""
+    estimate = ratio(top.sum(axis=0), bottom.sum(axis=0))
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return estimate, estimate + (top - estimate * bottom) / bottom.mean(axis=0)
+
+
+def _seldom(counts: Floats) -> Bools:
+    return (counts > 0).sum(axis=0) < FEW_BATCHES
+
+
+def named(system: System, classes: Bools) -> str:
+    return listed(system.class_names[i] for i in np.flatnonzero(classes))

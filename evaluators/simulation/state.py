@@ -1,0 +1,300 @@
+"""A system as the records that the event loop works on, and one run of that loop."""
+
+import math
+from collections.abc import Sequence
+from threading import Event
+from typing import Any, get_args
+
+import numpy as np
+
+from flexdesign.evaluators.simulation import kernels
+from flexdesign.evaluators.simulation.kernels import State
+from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.distributions import Family, Law
+from flexdesign.model.system import System
+
+MAX_SERVERS = 1_000_000
+MAX_WAITING = 2**21
+SECONDS_PER_CUSTOMER = 6e-8
+# About 250 units in the last place: more than rounding adds up to between two events that should coincide.
+TIE_TOLERANCE = 2.0**-44
+# One call of the kernel does this much work, counted as in `effort`, so that Ctrl-C is felt.
+WORK_PER_CALL = 1_000_000
+
+_RULES = {
+    "longest-idle": kernels.LONGEST_IDLE,
+    "shortest-idle": kernels.SHORTEST_IDLE,
+    "fcfs": kernels.FCFS,
+    "longest-queue": kernels.LONGEST_QUEUE,
+    "priority": kernels.PRIORITY,
+}
+_FAMILIES = {name: getattr(kernels, name.upper()) for name in get_args(Family)}
+
+
+def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
+    """Indices are unsigned, which spares numba its test for negative ones."""
+    kinds = ((reals, np.float64), (integers, np.int64), (indices, np.uint64))
+    return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
+
+
+# `free` starts the chain of unused nodes in `waiting`, and is 0 when there is none.
+CLOCK = _record(
+    "poisson_time poisson_gap renewal_time tolerance capacity idle_order",
+    "drawn arrived present free route pick",
+    "seed",
+)
+# `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
+CLASS = _record(
+    "share_before arrival_time rounding mean_gap room mean_patience answer_within eligible_chance",
+    "first_balk balks first_beta betas",
+    "first last arrival_law patience_law",
+)
+POOL = _record(integers="idle", indices="first last ring")
+ROUTE = _record("rank mean_time", indices="pool ring law")
+PICK = _record("rank", "route", "customer_class")
+LAW = _record("parameter", "family first count")
+# A server or a customer in a ring. `owner` is its pool or class. The lowest `order` goes first; a head's is infinite.
+NODE = _record("order since work", "customer", "before after owner")
+EVENT = _record("time", "slot")
+
+
+class Layout:
+    """The starting state of a system with demand, from which any number of runs begin."""
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.effort = effort(system)
+        self._laws: list[tuple[float, int, int, int]] = []
+        self._law_numbers: dict[int, int] = {}
+        self._values: list[float] = []
+        classes, pools = np.nonzero(system.links)
+        order = np.lexsort((system.route_ranks[classes, pools], classes))
+        self.link_classes, self.link_pools = classes[order], pools[order]
+        self._poisson_rates = system.arrival_rates * [law.exponential for law in system.arrival_laws]
+        class_records, routes = self._classes(), self._routes()
+        servers = _idle_servers(system.counts)
+        size = _power_of_two(len(class_records) + 128)
+        self._state = State(
+            clock=self._clock(),
+            classes=class_records,
+            pools=self._pools(),
+            routes=routes,
+            picks=self._picks(),
+            laws=np.array(self._laws, dtype=LAW),
+            values=np.array(self._values, dtype=float),
+            block=np.zeros(3 * kernels.BLOCK),
+            servers=servers,
+            waiting=_empty_queues(len(class_records), size),
+            finishes=_empty_tree(_power_of_two(int(system.counts.sum()))),
+            deadlines=_empty_tree(size),
+            tallies=np.zeros((len(class_records), kernels.QUEUE + 1)),
+            served=np.zeros(len(routes)),
+        )
+
+    def start(self, seed: np.uint64) -> State:
+        state = State(*(array.view(np.uint8).copy().view(array.dtype) for array in self._state))
+        state.clock["seed"] = seed
+        return state
+
+    def _clock(self) -> Any:
+        system, clock = self.system, np.zeros(1, CLOCK)
+        poisson_rate = self._poisson_rates.sum()
+        renewal_rate = (system.arrival_rates - self._poisson_rates).max()
+        clock["poisson_time"] = clock["poisson_gap"] = 1 / poisson_rate if poisson_rate else np.inf
+        clock["renewal_time"] = 1 / renewal_rate if renewal_rate else np.inf
+        can_tie = any(family in (kernels.DETERMINISTIC, kernels.EMPIRICAL) for _, family, _, _ in self._laws)
+        clock["tolerance"] = TIE_TOLERANCE * can_tie
+        clock["capacity"], clock["free"] = system.capacity, system.shape[0]
+        clock["route"], clock["pick"] = _RULES[system.route], _RULES[system.pick]
+        clock["idle_order"] = system.route == "longest-idle"
+        return clock
+
+    def _classes(self) -> Any:
+        system, rows = self.system, np.zeros(self.system.shape[0], CLASS)
+        running = np.cumsum(self._poisson_rates)
+        rows["share_before"][1:] = running[:-1] / (running[-1] or 1)
+        with np.errstate(divide="ignore"):
+            rows["arrival_time"] = rows["mean_gap"] = 1 / (system.arrival_rates - self._poisson_rates)
+        rows["room"], rows["answer_within"] = system.usable_rooms, system.answer_within
+        rows["first"], rows["last"] = _bounds(system.links.sum(axis=1))
+        rows["arrival_law"] = [self._law_number(law) for law in system.arrival_laws]
+        rows["patience_law"] = [self._law_number(law) if law else 0 for law in system.patience]
+        rows["mean_patience"] = [law.mean if law else 0 for law in system.patience]
+        rows["eligible_chance"] = 1
+        for i, (balking, eligibility) in enumerate(zip(system.balking, system.eligibility, strict=True)):
+            if balking:
+                rows["first_balk"][i], rows["balks"][i] = self._keep(balking)
+            if isinstance(eligibility, tuple):
+                rows["first_beta"][i], rows["betas"][i] = self._keep(eligibility)
+                rows["eligible_chance"][i] = eligibility[0]
+            elif eligibility is not None:
+                rows["eligible_chance"][i] = eligibility
+        return rows
+
+    def _pools(self) -> Any:
+        counts, rows = self.system.counts, np.zeros(self.system.shape[1], POOL)
+        rows["idle"], rows["ring"] = counts, counts.sum() + np.arange(len(counts))
+        rows["first"], rows["last"] = _bounds(self.system.links.sum(axis=0))
+        return rows
+
+    def _routes(self) -> Any:
+        system, classes, pools = self.system, self.link_classes, self.link_pools
+        rows = np.zeros(len(classes), ROUTE)
+        rows["rank"], rows["mean_time"] = system.route_ranks[classes, pools], 1 / system.rates[classes, pools]
+        rows["pool"], rows["ring"] = pools, system.counts.sum() + pools
+        pairs = zip(classes.tolist(), pools.tolist(), strict=True)
+        rows["law"] = [self._law_number(system.service_laws[i][j]) for i, j in pairs]
+        return rows
+
+    def _picks(self) -> Any:
+        ranks = self.system.pick_ranks[self.link_classes, self.link_pools]
+        order = np.lexsort((ranks, self.link_pools))
+        rows = np.zeros(len(order), PICK)
+        rows["rank"], rows["route"], rows["customer_class"] = ranks[order], order, self.link_classes[order]
+        return rows
+
+    def _law_number(self, law: Law) -> int:
+        # By identity, since hashing an empirical law reads its whole sample.
+        if id(law) not in self._law_numbers:
+            self._law_numbers[id(law)] = len(self._laws)
+            self._laws.append((_parameter(law), _FAMILIES[law.family], *self._keep(law.shape)))
+        return self._law_numbers[id(law)]
+
+    def _keep(self, values: Sequence[float]) -> tuple[int, int]:
+        """Where these values start in `State.values`, and how many they are."""
+        self._values.extend(values)
+        return len(self._values) - len(values), len(values)
+
+
+class QueueOverflow(Exception):
+    """More than MAX_WAITING customers wait."""
+
+
+class Run:
+    """One sample path from an empty system, with the running totals at the marks that it has passed."""
+
+    def __init__(self, layout: Layout, seed: np.uint64) -> None:
+        self.state = layout.start(seed)
+        self.arrived = 0
+        self.marks: list[tuple[Floats, Floats]] = []
+        self._stride = max(1, int(WORK_PER_CALL / layout.effort))
+
+    def hold_servers(self, until: float) -> None:
+        """Start with an outage: every server is taken until this time, so that the arrivals pile up."""
+        state, heads = self.state, self.state.pools["ring"]
+        total, tree = int(heads[0]), state.finishes
+        state.servers["before"][heads] = state.servers["after"][heads] = heads
+        state.servers["customer"][:total] = -1 - np.arange(total)
+        state.pools["idle"], state.clock["present"] = 0, total
+        width = len(tree) // 2
+        tree["time"][width : width + total] = until
+        while width > 1:
+            tree[width // 2 : width] = tree[width : 2 * width : 2]
+            width //= 2
+
+    def mark_at(self, arrivals: Sequence[int], cancelled: Event | None = None) -> None:
+        """Run on, and note the totals when each of these numbers of customers has arrived."""
+        for stop in arrivals:
+            while self.arrived < stop:
+                if cancelled and cancelled.is_set():
+                    return
+                target = min(stop, self.arrived + self._stride)
+                self.arrived = kernels.advance(target, *self.state)
+                if self.arrived < target:
+                    self._double_the_queues()
+            self.marks.append((self.state.tallies.copy(), self.state.served.copy()))
+
+    def neglected_pools(self) -> Ints:
+        """Under shortest-idle routing, the pool of each server that has stood idle for the last tenth of the run."""
+        total, state = int(self.state.pools["ring"][0]), self.state
+        idle = np.isinf(state.finishes["time"][len(state.finishes) // 2 :][:total])
+        servers = state.servers[:total]
+        return servers["owner"][idle & (servers["order"] > 0.9 * state.clock["idle_order"])].astype(np.int64)
+
+    def _double_the_queues(self) -> None:
+        old, size = self.state, len(self.state.waiting)
+        if size >= MAX_WAITING:
+            raise QueueOverflow
+        waiting = _empty_queues(0, 2 * size)
+        waiting[:size] = old.waiting
+        deadlines = _doubled_tree(old.deadlines) if old.classes["mean_patience"].any() else old.deadlines
+        old.clock["free"] = size
+        self.state = old._replace(waiting=waiting, deadlines=deadlines)
+
+
+def effort(system: System) -> float:
+    """The work per customer, where 1 is that of a small system. From sizes alone, so that limits on it repeat."""
+    links, rates = system.links, system.arrival_rates
+    shares = rates / (rates.sum() or 1)
+    choices, servers = links.sum(axis=1), links @ system.counts
+    tries = np.array([_mean_tries(chances) for chances in system.eligibility])
+    scanned = shares @ (np.minimum(tries, servers + 1) * (choices + 4)) + links.sum(axis=0).max()
+    renewals = shares @ [not law.exponential for law in system.arrival_laws] * (10 + 2 * len(rates))
+    return 0.6 + (scanned + renewals) / 50 + math.log2(1 + system.counts.sum()) / 12 + shares @ system.abandons / 2
+
+
+def service_times(system: System) -> Floats:
+    """Each class's mean service time if all its servers worked for it. NaN for a class without a link."""
+    return ratio(system.links @ system.counts, (system.links * system.rates) @ system.counts)
+
+
+def _mean_tries(eligibility: float | tuple[float, ...] | None) -> float:
+    if isinstance(eligibility, tuple):
+        return 1 + len(eligibility) - sum(eligibility)
+    return 1 / eligibility if eligibility else 1.0
+
+
+def _parameter(law: Law) -> float:
+    """Half the width of a uniform law, gamma's shape, lognormal's σ, or the chance of a hyperexponential's branch."""
+    if law.family == "uniform":
+        return min(1.0, math.sqrt(3 * law.scv))
+    if law.family == "gamma":
+        return 1 / law.scv
+    if law.family == "hyperexponential":
+        return (1 - math.sqrt((law.scv - 1) / (law.scv + 1))) / 2
+    return math.sqrt(math.log1p(law.scv))
+
+
+def _bounds(sizes: Ints) -> tuple[Ints, Ints]:
+    ends = np.cumsum(sizes)
+    return ends - sizes, ends
+
+
+def _power_of_two(least: int) -> int:
+    return 1 << max(least - 1, 0).bit_length()
+
+
+def _empty_tree(slots: int) -> Any:
+    tree = np.zeros(2 * slots, EVENT)
+    tree["time"], tree["slot"][slots:] = np.inf, np.arange(slots)
+    return tree
+
+
+def _doubled_tree(old: Any) -> Any:
+    """The old tree becomes the left half of the new one, level by level."""
+    tree = _empty_tree(len(old))
+    tree[1] = old[1]
+    for width in 2 ** np.arange(len(old).bit_length() - 1):
+        tree[2 * width : 3 * width] = old[width : 2 * width]
+    return tree
+
+
+def _empty_queues(classes: int, size: int) -> Any:
+    nodes = np.zeros(size, NODE)
+    nodes["order"], nodes["after"][:-1] = np.inf, np.arange(1, size)
+    nodes["before"][:classes] = nodes["after"][:classes] = np.arange(classes)
+    return nodes
+
+
+def _idle_servers(counts: Ints) -> Any:
+    """Each pool's ring, with orders between 0 and 1 that interleave the pools evenly."""
+    total, pools = counts.sum(), np.arange(len(counts))
+    owners, (firsts, ends) = np.repeat(pools, counts), _bounds(counts)
+    servers, heads = np.arange(total), total + pools
+    after = np.concatenate([servers + 1, np.where(counts > 0, firsts, heads)])
+    after[ends[counts > 0] - 1] = heads[counts > 0]
+    nodes = np.zeros(len(after), NODE)
+    nodes["after"], nodes["before"][after] = after, np.arange(len(after))
+    nodes["owner"][:total] = owners
+    nodes["order"][:total], nodes["order"][total:] = (servers - firsts[owners] + 0.5) / counts[owners], np.inf
+    return nodes

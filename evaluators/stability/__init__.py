@@ -1,0 +1,1 @@
+"""Whether a system has a steady state under its policy."""

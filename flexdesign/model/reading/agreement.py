@@ -1,0 +1,151 @@
+"""Checks between a scenario's tables: names that refer to one another, and constraints that cannot all hold."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
+
+from flexdesign.model import limits
+from flexdesign.model.errors import suggestion
+from flexdesign.model.parts import Policy
+from flexdesign.model.reading.faults import Finding, Keys
+from flexdesign.model.reading.spelling import folded, shown
+from flexdesign.model.tables import counted, listed
+
+if TYPE_CHECKING:
+    from flexdesign.model.scenario import Scenario
+
+Pair = tuple[str, str]  # folded names of a class and a pool
+
+
+def contradictions(scenario: "Scenario") -> Iterator[Finding]:
+    yield from _duplicates(scenario)
+    yield from _references(scenario)
+    yield from _sizes(scenario)
+    yield from _link_limits(scenario)
+    yield from _targets(scenario)
+    if scenario.cases and (spread := [shown(row.name) for row in scenario.classes if row.spread]):
+        yield ("cases",), f"give demand cases or spreads, not both: there is a spread on {listed(spread)}"
+
+
+def cautions(scenario: "Scenario") -> Iterator[str]:
+    """What is allowed, but is unlikely to do what its author meant."""
+    policy = scenario.policy or Policy()
+    for step in ("route", "pick"):
+        ranked = any(getattr(link, f"{step}_rank") is not None for link in scenario.links)
+        if ranked and getattr(policy, step) != "priority":
+            rule = f'the policy is "{policy.name}"' if policy.name else f'{step} is "{getattr(policy, step)}"'
+            yield f'{step}_rank has no effect, since {rule}. To use the ranks, set {step} to "priority".'
+
+
+def too_many_pairs(classes: int, others: int, noun: str = "pool") -> str:
+    """The refusal of a grid of this size, or nothing if it is within the limit."""
+    if classes * others <= limits.PAIRS:
+        return ""
+    sides = f"{counted(classes, 'class', 'classes')} × {counted(others, noun)}"
+    return f"{sides} make {classes * others:,} pairs, and the limit is {limits.PAIRS:,}"
+
+
+def _sizes(scenario: "Scenario") -> Iterator[Finding]:
+    drawn = scenario.uncertainty.draws * any(row.spread for row in scenario.classes)
+    for others, noun in ((len(scenario.servers), "pool"), (len(scenario.cases) or drawn, "demand case")):
+        if refusal := too_many_pairs(len(scenario.classes), others, noun):
+            yield (), refusal
+
+
+def _repeats(items: Iterable[object]) -> Iterator[tuple[int, int]]:
+    """The position of each item that came before, and the position of its first."""
+    first: dict[object, int] = {}
+    return ((k, first[item]) for k, item in enumerate(items) if first.setdefault(item, k) != k)
+
+
+def _duplicates(scenario: "Scenario") -> Iterator[Finding]:
+    for table in ("classes", "servers", "cases", "alternatives"):
+        names = [row.name for row in getattr(scenario, table)]
+        for k, first in _repeats(map(folded, names)):
+            if names[k]:
+                alike = f" ({shown(names[first])} counts as the same)" if names[first] != names[k] else ""
+                yield (table, k, "name"), f"the name is used twice{alike}. Give each its own"
+    pairs = _pairs(scenario)
+    for k, _ in _repeats(pairs):
+        if all(pairs[k]):
+            yield ("links", k), "the pair is listed twice. Put its keys in one entry"
+
+
+def _pairs(scenario: "Scenario") -> list[Pair]:
+    return [(folded(link.customer_class), folded(link.server)) for link in scenario.links]
+
+
+class Roster:
+    """The names of the classes, or of the pools."""
+
+    def __init__(self, noun: str, names: Sequence[str]) -> None:
+        self.noun, self.names, self.known = noun, names, set(map(folded, names))
+
+    def check(self, at: Keys, what: str, name: str) -> Iterator[Finding]:
+        if not name or folded(name) in self.known:
+            return
+        # Where a name could not be read, a reference that is like no other may well be right.
+        if (self.names and all(self.names)) or suggestion(name, self.names):
+            yield at, f"{what} {self.unknown(name)}"
+
+    def unknown(self, name: str) -> str:
+        advice = suggestion(name, self.names) or f" Choose from {listed(map(shown, self.names), last='or')}."
+        return f"{shown(name)} is not a {self.noun}.{advice}"
+
+    def check_all(self, at: Keys, what: str, names: Sequence[str]) -> Iterator[Finding]:
+        for k, name in enumerate(names):
+            yield from self.check((*at, k), what, name)
+        for k, _ in _repeats(map(folded, names)):
+            yield (*at, k), f"{what} {shown(names[k])} is listed twice"
+
+
+def _references(scenario: "Scenario") -> Iterator[Finding]:
+    classes, pools = Roster("class", scenario.class_names), Roster("pool", scenario.server_names)
+    for k, pool in enumerate(scenario.servers):
+        yield from classes.check_all(("servers", k, "skills"), "skill", pool.skills)
+    for k, link in enumerate(scenario.links):
+        yield from classes.check(("links", k, "class"), "class", link.customer_class)
+        yield from pools.check(("links", k, "server"), "server", link.server)
+    for k, case in enumerate(scenario.cases):
+        named = [name for name, _ in case.arrival_rates]
+        yield from classes.check_all(("cases", k, "arrival_rates"), "arrival_rates:", named)
+    for k, design in enumerate(scenario.alternatives):
+        yield from pools.check_all(("alternatives", k, "skills"), "server", [name for name, _ in design.skills])
+        for j, (_, skills) in enumerate(design.skills):
+            yield from classes.check_all(("alternatives", k, "skills", j), "skill", skills)
+
+
+def _link_limits(scenario: "Scenario") -> Iterator[Finding]:
+    """Limits that the links which every design must have would break. Today's own links count only if kept."""
+    brief = scenario.design
+    classes = set(map(folded, scenario.class_names))
+    today = {
+        (skill, folded(pool.name)) for pool in scenario.servers for skill in classes & set(map(folded, pool.skills))
+    }
+    links = list(zip(_pairs(scenario), scenario.links, strict=True))
+    frozen = brief.optimize == ("policy",)
+    keeper = "keep_current" if brief.keep_current else 'optimize = ["policy"]' if frozen else ""
+    for k, (pair, link) in enumerate(links):
+        if link.rule == "forbidden" and keeper and pair in today:
+            yield ("links", k, "rule"), f"the link is forbidden, and {keeper} keeps it. Drop the rule or the skill"
+        if link.rule == "required" and frozen and pair[0] in classes and pair not in today:
+            yield ("links", k, "rule"), 'the link is required, and optimize = ["policy"] adds none. Add the skill'
+    required = {pair: link.cost for pair, link in links if link.rule == "required" and pair[0] in classes}
+    fixed = required.keys() | today if keeper else set(required)
+    why = f"required or kept by {keeper}" if keeper else "required"
+    if brief.max_links is not None and len(fixed) > brief.max_links:
+        yield ("design", "max_links"), f"max_links is {brief.max_links}, below the {counted(len(fixed), 'link')} {why}"
+    per_pool = Counter(pool for _, pool in fixed)
+    for pool in scenario.servers:
+        if brief.max_skills is not None and (skills := per_pool[folded(pool.name)]) > brief.max_skills:
+            held = f"{counted(skills, 'skill')} of {shown(pool.name)} {why}"
+            yield ("design", "max_skills"), f"max_skills is {brief.max_skills}, below the {held}"
+    cost = sum(cost for pair, cost in required.items() if pair not in today)
+    if brief.budget is not None and cost > brief.budget * (1 + 1e-12):
+        yield ("design", "budget"), f"budget is {shown(brief.budget)}, and the required links cost {shown(cost)} to add"
+
+
+def _targets(scenario: "Scenario") -> Iterator[Finding]:
+    for k, row in enumerate(scenario.classes):
+        if row.answer_within is None and (row.min_service_level, scenario.design.min_service_level) != (None, None):
+            yield ("classes", k, "answer_within"), "min_service_level needs answer_within, the time that it refers to"

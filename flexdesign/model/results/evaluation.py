@@ -1,0 +1,206 @@
+"""The result of `evaluate`: one design's measures, by name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats, frozen, ratio
+from flexdesign.model.goals import overall_wait
+from flexdesign.model.measures import CLASS_MEASURES, Measures, half_width
+from flexdesign.model.results.result import Result, known
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
+from flexdesign.model.tables import Cell, Estimate, Table, counted, show, time_suffix
+
+_CLASS_COLUMNS = {
+    "throughput": "Served",
+    "loss_probability": "Turned away",
+    "abandon_probability": "Abandon",
+    "delay_probability": "Must wait",
+    "mean_queue": "Mean queue",
+    "mean_wait": "Mean wait",
+    "served_wait": "Wait if served",
+    "service_level": "Service level",
+}
+_SHARES = ("Turned away", "Abandon", "Must wait", "Service level")
+
+
+@dataclass(frozen=True)
+class ClassFigures:
+    name: str
+    throughput: float | None
+    loss_probability: float | None
+    abandon_probability: float | None
+    delay_probability: float | None
+    mean_queue: float | None
+    mean_wait: float | None
+    served_wait: float | None
+    service_level: float | None
+
+
+@dataclass(frozen=True)
+class PoolFigures:
+    name: str
+    throughput: float | None
+    utilization: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Figures:
+    """The numbers of an evaluation, or the half-widths of their intervals."""
+
+    throughput: float
+    payoff: float
+    payoff_rate: float
+    mean_wait: float | None
+    flows: Floats
+    matching: Floats
+    served_shares: Floats
+    classes: tuple[ClassFigures, ...]
+    servers: tuple[PoolFigures, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class CaseEvaluation:
+    name: str
+    weight: float
+    evaluation: "Evaluation"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation(Result, Figures):
+    """How one design performs. With demand cases, the figures are expected ones, or those of the case `worst_case`."""
+
+    scenario: Scenario
+    method: str
+    exact: bool
+    warnings: tuple[str, ...]
+    half_widths: Figures | None
+    cases: tuple[CaseEvaluation, ...] = ()
+    worst_case: str | None = None
+    seed: int | None = None  # with which `evaluate` repeats a simulation
+
+    @classmethod
+    def of(cls, scenario: Scenario, system: System, measures: Measures) -> "Evaluation":
+        arrays, widths = _arrays(system, measures), None
+        # Noise can put an estimate a little past what is possible.
+        arrays["utilization"] = np.minimum(arrays["utilization"], 1 if measures.replications else np.inf)
+        if measures.replications:
+            spreads = {key: half_width(value) for key, value in _arrays(system, measures.replications).items()}
+            widths = Figures(**_named(system, spreads))
+        return cls(
+            **_named(system, arrays),
+            scenario=scenario,
+            method=measures.method,
+            exact=measures.exact,
+            warnings=measures.warnings,
+            half_widths=widths,
+        )
+
+    @property
+    def basis(self) -> str:
+        """The method, and how far to trust it."""
+        trust = "exact" if self.exact else "95% intervals" if self.half_widths else "an approximation"
+        return f"{self.method}, {trust}"
+
+    def cell(self, key: str, group: str = "", index: int = 0) -> Cell:
+        """One figure with its interval, if it has one: a total, or a measure of one of `classes` or `servers`."""
+
+        def read(figures: Figures) -> float | None:
+            return getattr(getattr(figures, group)[index] if group else figures, key)
+
+        value, width = read(self), read(self.half_widths) if self.half_widths else None
+        return Estimate(value, width) if value is not None and width else value
+
+    def summary(self) -> list[str]:
+        unit = self.scenario.time_unit
+        totals = [f"Throughput {show(self.cell('throughput'))} per {unit or 'unit of time'}"]
+        if any(link.payoff != 1 for link in self.scenario.links):
+            totals += [f"payoff {show(self.cell('payoff'))}", f"payoff rate {show(self.cell('payoff_rate'))}"]
+        if self.mean_wait is not None:
+            totals.append(f"mean wait {show(self.cell('mean_wait'))}{time_suffix(unit)}")
+        lines = [", ".join(totals) + ".", f"Method: {self.basis}."]
+        if self.worst_case:
+            lines.append(f"These figures are for {self.worst_case}, the worst of {len(self.cases)} demand cases.")
+        elif self.cases:
+            lines.append(f"These figures are expected over {counted(len(self.cases), 'demand case')}.")
+        return lines
+
+    def tables(self) -> dict[str, Table]:
+        classes = (
+            [row.name, *(self.cell(key, "classes", i) for key in _CLASS_COLUMNS)] for i, row in enumerate(self.classes)
+        )
+        pools = (
+            [pool.name, pool.count, self.cell("throughput", "servers", j), self.cell("utilization", "servers", j)]
+            for j, pool in enumerate(self.scenario.servers)
+        )
+        links = (
+            [
+                self.classes[i].name,
+                self.servers[j].name,
+                self._link_cell("flows", i, j),
+                self._link_cell("matching", i, j),
+            ]
+            for i, j in np.argwhere(self.scenario.matrix)
+        )
+        tables = {
+            "classes": Table.of(
+                "Classes", ["Class", *_CLASS_COLUMNS.values()], classes, _SHARES
+            ).without_empty_columns(),
+            "servers": Table.of("Pools", ["Pool", "Servers", "Served", "Utilisation"], pools, ["Utilisation"]),
+            "flows": Table.of(
+                "Who serves whom", ["Class", "Pool", "Flow", "Share of class"], links, ["Share of class"]
+            ),
+        }
+        if self.cases:
+            totals = ("throughput", "payoff", "mean_wait")
+            rows = ([case.name, case.weight, *map(case.evaluation.cell, totals)] for case in self.cases)
+            tables["cases"] = Table.of(
+                "Demand cases", ["Case", "Weight", "Served", "Payoff", "Mean wait"], rows, ["Weight"]
+            )
+        return tables
+
+    def _link_cell(self, key: str, i: int, j: int) -> Cell:
+        value = float(getattr(self, key)[i, j])
+        return Estimate(value, float(getattr(self.half_widths, key)[i, j])) if self.half_widths else known(value)
+
+
+def _arrays(system: System, measures: Measures) -> dict[str, Floats]:
+    """Every figure of an evaluation as an array, over any leading axes."""
+    flows, matching = measures.flows, measures.matching
+    served = flows.sum(axis=-1)
+    present = measures.arrival_rates > 0
+    return {
+        "throughput": served.sum(axis=-1),
+        "payoff": (matching * system.payoffs).sum(axis=(-2, -1)),
+        "payoff_rate": (flows * system.payoffs).sum(axis=(-2, -1)),
+        "overall_wait": overall_wait(measures),
+        "flows": flows,
+        "matching": matching,
+        "served_shares": ratio(flows, served[..., None], 0.0),
+        "served": served,
+        "pool_served": flows.sum(axis=-2),
+        "utilization": ratio((flows / system.rates).sum(axis=-2), system.counts),
+        # Shares and waits of a class without customers do not exist.
+        **{
+            key: np.where(present, getattr(measures, key), 0 if key == "mean_queue" else np.nan)
+            for key in CLASS_MEASURES
+        },
+    }
+
+
+def _named(system: System, arrays: dict[str, Floats]) -> dict[str, Any]:
+    return {
+        **{key: float(arrays[key]) for key in ("throughput", "payoff", "payoff_rate")},
+        **{key: frozen(arrays[key]) for key in ("flows", "matching", "served_shares")},
+        "mean_wait": known(arrays["overall_wait"]),
+        "classes": tuple(
+            ClassFigures(name, *(known(arrays[key][i]) for key in ("served", *CLASS_MEASURES)))
+            for i, name in enumerate(system.class_names)
+        ),
+        "servers": tuple(
+            PoolFigures(name, known(arrays["pool_served"][j]), known(arrays["utilization"][j]))
+            for j, name in enumerate(system.pool_names)
+        ),
+    }

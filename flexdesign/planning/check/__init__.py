@@ -1,0 +1,1 @@
+"""Is it stable, and where is the bottleneck?"""

@@ -1,0 +1,154 @@
+"""`check`: whether today's design can carry its demand, where it is tightest, and the range of each P_ij."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdesign.evaluators.stability.verdict import GrowthLimit, Stability, stability, tightest_growth
+from flexdesign.model.arrays import Floats, frozen
+from flexdesign.model.demand import demands
+from flexdesign.model.results.result import Result
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.stability import Cut, load_limit
+from flexdesign.model.stability_remedies import advice, describe_overload, remedies
+from flexdesign.model.system import System
+from flexdesign.model.tables import Table, show
+from flexdesign.search.bounds.matching import bounds_at_load_1, bounds_at_real_load
+
+_MOST_LINKS = 10_000
+_SHARES = ("At least", "At most", "At least, at load 1", "At most, at load 1")
+
+
+@dataclass(frozen=True)
+class Bottleneck:
+    classes: tuple[str, ...]
+    servers: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Check(Result):
+    """With demand cases, the verdict covers them all, and the other figures are those of `tightest_case`."""
+
+    scenario: Scenario
+    stable: bool | None  # None if a simulated backlog leaves it too close to call
+    max_load_factor: float  # by which demand can grow before it is unstable; inf if every queue is bounded
+    bottleneck: Bottleneck  # of the classes with unbounded queues, or of all classes if there are none
+    tightest_case: str | None
+    lower: Floats | None  # bounds on P under any policy; None if the system is unstable
+    upper: Floats | None
+    lower_at_load_1: Floats | None  # None if no multiple of the demand keeps every pool just full
+    upper_at_load_1: Floats | None
+    remedies: tuple[str, ...]  # where capacity is short, each alone gives enough, in every case
+    findings: tuple[str, ...]
+    warnings: tuple[str, ...]
+    proven: bool = True  # False if `stable` or `max_load_factor` rests on a simulated backlog
+
+    def summary(self) -> list[str]:
+        return list(self.findings)
+
+    def tables(self) -> dict[str, Table]:
+        grids = (self.lower, self.upper, self.lower_at_load_1, self.upper_at_load_1)
+        classes, pools = self.scenario.class_names, self.scenario.server_names
+        rows = (
+            [classes[i], pools[j], *(None if grid is None else float(grid[i, j]) for grid in grids)]
+            for i, j in np.argwhere(self.scenario.matrix & any(grid is not None for grid in grids))
+        )
+        title = "Share of each class that a pool can serve, under any policy"
+        return {"bounds": Table.of(title, ["Class", "Pool", *_SHARES], rows, _SHARES).without_empty_columns()}
+
+
+def check(scenario: Scenario) -> Check:
+    """Stability, the bottleneck and bounds on P_ij. An unstable system is a result, with its remedies, not an error."""
+    today, cases = System.of(scenario), demands(scenario)
+    systems = [today.with_demand(case.arrival_rates) for case in cases]
+    limits = [load_limit(system) for system in systems]
+    # Bounded queues cannot be unstable, but they can be overloaded.
+    full = [
+        limit
+        if np.array_equal(system.persistent_rates, system.arrival_rates)
+        else load_limit(system, case.arrival_rates)
+        for system, case, limit in zip(systems, cases, limits, strict=True)
+    ]
+    k = min(range(len(cases)), key=lambda c: (limits[c].factor, full[c].factor))
+    verdicts = [stability(systems[k])] if limits[k].overloaded else [stability(system) for system in systems]
+    tightest, growth = tightest_growth(systems)
+    if growth.finding and not limits[k].overloaded:
+        k = min(range(len(cases)), key=lambda c: (verdicts[c].stable is not False, c != tightest))
+    system, limit, verdict = systems[k], limits[k], stability(systems[k])
+    cut = limit if len(limit.classes) else full[k]
+    changes = remedies(systems) if limit.overloaded else []
+    findings = _findings(system, limit, full[k], verdict, growth, changes)
+    if cases[k].name:
+        findings.append(f'These figures are for "{cases[k].name}", the tightest of {len(cases)} demand cases.')
+    warnings = list(verdict.warnings)
+    if verdict.stable and system.rates_depend_on_pair:
+        from flexdesign.evaluators.simulation.backlog import collapse_warnings  # which loads numba
+
+        warnings += collapse_warnings(system)
+    busiest = min(range(len(cases)), key=lambda c: full[c].factor)
+    if not limit.overloaded and full[busiest].factor < 1 - 1e-9:
+        warnings.append(_overload_warning(systems[busiest], full[busiest], cases[busiest].name))
+    too_large = system.links.sum() > _MOST_LINKS
+    if too_large:
+        warnings.append(f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links.")
+    lower, upper = _frozen_pair(None if too_large or verdict.stable is False else bounds_at_real_load(system))
+    lower_at_load_1, upper_at_load_1 = _frozen_pair(None if too_large else bounds_at_load_1(system, full[k].factor))
+    return Check(
+        scenario=scenario,
+        stable=verdict.stable,
+        max_load_factor=growth.factor,
+        bottleneck=Bottleneck(
+            tuple(system.class_names[i] for i in cut.classes), tuple(system.pool_names[j] for j in cut.pools)
+        ),
+        tightest_case=cases[k].name or None,
+        lower=lower,
+        upper=upper,
+        lower_at_load_1=lower_at_load_1,
+        upper_at_load_1=upper_at_load_1,
+        remedies=(verdict.remedy,) if verdict.remedy else tuple(advice([change]) for change in changes),
+        findings=tuple(findings),
+        warnings=tuple(warnings),
+        proven=growth.proven and all(one.proven for one in verdicts),
+    )
+
+
+def _frozen_pair(bounds: tuple[Floats, Floats] | None) -> tuple[Floats | None, Floats | None]:
+    return (frozen(bounds[0]), frozen(bounds[1])) if bounds else (None, None)
+
+
+def _findings(
+    system: System, limit: Cut, full: Cut, verdict: Stability, growth: GrowthLimit, changes: list[str]
+) -> list[str]:
+    if limit.overloaded:
+        return [f"Unstable: {describe_overload(system, limit)}", advice(changes)]
+    if not len(full.classes):
+        return ["Stable: there is no demand."]
+    if not len(limit.classes):
+        tightest = describe_overload(system, full, system.arrival_rates)
+        return ["Stable at any demand, since no queue can grow without limit.", f"Bottleneck: {tightest}"]
+    bottleneck = f"Bottleneck: {describe_overload(system, limit)}"
+    if not verdict.stable:
+        start = "Stability is not certain" if verdict.stable is None else "Unstable"
+        fall = f"The pools have capacity enough, but this policy carries only about {growth.factor:.0%} of the demand."
+        return [f"{start}: {verdict.finding}", *[fall] * (verdict.stable is False), verdict.remedy]
+    start = "Stable." if verdict.proven else "Stable: a simulated backlog cleared."
+    full_at = f"The bottleneck would be full if demand grew by {_growth(limit.factor)}."
+    if not growth.finding:
+        return [f"{start} {full_at}", bottleneck]
+    return [
+        f"{start} Under this policy demand can grow by about {_growth(growth.factor, 3)}. Past that, {growth.finding}",
+        f"{bottleneck} It would be full if demand grew by {_growth(limit.factor)}.",
+    ]
+
+
+def _growth(factor: float, digits: int = 4) -> str:
+    return f"a factor of {show(factor, digits=digits)}" if factor >= 2 else show(factor - 1, share=True)
+
+
+def _overload_warning(system: System, cut: Cut, case: str) -> str:
+    where = f' in demand case "{case}"' if case else ""
+    least = np.floor(1000 * (1 - cut.factor) + 1e-9) / 1000  # a lower bound must not be rounded up
+    lost = f"At least {least:.1%} of" if least > 0 and not system.rates_depend_on_pair else "Some of"
+    lost = "All of" if cut.factor == 0 else lost
+    found = describe_overload(system, cut, system.arrival_rates)
+    return f"Overloaded{where}: {found} {lost} these customers are turned away or abandon."

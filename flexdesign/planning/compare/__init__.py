@@ -1,0 +1,1 @@
+"""How does a design stand against the usual ones?"""

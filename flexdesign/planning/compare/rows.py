@@ -1,0 +1,188 @@
+"""The rows of a comparison at one load: designs measured alike, and their shares of pooling's benefit."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.evaluate import evaluation_of, measure_cases
+from flexdesign.evaluators.protocol import Settings
+from flexdesign.model.arrays import Floats, frozen
+from flexdesign.model.demand import demands, expected
+from flexdesign.model.errors import MethodError, UnstableError
+from flexdesign.model.goals import Objective, ServiceTargets, overall_wait
+from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import known
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.stability import sure_shares
+from flexdesign.model.system import System, link_grid
+from flexdesign.planning.compare.result import ComparedDesign
+from flexdesign.search.referee import CUSTOMERS_PER_SECOND, offered_servers, study_settings, verdict_of
+
+# Exact methods solve to about this relative error, so a smaller gain from pooling is none.
+_NO_GAIN = 1e-7
+# A simulated gain must be this many half-widths, or a ratio over it says little and its interval is unsound.
+_CLEAR_GAIN = 4.0
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    name: str
+    scenario: Scenario
+    policy: str
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    """An entry's measures in each demand case, its evaluation, and the measures that the evaluation shows."""
+
+    parts: Sequence[Measures]
+    evaluation: Evaluation
+    shown: Measures
+
+
+def benefit_measure(scenario: Scenario) -> str:
+    """Where nobody can be lost, every stable design serves everyone, and only waiting tells them apart."""
+    system = System.of(scenario)
+    loses = any(((sure_shares(system) < 1) & (case.arrival_rates > 0)).any() for case in demands(scenario))
+    return "throughput" if loses and (scenario.design.objective != "wait" or not system.rooms.any()) else "mean_wait"
+
+
+def compared(
+    today: Scenario, entries: Sequence[Entry], method: auto.Method, settings: Settings, work: float
+) -> list[ComparedDesign]:
+    """A row for each entry. `work` bounds the estimated seconds of simulation."""
+    measure = benefit_measure(today)
+    distinct = list({entry.scenario: None for entry in entries})
+    outcomes, customers = _measured(today, distinct, method, settings, work)
+    found = {entry.name: outcomes[entry.scenario] for entry in entries}
+    rows = [_row(today, entry, found[entry.name], customers) for entry in entries]
+    values = {name: _value(one.shown, measure) for name, one in found.items() if isinstance(one, _Outcome)}
+    values = {name: value for name, value in values.items() if np.isfinite(value[0])}
+    others = [row for row in rows if row.name in values and row.name != "optimised"]
+    if "pooled" not in values:
+        return rows
+    base = min(others, key=lambda row: (row.name != "dedicated", row.links)).name
+    return [
+        replace(row, baseline=base, **_share(values[row.name], values[base], values["pooled"]))
+        if row.name in values
+        else row
+        for row in rows
+    ]
+
+
+def _measured(
+    today: Scenario, scenarios: Sequence[Scenario], method: auto.Method, settings: Settings, work: float
+) -> tuple[dict[Scenario, _Outcome | Exception], int]:
+    """All outcomes, and the length of each simulation: a pilot run sets one length, so that runs stay paired."""
+    cases, system = demands(today), System.of(today)
+    pilot = study_settings(replace(settings, precision=0.01), offered_servers(system, cases[0].arrival_rates))
+    pilot = replace(pilot, affordable=min(settings.affordable, 2 * work / (len(scenarios) * len(cases))))
+    outcomes = {scenario: _outcome(scenario, method, pilot) for scenario in scenarios}
+    simulated = {key: one for key, one in outcomes.items() if isinstance(one, _Outcome) and one.shown.replications}
+    customers = pilot.customers or 0
+    error = max(_errors(outcomes).values(), default=0.0)
+    if error > settings.precision:
+        affordable = work * CUSTOMERS_PER_SECOND / (len(simulated) * len(cases))
+        longer = int(min(1.5 * customers * (error / settings.precision) ** 2, affordable))
+        if longer > 1.5 * customers:
+            customers = longer
+            outcomes |= {key: _outcome(key, method, replace(pilot, customers=longer)) for key in simulated}
+    short = [key for key, error in _errors(outcomes).items() if error > 1.5 * settings.precision]
+    return outcomes | {key: _with_caveat(outcomes[key], settings.precision) for key in short}, customers
+
+
+def _outcome(scenario: Scenario, method: auto.Method, settings: Settings) -> _Outcome | Exception:
+    system, cases = System.of(scenario), demands(scenario)
+    try:
+        parts = measure_cases(system, cases, method, settings)
+    except (UnstableError, MethodError) as error:
+        return error
+    evaluation = evaluation_of(scenario, system, parts)
+    if evaluation.worst_case:
+        return _Outcome(parts, evaluation, parts[[case.name for case in cases].index(evaluation.worst_case)])
+    return _Outcome(parts, evaluation, expected(parts, [case.weight for case in cases]))
+
+
+def _errors(outcomes: dict[Scenario, _Outcome | Exception]) -> dict[Scenario, float]:
+    """Each simulation's largest relative half-width among the totals.
+
+    A total below the designs' median is set against that: a wait next to nothing need not be known to 1%.
+    """
+    found = {key: one.evaluation for key, one in outcomes.items() if isinstance(one, _Outcome)}
+    errors = {key: 0.0 for key, evaluation in found.items() if evaluation.half_widths}
+    for total in ("throughput", "payoff", "payoff_rate", "mean_wait") if errors else ():
+        sizes = {key: abs(getattr(evaluation, total) or 0.0) for key, evaluation in found.items()}
+        typical = float(np.median(list(sizes.values())))
+        for key in errors:
+            if (width := getattr(found[key].half_widths, total)) and sizes[key]:
+                errors[key] = max(errors[key], width / max(sizes[key], typical))
+    return errors
+
+
+def _with_caveat(outcome: _Outcome | Exception, precision: float) -> _Outcome | Exception:
+    if isinstance(outcome, Exception):
+        return outcome
+    note = f"The simulation stopped short of a precision of {100 * precision:g}%; the intervals show what it reached."
+    return replace(outcome, evaluation=replace(outcome.evaluation, warnings=(*outcome.evaluation.warnings, note)))
+
+
+def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception, customers: int) -> ComparedDesign:
+    matrix, objective, targets = entry.scenario.matrix, Objective.of(today), ServiceTargets.of(today)
+    row = ComparedDesign(
+        name=entry.name,
+        matrix=frozen(matrix),
+        links=int(matrix.sum()),
+        added_links=int((matrix & ~today.matrix).sum()),
+        training_cost=float((matrix * objective.link_costs).sum()),
+        forbidden_links=int((matrix & (link_grid(today, "rule", None) == "forbidden")).sum()),
+        policy=entry.policy,
+        load=None,
+        stable=None if isinstance(outcome, MethodError) else not isinstance(outcome, UnstableError),
+    )
+    if isinstance(outcome, Exception):
+        return replace(row, reason=str(outcome), meets_targets=False if targets.needs and row.stable is False else None)
+    row = replace(row, evaluation=outcome.evaluation, objective=known(objective.value(outcome.shown, matrix)))
+    if not targets.needs or _cannot_judge(targets, outcome.shown):
+        return row
+    verdict = verdict_of(targets, demands(today), today.uncertainty.take == "worst", outcome.parts, customers)
+    return replace(
+        row, meets_targets=verdict.met or (False if verdict.missed else None), missed_targets=verdict.reasons
+    )
+
+
+def _cannot_judge(targets: ServiceTargets, measures: Measures) -> bool:
+    """Whether the method leaves out a measure that the targets need, or describes another load."""
+    lacking = measures.flows.any() and any(np.isnan(getattr(measures, key)).all() for key in targets.needs)
+    return bool(lacking) or measures.method in auto.SCALING_METHODS
+
+
+def _value(measures: Measures, measure: str) -> tuple[float, Floats | float]:
+    """The measure, signed so that more is better, and its replications; an exact one stands for all of them."""
+
+    def read(these: Measures) -> Floats:
+        return these.flows.sum(axis=(-2, -1)) if measure == "throughput" else -overall_wait(these)
+
+    value = float(read(measures))
+    return value, read(measures.replications) if measures.replications else value
+
+
+def _share(*designs: tuple[float, Floats | float]) -> dict[str, Any]:
+    """A design's share of the way from the baseline to pooled, with an interval from the paired replications.
+
+    The interval is the delta method's for a ratio. There is no share unless pooling is clearly better.
+    """
+    (own, owns), (base, bases), (pooled, pooleds) = designs
+    gain, gains = pooled - base, np.subtract(pooleds, bases)
+    noise = half_width(gains) if gains.ndim else 0.0
+    if not gain > max(_CLEAR_GAIN * noise, _NO_GAIN * abs(base)):
+        return {}
+    share = (own - base) / gain
+    residuals = np.subtract(owns, bases) - share * gains
+    return {
+        "benefit_share": share,
+        "benefit_half_width": known(half_width(residuals) / gain) if residuals.ndim else None,
+    }

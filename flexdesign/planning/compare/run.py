@@ -1,0 +1,163 @@
+"""`compare`: today's design beside the named families and the user's own, across policies and loads."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+from numbers import Real
+from typing import get_args
+
+import numpy as np
+
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.evaluate import checked_settings
+from flexdesign.model.arrays import Bools
+from flexdesign.model.demand import mean_demand
+from flexdesign.model.distributions import Distribution
+from flexdesign.model.errors import InputError, MethodError, require_choice
+from flexdesign.model.parts import Pick, Policy, PolicyName, Route
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System, link_grid
+from flexdesign.model.tables import listed, show
+from flexdesign.planning.compare.result import ComparedDesign, Comparison
+from flexdesign.planning.compare.rows import Entry, benefit_measure, compared
+from flexdesign.search.problem.layouts import named_layouts
+from flexdesign.search.referee import attributed, by_kind
+from flexdesign.search.scoring.budget import require_time_limit
+
+# Estimated seconds of simulation for a whole comparison, at a precision of 1%.
+WORK = 20.0
+
+log = logging.getLogger(__name__)
+
+
+def compare(
+    scenario: Scenario,
+    *,
+    policies: Sequence[str] = (),
+    loads: Sequence[float] = (),
+    optimize: bool = False,
+    method: auto.Method = "auto",
+    seed: int = 0,
+    precision: float = 0.01,
+    workers: int = 1,
+    time_limit: float | None = None,
+) -> Comparison:
+    """Today's design, dedicated, chains, pooled and the scenario's alternatives, side by side.
+
+    `policies` are "H1" to "H4" or "route/pick". `loads` scale all demand to these shares of the whole capacity. With
+    `optimize`, the design that `design` recommends within `time_limit` is added, under its own policy.
+    """
+    settings = checked_settings(seed, precision, workers)
+    require_time_limit(time_limit)
+    rules = list(dict.fromkeys(map(_policy, [policies] if isinstance(policies, str) else policies)))
+    scaled = _sweep(scenario, loads)
+    matrices = _matrices(scenario)
+    best = None
+    if optimize:
+        from flexdesign.planning.design.run import design
+
+        best = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit).scenario
+    rows: list[ComparedDesign] = []
+    work = WORK * np.clip((0.01 / precision) ** 2, 1, 100) / (len(scaled) * max(len(rules), 1))
+    for load, factor in scaled.items():
+        for k, policy in enumerate(rules or [scenario.policy or Policy()]):
+            log.info("Comparing designs at load %s under %s", show(load), _label(policy))
+            base = scaled_demand(scenario, factor).model_copy(update={"policy": policy})
+            entries = [Entry(name, base.with_matrix(matrix), _label(policy)) for name, matrix in matrices.items()]
+            if best and k == 0:
+                entries.append(Entry("optimised", scaled_demand(best, factor), _label(best.policy or Policy())))
+            rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
+    if all(row.stable is None for row in rows):
+        raise MethodError(rows[0].reason)
+    return Comparison(
+        scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, _warnings(rows)
+    )
+
+
+def _policy(text: str) -> Policy:
+    if not isinstance(text, str):
+        raise InputError(f'A policy is "H1" to "H4" or "route/pick", such as "random/longest-queue", not {text!r}.')
+    if text.strip().upper() in get_args(PolicyName):
+        return Policy.model_validate({"name": text.strip().upper()})
+    route, slash, pick = (part.strip().lower() for part in text.partition("/"))
+    if not slash:
+        raise InputError(f'policy "{text}" is neither H1 to H4 nor route/pick, such as "random/longest-queue".')
+    require_choice(f'policy "{text}": route', route, get_args(Route))
+    require_choice(f'policy "{text}": pick', pick, get_args(Pick))
+    return Policy.model_validate({"route": route, "pick": pick})
+
+
+def _label(policy: Policy) -> str:
+    return policy.name or f"{policy.route}/{policy.pick}"
+
+
+def _sweep(scenario: Scenario, loads: Sequence[float]) -> dict[float | None, float]:
+    """The factor on demand for each load."""
+    demand, capacity = float(mean_demand(scenario).sum()), sum(pool.count * pool.rate for pool in scenario.servers)
+    if not len(loads):
+        return {demand / capacity if capacity else None: 1.0}
+    for load in loads:
+        if isinstance(load, bool) or not isinstance(load, Real) or not 0 < float(load) < np.inf:
+            raise InputError(f"A load is demand over capacity, a number above 0 such as 0.9, not {load!r}.")
+    if not (demand and capacity):
+        raise InputError(
+            f"Demand cannot be scaled to a load, because the scenario has no {'servers' if demand else 'demand'}."
+        )
+    return {float(load): float(load) * capacity / demand for load in loads}
+
+
+def scaled_demand(scenario: Scenario, factor: float) -> Scenario:
+    """The scenario with every arrival rate, in every demand case, times `factor`."""
+    if factor == 1:
+        return scenario
+    classes = tuple(
+        row.model_copy(
+            update={"interarrival_time": _shortened(row.interarrival_time, factor)}
+            if row.interarrival_time
+            else {"arrival_rate": row.rate * factor}
+        )
+        for row in scenario.classes
+    )
+    cases = tuple(
+        case.model_copy(update={"arrival_rates": tuple((name, rate * factor) for name, rate in case.arrival_rates)})
+        for case in scenario.cases
+    )
+    return scenario.model_copy(update={"classes": classes, "cases": cases})
+
+
+def _shortened(time: Distribution, factor: float) -> Distribution:
+    changes = {key: value / factor for key in ("mean", "low", "high") if (value := getattr(time, key))}
+    return time.model_copy(update={**changes, "values": time.values and tuple(x / factor for x in time.values)})
+
+
+def _matrices(scenario: Scenario) -> dict[str, Bools]:
+    system = System.of(scenario)
+    matrices = {"today": scenario.matrix, **named_layouts(system, link_grid(scenario, "rule", None) != "forbidden")}
+    for alternative in scenario.alternatives:
+        matrix = scenario.matrix
+        for pool, skills in alternative.skills:
+            matrix[:, scenario.server_names.index(pool)] = [name in skills for name in scenario.class_names]
+        name = alternative.name
+        while name in matrices or name == "optimised":
+            name += " (yours)"
+        matrices[name] = matrix
+    return matrices
+
+
+def _warnings(rows: Sequence[ComparedDesign]) -> tuple[str, ...]:
+    found = (
+        (row.name, note)
+        for row in rows
+        for note in (row.evaluation.warnings if row.evaluation else [row.reason or ""] * (row.stable is None))
+    )
+    everyone = len({row.name for row in rows})
+    notes = [note if len(names) == everyone else attributed(names, note) for names, note in by_kind(found)]
+    if forbidden := listed(dict.fromkeys(row.name for row in rows if row.forbidden_links)):
+        notes.append(f"These designs use forbidden links, and are shown only as yardsticks: {forbidden}.")
+    others = (row.baseline or "" for row in rows if row.benefit_share is not None and row.baseline != "dedicated")
+    if bases := listed(dict.fromkeys(others), last="or"):
+        notes.append(
+            "Where the dedicated design has no figure, as when it is unstable, shares of pooling's benefit are "
+            f"measured from the stable design with the fewest links: {bases}."
+        )
+    return tuple(notes)

@@ -1,0 +1,1 @@
+"""Which links and priorities are best?"""

@@ -1,0 +1,271 @@
+"""The result of `design`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Ints, frozen
+from flexdesign.model.policies import NAMED_POLICIES
+from flexdesign.model.restate import link_ranks, policy_of
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import Result
+from flexdesign.model.results.setbacks import Setback, setback_line
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
+from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
+from flexdesign.planning.changes import Change
+from flexdesign.planning.design.worth import LinkWorth
+from flexdesign.search.scoring.incumbents import Stage
+
+_ROUTES = {
+    "longest-idle": "the server that has been idle longest",
+    "shortest-idle": "the server that has been idle least",
+    "random": "any idle server, at random",
+    "fastest": "the fastest idle server",
+    "priority": "an idle server in its order of preference",
+}
+_PICKS = {
+    "fcfs": "the customer who has waited longest",
+    "longest-queue": "the longest queue",
+    "random": "any waiting class, at random",
+    "priority": "the classes in its order of preference",
+}
+# A bound further than this share from the objective says too little to quote.
+_USEFUL_GAP = 0.75
+_MEASURES = {"wait": "mean wait", "links": "number of links", "payoff-rate": "payoff rate"}
+
+
+def measure_name(objective: str) -> str:
+    return _MEASURES.get(objective, objective)
+
+
+def with_interval(value: float | None, half_width: float | None) -> Cell:
+    return Estimate(value, half_width) if value is not None and half_width else value
+
+
+@dataclass(frozen=True, eq=False)
+class DesignPolicy:
+    """Ranks are classes × pools: 1 goes first, and 0 marks a pair with no link. `name` is H1 to H4, or None."""
+
+    route: str
+    pick: str
+    name: str | None
+    route_ranks: Ints | None
+    pick_ranks: Ints | None
+
+    @classmethod
+    def of(cls, system: System) -> "DesignPolicy":
+        policy, (routes, picks) = policy_of(system), link_ranks(system)
+        route, pick = ("priority", "priority") if policy.name else (policy.route, policy.pick)
+        return cls(
+            route,
+            pick,
+            policy.name,
+            frozen(routes) if route == "priority" else None,
+            frozen(picks) if pick == "priority" else None,
+        )
+
+    def sentence(self) -> str:
+        if self.name:
+            return f"Follow rule {self.name}: {NAMED_POLICIES[self.name]}."
+        return f"An arrival goes to {_ROUTES[self.route]}, and a freed server takes {_PICKS[self.pick]}."
+
+    def table(self, scenario: Scenario) -> Table:
+        """The priorities in plain words."""
+        rows: list[list[Cell]] = []
+        if self.route_ranks is None:
+            rows.append(["Every arrival", f"goes to {_ROUTES[self.route]}"])
+        else:
+            orders = (_order(ranks, scenario.server_names) for ranks in self.route_ranks)
+            rows += [
+                [name, f"goes to {order}"] for name, order in zip(scenario.class_names, orders, strict=True) if order
+            ]
+        if self.pick_ranks is None:
+            rows.append(["Every freed server", f"takes {_PICKS[self.pick]}"])
+        else:
+            orders = (_order(ranks, scenario.class_names) for ranks in self.pick_ranks.T)
+            rows += [
+                [name, f"takes {order}"] for name, order in zip(scenario.server_names, orders, strict=True) if order
+            ]
+        return Table.of("Priorities", ["Who", "Rule"], rows)
+
+
+def _order(ranks: Ints, names: tuple[str, ...]) -> str:
+    tiers = ([names[k] for k in np.flatnonzero(ranks == rank)] for rank in range(1, ranks.max() + 1))
+    return ", then ".join(listed(tier, len(tier), "or") for tier in tiers)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Result):
+    """A recommended matrix and policy. `scenario` states them, ready to save; `today` is the scenario as it came.
+
+    `bound` is a value that no design can beat, and `gap` the distance to it. `proof` says what was shown by going
+    through every design: "links" (under this policy), "priorities" (links and all rankings) or "all" (any policy).
+    `gain` is positive if the design is better than today's, whichever way the objective runs.
+    """
+
+    scenario: Scenario
+    today: Scenario
+    matrix: Bools
+    policy: DesignPolicy
+    changes: tuple[Change, ...]
+    objective_name: str
+    objective: float
+    objective_half_width: float | None
+    current_objective: float | None
+    current_misses: tuple[str, ...]
+    setbacks: tuple[Setback, ...]
+    gain: float | None
+    gain_half_width: float | None
+    significant: bool | None
+    bound: float | None
+    gap: float | None
+    proven_optimal: bool
+    proof: str | None
+    optimal_control: float | None
+    worth_measure: str
+    link_worths: tuple[LinkWorth, ...]
+    next_link: LinkWorth | None
+    evaluation: Evaluation
+    current: Evaluation | None
+    method: str
+    exact: bool
+    seed: int
+    evaluations: int
+    stages: tuple[Stage, ...]
+    interrupted: bool
+    warnings: tuple[str, ...]
+
+    @property
+    def changes_policy(self) -> bool:
+        before = DesignPolicy.of(System.of(self.today).with_matrix(self.matrix)).table(self.scenario)
+        return before != self.policy.table(self.scenario)
+
+    def summary(self) -> list[str]:
+        lines = [self._advice(), self._outcome()]
+        if self.current and (self.changes or self.changes_policy):
+            lines.append(setback_line(self.setbacks, self.scenario.time_unit))
+        lines.append(self._quality())
+        if self.optimal_control is not None:
+            left = max(self.optimal_control - self.objective, 0.0)
+            share = f" ({show(left / abs(self.objective), share=True)} more)" if self.objective else ""
+            reach = f"{show(self.optimal_control)}{share}"
+            lines.append(f"Perfect control of these links, moment by moment, could reach at most {reach}.")
+        if (link := self.next_link) and (link.worth or 0) > (link.half_width or 0):
+            worth = show(with_interval(link.worth, link.half_width))
+            name = measure_name(self.worth_measure)
+            effect = (
+                f"cut the {name} by {worth}{self._unit}" if self.worth_measure == "wait" else f"add {worth} to {name}"
+            )
+            lines.append(f"Best next link, limits aside: {link.server} learning {link.customer_class} would {effect}.")
+        return [
+            *lines,
+            f"Method: {self.evaluation.basis}; {counted(self.evaluations, 'evaluation')}, seed {self.seed}.",
+        ]
+
+    def _advice(self) -> str:
+        added = [change for change in self.changes if change.action == "add"]
+        cost, dropped = sum(change.cost for change in added), len(self.changes) - len(added)
+        steps = [f"add {counted(len(added), 'link')}" + (f" at a cost of {show(cost)}" if cost else "")] * bool(added)
+        steps += [f"drop {counted(dropped, 'link')}"] * bool(dropped)
+        steps += ["change the priorities"] * self.changes_policy
+        if not steps:
+            return "Keep today's design."
+        return f"Recommendation: {listed(steps)}, for {counted(int(self.matrix.sum()), 'link')} in all."
+
+    @property
+    def _unit(self) -> str:
+        return time_suffix(self.scenario.time_unit)
+
+    def _outcome(self) -> str:
+        value = show(with_interval(self.objective, self.objective_half_width))
+        text = (
+            f"{measure_name(self.objective_name).capitalize()}: {value}{self._unit * (self.objective_name == 'wait')}"
+        )
+        if self.current is None:
+            return f"{text}. Today's design has no value to compare: see the note."
+        if self.current_objective is None or self.gain is None:
+            return f"{text}. Today's design leaves a class unserved."
+        changed = self.changes or self.changes_policy
+        if changed:
+            text += f", against {show(self.current_objective)} today"
+        if self.gain and self.current_objective:
+            text += f" ({abs(self.gain / self.current_objective):.1%} {'better' if self.gain > 0 else 'worse'})"
+        sentences = [f"{text}."]
+        decided_by_wait = self.worth_measure != self.objective_name or (not self.gain and self.objective_name != "wait")
+        if changed and decided_by_wait and self.current.mean_wait and self.evaluation.mean_wait is not None:
+            before, after = (show(one.cell("mean_wait")) for one in (self.current, self.evaluation))
+            sentences.append(f"The mean wait goes from {before} to {after}{self._unit}.")
+        if len(self.current_misses) > 1:
+            sentences.append(
+                f"Today {len(self.current_misses)} targets or limits are missed. First, {self.current_misses[0]}."
+            )
+        elif self.current_misses:
+            sentences.append(f"Today {self.current_misses[0]}.")
+        if self.significant is False and self.gain > -(self.gain_half_width or 0):
+            sentences.append(f"The lead, {show(with_interval(self.gain, self.gain_half_width))}, is not significant.")
+        return " ".join(sentences)
+
+    def _quality(self) -> str:
+        if self.proven_optimal:
+            scope = "under any policy" if self.proof == "all" else "under this policy"
+            return f"Proven optimal: no design within the limits does better {scope}."
+        proven = {
+            "links": "These links are proven best under this policy, but another policy may do better.",
+            "priorities": "Proven best among all links and all fixed priorities.",
+        }.get(self.proof or "", "Not proven optimal.")
+        if self.gap is None or self.gap > _USEFUL_GAP * abs(self.objective):
+            return proven
+        return (
+            f"{proven} No design can beat {show(self.bound)}, {show(self.gap / abs(self.objective or 1), True)} away."
+        )
+
+    def tables(self) -> dict[str, Table]:
+        """`training` is in order of worth."""
+        return {
+            "training": self._training(),
+            "drops": Table.of(
+                "Links to drop",
+                ["Pool", "Stops serving"],
+                ([change.server, change.customer_class] for change in self.changes if change.action == "drop"),
+            ),
+            "priorities": self.policy.table(self.scenario),
+            "before_after": self._before_and_after(),
+            **self.evaluation.tables(),
+            "links": Table.of(
+                "What each link is worth",
+                ["Pool", "Class", self._worth_column, "Needed for"],
+                ([link.server, link.customer_class, *_worth_cells(link)] for link in self.link_worths),
+            ).without_empty_columns(),
+        }
+
+    def text(self) -> str:
+        return self.text_of("training", "drops", "priorities", "before_after", "classes", "servers")
+
+    @property
+    def _worth_column(self) -> str:
+        return "Mean wait saved" if self.worth_measure == "wait" else f"Worth in {measure_name(self.worth_measure)}"
+
+    def _training(self) -> Table:
+        costs = {(one.customer_class, one.server): one.cost for one in self.changes if one.action == "add"}
+        cells = {(link.customer_class, link.server): _worth_cells(link) for link in self.link_worths}
+        pairs = [*(pair for pair in cells if pair in costs), *(pair for pair in costs if pair not in cells)]
+        priced = any(costs.values())
+        rows = ([pair[1], pair[0], costs[pair] if priced else None, *cells.get(pair, (None, None))] for pair in pairs)
+        table = Table.of("Training", ["Pool", "Learns", "Cost", self._worth_column, "Needed for"], rows)
+        return table.without_empty_columns() if pairs else table
+
+    def _before_and_after(self) -> Table:
+        keys = {"throughput": "Throughput", "mean_wait": "Mean wait"}
+        if any(link.payoff != 1 for link in self.scenario.links) or self.objective_name == "payoff":
+            keys |= {"payoff": "Payoff", "payoff_rate": "Payoff rate"}
+        rows: list[list[Cell]] = [["Links", int(self.today.matrix.sum()), int(self.matrix.sum())]]
+        rows += [
+            [name, self.current.cell(key) if self.current else None, self.evaluation.cell(key)]
+            for key, name in keys.items()
+        ]
+        return Table.of("Before and after", ["Measure", "Today", "Recommended"], rows)
+
+
+def _worth_cells(link: LinkWorth) -> tuple[Cell, Cell]:
+    return with_interval(link.worth, link.half_width), link.needed_for

@@ -1,0 +1,1 @@
+"""What growth or absence does a design survive?"""

@@ -1,0 +1,199 @@
+"""`resilience`: how much growth in demand, and which loss of one server, today's design survives."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.evaluate import checked_settings
+from flexdesign.evaluators.stability.verdict import proven_up_to, stability, tightest_growth
+from flexdesign.model.arrays import Floats
+from flexdesign.model.demand import demands, expected
+from flexdesign.model.goals import ServiceTargets
+from flexdesign.model.measures import Measures
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import known
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.stability import LOAD_ROUNDING, Cut, load_limit
+from flexdesign.model.system import System
+from flexdesign.model.tables import counted, listed
+from flexdesign.planning.resilience.result import Limit, Resilience, Standing
+from flexdesign.search.referee import (
+    RUN_LENGTHS,
+    Referee,
+    Verdict,
+    attributed,
+    by_kind,
+    offered_servers,
+    require_real_load,
+    study_settings,
+)
+
+WORK = 30.0  # estimated seconds in all
+_GROWTH_STEPS = 12
+_WIDEST_FACTOR = 4.0**5
+
+log = logging.getLogger(__name__)
+
+
+def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 0, workers: int = 1) -> Resilience:
+    """The growth in all demand, and the losses of one server, under which today's design stays stable in every demand
+    case and meets the scenario's targets, if it has any. A design that fails today gets a factor below 1."""
+    require_real_load(method, "resilience")
+    study = _Study(scenario, method, seed, workers)
+    stable, capacity = study.stability_limit(), study.limit(whole_demand=True)
+    today = study.standing(None, study.factors)
+    targets = study.target_limit(stable.factor if stable else np.inf) if study.referee.targets.needs else None
+    losses = study.losses()
+    return Resilience(
+        scenario=scenario,
+        method="+".join(dict.fromkeys(name for part in study.seen for name in part.method.split("+"))) or None,
+        exact=study.growth.proven and all(part.exact for part in study.seen),
+        growth_factor=min((limit.factor for limit in (stable, targets) if limit), default=None),
+        stability_limit=stable,
+        target_limit=targets,
+        capacity_limit=capacity,
+        today=today,
+        losses=losses,
+        seed=seed,
+        warnings=tuple(attributed(names, note) if names[0] else note for names, note in by_kind(study.warnings)),
+    )
+
+
+class _Study:
+    def __init__(self, scenario: Scenario, method: auto.Method, seed: int, workers: int) -> None:
+        self.scenario, self.system, self.cases = scenario, System.of(scenario), demands(scenario)
+        targets, verdicts = ServiceTargets.of(scenario), _GROWTH_STEPS + len(scenario.servers)
+        busy = max(offered_servers(self.system, case.arrival_rates) for case in self.cases)
+        settings = study_settings(checked_settings(seed, 0.01, workers), busy)
+        shown = {"mean_wait", "loss_probability"} if method == "auto" else set()
+        each = 2 * WORK / (verdicts * len(self.cases))
+        settings = replace(settings, needs=targets.needs | shown, affordable=min(settings.affordable, each))
+        self.referee = Referee(targets, self.cases, scenario.uncertainty.take == "worst", method, settings)
+        price = self.referee.meter.price(self.system.with_demand(self.cases[0].arrival_rates), method, settings)
+        self.lengths = [
+            length for length in RUN_LENGTHS if length == 1 or length * price * len(self.cases) * verdicts <= 4 * WORK
+        ]
+        self.factors = np.array([self._cut(self.system, k).factor for k in range(len(self.cases))])
+        self.seen: list[Measures] = []  # one for each method met
+        self.warnings: list[tuple[str, str]] = []  # each after the loss that it concerns, if any
+        self.tightest, self.growth = tightest_growth(self._in_cases(self.system))
+        self.backlog_seconds = 0.0
+        if not self.growth.proven:
+            self._warn("Capacity alone does not settle stability here, so its limits are simulated, to about 1%.")
+
+    def _in_cases(self, system: System) -> list[System]:
+        return [system.with_demand(case.arrival_rates) for case in self.cases]
+
+    def stability_limit(self) -> Limit | None:
+        if not self.growth.finding:
+            return self.limit(whole_demand=False)
+        name = self.cases[self.tightest].name
+        return Limit(self.growth.factor, (f'in "{name}", ' if name else "") + self.growth.finding.rstrip("."))
+
+    def _load_factor(self, pool: int | None, capacity: float) -> float | None:
+        """None if it is not worked out, since the limit of capacity would promise too much."""
+        if pool is None:
+            return known(self.growth.factor)
+        if self.growth.proven and all(proven_up_to(one, capacity) for one in self._in_cases(self._without(pool))):
+            return known(capacity)
+        if self.backlog_seconds > WORK / 2:
+            self._warn("To bound the work, the stable growth after some losses is left out.")
+            return None
+        growth = tightest_growth(self._in_cases(self._without(pool)))[1]
+        self.backlog_seconds += growth.seconds
+        return known(growth.factor)
+
+    def _warn(self, note: str) -> None:
+        self.warnings.append(("", note))
+
+    def _cut(self, system: System, case: int, whole_demand: bool = False) -> Cut:
+        rates = self.cases[case].arrival_rates
+        return load_limit(system.with_demand(rates), rates if whole_demand else None)
+
+    def limit(self, whole_demand: bool) -> Limit | None:
+        cuts = [self._cut(self.system, k, whole_demand) for k in range(len(self.cases))]
+        case, cut = min(zip(self.cases, cuts, strict=True), key=lambda pair: pair[1].factor)
+        if np.isinf(cut.factor):
+            return None
+        classes = listed(self.system.class_names[i] for i in cut.classes)
+        pools = listed(self.system.pool_names[j] for j in cut.pools)
+        reason = f"the demand of {classes} fills {pools}" if pools else f"no server can serve {classes}"
+        return Limit(float(cut.factor), reason + (f' in "{case.name}"' if case.name else ""))
+
+    def _judged(self, system: System, growth: float, lengths: Sequence[int]) -> Verdict:
+        cases = tuple(replace(case, arrival_rates=growth * case.arrival_rates) for case in self.cases)
+        verdict = replace(self.referee, cases=cases).judge(system, lengths)
+        self.seen = list({part.method: part for part in (*self.seen, *verdict.parts)}.values())
+        return verdict
+
+    def target_limit(self, ceiling: float) -> Limit | None:
+        """Bisection for a factor at which the targets are met, with one just above it at which they are not."""
+        low, high, factor, failed = 0.0, np.inf, 1.0, None
+        while high > low * (1.001 if all(part.exact for part in self.seen) else 1.005):
+            log.info("Trying demand times %.4g", factor)
+            verdict = self._judged(self.system, factor, self.lengths)
+            low, high, failed = (factor, high, failed) if verdict.met else (low, factor, verdict)
+            if not low:
+                factor = min(high / 2, ceiling * 0.9)
+            else:
+                factor = min(2 * low, ceiling) if np.isinf(high) and low < ceiling else np.sqrt(low * high)
+            if not 1 / _WIDEST_FACTOR <= factor <= _WIDEST_FACTOR:
+                break
+        if failed is None:
+            self._warn(f"The targets still hold at {low:,.0f} times the demand. No more was tried.")
+            return None
+        return Limit(float(low), failed.reasons[0])
+
+    def losses(self) -> tuple[Standing, ...]:
+        """Pools are evaluated in order of the spare capacity that the loss leaves, while the work lasts."""
+        factors = {j: self._factors_without(j) for j in np.flatnonzero(self.system.counts).tolist()}
+        found, skipped = {}, 0
+        for j in sorted(factors, key=lambda j: (factors[j].min(), self.system.counts[j])):
+            log.info("Trying one server fewer in %s", self.system.pool_names[j])
+            affordable = self.referee.meter.seconds < WORK
+            found[j] = self.standing(j, factors[j], affordable)
+            skipped += found[j].stable and not affordable
+        if skipped:
+            self._warn(
+                f"To bound the work, {counted(skipped, 'pool')} had only the check on stability. Fewer demand cases "
+                "leave room for more."
+            )
+        return tuple(found[j] for j in sorted(found))
+
+    def _without(self, pool: int | None) -> System:
+        return self.system.with_counts(self.system.counts - (np.arange(self.system.shape[1]) == pool))
+
+    def _factors_without(self, pool: int) -> Floats:
+        """The stability factors of the cases that can be the tightest: none falls by more than the pool does."""
+        system, kept, found = self._without(pool), 1 - 1 / self.system.counts[pool], [np.inf]
+        for k in np.argsort(self.factors):
+            if np.isfinite(self.factors[k]) and kept * self.factors[k] < min(found):
+                found.append(self._cut(system, k).factor)
+        return np.array(found)
+
+    def standing(self, pool: int | None, factors: Floats, evaluate: bool = True) -> Standing:
+        name, system = None if pool is None else self.system.pool_names[pool], self._without(pool)
+        fits, has_targets = bool(factors.min() > 1 + LOAD_ROUNDING), bool(self.referee.targets.needs)
+        verdicts = [stability(one).stable for one in self._in_cases(system)] if fits else [False]
+        stable = False if False in verdicts else all(verdicts) or None
+        factor = self._load_factor(pool, float(factors.min()))
+        standing = Standing(name, None if has_targets else stable, bool(stable), factor)
+        if stable and not evaluate:
+            return standing
+        verdict = self._judged(system, 1.0, self.lengths)
+        survives, reason = verdict.met or (False if verdict.missed else None), next(iter(verdict.reasons), None)
+        standing = replace(standing, survives=survives, stable=bool(verdict.parts), reason=reason)
+        if not verdict.parts:
+            return standing
+        figures = Evaluation.of(self.scenario, system, expected(verdict.parts, [case.weight for case in self.cases]))
+        self.warnings += [(f"One fewer in {name}" if name else "", note) for note in figures.warnings]
+        return replace(
+            standing,
+            throughput=figures.throughput,
+            mean_wait=figures.mean_wait,
+            throughput_half_width=getattr(figures.half_widths, "throughput", None),
+            mean_wait_half_width=getattr(figures.half_widths, "mean_wait", None),
+        )

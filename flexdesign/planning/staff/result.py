@@ -1,0 +1,147 @@
+"""The result of `staff`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.result import Result
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.tables import Table, counted, listed, show
+from flexdesign.planning.changes import Change
+
+
+@dataclass(frozen=True, eq=False)
+class HeadCounts:
+    """One figure per pool, and their cost."""
+
+    counts: Ints  # servers at work
+    unrounded_head_counts: Floats  # counts / (1 − shrinkage)
+    head_counts: Ints  # rounded up: the people to employ
+    cost: float  # of the head counts
+    proven_optimal: bool
+    minimal: bool  # the evaluator found that no one server can be removed
+    evaluation: Evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class CaseStaffing(HeadCounts):
+    """The counts that one demand case needs on its own."""
+
+    name: str
+    weight: float
+
+
+@dataclass(frozen=True)
+class OneFewer:
+    """Why a pool cannot spare a server."""
+
+    server: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Staffing(Result, HeadCounts):
+    """The cheapest counts found that meet the targets. `scenario` has these counts and this matrix."""
+
+    scenario: Scenario
+    matrix: Bools
+    current_counts: Ints
+    current_cost: float
+    redesign: bool  # whether links were allowed to change
+    changes: tuple[Change, ...]
+    training_cost: float
+    total_cost: float  # cost × horizon + training_cost
+    one_fewer: tuple[OneFewer, ...]
+    cases: tuple[CaseStaffing, ...]
+    flexible_cost: float | None  # the cases' own costs, averaged by weight
+    evaluations: int
+    seed: int
+    warnings: tuple[str, ...]
+
+    def summary(self) -> list[str]:
+        pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
+        staff = counted(int(self.counts.sum()), "server") + (
+            f" ({listed(pools)})" if pools and len(self.counts) > 1 else ""
+        )
+        lines = [f"Staff {staff}, at a cost of {show(self.cost)}. Today's counts cost {show(self.current_cost)}."]
+        if (self.head_counts != self.counts).any():
+            lines.append(
+                f"After shrinkage that takes {show(self.unrounded_head_counts.sum())} people, "
+                f"or {self.head_counts.sum():,} with each pool rounded up. The cost is theirs."
+            )
+        return [
+            *lines,
+            *self._link_lines(),
+            *self._case_lines(),
+            self._assurance(),
+            f"Method: {self.evaluation.basis}.",
+        ]
+
+    def _link_lines(self) -> list[str]:
+        if self.redesign and not self.changes:
+            return ["Keep today's skills: no training was found that saves more than it costs."]
+        added = [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]
+        dropped = [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]
+        costs = f"for {show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."
+        return [f"Teach {listed(added)}, {costs}"] * bool(added) + [f"Take {listed(dropped)}."] * bool(dropped)
+
+    def _case_lines(self) -> list[str]:
+        if not self.cases:
+            return []
+        where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
+        totals = [int(case.counts.sum()) for case in self.cases]
+        least, most = min(totals), max(totals)
+        needed = f"{least:,} to {most:,} servers" if least < most else counted(most, "server")
+        met = f"These counts meet the targets {where} {counted(len(self.evaluation.cases), 'demand case')}."
+        if self.flexible_cost is None:
+            return [met]
+        return [f"{met} Staffed one by one, the cases need {needed}, at a mean cost of {show(self.flexible_cost)}."]
+
+    def _assurance(self) -> str:
+        if self.proven_optimal:
+            return "This is proven the cheapest, and no one server can be removed."
+        if not self.minimal:
+            return "This meets the targets, but it is not proven the cheapest."
+        noise = " with a margin for noise" if self.evaluation.half_widths else ""
+        return f"No one server can be removed and still meet the targets{noise}. It is not proven the cheapest."
+
+    def tables(self) -> dict[str, Table]:
+        shrinks = any(pool.shrinkage for pool in self.scenario.servers)
+        reasons = {one.server: one.reason for one in self.one_fewer}
+        figures = (self.current_counts, self.counts, self.unrounded_head_counts, self.head_counts)
+        rows: Iterable[list[Any]] = (
+            [pool.name, today, count, count - today]
+            + ([pool.shrinkage, unrounded, heads] if shrinks else [None] * 3)
+            + [heads * pool.cost]
+            for pool, today, count, unrounded, heads in zip(
+                self.scenario.servers, *(array.tolist() for array in figures), strict=True
+            )
+        )
+        columns = ["Pool", "Today", "At work", "Change", "Shrinkage", "Before rounding", "Head count", "Cost"]
+        changes: Iterable[list[Any]] = ([one.action, one.customer_class, one.server, one.cost] for one in self.changes)
+        measures = self.evaluation.tables()
+        return {
+            "counts": Table.of("Head counts", columns, rows, ["Shrinkage"]).without_empty_columns(),
+            "changes": Table.of("Links to change", ["Action", "Class", "Pool", "Cost"], changes),
+            **self._case_tables(shrinks),
+            "one_fewer": Table.of("With one server fewer", ["Pool", "What happens"], reasons.items()),
+            "classes": measures["classes"],
+            "servers": measures["servers"],
+        }
+
+    def _case_tables(self, shrinks: bool) -> dict[str, Table]:
+        def table(title: str, key: str) -> Table:
+            rows: Iterable[list[Any]] = (
+                [case.name, case.weight, *getattr(case, key).tolist(), int(np.sum(getattr(case, key))), case.cost]
+                for case in self.cases
+            )
+            return Table.of(title, ["Case", "Weight", *self.scenario.server_names, "Total", "Cost"], rows, ["Weight"])
+
+        tables = {"case_counts": table("Servers at work in each demand case", "counts")}
+        if shrinks:
+            tables["case_head_counts"] = table("Head counts in each demand case", "head_counts")
+        return tables if self.cases else {}

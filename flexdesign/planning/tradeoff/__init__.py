@@ -1,0 +1,1 @@
+"""How much flexibility is enough?"""

@@ -1,0 +1,196 @@
+"""The trade-off against links round a recommended design: what fewer links would lose, and more would gain.
+
+`tradeoff` starts from nothing and picks its own levels. Here every search starts from the recommended design, so that
+a short one draws a curve that passes through it.
+"""
+
+import logging
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools
+from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError
+from flexdesign.model.system import System
+from flexdesign.model.tables import Cell, Table, counted, listed, show
+from flexdesign.planning.design.result import Design, measure_name, with_interval
+from flexdesign.planning.design.run import problem_of, setup, solve
+from flexdesign.planning.tradeoff.run import Point, Tradeoff
+from flexdesign.reports.content import training_cost
+from flexdesign.search.problem.objectives import is_flat
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget, Meter
+
+log = logging.getLogger(__name__)
+
+# Estimated seconds of search for each point: a floor, a rate for each pair of class and pool, and a ceiling.
+_LEAST_WORK, _WORK_PER_PAIR, _MOST_WORK = 0.5, 0.002, 3.0
+_LAST_START = 60.0  # seconds by the clock, after which no further point is begun
+_EACH_SIDE = 3
+_ROUNDING = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """`recommended` is the design of one of the curve's points, with the curve's measure as its objective."""
+
+    curve: Tradeoff
+    recommended: Design
+    rival: Point | None  # a point that beats the recommended design within the same limits
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return self.curve.warnings
+
+    @property
+    def doubt(self) -> str | None:
+        if self.rival is None:
+            return None
+        return (
+            "The search for the trade-off curve found a better design within the same limits: "
+            f"{self._phrase(self.rival)}. Run the design search for longer before you act on this recommendation."
+        )
+
+    def summary(self) -> list[str]:
+        points = self.curve.points
+        at = next(k for k, point in enumerate(points) if point.design is self.recommended)
+        others = [*points[:at][-1:], *points[at + 1 :][:1], *points[at + 2 :][-1:]]
+        bases = dict.fromkeys(point.design.evaluation.basis for point in points)
+        return [
+            f"The recommended design has {self._phrase(points[at])}.",
+            *[f"The best found is {listed(map(self._brief, others))}."] * bool(others),
+            *["No design with more links was found to do better."] * (at == len(points) - 1),
+            f"Method: {'; '.join(bases)}.",
+        ]
+
+    def _phrase(self, point: Point) -> str:
+        name = measure_name(self.curve.objective_name)
+        return f"{counted(int(point.level), 'link')} and a {name} of {show(_value(point.design))}"
+
+    def _brief(self, point: Point) -> str:
+        return f"{show(_value(point.design))} with {counted(int(point.level), 'link')}"
+
+    def table(self) -> Table:
+        problem = Problem.of(self.recommended.today)
+        rows: list[list[Cell]] = []
+        for point in self.curve.points:
+            design = point.design
+            notes = ["recommended"] * (design is self.recommended)
+            notes += ["beyond the limits"] * (not problem.admits(design.matrix))
+            notes += ["proven best"] * design.proven_optimal
+            cost = training_cost(design) if problem.objective.link_costs.any() else None
+            rows.append([point.level, _value(design), cost, "; ".join(notes) or None])
+        columns = ["Links", measure_name(self.curve.objective_name).capitalize(), "Training cost", "Note"]
+        return Table.of("Points of the curve", columns, rows).without_empty_columns()
+
+
+def _value(design: Design) -> Cell:
+    return with_interval(design.objective, design.objective_half_width)
+
+
+def front_of(design: Design, method: str, precision: float) -> Front:
+    """Points with fewer links keep every limit. Those with more are free of the limits on links and cost."""
+    problem = Problem.of(design.today)
+    if design.objective_name != problem.objective.name:
+        raise MethodError("The design has an objective of your own, which a report cannot call again.")
+    if not problem.free.any():
+        raise MethodError("The scenario leaves no link free to change.")
+    # A count of links, or an objective that every stable design shares, cannot be traded against links.
+    objective = "wait" if design.objective_name == "links" or is_flat(problem) else design.objective_name
+    links, clock = int(design.matrix.sum()), Meter()
+    found: list[Design] = []
+    notes = []
+    for levels in _levels(problem, links):
+        start = design
+        for level in levels:
+            if clock.seconds > _LAST_START:
+                notes.append("To bound the time, the curve has fewer points than usual.")
+                break
+            log.info("Report: the best design with %d links", level)
+            limits = {"max_links": level} if level < links else {"max_links": level, "budget": None}
+            try:
+                start = _search(problem_of(design.today, objective, limits), start, design, method, precision)
+            except InfeasibleError:
+                notes.append(
+                    f"A short search found no design of {counted(level, 'link')} that is stable and on target."
+                )
+                break
+            found.append(start)
+    return front_through(design, found, objective, notes)
+
+
+def _levels(problem: Problem, links: int) -> tuple[list[int], list[int]]:
+    """Numbers of links below and above the design's, the nearest first, in steps that widen."""
+    least = max(int((problem.mean_demand > 0).sum()), int(problem.required.sum()))
+    most = min(int(np.minimum(problem.allowed.sum(axis=0), problem.max_skills).sum()), max(2 * links, links + 6))
+
+    def steps(span: int) -> list[int]:
+        widening = np.ceil(span * (np.arange(1, _EACH_SIDE + 1) / _EACH_SIDE) ** 2).astype(int)
+        return sorted({min(max(int(step), k), span) for k, step in enumerate(widening, 1)}) if span > 0 else []
+
+    return [links - step for step in steps(links - least)], [links + step for step in steps(most - links)]
+
+
+def _search(problem: Problem, last: Design, design: Design, method: str, precision: float) -> Design:
+    work = min(max(_LEAST_WORK, _WORK_PER_PAIR * design.matrix.size), _MOST_WORK)
+    if design.evaluation.half_widths:
+        work = _MOST_WORK  # less would not finish one race
+    system = replace(System.of(last.scenario), source=problem.scenario)
+    start = system.with_matrix(_thinned(last, problem))
+    with setup(problem, method, design.seed, precision, 1, None) as means:
+        try:
+            found = solve(problem, means, Budget(Meter(), "work", work, proof_work=work), [start], explain=False)
+        except InfeasibleError:
+            raise
+        except NoAnswerError:  # interrupted before it had any design
+            raise KeyboardInterrupt from None
+    if found.interrupted:
+        raise KeyboardInterrupt
+    return found
+
+
+def _thinned(design: Design, problem: Problem) -> Bools:
+    """The design's matrix within the problem's limit on links, less those that carry least of their class."""
+    matrix = design.matrix.copy()
+    shares = np.where(matrix & ~problem.required, np.nan_to_num(design.evaluation.served_shares), np.inf)
+    matrix.flat[np.argsort(shares, axis=None, kind="stable")[: max(int(matrix.sum()) - problem.max_links, 0)]] = False
+    return matrix
+
+
+def front_through(design: Design, others: list[Design], objective: str, notes: list[str]) -> Front:
+    """The front of `others` and the design, which is always one of its points.
+
+    A design with more links must beat it by more than noise to be shown, and one with fewer must not seem better by
+    noise alone. One that is really better within the same limits is not hidden: it is the rival.
+    """
+    ours, problem = _measured_in(design, objective), Problem.of(design.today)
+    sign, links = -1 if objective == "wait" else 1, int(design.matrix.sum())
+    points, rivals = [Point(links, ours.objective, None, ours)], []
+    best = -np.inf
+    for other in sorted(others, key=lambda one: (one.matrix.sum(), -sign * one.objective)):
+        point = Point(int(other.matrix.sum()), other.objective, None, other)
+        lead = sign * (other.objective - ours.objective)
+        noise = (other.objective_half_width or 0) + (ours.objective_half_width or 0)
+        better = lead > max(noise, _ROUNDING * abs(ours.objective))
+        wins = point.level < links if design.objective_name == "links" else better
+        rival = wins and bool(problem.admits(other.matrix))
+        fits = lead <= _ROUNDING * abs(ours.objective) if point.level < links else better and point.level > links
+        if (rival or fits) and lead > best:
+            best = lead
+            points.append(point)
+            rivals += [point] * rival
+    points.sort(key=lambda point: (point.level, sign * point.objective))
+    curve = Tradeoff(design.today, "links", objective, tuple(points), design.seed, tuple(dict.fromkeys(notes)))
+    return Front(curve, ours, rivals[-1] if rivals else None)
+
+
+def _measured_in(design: Design, objective: str) -> Design:
+    if objective == design.objective_name:
+        return design
+    evaluation = design.evaluation
+    if evaluation.mean_wait is None:
+        raise MethodError("The curve would be of the mean wait, and the recommended design has none.")
+    width = evaluation.half_widths.mean_wait if evaluation.half_widths else None
+    return replace(
+        design, objective_name="wait", objective=evaluation.mean_wait, objective_half_width=width, proven_optimal=False
+    )

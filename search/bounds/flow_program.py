@@ -1,0 +1,251 @@
+"""The linear program behind the relaxation. PuLP states it once, and HiGHS solves its variants from a warm start."""
+
+import time
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats, ratio
+from flexdesign.search.bounds.screen import Screen
+from flexdesign.search.problem.problem import Problem
+
+# Past this many pairs of a class and a pool, stating and solving the program takes longer than a search.
+MOST_PAIRS = 20_000
+# The solver's tolerances are 10⁻⁷ on a program scaled to 1, so its bounds are raised by this much for each class.
+_SOLVER_MARGIN = 2e-6
+# The solver drops a row with a huge coefficient. Cutting one down to this only loosens its row, so bounds still hold.
+_MOST_USE = 1e6
+# Demand cases are merged or left out until the program has about this many flows.
+_MOST_FLOWS = 1200
+# With so few nodes, these parts of HiGHS double the time and rarely change the design. Old versions ignore them.
+_LEAN = {
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    bound: float  # −inf if the program is infeasible, inf if the solver proved nothing
+    matrix: Bools | None
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    """The limits on the flows of one demand case, or on the mean flows of several."""
+
+    weight: float
+    demand: Floats
+    least: Floats
+    most: Floats
+    link_most: Floats
+    pool_most: Floats
+    total_most: Floats
+    scores: Floats
+
+
+def _blocks(problem: Problem, screen: Screen) -> list[_Block]:
+    """Both ways to shorten the list relax the problem: the mean of feasible flows is feasible for the mean demand,
+    and the worst of some cases is no worse than the worst of all."""
+    queues, limits, (n, m) = screen.queues, screen.limits, problem.system.shape
+    into = queues.served(np.ones((1, n), dtype=bool), np.ones((1, m), dtype=bool))[:, 0, 0]
+    by_pool = np.diagonal(queues.served(queues.live.T, np.eye(m, dtype=bool)), axis1=1, axis2=2)
+    arrays = (queues.demand, limits.least, limits.most, limits.link_most, by_pool, into, limits.weights)
+    order = np.argsort(-queues.demand.sum(axis=1), kind="stable")
+    count = int(np.clip(_MOST_FLOWS // max(queues.live.sum(), 1), 1, len(order)))
+    groups = np.array_split(order, count)
+    if problem.worst_case:
+        groups = list(order[np.linspace(0, len(order) - 1, count).astype(int), None])
+    return [
+        _Block(queues.weights[group].sum(), *(np.average(a[group], 0, queues.weights[group]) for a in arrays))
+        for group in groups
+    ]
+
+
+class FlowProgram:
+    """Variables are each link's switch and the share of its class that it carries, so that all lie in [0, 1]."""
+
+    def __init__(self, problem: Problem, screen: Screen, seed: int, nodes: int, deadline: float) -> None:
+        import pulp
+
+        self.problem, self._screen, self._deadline = problem, screen, deadline
+        self._blocks = _blocks(problem, screen)
+        self._model = model = pulp.LpProblem("relaxation", pulp.LpMinimize)
+        self._switches = {
+            (i, j): model.add_variable(f"r_{i}_{j}", int(problem.required[i, j]), 1)
+            for i, j in np.argwhere(problem.allowed).tolist()
+        }
+        self._load = model.add_variable("load", 0, 1)
+        self._shares: list[dict[tuple[int, int], Any]] = []
+        self._rows: list[tuple[Floats, Any]] = []  # the use of a row by a unit of each flow, and the row
+        self._carries: list[tuple[Any, tuple[int, int], float]] = []
+        self._state_links()
+        for block in self._blocks:
+            self._state_flows(block)
+        self._state_shared_targets()
+        self._state_objective()
+        solver = pulp.HiGHS(msg=False, random_seed=seed % 2**31, mip_max_nodes=nodes, **_LEAN)
+        # PuLP's own solve starts afresh each time, and has no status for a MILP that stops at its node limit.
+        solver.createAndConfigureSolver(model)
+        solver.buildSolverModel(model)
+        self._highs = model.solverModel
+        self._columns = np.array([switch.index for switch in self._switches.values()], dtype=np.int32)
+
+    def _add(self, terms: Any, sense: int, limit: float) -> Any:
+        """A row Σ terms ≤ limit (sense −1) or ≥ limit (sense 1)."""
+        import pulp
+
+        row = pulp.LpConstraint(pulp.LpAffineExpression(list(terms)), sense, rhs=float(limit))
+        self._model.addConstraint(row)
+        return row
+
+    def _state_links(self) -> None:
+        problem, switches = self.problem, self._switches
+        self._add(((switch, 1) for switch in switches.values()), -1, problem.max_links)
+        for j, column in enumerate(problem.allowed.T):
+            self._add(((switches[i, j], 1) for i in np.flatnonzero(column).tolist()), -1, problem.max_skills)
+        for i, fewest in enumerate(self._screen.queues.fewest_links()):
+            self._add(((switches[i, j], 1) for j in np.flatnonzero(self._screen.queues.live[i]).tolist()), 1, fewest)
+        if np.isfinite(problem.budget):
+            unit = problem.budget or problem.objective.link_costs[problem.objective.link_costs > 0].min(initial=1)
+            costs = np.minimum(problem.objective.link_costs / unit, 2)
+            self._add(((switch, costs[link]) for link, switch in switches.items()), -1, problem.budget / unit)
+
+    def _state_flows(self, block: _Block) -> None:
+        system, k = self.problem.system, len(self._shares)
+        carrying = self._screen.queues.live & (block.demand > 0)[:, None]
+        shares = {(i, j): self._model.add_variable(f"p_{k}_{i}_{j}", 0, 1) for i, j in np.argwhere(carrying).tolist()}
+        self._shares.append(shares)
+
+        def limit(use: Floats, sense: int, amount: float, *more: tuple[Any, float]) -> None:
+            use = np.minimum(use, ratio(_MOST_USE, block.demand[:, None], 0.0))
+            terms = [(shares[i, j], use[i, j] * block.demand[i]) for i, j in np.argwhere(carrying & (use > 0)).tolist()]
+            self._rows.append((use, self._add([*terms, *more], sense, amount)))
+
+        for (i, j), share in shares.items():
+            most = block.link_most[i, j] / block.demand[i]
+            self._carries.append((self._add([(share, 1), (self._switches[i, j], -most)], -1, 0), (i, j), most))
+        for i in np.flatnonzero(block.demand).tolist():
+            use = np.broadcast_to((np.arange(len(carrying)) == i)[:, None] / block.demand[i], carrying.shape)
+            limit(use, -1, block.most[i] / block.demand[i])
+            limit(use, 1, block.least[i] / block.demand[i])
+        for j in np.flatnonzero(carrying.any(axis=0)).tolist():
+            column = np.broadcast_to(np.arange(carrying.shape[1]) == j, carrying.shape)
+            limit(column / system.rates / system.counts[j], -1, 0, (self._load, -1))
+            limit(column / block.pool_most[j], -1, 1)
+        limit(ratio(carrying, block.total_most, 0.0), -1, 1)
+
+    def _state_shared_targets(self) -> None:
+        """Under expected demand, the share of a class that is served counts over all the cases together."""
+        needed, mean = self._screen.queues.needed_shares, self.problem.mean_demand
+        for i in np.flatnonzero(needed * mean * (not self.problem.worst_case)):
+            terms = [
+                (share, block.weight * block.demand[i] / mean[i])
+                for block, shares in zip(self._blocks, self._shares, strict=True)
+                for (own, _), share in shares.items()
+                if own == i
+            ]
+            self._add(terms, 1, needed[i])
+
+    def _state_objective(self) -> None:
+        """Minimise minus the score. The mean wait is not linear, so the program then looks for the lightest load."""
+        import pulp
+
+        problem, link_weights = self.problem, self.problem.objective.link_weights
+        gains = [block.scores * block.demand[:, None] * self._screen.queues.live for block in self._blocks]
+        self._unit = max(np.abs(gains).max(), (link_weights * problem.allowed).max()) or 1.0
+        earned = [
+            [(share, gain[link] / self._unit) for link, share in shares.items()]
+            for gain, shares in zip(gains, self._shares, strict=True)
+        ]
+        terms = [(switch, link_weights[link] / self._unit) for link, switch in self._switches.items()]
+        if problem.worst_case:
+            worst = self._model.add_variable("worst")
+            for own in earned:
+                self._add([*own, (worst, -1)], 1, 0)
+            terms.append((worst, -1))
+        else:
+            terms += [(x, -b.weight * gain) for b, own in zip(self._blocks, earned, strict=True) for x, gain in own]
+        self._model.setObjective(pulp.LpAffineExpression([*terms, (self._load, problem.objective.name == "wait")]))
+
+    def solve(self, whole: Bools | None = None, rough: bool = False) -> Solution:
+        """The LP, or the MILP over the links in `whole`. A `rough` MILP stops within 2% of its bound."""
+        import highspy
+
+        problem, highs, count = self.problem, self._highs, len(self._columns)
+        upper = (problem.allowed if whole is None else whole | problem.required)[problem.allowed]
+        highs.changeColsBounds(count, self._columns, problem.required[problem.allowed] * 1.0, upper * 1.0)
+        highs.changeColsIntegrality(count, self._columns, np.full(count, whole is not None, dtype=np.uint8))
+        highs.setOptionValue("mip_rel_gap", 0.02 if rough else 1e-4)
+        status = self._run()
+        if status == highspy.HighsModelStatus.kInfeasible:
+            return Solution(-np.inf, None)
+        info = highs.getInfo()
+        solved = status == highspy.HighsModelStatus.kOptimal
+        least = info.objective_function_value if solved else -np.inf
+        if whole is not None:
+            stopped = status in (highspy.HighsModelStatus.kSolutionLimit, highspy.HighsModelStatus.kTimeLimit)
+            least = info.mip_dual_bound if solved or stopped else -np.inf
+        bound = (_SOLVER_MARGIN * len(problem.allowed) - least) * self._unit
+        found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
+        return Solution(np.inf if problem.objective.name == "wait" else bound, self._matrix() if found else None)
+
+    def _run(self) -> Any:
+        left = max(self._deadline - time.monotonic(), 0.0)
+        # HiGHS counts an LP's limit from its first solve, and a MILP's from the start of that MILP.
+        is_linear = not any(map(int, self._highs.getLp().integrality_))
+        self._highs.setOptionValue("time_limit", left + self._highs.getRunTime() * is_linear)
+        self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _matrix(self) -> Bools:
+        """The links that carry anyone, or that a class needs in order to have its fewest links."""
+        values, problem = np.array(self._highs.getSolution().col_value), self.problem
+        matrix, switched = problem.required.copy(), np.zeros(problem.allowed.shape)
+        switched[problem.allowed] = values[self._columns]
+        for shares in self._shares:
+            for link, share in shares.items():
+                matrix[link] |= values[share.index] > 1e-6
+        unserved = np.flatnonzero((self._screen.queues.fewest_links() > 0) & ~matrix.any(axis=1))
+        matrix[unserved, switched[unserved].argmax(axis=1)] = True
+        return matrix
+
+    def prices(self) -> Floats:
+        """After an LP: the score of a unit of flow on each link, less what it takes from its class and its pool."""
+        duals = np.array(self._highs.getSolution().row_dual)
+        total = sum(block.weight for block in self._blocks)
+        prices = np.sum([block.scores * block.weight / total for block in self._blocks], axis=0)
+        if self._highs.getSolution().dual_valid:
+            for use, row in self._rows:
+                prices = prices + duals[row.index] * self._unit * use
+        return np.where(self._screen.queues.live, prices, 0.0)
+
+    def least_load(self) -> float:
+        """The least share of its time that the busiest pool must work, by the LP."""
+        highs, load = self._highs, self._load.index
+        costs = np.array(highs.getLp().col_cost_)
+        every = np.arange(len(costs), dtype=np.int32)
+        highs.changeColsCost(len(costs), every, (every == load) * 1.0)
+        found = self.solve().matrix is not None
+        least = highs.getSolution().col_value[load] if found else 1.0
+        highs.changeColsCost(len(costs), every, costs)
+        return float(least)
+
+    def try_harder(self) -> None:
+        """Switch on the solver's dearer heuristics."""
+        for option in _LEAN:
+            if option.startswith("mip_heuristic"):
+                self._highs.setOptionValue(option, True)
+
+    def derate(self, load: float, link_share: float) -> None:
+        """Let each pool work this share of its time, and each link of a class with a choice carry this share of it."""
+        self._highs.changeColBounds(self._load.index, 0, load)
+        choice = self._screen.queues.live.sum(axis=1) > 1
+        for row, link, most in self._carries:
+            carried = min(most, link_share) if choice[link[0]] else most
+            self._highs.changeCoeff(row.index, self._switches[link].index, -carried)

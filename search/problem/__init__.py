@@ -1,0 +1,1 @@
+"""What a plan is, which plans are admissible, and their neighbours."""

@@ -1,0 +1,101 @@
+"""The designs next to a design: in its links, in its ranks, and in its policy."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.parts import Policy
+from flexdesign.model.policies import NAMED_POLICIES, dense_ranks
+from flexdesign.model.system import Designs, System
+from flexdesign.search.problem.problem import Problem
+
+_MOST_CELLS = 2**24
+
+
+def flips(matrix: Bools, where: Bools) -> Bools:
+    """One copy of the matrix for each cell in `where`, in row order, with that cell switched."""
+    rows, columns = np.nonzero(where)
+    copies = np.repeat(matrix[None], len(rows), axis=0)
+    copies[np.arange(len(rows)), rows, columns] ^= True
+    return copies
+
+
+def link_neighbours(problem: Problem, matrix: Bools) -> Bools:
+    """The admissible matrices one move away: an add, a drop, a swap (a rewire, if it keeps one end), or a trade."""
+    added, dropped = flips(matrix, problem.free & ~matrix), flips(matrix, problem.free & matrix)
+    # Past this size one step would take more memory than a search has time to use, so swaps are thinned evenly.
+    every = max(1, len(added) * len(dropped) * matrix.size // _MOST_CELLS)
+    swapped = (dropped[:, None] | (added[::every] ^ matrix)[None]).reshape(-1, *matrix.shape)
+    found = np.concatenate([added, dropped, swapped, trades(matrix)])
+    return found[problem.admits(found)]
+
+
+def trades(matrix: Bools) -> Bools:
+    """The matrices in which two classes, or two pools, have traded all their links."""
+    return np.concatenate([_row_trades(matrix), _row_trades(matrix.T).transpose(0, 2, 1)])
+
+
+def _row_trades(matrix: Bools) -> Bools:
+    one, other = np.nonzero(np.triu((matrix[:, None] != matrix).any(axis=2)))
+    traded, each = np.repeat(matrix[None], len(one), axis=0), np.arange(len(one))
+    traded[each, one], traded[each, other] = matrix[other], matrix[one]
+    return traded
+
+
+def with_free_ranks(system: System) -> System:
+    """The same design with ranks of its own: whole numbers on every pair, no longer tied to a named rule."""
+    everywhere = np.ones(system.shape, dtype=bool)
+    return replace(
+        system,
+        route_ranks=dense_ranks(system.route_ranks, everywhere, axis=1).astype(float),
+        pick_ranks=dense_ranks(system.pick_ranks, everywhere, axis=0).astype(float),
+        named_policy=None,
+    )
+
+
+def rank_neighbours(system: System) -> Designs:
+    """The designs in which one link has moved before, level with or after another of its class or pool."""
+    free = with_free_ranks(system)
+    routes = list(_reranked(free.route_ranks, free.matrix)) if system.route == "priority" else []
+    waits = free.matrix & (system.rooms > 0)[:, None]
+    picks = [grid.T for grid in _reranked(free.pick_ranks.T, waits.T)] if system.pick == "priority" else []
+    shape = (len(routes) + len(picks), *system.shape)
+    return Designs(
+        np.broadcast_to(free.matrix, shape).copy(),
+        np.array(routes + [free.route_ranks] * len(picks)).reshape(shape),
+        np.array([free.pick_ranks] * len(routes) + picks).reshape(shape),
+    )
+
+
+def _reranked(ranks: Floats, matrix: Bools) -> Iterator[Floats]:
+    for i, j in np.argwhere(matrix):
+        others = np.delete(ranks[i], j)[np.delete(matrix[i], j)]
+        for rank in np.unique(others[:, None] + np.array([-0.5, 0, 0.5])):
+            moved = ranks.copy()
+            moved[i, j] = rank
+            yield moved
+
+
+def named_policies(system: System) -> list[System]:
+    return [system.with_policy(Policy.model_validate({"name": name})) for name in NAMED_POLICIES]
+
+
+def policy_variants(problem: Problem, system: System) -> list[System]:
+    """These links under H1 to H4, and under each sensible pairing of a route and a pick."""
+    tied, earned = np.zeros(system.shape), problem.objective.flow_weights(problem.mean_demand)
+    by_load = named_policies(system)[1]
+    routes = [("longest-idle", tied), ("priority", by_load.route_ranks), ("priority", -system.rates)]
+    picks = [("fcfs", tied), ("longest-queue", tied)]
+    if np.ptp(earned) > 0:
+        routes.append(("priority", -earned))
+        picks.append(("priority", -earned * system.rates))
+    routes += [("priority", system.route_ranks)] * (system.route == "priority")
+    picks += [("priority", system.pick_ranks)] * (system.pick == "priority")
+    paired = (
+        replace(system, route=route, route_ranks=route_ranks, pick=pick, pick_ranks=pick_ranks, named_policy=None)  # type: ignore[arg-type]
+        for (route, route_ranks), (pick, pick_ranks) in product(routes, picks)
+    )
+    return [*named_policies(system), *paired, problem.system.with_matrix(system.matrix)]

@@ -1,0 +1,1 @@
+"""Ways to propose plans. `strategy.py` has their one interface."""
