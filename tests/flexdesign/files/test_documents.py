@@ -6,7 +6,7 @@ import unicodedata
 import pytest
 
 from flexdesign.files.loading import load
-from tests.flexdesign.scenario_files import refusal
+from tests.flexdesign.files.scenario_files import refusal
 
 TOML = """name = "{name}"
 [[classes]]

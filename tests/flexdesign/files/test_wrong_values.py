@@ -12,7 +12,7 @@ from flexdesign.files import layout
 from flexdesign.files.loading import load
 from flexdesign.model.errors import InputError
 from flexdesign.model.scenario import Scenario
-from tests.flexdesign.scenario_files import as_folder, as_workbook
+from tests.flexdesign.files.scenario_files import as_folder, as_workbook
 from tests.flexdesign.scenario_keys import BASE, KEYS, with_value
 
 # A key takes at most the right kind of these, and text keys take any word or number.

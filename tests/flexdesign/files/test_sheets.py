@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from flexdesign.files.loading import load
 from flexdesign.model.errors import InputError
-from tests.flexdesign.scenario_files import DESK, SHEETS, as_folder, as_workbook, refusal, sheets
+from tests.flexdesign.files.scenario_files import DESK, SHEETS, as_folder, as_workbook, refusal, sheets
 
 both_formats = pytest.mark.parametrize("write", [as_folder, as_workbook])
 POOLS = [None, "Team A", "Team B"]

@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 
 from flexdesign.model import limits
-from tests.flexdesign.scenario_files import as_folder, as_workbook, sheets
+from tests.flexdesign.files.scenario_files import as_folder, as_workbook, sheets
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory holds on Linux only")
 

@@ -18,7 +18,7 @@ from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.spelling import folded
 from flexdesign.model.scenario import Scenario
-from tests.flexdesign.scenario_files import DESK
+from tests.flexdesign.files.scenario_files import DESK
 from tests.support import case_names, case_scenario
 
 SUFFIXES = [".toml", ".json", ".xlsx", ""]
