@@ -1,32 +1,28 @@
 """What one would do without this search: plain Optuna, the LP's design, or the best chain. Each returns a score."""
 
 import time
+from collections.abc import Callable
 
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.search.bounds.relaxation import relax
-from flexdesign.search.breeding import quiet_optuna
 from flexdesign.search.problem.layouts import chains_with, named_layouts
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.budget import Meter
 from flexdesign.search.scoring.candidate import MISS, SCORE
-from flexdesign.search.scoring.incumbents import Board
-from flexdesign.search.scoring.scorer import Judge
-from flexdesign.search.scoring.workers import Crew
+from flexdesign.search.scoring.models import batch_model
+from flexdesign.search.study import quiet_optuna
 
 
-def _judge(problem: Problem) -> Judge:
-    return Judge(problem, "auto", Board(problem, Meter()), Crew())
-
-
-def _verdicts(judge: Judge, matrices: Bools) -> Floats:
-    return judge.evaluate(judge.problem.system, judge.problem.system.designs(matrices))
+def _scoring(problem: Problem) -> Callable[[Bools], Floats]:
+    """The compiled evaluator alone, without the search's screen or memory."""
+    model = batch_model(problem, "auto", problem.system)
+    return lambda matrices: model.scores(problem.system.designs(matrices))[0]
 
 
 def _best(problem: Problem, matrices: Bools) -> float:
     matrices = matrices[problem.admits(matrices)]
-    found = _verdicts(_judge(problem), matrices) if len(matrices) else np.zeros((0, 3))
+    found = _scoring(problem)(matrices) if len(matrices) else np.zeros((0, 3))
     return found[found[:, MISS] == 0, SCORE].max(initial=-np.inf)
 
 
@@ -45,8 +41,8 @@ def plain_optuna(problem: Problem, seconds: float, seed: int) -> float:
     """NSGA-II on one bit per link, with the limits and targets as constraints, on the same compiled evaluator."""
     import optuna
 
-    judge, shape, best = _judge(problem), problem.system.shape, -np.inf
-    _verdicts(judge, problem.allowed[None])
+    scores, shape, best = _scoring(problem), problem.system.shape, -np.inf
+    scores(problem.allowed[None])
     bits = {str(k): optuna.distributions.CategoricalDistribution([False, True]) for k in range(np.prod(shape))}
     with quiet_optuna():
         study = optuna.create_study(direction="maximize", sampler=optuna.samplers.NSGAIISampler(seed=seed))
@@ -55,7 +51,7 @@ def plain_optuna(problem: Problem, seconds: float, seed: int) -> float:
             trial = study.ask(bits)
             matrix = np.array([trial.params[name] for name in bits]).reshape(shape)
             excess = max(matrix.sum() - problem.max_links, 0) + np.maximum(matrix.sum(0) - problem.max_skills, 0).sum()
-            score, miss, _ = _verdicts(judge, matrix[None])[0]
+            score, miss, _ = scores(matrix[None])[0]
             trial.set_constraint("limits", float(excess))
             trial.set_constraint("targets", min(miss, 100.0))
             study.tell(trial, max(score, -1e9))

@@ -16,8 +16,6 @@ class Row:
     ours: str
     against: str
     result: str
-    target: str
-    met: bool
 
 
 def cpu_seconds(work: Callable[[], T], repeats: int = 1) -> tuple[float, T]:

@@ -1,4 +1,4 @@
-"""The search's quality: python -m benchmarks.quality gaps|stages|optuna|cases|large|record [SECONDS]
+"""The search's quality: python -m benchmarks.quality gaps|stages|cases|large|record [SECONDS]
 
 Every run has one core and a limit in wall time, so use a quiet machine. Runs go side by side on its cores.
 """
@@ -7,7 +7,6 @@ import json
 import resource
 import sys
 import time
-from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,13 +17,16 @@ import flexdesign as fd
 from benchmarks import baselines
 from benchmarks.harness import print_table
 from benchmarks.instances import NAMES, instance, large
+from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.tables import show
-from flexdesign.planning.design.run import setup, solve
+from flexdesign.planning.design.run import best_design
 from flexdesign.search import pipeline
+from flexdesign.search.problem import layouts
 from flexdesign.search.problem.layouts import chains_with
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.workers import Crew
+from flexdesign.search.scoring.workers import Means
+from flexdesign.search.strategies import strategy
 
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
 CASES = Path(__file__).parents[1] / "tests" / "cases"
@@ -34,14 +36,17 @@ STAGES = ("milp", "descent", "annealing", "proof")
 
 def search(name: str, seconds: float, seed: int, skip: tuple[str, ...] = ()) -> tuple[float, bool]:
     """The score reached, and whether it is proven."""
-    problem = Problem.of(instance(name))
-    with setup(problem, "auto", seed, 0.01, 1, None) as means:
+    problem, means = Problem.of(instance(name)), Means(settings=Settings(seed=seed))
+
+    def first_designs(problem: Problem, from_milp: np.ndarray) -> np.ndarray:
+        return layouts.first_designs(problem, from_milp[: 0 if "milp" in skip else None])
+
+    steps = [step for step in pipeline.LINKS if step.name not in skip]
+    with patch.object(pipeline, "LINKS", steps), patch.object(strategy, "first_designs", first_designs):
         # A first short run loads the compiled kernels, as the baselines do before their clock starts.
-        for budget in (Budget.of(None, 20, 0), None):
+        for limits in (None, 20), (seconds, None):
             try:
-                found = solve(
-                    problem, means, budget or Budget.of(seconds, None, 0), explain=False, skip=frozenset(skip)
-                )
+                found = best_design(problem, means, Budget.of(*limits, 0), explain=False)
             except fd.InfeasibleError:
                 found = None
     return (problem.objective.sign * found.objective, found.proven_optimal) if found else (-np.inf, False)
@@ -83,38 +88,13 @@ def gaps(seconds: float = 5) -> None:
 
 
 def stages(seconds: float = 2) -> None:
-    variants = {"whole pipeline": (), "first designs alone": (*STAGES[1:], "optuna")} | {
-        f"without {one}": (one,) for one in STAGES
-    }
+    variants = {"whole pipeline": (), "first designs alone": STAGES[1:]} | {f"without {one}": (one,) for one in STAGES}
     rows = []
     for label, skip in variants.items():
         found = _each(search, NAMES, *([value] * len(NAMES) for value in (seconds, SEEDS[0], skip)))
         all_gaps = [_gap(name, score) for name, (score, _) in zip(NAMES, found, strict=True)]
         rows.append([label, _cell(all_gaps), sum(gap < 1e-8 for gap in all_gaps), sum(proven for _, proven in found)])
     print_table(["Pipeline", "Mean gap", f"Best known reached, of {len(NAMES)}", "Proofs"], rows)
-
-
-def _with_and_without_optuna(name: str, open_policy: bool, evaluations: int, seed: int) -> float:
-    """The relative lead of a search that has the Optuna stage, even where it would be left out."""
-    problem, floors = Problem.of(instance(name).replace(policy=None) if open_policy else instance(name)), []
-    for skip in (frozenset(), frozenset({"optuna"})):
-        run = pipeline.Search(problem, "auto", Budget.of(None, evaluations, 0), Crew(), seed, skip=skip)
-        with patch.object(pipeline, "_WORTH_OPTUNA", 0):
-            run.run()
-        floors.append(run.board.floor)
-    return floors[0] / abs(floors[1]) - np.sign(floors[1]) if np.isfinite(floors).all() else 0.0
-
-
-def optuna_stage() -> None:
-    """At equal evaluations, which does not even charge Optuna for its own time."""
-    rows = []
-    for open_policy, evaluations in product((False, True), (300, 3000)):
-        names = [name for name in NAMES if not open_policy or name.startswith(("throughput", "payoff-rate"))]
-        runs = [(name, open_policy, evaluations, seed) for name in names for seed in SEEDS]
-        leads = np.array(_each(_with_and_without_optuna, *zip(*runs, strict=True)))
-        counts = (leads > 1e-9).sum(), (leads < -1e-9).sum(), (np.abs(leads) <= 1e-9).sum()
-        rows.append(["links and ranks" if open_policy else "links", evaluations, *counts, f"{leads.mean():+.3%}"])
-    print_table(["Searching", "Evaluations", "Better with Optuna", "Worse", "The same", "Mean lead"], rows)
 
 
 def _case_value(name: str, seconds: float, seed: int) -> float:
@@ -171,5 +151,5 @@ def record(seconds: float = 15) -> None:
 
 
 if __name__ == "__main__":
-    tables = {"gaps": gaps, "stages": stages, "optuna": optuna_stage, "cases": cases, "large": size, "record": record}
+    tables = {"gaps": gaps, "stages": stages, "cases": cases, "large": size, "record": record}
     tables[sys.argv[1]](*map(float, sys.argv[2:3]))

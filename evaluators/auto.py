@@ -8,9 +8,9 @@ import numpy as np
 from flexdesign.evaluators.own import OwnEvaluator, OwnModel
 from flexdesign.evaluators.protocol import SCALING_METHODS, Evaluator, Settings
 from flexdesign.evaluators.stability.verdict import stability
-from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, require_choice
-from flexdesign.model.measures import Measures, merge
+from flexdesign.model.measures import Measures, joined
+from flexdesign.model.notes import Note
 from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System
 
@@ -91,7 +91,7 @@ def _as_exact_as_affordable(system: System, settings: Settings) -> Measures:
     return replace(simulated, warnings=(_why_simulated(system, needs), *simulated.warnings))
 
 
-def _why_simulated(system: System, needs: frozenset[str]) -> str:
+def _why_simulated(system: System, needs: frozenset[str]) -> Note:
     """Names the exact method that comes nearest, and what keeps it out."""
     rooms = system.rooms[system.arrival_rates > 0]
     endless = system.persistent_rates.any()
@@ -99,7 +99,7 @@ def _why_simulated(system: System, needs: frozenset[str]) -> str:
         "fcfs" if endless else "loss" if not rooms.any() and system.route == "longest-idle" else "ctmc"
     )
     reason = _obstacle(nearest, system, needs) or f"it would take about {nearest.cost(system).seconds:.2g} s"
-    return f'Simulated, because no exact method fits. The nearest is "{nearest.name}", but {reason}.'
+    return Note("simulated", f'Simulated, because no exact method fits. The nearest is "{nearest.name}", but {reason}.')
 
 
 def _exact_in_parts(system: System, needs: frozenset[str], settings: Settings) -> Measures | None:
@@ -113,11 +113,4 @@ def _exact_in_parts(system: System, needs: frozenset[str], settings: Settings) -
         if not (evaluator := cheapest_exact(part, needs, settings.affordable / len(groups))):
             return None
         chosen.append((evaluator, part))
-
-    def join(key: str, arrays: list[Floats]) -> Floats:
-        whole = np.zeros(system.shape if key == "flows" else system.shape[0])
-        for (classes, pools), array in zip(groups, arrays, strict=True):
-            whole[np.ix_(classes, pools) if key == "flows" else classes] = array
-        return whole
-
-    return merge([evaluator.measure(part, settings) for evaluator, part in chosen], join)
+    return joined([evaluator.measure(part, settings) for evaluator, part in chosen], groups, system.shape)

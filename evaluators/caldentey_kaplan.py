@@ -20,6 +20,7 @@ from flexdesign.evaluators.heavy_traffic.split import Block
 from flexdesign.evaluators.protocol import Cost, Settings, measure_or_nan
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.measures import Measures, stack
+from flexdesign.model.notes import Note
 from flexdesign.model.stability import LOAD_ROUNDING
 from flexdesign.model.system import Designs, System
 from flexdesign.model.tables import listed, show
@@ -71,16 +72,19 @@ class CaldenteyKaplan:
         return stack([void if (measures.flows < 0).any() else measures for measures in each])
 
 
-def _negative_flows(system: System, flows: Floats, pools_completely: bool) -> list[str]:
+def _negative_flows(system: System, flows: Floats, pools_completely: bool) -> list[Note]:
     pairs = [f"{system.class_names[i]} on {system.pool_names[j]}" for i, j in np.argwhere(flows < 0)]
     cause = "" if pools_completely else " It assumes that the system pools at load 1, and this one does not."
-    warning = f'Equation (16) gives a negative flow for {listed(pairs)}.{cause} Use the method "heavy-traffic".'
+    warning = Note(
+        "negative-flow",
+        f'Equation (16) gives a negative flow for {listed(pairs)}.{cause} Use the method "heavy-traffic".',
+    )
     return [warning] if pairs else []
 
 
 def _waits(
     system: System, parts: Sequence[Block[float]], blocks: Sequence[Block[float]], matching: Floats
-) -> tuple[Floats, list[str]]:
+) -> tuple[Floats, list[Note]]:
     """Equation (23) at the real load, less the time in service that it includes."""
     waits, notes = np.zeros(system.shape[0]), []
     for part in parts:
@@ -88,17 +92,19 @@ def _waits(
         names, load = listed(system.class_names[i] for i in part.classes), part.level
         if len(within) > 1 or load * (1 + LOAD_ROUNDING) >= 1:
             waits[part.classes] = np.nan
-            notes.append(f"No waits are given for {names}: (22) and (23) need pooling and a real load below 1.")
+            text = f"No waits are given for {names}: (22) and (23) need pooling and a real load below 1."
+            notes.append(Note("no-waits", text))
             continue
         present = (1 + load) / (2 * (1 - load))
         stay = present / system.arrival_rates[part.classes].sum()
         queued = stay - (matching / system.rates)[part.classes].sum(axis=1)
         waits[part.classes] = np.where(queued >= 0, queued, np.nan)
-        notes.append(
+        text = (
             f"At the real load, (22) and (23) put {show(present)} customers of {names} in the system, for "
             f"{show(stay)} each, service included. Queues and waits leave service out"
             + (", and are not given where that leaves less than 0." if (queued < 0).any() else ".")
         )
+        notes.append(Note("stay", text))
     return waits, notes
 
 

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.protocol import SCALING_METHODS, Settings
 from flexdesign.model.demand import Demand, demands, expected
-from flexdesign.model.errors import InputError, UnstableError
+from flexdesign.model.errors import InputError, MethodError, UnstableError
 from flexdesign.model.goals import Objective, overall_wait
 from flexdesign.model.measures import Measures
+from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import CaseEvaluation, Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -37,6 +38,11 @@ def checked_settings(seed: int, precision: float, workers: int) -> Settings:
     if workers < 1:
         raise InputError(f"workers must be 1 or more, not {workers}.")
     return Settings(seed=seed, precision=precision, workers=workers)
+
+
+def require_real_load(method: auto.Method, question: str) -> None:
+    if method in SCALING_METHODS:
+        raise MethodError(f'The method "{method}" rescales the demand, and {question} depends on the real load.')
 
 
 def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, settings: Settings) -> list[Measures]:
@@ -82,7 +88,10 @@ def _combined(scenario: Scenario, system: System, parts: Sequence[Measures]) -> 
     quietest = min(cases, key=lambda case: case.arrival_rates.sum())
     if objective.name in ("throughput", "payoff-rate", "profit") and worst.name == quietest.name and len(cases) > 1:
         warnings += (
-            f"The worst case for {objective.name} is {worst.name}, which has the least demand. To guard against busy "
-            'cases, use the objective "payoff" or "wait", or set targets, which must hold in every case.',
+            Note(
+                "quiet-worst-case",
+                f"The worst case for {objective.name} is {worst.name}, which has the least demand. To guard against "
+                'busy cases, use the objective "payoff" or "wait", or set targets, which must hold in every case.',
+            ),
         )
     return replace(worst.evaluation, cases=each, worst_case=worst.name, warnings=warnings)

@@ -7,12 +7,16 @@ from flexdesign.evaluators.fcfs.evaluator import Pools
 from flexdesign.evaluators.protocol import Cost, Settings
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.measures import Measures
+from flexdesign.model.notes import Note
 from flexdesign.model.stability import require_stable
 from flexdesign.model.system import System
 
 # The mean number of busy servers at which longest-idle routing is solved. The shares are this close to their limit.
 _BUSY = 1e-12
-_WARNING = "These shares hold as demand falls to 0. The flows apply them to the real demand, whatever the capacity."
+_WARNING = Note(
+    "light-traffic",
+    "These shares hold as demand falls to 0. The flows apply them to the real demand, whatever the capacity.",
+)
 
 
 class LightTraffic:

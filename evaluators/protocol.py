@@ -10,6 +10,7 @@ from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import CLASS_MEASURES, Measures, stack
+from flexdesign.model.notes import Note
 from flexdesign.model.system import Designs, System
 
 ALL_MEASURES = frozenset(CLASS_MEASURES)
@@ -93,7 +94,7 @@ def measure_or_nan(evaluator: Evaluator, system: System, settings: Settings) -> 
     """The measures of one design, all NaN unless it is called stable and the method fits it (else with a warning)."""
     nothing = np.full(system.shape, np.nan)
     if evaluator.misfit(system):
-        skipped = f'Designs that the method "{evaluator.name}" does not fit were passed over.'
+        skipped = Note("passed-over", f'Designs that the method "{evaluator.name}" does not fit were passed over.')
         return Measures.of(evaluator.name, False, system.arrival_rates, nothing, [skipped])
     with suppress(UnstableError):
         if evaluator.name in SCALING_METHODS or stability(system).stable:

@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from flexdesign.model.families import chain, dedicated, pooled
     from flexdesign.model.results.evaluation import Evaluation
     from flexdesign.model.scenario import Scenario
-    from flexdesign.planning.check.run import Check, check
+    from flexdesign.planning.check.result import Check
+    from flexdesign.planning.check.run import check
     from flexdesign.planning.compare.result import Comparison
     from flexdesign.planning.compare.run import compare
     from flexdesign.planning.design.result import Design
@@ -33,7 +34,8 @@ if TYPE_CHECKING:
     from flexdesign.planning.resilience.run import resilience
     from flexdesign.planning.staff.result import Staffing
     from flexdesign.planning.staff.run import staff
-    from flexdesign.planning.tradeoff.run import Tradeoff, tradeoff
+    from flexdesign.planning.tradeoff.result import Tradeoff
+    from flexdesign.planning.tradeoff.run import tradeoff
     from flexdesign.reports.export import export
     from flexdesign.reports.html import report
 
@@ -83,7 +85,8 @@ _HOMES = {
     "model.scenario": ("Scenario",),
     "reports.export": ("export",),
     "reports.html": ("report",),
-    "planning.check.run": ("Check", "check"),
+    "planning.check.result": ("Check",),
+    "planning.check.run": ("check",),
     "planning.compare.run": ("compare",),
     "planning.compare.result": ("Comparison",),
     "planning.design.run": ("design",),
@@ -92,7 +95,8 @@ _HOMES = {
     "planning.resilience.result": ("Resilience",),
     "planning.staff.run": ("staff",),
     "planning.staff.result": ("Staffing",),
-    "planning.tradeoff.run": ("Tradeoff", "tradeoff"),
+    "planning.tradeoff.result": ("Tradeoff",),
+    "planning.tradeoff.run": ("tradeoff",),
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names}
 

@@ -5,6 +5,8 @@ import json
 import logging
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -15,7 +17,6 @@ import numpy as np
 from flexdesign.model.errors import InputError
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
-from flexdesign.search.breeding import quiet_optuna
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import Candidate
 
@@ -28,8 +29,20 @@ _NAME = "flexdesign"
 _STALE_LOCK = 3
 
 
+@contextmanager
+def quiet_optuna() -> Iterator[None]:
+    import optuna
+
+    level = optuna.logging.get_verbosity()
+    optuna.logging.set_verbosity(optuna.logging.ERROR)
+    try:
+        yield
+    finally:
+        optuna.logging.set_verbosity(level)
+
+
 class Study:
-    """Each trial is a design that was the best so far. Its user attributes hold the links, policy and ranks."""
+    """Each trial is a plan that was the best so far. Its user attributes hold the links, policy, ranks and counts."""
 
     def __init__(self, storage: Any, problem: Problem) -> None:
         """`storage` is a journal file's path, a database URL, or an Optuna storage."""
@@ -57,19 +70,19 @@ class Study:
                 text = text.replace(password, "***").replace(unquote(password), "***")
         return text
 
-    def designs(self) -> list[System]:
-        """The designs on record, oldest first."""
+    def plans(self) -> list[System]:
+        """The plans on record, oldest first."""
         today = self.problem.system
         found = []
         for trial in self._study.get_trials(deepcopy=False):
             stored = trial.user_attrs
-            system = today
+            system = today.with_counts(stored["counts"]) if self.problem.payroll else today
             if self.problem.optimize_policy:
                 ranks: dict[str, Any] = {
                     key: np.array(stored[key], dtype=float) for key in ("route_ranks", "pick_ranks")
                 }
                 system = replace(
-                    today, route=stored["route"], pick=stored["pick"], named_policy=stored["name"], **ranks
+                    system, route=stored["route"], pick=stored["pick"], named_policy=stored["name"], **ranks
                 )
             found.append(system.with_matrix(np.array(stored["matrix"], dtype=bool)))
         return found
@@ -80,22 +93,23 @@ class Study:
 
         if self.failure:
             return
-        system = candidate.system
+        system = candidate.plan
         route, pick = link_ranks(system)
         stored = {
             "matrix": system.matrix.astype(int).tolist(),
+            "counts": system.counts.tolist(),
             "route": system.route,
             "pick": system.pick,
             "name": system.named_policy,
             "route_ranks": route.tolist(),
             "pick_ranks": pick.tolist(),
         }
-        value = candidate.score if candidate.feasible else -np.inf
+        value = candidate.score if candidate.met else -np.inf
         try:
             self._study.add_trial(optuna.trial.create_trial(value=value, user_attrs=stored))
         except Exception as error:
             cause = self._without_password(str(error).partition("\n")[0])
-            self.failure = f"The {self._where} could not be written ({cause}), so it lacks the later designs."
+            self.failure = f"The {self._where} could not be written ({cause}), so it lacks the later plans."
             log.warning("%s The search goes on.", self.failure)
 
     def _opened(self, storage: Any) -> Any:

@@ -70,7 +70,7 @@ def test_staff_meets_a_target_that_needs_no_link():
     scenario = fd.Scenario.from_arrays([1, 1], [1, 1], [[1, 0], [0, 0]], waiting_rooms=0, design={"max_loss": 1})
     plan = fd.staff(scenario)
     assert plan.summary()[0].startswith("Staff 0 servers, at")
-    assert "These counts serve none of C1 and C2. Set max_loss to rule that out." in plan.warnings
+    assert "This plan serves none of C1 and C2. Set max_loss to rule that out." in plan.warnings
 
 
 def test_staff_gives_no_range_for_cases_that_need_the_same():

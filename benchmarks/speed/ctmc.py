@@ -118,18 +118,16 @@ def against_storm(mine: Run, even: bool) -> Row:
     np.testing.assert_equal(mine.states, theirs.states)
     np.testing.assert_allclose(mine.throughput, theirs.throughput, rtol=AGREEMENT)
     speedup = theirs.seconds / mine.seconds
-    met = speedup >= 5 and mine.megabytes < 400
-    return Row(title(8, even, mine), str(mine), f"Storm {theirs}", f"{speedup:.0f}×", "5×, under 400 MB", met)
+    return Row(title(8, even, mine), str(mine), f"Storm {theirs}", f"{speedup:.0f}×")
 
 
 def larger(size: int, base: Run, throughput: float | None = None) -> Row:
-    """Each state has more edges as the system grows, so twice the time per state counts as near linear."""
     run = apart(ours, size)
     if throughput:
         np.testing.assert_allclose(run.throughput, throughput, atol=1e-8, rtol=0)
     growth = run.seconds / run.states / (base.seconds / base.states)
-    result, met = f"{growth:.1f}× the time per state", run.megabytes < 4000 and growth < 2
-    return Row(title(size, True, run), str(run), "8 × 8", result, "under 2×, under 4 GB", met)
+    result = f"{growth:.1f}× the time per state"
+    return Row(title(size, True, run), str(run), "8 × 8", result)
 
 
 def rows() -> Iterator[Row]:

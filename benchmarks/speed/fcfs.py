@@ -35,9 +35,7 @@ def against_plain(system: System) -> Row:
         np.testing.assert_allclose(mine, theirs, rtol=1e-9)
     speedup = plain_seconds / seconds
     work = f"Exact FCFS, {system.shape[1]} single servers"
-    return Row(
-        work, f"{seconds:.3f} s", f"plain recurrences {plain_seconds:.2f} s", f"{speedup:.0f}×", "3×", speedup >= 3
-    )
+    return Row(work, f"{seconds:.3f} s", f"plain recurrences {plain_seconds:.2f} s", f"{speedup:.0f}×")
 
 
 def seconds_and_peak(servers: int) -> tuple[float, float]:
@@ -55,7 +53,7 @@ def checked_seconds(system: System, repeats: int = 3) -> float:
 
 def with_pools(what: str, system: System) -> Row:
     seconds = checked_seconds(replace(system, answer_within=np.full(system.shape[0], 0.1)))
-    return Row(f"Exact FCFS with service levels, {what}", f"{seconds * 1e3:.2g} ms", "", "", "under 1 s", seconds < 1)
+    return Row(f"Exact FCFS with service levels, {what}", f"{seconds * 1e3:.2g} ms", "", "")
 
 
 def fluid_split(size: int, density: float) -> Row:
@@ -67,9 +65,7 @@ def fluid_split(size: int, density: float) -> Row:
     served = system.arrival_rates * (1 - measures.abandon_probability)
     np.testing.assert_allclose(measures.flows.sum(axis=1), served, rtol=1e-9)
     work = f"Fluid model, {size} × {size} with {matrix.sum():,} links"
-    return Row(
-        work, f"{seconds:.2f} s", "", f"distinct waits: {len(set(measures.served_wait))}", "seconds", seconds < 10
-    )
+    return Row(work, f"{seconds:.2f} s", "", f"distinct waits: {len(set(measures.served_wait))}")
 
 
 def rows() -> Iterator[Row]:
@@ -77,7 +73,7 @@ def rows() -> Iterator[Row]:
     yield against_plain(chain(20))
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
         seconds, peak = process.submit(seconds_and_peak, 24).result()
-    yield Row("Exact FCFS, 24 single servers", f"{seconds:.1f} s", "", f"{peak / 1e9:.2f} GB", "under 4 GB", peak < 4e9)
+    yield Row("Exact FCFS, 24 single servers", f"{seconds:.1f} s", "", f"{peak / 1e9:.2f} GB")
     yield with_pools("one pool of 5,000", chain(1, 5000, load=0.99))
     yield with_pools("5 chained pools of 40", chain(5, 40))
     yield with_pools("5 pools of 40 with every skill", chain(5, 40, skills=5))

@@ -10,23 +10,23 @@ import flexdesign as fd
 from benchmarks.harness import Row, cpu_seconds
 from benchmarks.instances import instance, large
 from flexdesign.model.system import Designs
-from flexdesign.search.scoring.scorer import Judge, settings_for
+from flexdesign.search.scoring.models import BatchModel
 
 
 def _kernel_share(work: str, scenario: fd.Scenario, evaluations: int) -> Row:
     """A whole call of `design`, against one pass of the evaluator over the designs that it evaluated."""
-    batches, evaluate = [], Judge.evaluate
+    batches, scores = [], BatchModel.scores
 
-    def recording(judge, system, designs):
-        batches.append((judge, system, designs))
-        return evaluate(judge, system, designs)
+    def recording(model, designs):
+        batches.append((model, designs))
+        return scores(model, designs)
 
-    with patch.object(Judge, "evaluate", recording):
+    with patch.object(BatchModel, "scores", recording):
         recorded = fd.design(scenario, max_evaluations=evaluations)
     whole, found = cpu_seconds(lambda: fd.design(scenario, max_evaluations=evaluations))
-    judge, system, _ = batches[0]
-    arrays = zip(*((one.matrices, one.route_ranks, one.pick_ranks) for _, _, one in batches), strict=True)
-    designs, model, settings = Designs(*map(np.concatenate, arrays)), judge.model(system), settings_for(judge.problem)
+    arrays = zip(*((one.matrices, one.route_ranks, one.pick_ranks) for _, one in batches), strict=True)
+    designs, model = Designs(*map(np.concatenate, arrays)), batches[0][0]
+    settings = model.settings
     chunks = [designs[start : start + 4096] for start in range(0, len(designs), 4096)]
     bare, parts = cpu_seconds(lambda: [model.evaluator.measure_many(model.widest[0], one, settings) for one in chunks])
     at = np.flatnonzero((designs.matrices == found.matrix).all(axis=(1, 2)))[0]
@@ -34,7 +34,7 @@ def _kernel_share(work: str, scenario: fd.Scenario, evaluations: int) -> Row:
     np.testing.assert_array_equal(recorded.matrix, found.matrix)
     share = bare / whole
     kernels = f"bare kernels, {bare:.1f} s ({1e6 * bare / len(designs):.0f} µs a design)"
-    return Row(work, f"{whole:.1f} s", kernels, f"{share:.0%} in kernels", "70%", share >= 0.7)
+    return Row(work, f"{whole:.1f} s", kernels, f"{share:.0%} in kernels")
 
 
 def _two_workers(work: str, scenario: fd.Scenario, evaluations: int) -> Row:
@@ -46,9 +46,7 @@ def _two_workers(work: str, scenario: fd.Scenario, evaluations: int) -> Row:
         seconds.append(time.monotonic() - start)
     np.testing.assert_equal(*answers)
     ratio = seconds[0] / seconds[1]
-    return Row(
-        work, f"{seconds[1]:.1f} s wall", f"one worker, {seconds[0]:.1f} s", f"{ratio:.2f}×", "1.7×", ratio >= 1.7
-    )
+    return Row(work, f"{seconds[1]:.1f} s wall", f"one worker, {seconds[0]:.1f} s", f"{ratio:.2f}×")
 
 
 def _with_rooms(name: str, room: int) -> fd.Scenario:

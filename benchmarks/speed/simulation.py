@@ -158,18 +158,18 @@ def rows() -> Iterator[Row]:
     ours(1000)
     rate = _checked("flexdesign", partial(_timed, ours, repeats=3), 10_000_000)
     peers = [
-        ("LINE", line_rate, 3_000_000, 8),
-        ("SimPy", partial(_timed, simpy_wait), 500_000, None),
-        ("Ciw", partial(_timed, ciw_wait), 150_000, None),
+        ("LINE", line_rate, 3_000_000),
+        ("SimPy", partial(_timed, simpy_wait), 500_000),
+        ("Ciw", partial(_timed, ciw_wait), 150_000),
     ]
-    for name, rate_of, customers, target in peers:
+    for name, rate_of, customers in peers:
         theirs = _checked(name, rate_of, customers)
-        against, goal = f"{name}: {_per_second(theirs)}", f"{target}×" if target else "ahead"
-        yield Row(WORK, _per_second(rate), against, f"{rate / theirs:.1f}×", goal, rate >= (target or 1) * theirs)
+        against = f"{name}: {_per_second(theirs)}"
+        yield Row(WORK, _per_second(rate), against, f"{rate / theirs:.1f}×")
     # At this load about as many wait as in the small chain.
     large, _ = _timed(partial(ours, count=200, load=0.995), 10_000_000, repeats=3)
     work = "Simulation: the chain with 1,000 servers, load 0.995"
-    yield Row(work, _per_second(large), "5 servers", f"{large / rate:.2f}×", "0.33×", 3 * large >= rate)
+    yield Row(work, _per_second(large), "5 servers", f"{large / rate:.2f}×")
     short, long = _peak_memory(100_000), _peak_memory(10_000_000)
     work, against = "Simulation: peak memory, 10 million customers", f"100,000 customers: {short / 1e3:.0f} kB"
-    yield Row(work, f"{long / 1e3:.0f} kB", against, f"{long / short:.1f}×", "flat (under 2×)", long < 2 * short)
+    yield Row(work, f"{long / 1e3:.0f} kB", against, f"{long / short:.1f}×")

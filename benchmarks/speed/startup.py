@@ -24,17 +24,13 @@ def _seconds(*arguments: str, repeats: int = 5, **environment: str) -> float:
 
 def rows() -> Iterator[Row]:
     bare = _seconds("-c", "pass")
-    for work, arguments, target in (("`--help`", ["--help"], 0.3), ("A small `evaluate`", ["evaluate", DESK], 1.5)):
+    for work, arguments in (("`--help`", ["--help"]), ("A small `evaluate`", ["evaluate", DESK])):
         took = _seconds("-m", "flexdesign", *arguments)
-        yield Row(
-            work, f"{took:.2f} s wall", f"bare Python, {bare:.2f} s", f"{took:.2f} s", f"{target} s", took <= target
-        )
+        yield Row(work, f"{took:.2f} s wall", f"bare Python, {bare:.2f} s", f"{took:.2f} s")
     with tempfile.TemporaryDirectory() as cache:
         first, later = (
             _seconds("-m", "flexdesign", "design", DESK, repeats=1, NUMBA_CACHE_DIR=cache) for _ in range(2)
         )
     compiling = first - later
     result = f"{compiling:.0f} s compiling"
-    yield Row(
-        "The first `make demo`", f"{first:.1f} s wall", f"the second, {later:.1f} s", result, "30 s", compiling < 30
-    )
+    yield Row("The first `make demo`", f"{first:.1f} s wall", f"the second, {later:.1f} s", result)

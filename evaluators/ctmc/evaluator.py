@@ -25,6 +25,7 @@ from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures
+from flexdesign.model.notes import Note
 from flexdesign.model.system import Designs, System
 
 # Designs up to this size are solved in one compiled call, in a workspace that each thread keeps.
@@ -92,7 +93,10 @@ class MarkovChain:
         tagged = asked and asked & self.gives(system)
         model, work = _model(system), _workspace(system.shape)
         flows, totals, solved = run(model, designs, work) if model and not tagged else blank(designs)
-        warnings = [f"The chain is too large to give {measure} exactly." for measure in sorted(asked - tagged)]
+        warnings = [
+            Note("too-large", f"The chain is too large to give {measure} exactly.")
+            for measure in sorted(asked - tagged)
+        ]
         for k in np.flatnonzero(~solved):
             flows[k] = totals[k] = 0
             try:
@@ -102,7 +106,7 @@ class MarkovChain:
                 if not passing_over:
                     raise
                 flows[k] = totals[k] = np.nan
-                warnings.append('Designs that the method "ctmc" does not fit were passed over.')
+                warnings.append(Note("passed-over", 'Designs that the method "ctmc" does not fit were passed over.'))
         measures = _measures(system, np.maximum(flows, 0), np.maximum(totals, 0), tagged)
         if not warnings:
             return measures
@@ -187,7 +191,10 @@ def _measures(system: System, flows: Floats, totals: Floats, tagged: frozenset[s
         system.arrival_rates,
         flows,
         [
-            f"Under one in a million customers of {system.class_names[i]} is served, too few to tell their wait."
+            Note(
+                "too-few-served",
+                f"Under one in a million customers of {system.class_names[i]} is served, too few to tell their wait.",
+            )
             for i in np.flatnonzero(rare.any(axis=0))
         ],
         loss_probability=np.maximum(1 - admitted * per_arrival, 0) * ~never_lost,

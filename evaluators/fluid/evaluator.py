@@ -13,13 +13,16 @@ from flexdesign.evaluators.heavy_traffic.split import Block, split
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.model.arrays import Floats
 from flexdesign.model.measures import Measures
+from flexdesign.model.notes import Note
 from flexdesign.model.stability import require_stable
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed, show
 
 # The model is an approximation already, so exact flows are worth a fraction of a second and no more.
 _REACH = 20
-_LIMIT = "The fluid model ignores random variation. It is accurate when many customers arrive within one patience."
+_LIMIT = Note(
+    "fluid", "The fluid model ignores random variation. It is accurate when many customers arrive within one patience."
+)
 
 
 class Fluid:
@@ -89,26 +92,38 @@ def _waits(balance: Balance, blocks: Sequence[Block[Level]]) -> tuple[Floats, Fl
     return offered, delayed, waits
 
 
-def _caveats(balance: Balance, blocks: Sequence[Block[Level]]) -> Iterator[str]:
+def _caveats(balance: Balance, blocks: Sequence[Block[Level]]) -> Iterator[Note]:
     system = balance.system
 
     def names(classes: Sequence[int]) -> str:
         return listed(system.class_names[i] for i in classes)
 
     if idle := sorted(i for block in blocks if not block.level.overloaded for i in block.classes.tolist()):
-        yield f"The pools of {names(idle)} are not overloaded, so the fluid model shows no wait. There will be some."
+        yield Note(
+            "not-overloaded",
+            f"The pools of {names(idle)} are not overloaded, so the fluid model shows no wait. There will be some.",
+        )
         if system.route != "longest-idle" and (system.links[idle].sum(axis=1) > 1).any():
-            yield f'The flows of {names(idle)} are those of route = "longest-idle", not of the route given.'
+            yield Note(
+                "other-route",
+                f'The flows of {names(idle)} are those of route = "longest-idle", not of the route given.',
+            )
     for block in blocks:
         wait, spared, open_ended = block.level
         if open_ended:
-            yield f"A range of waits balances {names(block.classes.tolist())}. The shortest, {show(wait)}, is shown."
+            yield Note(
+                "range-of-waits",
+                f"A range of waits balances {names(block.classes.tolist())}. The shortest, {show(wait)}, is shown.",
+            )
         elif 0 < spared < 1 and len(block.pools) > 1:
             tied = [i for i in block.classes.tolist() if balance.patience[i].ends_at(wait)]
             if len(tied) > 1:
                 yield (
-                    f"Some of {names(tied)} have a patience of exactly the wait, {show(wait)}. The fluid model does "
-                    "not say which are served, so each class gets the same share. Check by simulation."
+                    Note(
+                        "tied-patience",
+                        f"Some of {names(tied)} have a patience of exactly the wait, {show(wait)}. The fluid model "
+                        "does not say which are served, so each class gets the same share. Check by simulation.",
+                    )
                 )
 
 

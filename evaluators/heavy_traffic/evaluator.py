@@ -13,6 +13,7 @@ from flexdesign.evaluators.protocol import Cost, Settings
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.measures import Measures
+from flexdesign.model.notes import Note
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed, show
 
@@ -67,14 +68,19 @@ def scaled_rates(system: System, blocks: Sequence[Block]) -> Floats:
     return rates
 
 
-def scaling_warnings(system: System, blocks: Sequence[Block[float]]) -> list[str]:
+def scaling_warnings(system: System, blocks: Sequence[Block[float]]) -> list[Note]:
     if len(blocks) < 2:
-        return [f"Arrival rates are scaled from load {show(block.level)} to load 1." for block in blocks]
+        return [
+            Note("scaled", f"Arrival rates are scaled from load {show(block.level)} to load 1.") for block in blocks
+        ]
     tightest = max(blocks, key=lambda block: block.level)
     return [
-        f"The system does not pool: it splits into {len(blocks)} parts, and the arrival rates of each are scaled to "
-        f"load 1. The tightest is {listed(system.class_names[i] for i in tightest.classes)} on "
-        f"{listed(system.pool_names[j] for j in tightest.pools)}, whose real load is {show(tightest.level)}."
+        Note(
+            "splits",
+            f"The system does not pool: it splits into {len(blocks)} parts, and the arrival rates of each are scaled "
+            f"to load 1. The tightest is {listed(system.class_names[i] for i in tightest.classes)} on "
+            f"{listed(system.pool_names[j] for j in tightest.pools)}, whose real load is {show(tightest.level)}.",
+        )
     ]
 
 

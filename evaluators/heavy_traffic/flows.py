@@ -9,12 +9,13 @@ from flexdesign.evaluators.heavy_traffic.split import Block
 from flexdesign.evaluators.memory import shortage
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.errors import MethodError
+from flexdesign.model.notes import Note
 
 _BALANCED = 1e-11
 _NEWTON_STEPS = 200
 
 
-def block_flows(links: Bools, blocks: Sequence[Block], reach: int) -> tuple[Floats, list[str]]:
+def block_flows(links: Bools, blocks: Sequence[Block], reach: int) -> tuple[Floats, list[Note]]:
     """The flows of all blocks, and a warning for each that has over `reach` kinds both of classes and of pools."""
     if links.shape[1] <= FEW_POOLS:
         return _small_flows(links, blocks), []
@@ -25,8 +26,11 @@ def block_flows(links: Bools, blocks: Sequence[Block], reach: int) -> tuple[Floa
         flows[grid], exact = _one_block(links[grid], block.demand[served], block.capacity, reach)
         if not exact:
             warnings.append(
-                f"{served.sum()} classes and {len(block.pools)} pools share their work, and exact flows reach "
-                f"{reach} of either. Their flows are a maximum-entropy approximation, which balances."
+                Note(
+                    "maximum-entropy",
+                    f"{served.sum()} classes and {len(block.pools)} pools share their work, and exact flows reach "
+                    f"{reach} of either. Their flows are a maximum-entropy approximation, which balances.",
+                )
             )
     return flows, warnings
 

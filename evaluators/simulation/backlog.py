@@ -19,6 +19,7 @@ from flexdesign.evaluators.simulation.state import (
     service_times,
 )
 from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.notes import Note
 from flexdesign.model.stability_remedies import per_time
 from flexdesign.model.system import System
 from flexdesign.model.tables import show
@@ -134,7 +135,7 @@ def _words(system: System, stuck: Bools, gain: float, grows: bool) -> tuple[str,
     )
 
 
-def collapse_warnings(system: System) -> tuple[str, ...]:
+def collapse_warnings(system: System) -> tuple[Note, ...]:
     """Bounded queues cannot be unstable, but slow links can keep them full long after a backlog.
 
     Two runs see the same customers, one from empty and one after an outage. Unless that is so, they soon serve alike.
@@ -154,7 +155,11 @@ def collapse_warnings(system: System) -> tuple[str, ...]:
     if calm - after < 0.03:
         return ()
     return (
-        f"The system may run well only until the first large backlog. Long after a simulated one, the servers still "
-        f"finished {after:.0%} of the arrivals, against {calm:.0%} without it, because long queues keep them on their "
-        "slow links. Add servers, drop the slow links, or let each pool take its fastest class first.",
+        Note(
+            "collapse",
+            f"The system may run well only until the first large backlog. Long after a simulated one, the servers "
+            f"still finished {after:.0%} of the arrivals, against {calm:.0%} without it, because long queues "
+            "keep them on their slow links. Add servers, drop the slow links, or let each pool take its fastest "
+            "class first.",
+        ),
     )

@@ -10,6 +10,7 @@ from flexdesign.evaluators.simulation.kernels import ABANDONED, DELAYED, LATE, L
 from flexdesign.evaluators.simulation.state import Layout, service_times
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.notes import Note
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 
@@ -72,7 +73,7 @@ class Batches:
 
         return replace(assemble(values, shares), replications=assemble(samples, share_samples))
 
-    def rare_events(self) -> list[str]:
+    def rare_events(self) -> list[Note]:
         """Warnings about events that the system allows, but that were seen too seldom for their intervals to hold."""
         layout, tallies = self.layout, self.tallies
         system, seen = layout.system, self.customers.sum(axis=0) > 0
@@ -98,13 +99,19 @@ class Batches:
         warnings = []
         if rare:
             warnings.append(
-                f"Seen seldom or never in {self.customers.sum():,.0f} simulated customers: {'; '.join(rare)}. "
-                "These intervals may be too narrow, and 0 ± 0 means rare, not impossible."
+                Note(
+                    "rare-events",
+                    f"Seen seldom or never in {self.customers.sum():,.0f} simulated customers: {'; '.join(rare)}. "
+                    "These intervals may be too narrow, and 0 ± 0 means rare, not impossible.",
+                )
             )
         if (unseen := (system.arrival_rates > 0) & ~seen).any():
             warnings.append(
-                f"No customer of {named(system, unseen)} was served, lost or abandoned in the simulation, "
-                "so their measures are unknown and their flows stand at 0."
+                Note(
+                    "unseen-class",
+                    f"No customer of {named(system, unseen)} was served, lost or abandoned in the simulation, "
+                    "so their measures are unknown and their flows stand at 0.",
+                )
             )
         return warnings
 

@@ -25,6 +25,7 @@ from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures, stack
+from flexdesign.model.notes import Note
 from flexdesign.model.system import System
 
 log = logging.getLogger(__name__)
@@ -53,6 +54,10 @@ class Simulation:
         work = min(MAX_WORK, customers * effort(system))
         memory = RUNS * (120 * system.counts.sum() + 700 * system.links.sum())
         return Cost(float(work * SECONDS_PER_CUSTOMER), float(memory))
+
+    def seconds(self, system: System, customers: int) -> float:
+        """An estimate for a run of this length, with its warm-up."""
+        return 1.5 * customers * effort(system) * SECONDS_PER_CUSTOMER
 
     def gives(self, system: System) -> frozenset[str]:
         return ALL_MEASURES
@@ -161,9 +166,12 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
         return _finished(batches, growing, warnings, _batches(layout, tallies[whole], served[whole]))
     if (wide := errors > settings.precision).any():
         warnings.append(
-            f"The simulation stopped at its limit of {arrived:,} customers, short of the precision of "
-            f"{100 * settings.precision:g}% for {named(system, wide)}."
-            + (f" It reached {100 * errors.max():.3g}%." if errors.max() < np.inf else "")
+            Note(
+                "imprecise",
+                f"The simulation stopped at its limit of {arrived:,} customers, short of the precision of "
+                f"{100 * settings.precision:g}% for {named(system, wide)}."
+                + (f" It reached {100 * errors.max():.3g}%." if errors.max() < np.inf else ""),
+            )
         )
     return _finished(batches, growing, warnings)
 
@@ -182,39 +190,50 @@ def _extend(runs: list[Run], cell: int, cells: int, workers: int) -> None:
             cancelled.set()
 
 
-def _finished(batches: Batches, growing: Bools, warnings: list[str], coarser: Batches | None = None) -> Measures:
+def _finished(batches: Batches, growing: Bools, warnings: list[Note], coarser: Batches | None = None) -> Measures:
     """The measures, with replications from `coarser` if given. What a growing queue gained was not served."""
     used = coarser or batches
     measures = used.measures(used.tallies[..., QUEUE] * growing)
-    return replace(measures, warnings=(*warnings, *batches.rare_events()))
+    return replace(measures, warnings=(*warnings, *batches.rare_events()), customers=float(used.customers.sum()))
 
 
-def _unsettled_warnings(system: System, classes: Bools, arrived: int) -> list[str]:
+def _unsettled_warnings(system: System, classes: Bools, arrived: int) -> list[Note]:
     if not classes.any():
         return []
     return [
-        f"The queue of {named(system, classes)} had not settled after {arrived:,} simulated customers. "
-        "Its true waits may be far longer than those shown."
+        Note(
+            "unsettled",
+            f"The queue of {named(system, classes)} had not settled after {arrived:,} simulated customers. "
+            "Its true waits may be far longer than those shown.",
+        )
     ]
 
 
-def _too_short(arrived: int) -> str:
-    return (
+def _too_short(arrived: int) -> Note:
+    return Note(
+        "too-short",
         f"{arrived:,} simulated customers span too few of the longest service times for the servers to fill up, "
-        "so waits and losses may be understated."
+        "so waits and losses may be understated.",
     )
 
 
-def _start_warnings(system: System, run: Run) -> Iterator[str]:
+def _start_warnings(system: System, run: Run) -> Iterator[Note]:
     """The two ways in which a system never forgets how it started."""
     regular = (system.arrival_rates > 0) & [law.scv == 0 for law in system.arrival_laws]
     if regular.sum() > 1:
-        yield f"The regular arrivals of {named(system, regular)} start in step. Other offsets give other measures."
+        yield Note(
+            "in-step",
+            f"The regular arrivals of {named(system, regular)} start in step. Other offsets give other measures.",
+        )
     choices = system.links[system.links.sum(axis=1) > 1]
     if system.route == "shortest-idle" and choices[:, run.neglected_pools()].any():
         yield (
-            "Shortest-idle routing seldom or never reaches some servers, so the measures depend on their order at the "
-            "start, which the intervals do not show. Here the pools take turns, in proportion to their counts."
+            Note(
+                "start-order",
+                "Shortest-idle routing seldom or never reaches some servers, so the measures depend on their order "
+                "at the start, which the intervals do not show. Here the pools take turns, in proportion to "
+                "their counts.",
+            )
         )
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from flexdesign.evaluators.stability.proofs import unproven_parts
 from flexdesign.model.errors import UnstableError
+from flexdesign.model.notes import Note
 from flexdesign.model.stability import can_be_stable, load_limit, require_stable
 from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.system import System
 
-TOO_CLOSE = "Stability is too close to call"
 # A simulated limit on demand is bracketed to this ratio.
 _BRACKET = 1.01
 _LEAST_FACTOR = 1e-6
@@ -34,8 +34,12 @@ class Stability:
         return describe_overload(self.overloaded, load_limit(self.overloaded)) if self.overloaded else self.finding
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return (f"{TOO_CLOSE}: {self.finding} {self.remedy}",) if self.stable is None else ()
+    def warnings(self) -> tuple[Note, ...]:
+        return (
+            (Note("stability-open", f"Stability is too close to call: {self.finding} {self.remedy}"),)
+            if self.stable is None
+            else ()
+        )
 
     def require(self) -> None:
         """Raise an UnstableError, with the cause and a remedy, if the system is unstable."""

@@ -79,7 +79,7 @@ def design(
     seed: o.Seed = 0,
     workers: o.Workers = 1,
     cluster: o.Cluster = None,
-    study: Annotated[str | None, Option(metavar="FILE|URL", help="Keep progress here, and resume from it.")] = None,
+    study: o.Study = None,
     save: o.Save = None,
     json: o.Json = False,
     report: o.Report = None,
@@ -198,6 +198,8 @@ def staff(
     precision: o.Precision = 0.01,
     seed: o.Seed = 0,
     workers: o.Workers = 1,
+    cluster: o.Cluster = None,
+    study: o.Study = None,
     save: o.Save = None,
     json: o.Json = False,
     report: o.Report = None,
@@ -205,7 +207,7 @@ def staff(
     force: o.Force = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """The cheapest head counts that meet the targets."""
+    """The cheapest head counts that meet the targets. Ctrl-C gives the best so far."""
     run(
         file,
         Outputs(json, report, export, force, quiet, save),
@@ -217,6 +219,8 @@ def staff(
             seed=seed,
             precision=precision,
             workers=workers,
+            cluster=cluster,
+            study=study,
         ),
     )
 

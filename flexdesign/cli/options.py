@@ -29,3 +29,4 @@ Objective = Annotated[
 ]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")]
 Save = Annotated[Path | None, Option(metavar="NEW_FILE", help="Write the answer as a scenario.")]
+Study = Annotated[str | None, Option(metavar="FILE|URL", help="Keep progress here, and resume from it.")]

@@ -1,12 +1,12 @@
 """Uncertain demand: a scenario's cases, and measures combined over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from flexdesign.model.arrays import Floats, ratio
-from flexdesign.model.measures import Measures, merge
+from flexdesign.model.measures import Measures, merge, merge_replicated
 from flexdesign.model.scenario import Scenario
 
 # A rate that a case scales below this is 0: capacity over such a demand is too large for a float.
@@ -64,9 +64,10 @@ def expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
     Rates and queues are averaged over time. Shares and waits are averaged over the customers that they describe, so
     a busy case counts for more, and Little's law still holds.
     """
-    if len(parts) == 1:
-        return parts[0]
+    return parts[0] if len(parts) == 1 else merge_replicated(parts, lambda these: _expected(these, weights))
 
+
+def _expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
     def customers(key: str, part: Measures) -> Floats:
         if key == "served_wait":
             return part.flows.sum(axis=-1)
@@ -80,10 +81,4 @@ def expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
         sizes = [weight * customers(key, part) for weight, part in zip(weights, parts, strict=True)]
         return ratio(sum(np.where(s == 0, 0, s * a) for s, a in zip(sizes, arrays, strict=True)), sum(sizes))
 
-    combined = merge(parts, join)
-    counts = [len(part.replications.flows) for part in parts if part.replications]
-    if not counts:
-        return combined
-    # An exact case has no axis of replications, and broadcasts along it.
-    samples = [part.replications[: min(counts)] if part.replications else part for part in parts]
-    return replace(combined, replications=expected(samples, weights))
+    return merge(parts, join)

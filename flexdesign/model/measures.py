@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.notes import Note
 
 CLASS_MEASURES = (
     "loss_probability",
@@ -40,12 +41,13 @@ class Measures:
     mean_wait: Floats  # time in the queue, over all who are admitted
     served_wait: Floats  # time in the queue, over those who are served
     service_level: Floats  # share of arrivals that start service within answer_within
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Note, ...] = ()
     replications: "Measures | None" = None
+    customers: float = np.inf  # how many were simulated
 
     @classmethod
     def of(
-        cls, method: str, exact: bool, arrival_rates: Floats, flows: Floats, warnings: Sequence[str] = (), **known: Any
+        cls, method: str, exact: bool, arrival_rates: Floats, flows: Floats, warnings: Sequence[Note] = (), **known: Any
     ) -> "Measures":
         """Measures from those that are `known`, each an array or one number for all classes. The rest are NaN."""
         per_class = dict.fromkeys(CLASS_MEASURES, np.nan) | known | {"arrival_rates": arrival_rates}
@@ -72,7 +74,29 @@ def merge(parts: Sequence[Measures], join: Callable[[str, list[Floats]], Floats]
     arrays: dict[str, Any] = {key: join(key, [getattr(part, key) for part in parts]) for key in ARRAYS}
     methods = dict.fromkeys(name for part in parts for name in part.method.split("+"))
     warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
-    return Measures("+".join(methods), all(part.exact for part in parts), warnings=tuple(warnings), **arrays)
+    exact, customers = all(part.exact for part in parts), min(part.customers for part in parts)
+    return Measures("+".join(methods), exact, warnings=tuple(warnings), customers=customers, **arrays)
+
+
+def merge_replicated(parts: Sequence[Measures], combine: Callable[[Sequence[Measures]], Measures]) -> Measures:
+    """`combine` of the parts, and of their replications. An exact part has no axis for those, and must broadcast."""
+    if not (counts := [len(part.replications.flows) for part in parts if part.replications]):
+        return combine(parts)
+    samples = [part.replications[: min(counts)] if part.replications else part for part in parts]
+    return replace(combine(parts), replications=combine(samples))
+
+
+def joined(parts: Sequence[Measures], places: Sequence[tuple[Ints, Ints]], shape: tuple[int, int]) -> Measures:
+    """A system's measures from those of its unconnected parts, whose classes and pools are in `places`."""
+
+    def join(key: str, arrays: list[Floats]) -> Floats:
+        own = shape if key == "flows" else shape[:1]
+        whole: Any = np.zeros(max(array.shape[: -len(own)] for array in arrays) + own)
+        for place, array in zip(places, arrays, strict=True):
+            whole[..., *np.ix_(*place[: len(own)])] = array
+        return whole
+
+    return merge_replicated(parts, lambda these: merge(these, join))
 
 
 def stack(parts: Sequence[Measures]) -> Measures:

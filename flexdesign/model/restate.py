@@ -14,8 +14,12 @@ from flexdesign.model.system import System, link_positions
 
 
 def scenario_of(system: System) -> Scenario:
-    """The system's source, with the system's links and policy in place of today's."""
+    """The system's source, with the system's links, policy and head counts in place of today's."""
     scenario = system.source.with_matrix(system.matrix)
+    counts = zip(scenario.servers, system.counts.tolist(), strict=True)
+    scenario = scenario.model_copy(
+        update={"servers": tuple(pool.model_copy(update={"count": n}) for pool, n in counts)}
+    )
     stated = System.of(scenario)
     if _rules(stated) == _rules(system) and _same_ranks(stated, system):
         return scenario
@@ -46,12 +50,7 @@ def single_case_of(system: System) -> Scenario:
         if row.interarrival_time and rate:
             changes |= {"arrival_rate": None, "interarrival_time": _stretched(row.interarrival_time, row.rate / rate)}
         classes.append(row.model_copy(update=changes))
-    pools = (
-        pool.model_copy(update={"count": n}) for pool, n in zip(scenario.servers, system.counts.tolist(), strict=True)
-    )
-    return scenario.model_copy(
-        update={"classes": tuple(classes), "servers": tuple(pools), "cases": (), "uncertainty": Uncertainty()}
-    )
+    return scenario.model_copy(update={"classes": tuple(classes), "cases": (), "uncertainty": Uncertainty()})
 
 
 def link_ranks(system: System) -> tuple[Ints, Ints]:

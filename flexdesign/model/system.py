@@ -145,7 +145,8 @@ class System:
         return replace(self, arrival_rates=np.asarray(arrival_rates, dtype=float))
 
     def with_counts(self, counts: Ints) -> "System":
-        return replace(self, counts=np.asarray(counts, dtype=np.int64)).with_matrix(self.matrix)
+        changed = replace(self, counts=np.asarray(counts, dtype=np.int64))
+        return changed.with_matrix(self.matrix) if self.named_policy else changed
 
     def design(self, designs: Designs, k: int) -> "System":
         """This system with the links and ranks of one of `designs`."""

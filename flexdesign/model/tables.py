@@ -100,6 +100,13 @@ def _parts(cell: Cell) -> tuple[Cell, Cell]:
     return (cell.value, cell.half_width) if isinstance(cell, Estimate) else (cell, None)
 
 
+def value_and_width(cell: Cell) -> tuple[float, float]:
+    """A number, NaN if there is none, and the half-width of its interval, 0 if there is none."""
+    if isinstance(cell, Estimate):
+        return cell.value, cell.half_width
+    return float("nan" if cell is None else cell), 0.0
+
+
 def show(cell: Cell, share: bool = False, digits: int = 4) -> str:
     """A cell as people read it."""
     if isinstance(cell, Estimate):

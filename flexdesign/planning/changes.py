@@ -1,5 +1,6 @@
 """The links that a new matrix adds to today's design, and those that it drops."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -23,3 +24,7 @@ def changes_from(today: Scenario, matrix: Bools) -> tuple[Change, ...]:
     classes, pools, costs = today.class_names, today.server_names, Objective.of(today).link_costs
     cells = [*np.argwhere(matrix & ~today.matrix), *np.argwhere(today.matrix & ~matrix)]
     return tuple(Change("add" if matrix[i, j] else "drop", classes[i], pools[j], float(costs[i, j])) for i, j in cells)
+
+
+def training_cost(changes: Iterable[Change]) -> float:
+    return float(sum(change.cost for change in changes if change.action == "add"))

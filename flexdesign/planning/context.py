@@ -9,16 +9,16 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.model.errors import FlexdesignError, MethodError
-from flexdesign.model.goals import ServiceTargets
 from flexdesign.model.system import System
+from flexdesign.model.tables import value_and_width
+from flexdesign.model.targets import ServiceTargets
+from flexdesign.planning.changes import training_cost
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.compare.run import compare
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.resilience.result import Resilience
 from flexdesign.planning.resilience.run import resilience
 from flexdesign.planning.tradeoff.around import Front, front_of
-from flexdesign.reports.content import training_cost
-from flexdesign.reports.drawing import value_and_width
 
 log = logging.getLogger(__name__)
 
@@ -92,7 +92,7 @@ def _comparison(design: Design, method: str) -> Comparison:
         matrix=design.matrix,
         links=int(design.matrix.sum()),
         added_links=int((design.matrix & ~today.matrix).sum()),
-        training_cost=training_cost(design),
+        training_cost=training_cost(design.changes),
         forbidden_links=0,
         policy=(policy.name or f"{policy.route}/{policy.pick}") if design.changes_policy else today.policy,
         load=today.load,

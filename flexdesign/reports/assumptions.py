@@ -6,15 +6,15 @@ from typing import get_args
 
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
-from flexdesign.model.goals import TARGETS, ServiceTargets
 from flexdesign.model.parts import CustomerClass, ObjectiveName
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Table, counted, listed, show
+from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.design.result import Design, DesignPolicy, measure_name
 from flexdesign.planning.staff.result import Staffing
-from flexdesign.planning.tradeoff.run import Tradeoff
+from flexdesign.planning.tradeoff.result import Tradeoff
 from flexdesign.reports.content import stated_scenario
 
 

@@ -8,12 +8,12 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Table
-from flexdesign.planning.check.run import Check
+from flexdesign.planning.check.result import Check
 from flexdesign.planning.compare.result import Comparison
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.resilience.result import Resilience
 from flexdesign.planning.staff.result import Staffing
-from flexdesign.planning.tradeoff.run import Tradeoff
+from flexdesign.planning.tradeoff.result import Tradeoff
 
 TODAY, RECOMMENDED = ", today", ", recommended"
 _METHODS = {
@@ -36,10 +36,6 @@ def stated_scenario(result: Result) -> Scenario:
     if isinstance(result, Staffing):
         return result.scenario.with_counts(result.current_counts)
     return result.today if isinstance(result, Design) else result.scenario  # type: ignore[attr-defined]
-
-
-def training_cost(design: Design) -> float:
-    return sum(change.cost for change in design.changes if change.action == "add")
 
 
 def method_rows(result: Result) -> list[tuple[str, str]]:

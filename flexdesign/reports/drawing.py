@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from flexdesign.model.errors import InputError
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
-from flexdesign.model.tables import Cell, Estimate, printable
+from flexdesign.model.tables import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,13 +31,6 @@ def evaluation_in(result: Result, plot: str) -> Evaluation:
     if evaluation is None:
         raise InputError(f"plots.{plot} takes the result of evaluate, design or staff, not a {type(result).__name__}.")
     return evaluation
-
-
-def value_and_width(cell: Cell) -> tuple[float, float]:
-    """A number, NaN if there is none, and the half-width of its interval, 0 if there is none."""
-    if isinstance(cell, Estimate):
-        return cell.value, cell.half_width
-    return float("nan" if cell is None else cell), 0.0
 
 
 def row_layout(count: int, pitch: float = 0.34) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import show
-from flexdesign.planning.check.run import Check
+from flexdesign.planning.check.result import Check
 from flexdesign.reports import drawing as d
 
 _SHADES = LinearSegmentedColormap.from_list("share", ["#e1eef7", "#a9d0e8", "#62a9d4", "#00598c"])

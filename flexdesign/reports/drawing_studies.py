@@ -10,10 +10,10 @@ from matplotlib.ticker import MaxNLocator
 from flexdesign.model.errors import InputError
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Estimate, counted, printable, show
+from flexdesign.model.tables import Cell, Estimate, counted, printable, show, value_and_width
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.design.result import Design, measure_name
-from flexdesign.planning.tradeoff.run import AXES, Tradeoff
+from flexdesign.planning.tradeoff.result import AXES, Tradeoff
 from flexdesign.reports import drawing as d
 
 _MARKERS = "osD^v<>P"
@@ -45,12 +45,12 @@ def comparison(result: Result, ax: Axes) -> float:
 def _measured(row: ComparedDesign, name: str, scenario: Scenario) -> Cell:
     if name != "profit":
         return row.cell({"wait": "mean_wait", "payoff-rate": "payoff_rate"}.get(name, name))
-    width = d.value_and_width(row.cell("payoff_rate"))[1] * scenario.design.horizon
+    width = value_and_width(row.cell("payoff_rate"))[1] * scenario.design.horizon
     return Estimate(row.objective, width) if width and row.objective is not None else row.objective
 
 
 def _spans_widely(cells: list[Cell]) -> bool:
-    values = [d.value_and_width(cell)[0] for cell in cells if cell is not None]
+    values = [value_and_width(cell)[0] for cell in cells if cell is not None]
     return bool(values) and 0 < _WIDE_SPAN * min(values) < max(values)
 
 
@@ -78,7 +78,7 @@ def _side_by_side(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
     height, points = d.row_layout(len(rows), pitch=0.3)
     several = len({row.policy for row in rows if row.name not in ("optimised", "recommended")}) > 1
     for y, (row, cell) in enumerate(zip(rows, cells, strict=True)):
-        value, width = d.value_and_width(cell)
+        value, width = value_and_width(cell)
         colour = {"today": d.INK, "optimised": d.BLUE, "recommended": d.BLUE}.get(row.name, d.GREY)
         ax.plot([value - width, value + width], [y, y], color=colour, linewidth=1.5)
         ax.plot(value, y, "o", color=colour, markersize=0.9 * points)
@@ -96,7 +96,7 @@ def _against_load(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
     """A colour and a marker for each design, and dashes for each policy. A line stops where its design is unstable."""
     curves: dict[tuple[str, str], list[tuple[float, float, float]]] = {}
     for row, cell in zip(rows, cells, strict=True):
-        curves.setdefault((row.name, row.policy), []).append((row.load or 0.0, *d.value_and_width(cell)))
+        curves.setdefault((row.name, row.policy), []).append((row.load or 0.0, *value_and_width(cell)))
     names, policies = (list(dict.fromkeys(key[k] for key in curves)) for k in (0, 1))
     looks = {name: {"color": c, "marker": m} for name, c, m in zip(names, cycle(d.SERIES), cycle(_MARKERS))}
     dashes = dict(zip(policies, cycle(_DASHES)))

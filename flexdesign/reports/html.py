@@ -6,12 +6,14 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flexdesign.files.atomic import AnyPath, replacing
+from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Cell, printable, show
+from flexdesign.planning.changes import training_cost
 from flexdesign.planning.context import context_of
 from flexdesign.planning.design.result import Design, measure_name, with_interval
 from flexdesign.planning.tradeoff.around import Front
-from flexdesign.reports.content import stated_scenario, training_cost
+from flexdesign.reports.content import stated_scenario
 from flexdesign.reports.paths import GENERATOR, require_report_path
 from flexdesign.reports.sections import sections
 
@@ -53,7 +55,7 @@ def _page(**parts: Any) -> str:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
+        finalize=lambda value: printable(value) if type(value) in (str, Note) else value,
     )
     return environment.get_template("report.html").render(generator=GENERATOR, **parts)
 
@@ -73,7 +75,7 @@ def _highlights(design: Design) -> list[tuple[str, str, str]]:
         (label, show(new), "no figure today" if old is None else f"{show(old)} today")
         for label, (new, old) in figures.items()
     ]
-    if cost := training_cost(design):
+    if cost := training_cost(design.changes):
         budget = design.today.design.budget
         tiles.append(("Training cost", show(cost), "no budget set" if budget is None else f"budget {show(budget)}"))
     return tiles

@@ -6,19 +6,19 @@ from typing import TypeVar
 
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
-from flexdesign.model.tables import Table
-from flexdesign.planning.check.run import Check
+from flexdesign.model.tables import Table, value_and_width
+from flexdesign.planning.check.result import Check
 from flexdesign.planning.compare.result import Comparison
 from flexdesign.planning.context import Context
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.around import Front
-from flexdesign.planning.tradeoff.run import Tradeoff
+from flexdesign.planning.tradeoff.result import Tradeoff
 from flexdesign.reports import drawing_flows, drawing_studies
 from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.blocks import Block, Facts, Section, Text, grids, picture
 from flexdesign.reports.content import RECOMMENDED, TODAY, method_rows, plan_tables, stated_scenario
-from flexdesign.reports.drawing import MOST_LABELS, value_and_width
+from flexdesign.reports.drawing import MOST_LABELS
 
 Part = TypeVar("Part", bound=Result | Front)
 

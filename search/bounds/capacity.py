@@ -1,4 +1,4 @@
-"""What staffing knows without an evaluator: costs, the capacity that targets require, and programs built on them."""
+"""What staffing knows without an evaluator: the capacity that targets require, and programs built on it."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,72 +7,31 @@ from itertools import product
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints
-from flexdesign.model.scenario import Scenario
-from flexdesign.model.system import System
-from flexdesign.search.referee import Referee
+from flexdesign.model.errors import InfeasibleError
+from flexdesign.model.stability import sure_shares
+from flexdesign.model.targets import TARGETS
+from flexdesign.search.problem.payroll import ROUNDING, Payroll
+from flexdesign.search.problem.problem import Problem
 
-NO_LIMIT = 10**9
-ROUNDING = 1e-9
 _ALL_SUBSETS_UP_TO = 6
 _MOST_LISTED = 100_000
-_PROGRAM_SECONDS = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Payroll:
-    """Each pool's cost per head, its shrinkage, and the bounds on its servers at work."""
-
-    costs: Floats
-    shrinkage: Floats
-    least: Ints
-    most: Ints
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Payroll":
-        pools = scenario.servers
-        return cls(
-            np.array([pool.cost for pool in pools], dtype=float),
-            np.array([pool.shrinkage for pool in pools], dtype=float),
-            np.array([pool.min_count for pool in pools], dtype=np.int64),
-            np.array([NO_LIMIT if pool.max_count is None else pool.max_count for pool in pools], dtype=np.int64),
-        )
-
-    def __getitem__(self, pools: Ints | slice) -> "Payroll":
-        return Payroll(self.costs[pools], self.shrinkage[pools], self.least[pools], self.most[pools])
-
-    @property
-    def rates(self) -> Floats:
-        """The cost of one server at work, before rounding."""
-        return self.costs / (1 - self.shrinkage)
-
-    def unrounded(self, counts: Ints) -> Floats:
-        return counts / (1 - self.shrinkage)
-
-    def heads(self, counts: Ints) -> Ints:
-        return np.ceil(self.unrounded(counts) - ROUNDING).astype(np.int64)
-
-    def cost(self, counts: Ints) -> Floats:
-        return self.heads(counts) @ self.costs
-
-
-@dataclass(frozen=True, eq=False)
-class Workload:
+class Capacity:
     """One matrix to be staffed, and the conditions that every head count which meets the targets must satisfy."""
 
-    system: System
-    referee: Referee
-    offered: Payroll
+    problem: Problem
+    matrix: Bools
 
-    def with_matrix(self, matrix: Bools) -> "Workload":
-        return replace(self, system=self.system.with_matrix(matrix))
-
-    @cached_property
-    def peak(self) -> Floats:
-        return np.max([case.arrival_rates for case in self.referee.cases], axis=0)
+    @property
+    def offered(self) -> Payroll:
+        assert self.problem.payroll
+        return self.problem.payroll
 
     @cached_property
     def links(self) -> Bools:
-        return self.system.matrix & (self.peak > 0)[:, None] & (self.offered.most > 0)
+        return self.matrix & (self.problem.peak_demand > 0)[:, None] & (self.offered.most > 0)
 
     @cached_property
     def payroll(self) -> Payroll:
@@ -86,14 +45,14 @@ class Workload:
         Whoever is not lost is served, and so is whoever counts towards the service level. With exponential
         patience and no other loss, the share that abandons is the mean wait over the mean patience.
         """
-        system, cases = self.system, self.referee.cases
-        wait, level, loss = self.referee.targets.limits
+        system, cases = self.problem.system, self.problem.cases
+        wait, level, loss = self.problem.targets.limits
         patience = np.array([law.mean if law and law.exponential else np.nan for law in system.patience])
         only_abandons = np.isinf(system.rooms) & np.isinf(system.capacity) & [not one for one in system.balking]
         share = np.fmax.reduce([level, 1 - loss, np.where(only_abandons, 1 - wait / patience, 0), np.zeros_like(wait)])
         demand = np.array([case.arrival_rates for case in cases])
         persistent = np.array([system.with_demand(rates).persistent_rates for rates in demand])
-        if self.referee.worst_case:
+        if self.problem.worst_case:
             return np.maximum(persistent, share * demand)
         weights = np.array([case.weight for case in cases])
         return np.vstack([persistent, np.maximum(weights @ persistent, share * (weights @ demand))])
@@ -107,15 +66,26 @@ class Workload:
         else:
             within = (links[None] <= links[:, None]).all(axis=2)
             sets = np.vstack([np.eye(classes, dtype=bool), within, np.ones((1, classes), dtype=bool)])
-        rates = np.array([(self.system.rates * links)[chosen].max(axis=0, initial=0.0) for chosen in sets])
+        rates = np.array([(self.problem.system.rates * links)[chosen].max(axis=0, initial=0.0) for chosen in sets])
         return rates, (self.musts @ sets.T).max(axis=0) * (1 - 10 * ROUNDING)
 
-    def seconds_for(self, candidates: Ints | None, typical: Ints) -> float:
-        """The estimated work of evaluating all these counts, which are about as large as `typical`."""
-        if candidates is None or not len(candidates):
-            return np.inf if candidates is None else 0.0
-        referee, system = self.referee, self.system.with_counts(typical).with_demand(self.peak)
-        return len(candidates) * len(referee.cases) * referee.meter.price(system, referee.method, referee.settings)
+    @property
+    def stranded(self) -> Bools:
+        """The classes that need a server, and have no pool that may have one."""
+        limits_wait = ~np.isnan(self.problem.targets.limits[0]) & (self.problem.peak_demand > 0)
+        return (limits_wait | self.musts.any(axis=0)) & ~self.links.any(axis=1)
+
+    def require_attainable(self) -> None:
+        """Poisson arrivals now and then fill any number of servers, so a target of "never" cannot be bought."""
+        system, (wait, level, loss) = self.problem.system, self.problem.targets.limits
+        random = np.array([law.exponential for law in system.arrival_laws]) & (self.problem.peak_demand > 0)
+        queues = (system.rooms > 0) & [chances[:1] != (1,) for chances in system.balking]
+        never = ((wait == 0) & queues & np.isinf(system.capacity), level == 1, (loss == 0) & (sure_shares(system) < 1))
+        for k, i in np.argwhere(np.array(never) & random):
+            raise InfeasibleError(
+                f"No head count gives {system.class_names[i]} {TARGETS[k]} = {int(k == 1)}: random arrivals now and "
+                "then fill any number of servers. Allow a little."
+            )
 
     def with_safety(self, safety: float) -> Ints:
         """The cheapest counts that can serve each class's peak and `safety` standard deviations more, or the nearest.
@@ -124,16 +94,18 @@ class Workload:
         """
         from scipy.optimize import linprog
 
-        self.referee.meter.seconds += _PROGRAM_SECONDS
         payroll, (rows, columns) = self.payroll, np.nonzero(self.links)
         (classes, pools), flows = self.links.shape, np.arange(len(rows))
-        fastest = np.where(self.links, self.system.rates, 0).max(axis=1) + ~self.links.any(axis=1)
+        fastest = np.where(self.links, self.problem.system.rates, 0).max(axis=1) + ~self.links.any(axis=1)
         # No pool can carry even this load, and the solver takes a far larger one for infinite.
-        load = np.minimum(self.peak / fastest, 1e12)
+        load = np.minimum(self.problem.peak_demand / fastest, 1e12)
         needed = np.maximum(load + safety * np.sqrt(load), 0.1 * load)
         # The variables are the servers on each link, the servers in each pool, and each class's shortfall.
         table = np.zeros((classes + pools, len(rows) + pools + classes))
-        table[rows, flows], table[classes + columns, flows] = -self.system.rates[rows, columns] / fastest[rows], 1
+        table[rows, flows], table[classes + columns, flows] = (
+            -self.problem.system.rates[rows, columns] / fastest[rows],
+            1,
+        )
         table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.eye(pools), -np.eye(classes)
         # Among pools of one price, those with more skills go first.
         prices = (payroll.rates / (payroll.rates.max() or 1) + 1e-5) * (1 - 1e-3 * self.links.mean(axis=0))
@@ -150,7 +122,6 @@ class Workload:
         """The cheapest counts within `radius` with slopes · counts + offsets ≤ 0, and of those the safest."""
         from scipy.optimize import Bounds, LinearConstraint, milp
 
-        self.referee.meter.seconds += 3 * _PROGRAM_SECONDS
         payroll, pools, (rates, needed) = self.payroll, len(around), self.conditions
         rates = rates[needed > 0] / needed[needed > 0, None]
         # The variables are the counts, the head counts, and the largest excess.

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from flexdesign.model.arrays import Bools
-from flexdesign.model.goals import TARGETS
 from flexdesign.model.stability import load_limit
 from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.tables import counted, listed, show
+from flexdesign.model.targets import TARGETS
 from flexdesign.search.bounds.flow_program import MOST_PAIRS, FlowProgram
 from flexdesign.search.bounds.screen import Screen
 from flexdesign.search.problem.problem import BUDGET_ROUNDING, Problem

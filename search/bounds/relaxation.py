@@ -7,11 +7,8 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.search.bounds.flow_program import MOST_PAIRS, FlowProgram, Solution
-from flexdesign.search.bounds.infeasibility import why_infeasible
 from flexdesign.search.bounds.screen import Screen
 from flexdesign.search.problem.problem import Problem
-
-__all__ = ["Relaxation", "relax", "why_infeasible"]
 
 # Past this many free links the MILP sees only the LP's favourites, so its bound says nothing about the problem.
 _MOST_BINARIES = 200

@@ -15,11 +15,13 @@ from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.families import steps_ahead
 from flexdesign.model.stability import tightest_cut
 from flexdesign.model.system import System
+from flexdesign.search.problem.problem import Problem
 
 CHAIN_NAMES = {2: "long chain", 3: "3-chain", 4: "4-chain"}
 # What affinity weighs against balance when groups are formed: first it leads, and last it only breaks ties.
 _AFFINITY_WEIGHTS = (1e3, 1.0, 1e-4)
 _FORBIDDEN = -10.0
+_MOST_CHAINS = 4
 
 
 def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Bools]:
@@ -39,14 +41,19 @@ def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Boo
     return {name: plan.whole(matrix) for name, matrix in layouts.items()}
 
 
-def chain_with(system: System, links: int, allowed: Bools | None = None) -> Bools:
-    """The chain with this many links that is best by rates alone. Between orders, the busiest classes gain first."""
-    plan = _Plan.of(system, allowed)
-    return plan.whole(plan.preferred(plan.chains(links))) if plan.groups else np.zeros(system.shape, dtype=bool)
+def first_designs(problem: Problem, from_relaxation: Bools) -> Bools:
+    """Today's matrix, the MILP's and the named families', each made to keep to the rules."""
+    system, families = problem.system, []
+    if problem.free.any():
+        families = [*named_layouts(system, problem.allowed).values()]
+        families += chains_with(system, problem.max_links, problem.allowed)[:_MOST_CHAINS]
+    matrices = map(problem.repaired, [system.matrix, *from_relaxation, *families])
+    found = np.array(list({matrix.tobytes(): matrix for matrix in matrices}.values()))
+    return found[problem.admits(found)]
 
 
 def chains_with(system: System, links: int, allowed: Bools | None = None) -> list[Bools]:
-    """Every layout that `chain_with` chooses among, for a caller that can afford to evaluate them."""
+    """The chains with this many links. Between orders, the busiest classes gain first."""
     plan = _Plan.of(system, allowed)
     distinct = {matrix.tobytes(): matrix for matrix in plan.chains(links)} if plan.groups else {}
     return [plan.whole(matrix) for matrix in distinct.values()]

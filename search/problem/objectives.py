@@ -67,3 +67,8 @@ def is_flat(problem: Problem) -> bool:
     return not objective.link_weights[problem.free].any() and bool(
         (np.nanmin(weights, axis=1) == np.nanmax(weights, axis=1)).all()
     )
+
+
+def needs_of(problem: Problem) -> frozenset[str]:
+    """The measures without which a plan cannot be scored."""
+    return problem.targets.needs | ({"mean_wait", "loss_probability"} if problem.objective.name == "wait" else set())

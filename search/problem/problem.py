@@ -1,29 +1,37 @@
-"""A design problem: which matrices are admissible, and what makes one better than another."""
+"""A problem: which parts of a plan are free, which plans are admissible, and what makes one better than another.
 
-from dataclasses import dataclass
+A plan is a `System`: links, policy and head counts together.
+"""
+
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.demand import Demand, demands
-from flexdesign.model.goals import Objective, ServiceTargets
+from flexdesign.model.goals import Objective
+from flexdesign.model.restate import link_ranks
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System, link_grid
+from flexdesign.model.targets import ServiceTargets
+from flexdesign.search.problem.payroll import Payroll
 
 BUDGET_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """The search maximises a design's *score*: the objective, negated where less is better.
+    """The search maximises a plan's *score*: the objective, negated where less is better.
 
     Under "expected" demand the score and the targets refer to `model.demand.expected` of the cases' measures. Under
-    "worst" the score is the least over the cases, and the targets hold in each. A design must be stable in every case.
+    "worst" the score is the least over the cases, and the targets hold in each. A plan must be stable in every case.
     """
 
     scenario: Scenario
-    system: System  # today's design and policy, under the mean demand
+    system: System  # today's plan, under the mean demand
     cases: tuple[Demand, ...]
     worst_case: bool
     objective: Objective
@@ -34,23 +42,31 @@ class Problem:
     max_skills: int
     budget: float  # on objective.link_costs; inf if there is none
     optimize_policy: bool
+    payroll: Payroll | None = None  # only if the head counts are free
 
     @classmethod
-    def of(cls, scenario: Scenario) -> "Problem":
+    def of(
+        cls, scenario: Scenario, optimize: tuple[str, ...] | None = None, payroll: Payroll | None = None
+    ) -> "Problem":
+        """The problem that the [design] table states, unless `optimize` says what else is free."""
         brief, system, cases = scenario.design, System.of(scenario), demands(scenario)
-        optimize = brief.optimize or (("links",) if scenario.policy else ("links", "policy"))
+        if optimize is None:
+            optimize = brief.optimize or (("links",) if scenario.policy else ("links", "policy"))
         rules = link_grid(scenario, "rule", None)
-        useful = (system.mean_demand > 0)[:, None] & (system.counts > 0)
+        useful = (system.mean_demand > 0)[:, None] & ((payroll.most if payroll else system.counts) > 0)
         required = (rules == "required") | (system.matrix & brief.keep_current)
         allowed = required | ((rules != "forbidden") & (useful | system.matrix))
         if "links" not in optimize:
             required = allowed = system.matrix
+            if payroll:  # staffing today's links is not held to the limits on new ones
+                brief = brief.model_copy(update={"max_links": None, "max_skills": None})
+        objective = Objective.of(scenario)
         return cls(
             scenario=scenario,
             system=system,
             cases=cases,
             worst_case=scenario.uncertainty.take == "worst",
-            objective=Objective.of(scenario),
+            objective=replace(objective, name="cost") if payroll else objective,
             targets=ServiceTargets.of(scenario),
             required=required,
             allowed=allowed,
@@ -58,6 +74,7 @@ class Problem:
             max_skills=len(allowed) if brief.max_skills is None else min(brief.max_skills, len(allowed)),
             budget=np.inf if brief.budget is None else brief.budget * (1 + BUDGET_ROUNDING),
             optimize_policy="policy" in optimize,
+            payroll=payroll,
         )
 
     @cached_property
@@ -69,6 +86,26 @@ class Problem:
     def mean_demand(self) -> Floats:
         return self.system.mean_demand
 
+    @cached_property
+    def peak_demand(self) -> Floats:
+        return np.max([case.arrival_rates for case in self.cases], axis=0)
+
+    def in_each_case(self, plan: System) -> list[System]:
+        return [plan.with_demand(case.arrival_rates) for case in self.cases]
+
+    def training_cost(self, matrices: Bools) -> Any:
+        return (matrices * self.objective.link_costs).sum(axis=(-2, -1))
+
+    def wages(self, counts: Ints) -> float:
+        """The part of the score that the head counts take."""
+        return self.objective.horizon * float(self.payroll.cost(counts)) if self.payroll else 0.0
+
+    def changes(self, plan: System) -> tuple[int, int]:
+        """How many links and rules differ from today's, and how many servers."""
+        today = self.system
+        policy_changed = plan.route != today.route or plan.pick != today.pick
+        return int((plan.matrix != today.matrix).sum()) + policy_changed, int(np.abs(plan.counts - today.counts).sum())
+
     def admits(self, matrices: Bools) -> Bools:
         """Whether each matrix keeps to the rules on links, skills and cost."""
         grid = (-2, -1)
@@ -77,5 +114,64 @@ class Problem:
             & (matrices <= self.allowed).all(axis=grid)
             & (matrices.sum(axis=grid) <= self.max_links)
             & (matrices.sum(axis=-2) <= self.max_skills).all(axis=-1)
-            & ((matrices * self.objective.link_costs).sum(axis=grid) <= self.budget)
+            & (self.training_cost(matrices) <= self.budget)
         )
+
+    def repaired(self, matrix: Bools) -> Bools:
+        """Drop links until the limits hold: a class's last one last, and first the dearest or the most redundant."""
+        matrix, costs = (matrix & self.allowed) | self.required, self.objective.link_costs
+        while not self.admits(matrix):
+            spare = matrix & self.free
+            if (crowded := matrix.sum(axis=0) > self.max_skills).any():
+                spare &= crowded
+            elif self.training_cost(matrix) > self.budget:
+                spare &= costs > 0
+            if not spare.any():
+                break
+            others = (matrix.sum(axis=1, keepdims=True) - 1) * (matrix.sum(axis=0) - 0.9)
+            order = np.lexsort([-others[spare], -costs[spare], others[spare] <= 0])
+            matrix.flat[np.flatnonzero(spare)[order[0]]] = False
+        return matrix
+
+    def with_links_of(self, plan: System) -> "Problem":
+        """The problem that is left once these links are settled."""
+        return replace(self, required=plan.matrix, allowed=plan.matrix)
+
+    def with_cases(self, cases: tuple[Demand, ...]) -> "Problem":
+        mean = np.sum([case.weight * case.arrival_rates for case in cases], axis=0)
+        return replace(self, cases=cases, system=self.system.with_demand(mean))
+
+    def parts(self, split: bool = True) -> list[tuple[Ints, Ints, "Problem"]]:
+        """The classes, pools and problem of each part that no allowed link joins to another, if the parts are free of
+        each other. Classes and pools without a link go with the first."""
+        system, (n, m) = self.system, self.system.shape
+        staffable = np.asarray((self.payroll.most if self.payroll else system.counts) > 0, dtype=np.int64)
+        # A class that is absent from these cases still counts in a named policy's ranks, so it stays with its pools.
+        demand = system.mean_demand if system.named_policy else self.peak_demand
+        widest = replace(system, matrix=self.allowed, counts=staffable, arrival_rates=demand)
+        groups = [(rows, pools) for rows, pools in unconnected_parts(widest) if widest.links[rows].any()][1:]
+        if not (split and groups) or np.isfinite(system.capacity) or self.free.any() or self.optimize_policy:
+            return [(np.arange(n), np.arange(m), self)]
+        taken = [np.concatenate(side) for side in zip(*groups, strict=True)]
+        groups.insert(0, (np.setdiff1d(range(n), taken[0]), np.setdiff1d(range(m), taken[1])))
+        return [(classes, pools, self._part(classes, pools)) for classes, pools in groups]
+
+    def _part(self, classes: Ints, pools: Ints) -> "Problem":
+        grid, objective, system = np.ix_(classes, pools), self.objective, self.system.part(classes, pools)
+        return replace(
+            self,
+            system=replace(system, named_policy=self.system.named_policy),
+            cases=tuple(replace(case, arrival_rates=case.arrival_rates[classes]) for case in self.cases),
+            objective=replace(objective, payoffs=objective.payoffs[grid], link_costs=objective.link_costs[grid]),
+            targets=ServiceTargets(self.targets.limits[:, classes], system.class_names),
+            required=self.required[grid],
+            allowed=self.allowed[grid],
+            payroll=self.payroll and self.payroll[pools],
+        )
+
+
+def identity(plan: System) -> bytes:
+    """The same for two plans of one problem only if they are the same plan."""
+    ranks = link_ranks(plan) if "priority" in (plan.route, plan.pick) else ()
+    arrays: tuple[Any, ...] = (np.packbits(plan.matrix), plan.counts, *(grid[plan.matrix] for grid in ranks))
+    return b"".join([f"{plan.route} {plan.pick}".encode(), *(array.tobytes() for array in arrays)])

@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -42,6 +43,7 @@ class Meter:
     evaluations: int = 0
     work: float = 0.0
     start: float = field(default_factory=_clock)
+    interrupted: bool = False  # by Ctrl-C, which ends every budget as a deadline does
 
     @property
     def seconds(self) -> float:
@@ -72,8 +74,12 @@ class Budget:
         return cls(Meter(), "seconds", time_limit, time_limit) if time_limit else cls(Meter(), "work", default_work)
 
     @property
+    def late(self) -> bool:
+        return self.limit < math.inf and (self.meter.interrupted or self.meter.seconds >= self.deadline)
+
+    @property
     def left(self) -> float:
-        return 0.0 if self.meter.seconds >= self.deadline else max(0.0, self.limit - getattr(self.meter, self.pace))
+        return 0.0 if self.late else max(0.0, self.limit - getattr(self.meter, self.pace))
 
     @property
     def spent(self) -> bool:
@@ -91,13 +97,33 @@ class Budget:
             self, limit=getattr(self.meter, self.pace) + (math.ceil(part) if self.pace == "evaluations" else part)
         )
 
+    def or_work(self, work: float) -> "Budget":
+        """So much more estimated work if the user set no limit, and else this budget."""
+        return replace(self, limit=self.meter.work + work) if self.is_default else self
+
     def for_proof(self, fraction: float) -> "Budget":
         """Like `share`, but out of `proof_work` if the user set no limit."""
-        return (
-            replace(self, limit=self.meter.work + fraction * self.proof_work)
-            if self.is_default
-            else self.share(fraction)
-        )
+        return self.or_work(self.proof_work).share(fraction)
+
+    def unlimited(self) -> "Budget":
+        """For work that must be done, and is counted."""
+        return Budget(self.meter, "work", math.inf)
+
+    def apart(self, work: float, seconds: float = math.inf) -> "Budget":
+        """For work on the side, which is not counted."""
+        return Budget(Meter(), "work", work, seconds)
+
+    @contextmanager
+    def portion(self, ways: int) -> Iterator["Budget"]:
+        """For one of several whole searches: an even share of what is left, and never nothing."""
+        part = max(self.left / ways, self.limit / 50)
+        part = max(int(part), 1) if self.pace == "evaluations" else part
+        own = Budget(Meter(), self.pace, part, max(self.deadline - self.meter.seconds, self.deadline / 50), part)
+        try:
+            yield own
+        finally:
+            self.charge(own.meter.evaluations, min(own.meter.work, part))
+            self.meter.interrupted |= own.meter.interrupted
 
     def evaluations_left(self, seconds_each: float) -> int:
         """About how many more evaluations of this cost there is room for."""

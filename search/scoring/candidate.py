@@ -1,91 +1,128 @@
 """From measures to what a search compares: a score, a miss of the targets, and a wait that breaks ties."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from flexdesign.evaluators.stability.verdict import Stability
 from flexdesign.model.arrays import Bools, Floats
-from flexdesign.model.demand import expected
 from flexdesign.model.goals import overall_wait
-from flexdesign.model.measures import Measures
+from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.system import System
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.attainment import Attainment, judged_measures, total_miss
 
-# The columns of a verdict. An unstable design has a score of -inf and a miss of inf.
+# The columns of a batch's scores. An unstable plan has a score of -inf and a miss of inf.
 SCORE, MISS, WAIT = range(3)
 REJECTED = np.array([-np.inf, np.inf, np.inf])
-# What one target adds to the miss when its class is never served.
-_WORST_MISS = 10.0
 _DIGITS = 10
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    system: System
+    """A scored plan. One from a batch has only the first four fields."""
+
+    plan: System
     score: float
-    miss: float
+    miss: float  # 0 if the targets are met with `margins` half-widths to spare
     wait: float
+    margins: float = 0.0
+    attainment: Attainment | None = None
+    measures: Measures | None = None  # expected over the demand cases
+    samples: Floats | None = None  # the score and the wait in each replication of a simulation
+    instability: Stability | None = None
+    unstable_case: str = ""
+
+    @classmethod
+    def of(cls, problem: Problem, plan: System, parts: Sequence[Measures], margins: float = 1.0) -> "Candidate":
+        views = judged_measures(problem.cases, problem.worst_case, parts)
+        attainment = Attainment.of(problem.targets, problem.cases, views)
+        each = np.array([_score_and_wait(problem, view, plan.matrix) for view in views])
+        worst = views[int(each[:, 0].argmin())]
+        samples = np.array(_score_and_wait(problem, worst.replications, plan.matrix)) if worst.replications else None
+        (mean,) = judged_measures(problem.cases, False, parts) if len(views) > 1 else views
+        score = float(each[:, 0].min()) - problem.wages(plan.counts)
+        score, miss = (score, attainment.miss(margins)) if np.isfinite(score) else (-np.inf, np.inf)
+        wait = float(each[:, 1].max())
+        return cls(plan, score, miss, wait, margins, attainment, mean, samples)
+
+    @classmethod
+    def unstable(cls, plan: System, verdict: Stability, case: str) -> "Candidate":
+        return cls(plan, -np.inf, np.inf, np.inf, instability=verdict, unstable_case=case)
 
     @property
-    def feasible(self) -> bool:
+    def met(self) -> bool:
         return self.miss == 0
 
-    def standing(self, today: System) -> tuple[float, float, float, int]:
-        """Lower is better: targets first, then the score, then waiting, then the number of changes."""
-        policy_changed = self.system.route != today.route or self.system.pick != today.pick
-        changes = int((self.system.matrix != today.matrix).sum()) + policy_changed
-        return self.miss, -_rounded(self.score), _rounded(self.wait), changes
+    @property
+    def missed(self) -> bool:
+        """Whether it fails beyond doubt. A plan that is neither `met` nor `missed` is too close to call."""
+        if self.instability:
+            return self.instability.stable is False
+        return self.with_margins(-1.0).miss > 0
+
+    @property
+    def exact(self) -> bool:
+        return self.instability.proven if self.instability else bool(self.measures and self.measures.exact)
+
+    @property
+    def half_width(self) -> float:
+        """Of the score's 95% interval: 0 without noise."""
+        return 0.0 if self.samples is None else float(np.nan_to_num(half_width(self.samples[0])))
+
+    @property
+    def excess(self) -> Floats:
+        """`Attainment.excess` as one row. A single infinite figure for an unstable plan."""
+        return self.attainment.excess(self.margins).ravel() if self.attainment else np.full(1, np.inf)
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why it is not `met`, the worst first."""
+        if self.instability:
+            verdict = "is unstable" if self.instability.stable is False else "may be unstable"
+            where = f' in "{self.unstable_case}"' * bool(self.unstable_case)
+            return [f"the system {verdict}{where}: {self.instability.reason.rstrip('.')}"]
+        return self.attainment.reasons(self.margins) if self.attainment else []
+
+    def with_margins(self, margins: float) -> "Candidate":
+        if not self.attainment or np.isinf(self.score):
+            return self
+        return replace(self, miss=self.attainment.miss(margins), margins=margins)
+
+    def standing(self, problem: Problem) -> tuple[Any, ...]:
+        """Lower is better: targets first, then the score. Ties in cost go to fewer changes, others to less waiting."""
+        ties = _rounded(self.wait), problem.changes(self.plan)
+        return self.miss, -_rounded(self.score), *ties[:: -1 if problem.objective.name == "cost" else 1]
+
+    def lead(self, other: "Candidate", in_wait: bool = False) -> tuple[float, float]:
+        """By how much it beats a plan of the same run, and the 95% half-width of that paired difference."""
+        with np.errstate(invalid="ignore"):
+            lead = np.subtract(other.wait, self.wait) if in_wait else np.subtract(self.score, other.score)
+            if self.samples is None or other.samples is None:
+                return float(lead), 0.0
+            return float(lead), float(np.nan_to_num(half_width((self.samples - other.samples)[int(in_wait)])))
 
 
 def _rounded(value: float) -> float:
     return float(f"{value:.{_DIGITS}g}")
 
 
-def judged_measures(problem: Problem, parts: Sequence[Measures]) -> Sequence[Measures]:
-    """The measures that the goals apply to: each case's own, or their expectation."""
-    return parts if problem.worst_case else [expected(parts, [case.weight for case in problem.cases])]
+def _score_and_wait(problem: Problem, measures: Measures, matrices: Bools) -> tuple[Floats, Floats]:
+    objective, wait = problem.objective, overall_wait(measures)
+    score = -wait if objective.name == "wait" else objective.sign * objective.value(measures, matrices)
+    return score, np.fmin(wait, np.inf)
 
 
-def scores(problem: Problem, parts: Sequence[Measures], matrices: Bools) -> Floats:
-    objective = problem.objective
-    return np.min(
-        [objective.sign * objective.value(view, matrices) for view in judged_measures(problem, parts)], axis=0
-    )
-
-
-def score_samples(problem: Problem, parts: Sequence[Measures], matrix: Bools) -> Floats | None:
-    """One design's score in each replication, or None if nothing was simulated."""
-    view = min(
-        judged_measures(problem, parts), key=lambda one: problem.objective.sign * problem.objective.value(one, matrix)
-    )
-    return problem.objective.sign * problem.objective.value(view.replications, matrix) if view.replications else None
-
-
-def verdicts(problem: Problem, parts: Sequence[Measures], matrices: Bools, margins: float = 0.0) -> Floats:
-    """Verdicts from the measures of every demand case. Targets must hold with `margins` half-widths to spare."""
-    objective, views = problem.objective, judged_measures(problem, parts)
-    found = np.zeros((*matrices.shape[:-2], 3))
-    found[..., SCORE] = np.inf
+def batch_scores(problem: Problem, parts: Sequence[Measures], matrices: Bools) -> Floats:
+    """A row for each matrix, from the noiseless measures of every demand case."""
+    views, found = judged_measures(problem.cases, problem.worst_case, parts), np.zeros((len(matrices), 3))
+    found[:, SCORE] = np.inf
     for view in views:
-        wait = overall_wait(view)
-        score = -wait if objective.name == "wait" else objective.sign * objective.value(view, matrices)
-        found[..., SCORE] = np.minimum(found[..., SCORE], score)
-        found[..., WAIT] = np.maximum(found[..., WAIT], np.where(np.isnan(wait), np.inf, wait))
+        score, wait = _score_and_wait(problem, view, matrices)
+        found[:, SCORE], found[:, WAIT] = np.minimum(found[:, SCORE], score), np.maximum(found[:, WAIT], wait)
         if problem.targets.needs:
-            misses = problem.targets.misses(view, margins and margins * problem.targets.noise(view))
-            # The root keeps one far miss from hiding the others, and costs less than a logarithm.
-            softened = np.minimum(np.minimum(misses, np.sqrt(misses)), _WORST_MISS)
-            found[..., MISS] += np.einsum("...ki->...", softened) / len(views)
-    found[~np.isfinite(found[..., SCORE])] = REJECTED
+            found[:, MISS] += total_miss(problem.targets, problem.targets.used(view)) / len(views)
+    found[~np.isfinite(found[:, SCORE])] = REJECTED
     return found
-
-
-def guide(problem: Problem, found: Floats) -> Floats:
-    """The score on a scale that suits annealing: waits differ by factors, and link counts tie too often."""
-    score, wait = found[..., SCORE], found[..., WAIT]
-    if problem.objective.name == "wait":
-        return -np.log(wait + 1e-300)
-    if problem.objective.name == "links":
-        return score - 0.1 * np.log(np.clip(wait * problem.system.rates.mean(), 1e-3, 1e3))
-    return score

@@ -4,7 +4,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.system import Designs
-from flexdesign.search.strategies.annealing_kernels import Words, claim_slots, design_keys
+from flexdesign.search.scoring.memo_kernels import Words, claim_slots, design_keys
 
 
 class Memo:

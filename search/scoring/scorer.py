@@ -1,194 +1,237 @@
-"""Verdicts on designs from a noiseless evaluator: screened first, remembered after, and never worked out twice."""
+"""The one way from plans to scores. It screens first, remembers after, and works nothing out twice."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.own import OwnEvaluator
-from flexdesign.evaluators.protocol import ALL_MEASURES, BatchEvaluator, Evaluator, Settings, measure_many
+from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
+from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
-from flexdesign.model.errors import MethodError
+from flexdesign.model.errors import MethodError, UnstableError
+from flexdesign.model.notes import Note
 from flexdesign.model.system import Designs, System
 from flexdesign.search.bounds.screen import Screen
-from flexdesign.search.problem.objectives import OwnObjective, boundable
-from flexdesign.search.problem.problem import Problem
+from flexdesign.search.problem.objectives import boundable, needs_of
+from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.candidate import REJECTED, verdicts
-from flexdesign.search.scoring.incumbents import Board
+from flexdesign.search.scoring.candidate import REJECTED, Candidate
 from flexdesign.search.scoring.memo import Memo, keys_of
-from flexdesign.search.scoring.workers import Crew
+from flexdesign.search.scoring.models import HANDLING, BatchModel, batch_model
+from flexdesign.search.scoring.workers import Means
 
-# Past this many seconds a design, a search gets further by simulating.
-_AFFORDABLE = 0.2
-# What the search itself spends on a design, in seconds.
-_HANDLING, _OWN_OBJECTIVE = 2e-6, 5e-4
+# Each length of simulation is this many times the one before.
+GROWTH = 4
+# A search makes many evaluations, so it simulates a plan that an exact method would take longer than this over.
+AFFORDABLE = 3.0
+_FEWEST_CUSTOMERS, _USUAL_CUSTOMERS, _CUSTOMERS_PER_SERVER = 20_000, 200_000, 400
+# Each look at the figures is another chance to be fooled, so a run that a longer one can follow needs more margin.
+_EARLY_CAUTION = 1.5
 # A design that takes less than this to evaluate is not bounded first.
 _WORTH_BOUNDING = 1.5e-5
+_OVERHEAD = 1.5e-3  # seconds, of one plan in one demand case
+
+Offer = Callable[[System, Designs, Floats], None]
 
 
-@dataclass(frozen=True)
-class Priced:
-    evaluator: Evaluator
-    seconds: float  # for one design, over all demand cases
-    widest: list[System]  # with every allowed link, in each demand case
+class Scorer:
+    """`score` takes any plans. `score_designs` is its fast path, for many links and ranks under a noiseless model.
 
+    Simulations of one length share their random numbers. No other length shares them, nor does `evaluate`.
+    """
 
-def runs_own_code(problem: Problem, method: auto.Method) -> bool:
-    return isinstance(problem.objective, OwnObjective) or not isinstance(method, str | Evaluator)
-
-
-def needs_of(problem: Problem) -> frozenset[str]:
-    """The measures without which a design cannot be judged."""
-    for_objective = {"mean_wait", "loss_probability"} if problem.objective.name == "wait" else set()
-    return problem.targets.needs | for_objective
-
-
-def settings_for(problem: Problem) -> Settings:
-    return Settings(needs=ALL_MEASURES if isinstance(problem.objective, OwnObjective) else needs_of(problem))
-
-
-class Judge:
-    def __init__(self, problem: Problem, method: auto.Method, board: Board, crew: Crew) -> None:
-        self.problem, self.method, self.board, self.crew = problem, method, board, crew
-        self.exact = True  # until an evaluation is not
-        self.warnings: dict[str, None] = {}
-        self._priced: dict[tuple[str, str], Priced | None] = {}
+    def __init__(self, problem: Problem, means: Means, settings: Settings | None = None) -> None:
+        self.problem, self.means = problem, means
+        self.settings = settings or replace(means.settings, needs=needs_of(problem), affordable=AFFORDABLE)
+        self.caution = 1.0  # the half-widths that a plan must leave between its measures and the targets
+        self.slim = True  # whether to drop the replications of the measures, which are most of a candidate's memory
+        self.exact = True  # until a batch is not
+        self.notes: dict[Note, None] = {}
+        self._models: dict[tuple[str, str], BatchModel | None] = {}
         self._memos: dict[tuple[str, str], Memo] = defaultdict(lambda: Memo(3))
-        self._settings = settings_for(problem)
+        self._known: dict[tuple[bytes, int], Candidate] = {}
+        self._decided: dict[bytes, Candidate] = {}
+        self._prices: dict[tuple[bytes, int], float] = {}
         # What a user's function costs is unknown, so it is timed. The first batch is as small as can be.
-        self._timed = float(runs_own_code(problem, method))
+        self._timed = float(means.own_code)
 
     @cached_property
     def screen(self) -> Screen:
         return Screen(boundable(self.problem))
 
-    def priced(self, system: System) -> Priced | None:
-        """The noiseless evaluator for every allowed design under this system's policy, if there is one."""
-        rules = system.route, system.pick
-        if rules not in self._priced:
-            self._priced[rules] = self._choose(replace(system, named_policy=None).with_matrix(self.problem.allowed))
-        return self._priced[rules]
+    @cached_property
+    def short(self) -> int:
+        """The fewest customers that tell anything about a design."""
+        systems = self.problem.in_each_case(self.problem.system)
+        auto.choose(systems[0], "simulation")
+        return max(*map(SIMULATOR.least_customers, systems), _FEWEST_CUSTOMERS // len(systems))
 
-    def model(self, system: System) -> Priced:
-        priced = self.priced(system)
-        if not priced:
+    @cached_property
+    def usual(self) -> int:
+        return usual_customers(self.problem.system.with_demand(self.problem.peak_demand), self.settings.precision)
+
+    @property
+    def long(self) -> int:
+        return self.usual * GROWTH**2
+
+    def seconds(self, plan: System, customers: int, paired: bool = False) -> float:
+        """The estimated work of scoring one plan."""
+        key, price = (plan.links.tobytes(), int(plan.counts.sum()).bit_length()), np.nan
+        if not paired:
+            if key not in self._prices:
+                self._prices[key] = self._price(plan.with_demand(self.problem.peak_demand))
+            price = self._prices[key]
+        return len(self.problem.cases) * (
+            _OVERHEAD + (SIMULATOR.seconds(plan, customers) if np.isnan(price) else price)
+        )
+
+    def _price(self, system: System) -> float:
+        """NaN for a simulation. A plan that no method fits costs nothing: it is unstable, or scoring it will say so."""
+        try:
+            evaluator = auto.choose(system, self.means.method, self.settings.needs, self.settings.affordable)
+        except MethodError:
+            return 0.0
+        return np.nan if evaluator is SIMULATOR else evaluator.cost(system).seconds
+
+    def score(
+        self, plans: Sequence[System], customers: int, budget: Budget, paired: bool = False, stream: int = 0
+    ) -> list[Candidate]:
+        """A candidate for each plan, in order, as far as the budget goes. A simulation is of this many customers.
+
+        With `paired`, even a plan with an exact model is simulated. Another `stream` has other random numbers.
+        """
+        seed = int(np.random.SeedSequence([self.settings.seed, customers, stream]).generate_state(1)[0])
+        settings = replace(self.settings, seed=seed + self.settings.seed + 1, customers=customers, workers=1)
+        task = partial(_scored, self.problem, "simulation" if paired else self.means.method, settings)
+        keys = [(identity(plan), seed + paired) for plan in plans]
+        known = [self._known.get(key) or (None if paired else self._known.get((key[0], 0))) for key in keys]
+        unknown = list({key: plan for key, plan, one in zip(keys, plans, known, strict=True) if not one}.items())
+        while unknown and not budget.spent:
+            size = budget.batch(self.seconds(unknown[0][1], customers, paired), self.means.workers.size)
+            now, unknown = unknown[:size], unknown[size:]
+            results = self.means.workers.run(task, [plan for _, plan in now])
+            for (key, plan), (candidate, seconds) in zip(now, results, strict=True):
+                budget.charge(1, seconds + (self.seconds(plan, customers, paired) if candidate.measures else _OVERHEAD))
+                slim = (
+                    replace(candidate.measures, replications=None)
+                    if candidate.measures and self.slim
+                    else candidate.measures
+                )
+                self._known[key] = replace(candidate, plan=plan, measures=slim)
+                if candidate.samples is None:
+                    self._known[key[0], 0] = self._known[key]
+        found = [one or self._known.get(key) for key, one in zip(keys, known, strict=True)] + [None]
+        return [one.with_margins(self.caution) for one in found[: found.index(None)] if one]
+
+    def decide(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
+        """The first run that is not too close to call, or else the longest. It is made whatever the budget has left."""
+        customers = self.usual
+        while True:
+            (candidate,) = self.score([plan], customers, budget.unlimited())
+            self._decided[identity(plan)] = candidate
+            if candidate.samples is None or customers >= (longest or self.long):
+                return candidate
+            early = candidate.with_margins(_EARLY_CAUTION * self.caution)
+            if early.met or early.with_margins(-_EARLY_CAUTION).miss:
+                return candidate
+            customers *= GROWTH
+
+    def decided(self, plan: System) -> Candidate | None:
+        """What `decide` last said of the plan, if it was asked."""
+        return self._decided.get(identity(plan))
+
+    def overrule(self, fresh: Candidate) -> None:
+        """A plan failed on fresh random numbers. That stands for it from now on, and all others need more margin."""
+        key = identity(fresh.plan)
+        self._known = {known: one for known, one in self._known.items() if known[0] != key} | {(key, 0): fresh}
+        self.caution += 0.5
+
+    def batch_model(self, policy: System) -> BatchModel | None:
+        """The noiseless model of every allowed design under this system's route and pick, if there is one."""
+        if (rules := (policy.route, policy.pick)) not in self._models:
+            self._models[rules] = batch_model(self.problem, self.means.method, policy)
+        return self._models[rules]
+
+    def model(self, policy: System) -> BatchModel:
+        if not (model := self.batch_model(policy)):
             raise MethodError("No noiseless method fits this policy.")
-        return priced
+        return model
 
-    def knows_stability(self, system: System) -> bool:
-        evaluator = self.model(system).evaluator
-        return evaluator.name not in auto.SCALING_METHODS and not isinstance(evaluator, OwnEvaluator)
-
-    def obeys_bounds(self, system: System) -> bool:
-        """Bounds hold for the true system at its real load, and a stated objective. Anything else may pass them."""
-        own = isinstance(self.problem.objective, OwnObjective)
-        return self.model(system).evaluator.exact and self.knows_stability(system) and not own
-
-    def verdicts(self, system: System, designs: Designs, budget: Budget, floor: float | None = -np.inf) -> Floats:
-        """A verdict for each design; NaN for those that the budget did not reach.
+    def score_designs(
+        self, system: System, designs: Designs, budget: Budget, floor: float | None, offer: Offer | None = None
+    ) -> Floats:
+        """A row for each design; NaN for those that the budget did not reach. New rows go to `offer` too.
 
         A design is rejected unevaluated if it cannot be stable, or cannot score `floor` and meet the targets. With
         no floor at all, the caller has screened the designs.
         """
-        found = np.tile(REJECTED, (len(designs), 1))
-        live = np.flatnonzero(self._passes(system, designs.matrices, floor))
+        found, model, workers = np.tile(REJECTED, (len(designs), 1)), self.model(system), self.means.workers
+        live = np.flatnonzero(self._passes(model, designs.matrices, floor))
         if not len(live):
             return found
         designs = designs if len(live) == len(designs) else designs[live]
         memo = self._memos[system.route, system.pick]
-        slots = memo.slots(keys_of(designs, self._ranked(system)))
+        ranked = np.array([system.route == "priority", system.pick == "priority"]) & self.problem.optimize_policy
+        slots = memo.slots(keys_of(designs, ranked))
         unknown = np.flatnonzero(np.isnan(memo.values[slots, 0]))
         fresh = unknown[np.sort(np.unique(slots[unknown], return_index=True)[1])]
-        model = self.model(system)
         while len(fresh) and not budget.spent:
-            size, start = budget.batch(self._timed or model.seconds, self.crew.size), budget.meter.seconds
+            size, start = budget.batch(self._timed or model.seconds, workers.size), budget.meter.seconds
             now, fresh = fresh[:size], fresh[size:]
             batch = designs if len(now) == len(designs) else designs[now]
-            memo.values[slots[now]] = judged = self.evaluate(system, batch)
+            results = workers.run(model.scores, [batch[part] for part in workers.slices(len(batch), model.seconds)])
+            memo.values[slots[now]] = rows = np.concatenate([rows for rows, _, _ in results])
+            for _, exact, notes in results:
+                self.exact &= exact
+                self.notes |= dict.fromkeys(notes)
             if self._timed:
-                self._timed = max((budget.meter.seconds - start) * self.crew.size / len(now), _HANDLING)
+                self._timed = max((budget.meter.seconds - start) * workers.size / len(now), HANDLING)
                 if budget.pace == "seconds":
-                    self._priced[system.route, system.pick] = replace(model, seconds=self._timed / self.crew.size)
+                    self._models[system.route, system.pick] = replace(model, seconds=self._timed / workers.size)
             budget.charge(len(now), len(now) * model.seconds)
-            self.board.offer(system, batch, judged)
+            if offer:
+                offer(system, batch, rows)
         found[live] = memo.values[slots]
         return found
 
-    def consider(self, system: System, matrices: Bools, budget: Budget, floor: float | None = -np.inf) -> Floats:
-        """Verdicts on these matrices under the system's policy."""
-        return self.verdicts(system, system.designs(matrices), budget, floor)
-
-    def recall(self, system: System, designs: Designs) -> Floats:
-        """Verdicts for a report, also on designs that break the limits. They are not entered or counted."""
-        memo = self._memos[system.route, system.pick]
-        slots = memo.slots(keys_of(designs, self._ranked(system)))
-        found = memo.values[slots]
-        found[~self._passes(system, designs.matrices, -np.inf)] = REJECTED
-        if (unknown := np.isnan(found[:, 0])).any():
-            found[unknown] = self.evaluate(system, designs[unknown])
-        return found
-
-    def evaluate(self, system: System, designs: Designs) -> Floats:
-        model = self.model(system)
-        task = partial(_evaluate, self.problem, model.evaluator, model.widest, self._settings)
-        results = self.crew.run(task, [designs[part] for part in self.crew.slices(len(designs), model.seconds)])
-        for _, exact, warnings in results:
-            self.exact &= exact
-            self.warnings |= dict.fromkeys(warnings)
-        return np.concatenate([found for found, _, _ in results])
-
-    def _ranked(self, system: System) -> Bools:
-        return np.array([system.route == "priority", system.pick == "priority"]) & self.problem.optimize_policy
-
-    def _passes(self, system: System, matrices: Bools, floor: float | None) -> Bools:
-        if floor is None or not self.knows_stability(system):
+    def _passes(self, model: BatchModel, matrices: Bools, floor: float | None) -> Bools:
+        if floor is None or not model.knows_stability:
             return np.ones(len(matrices), dtype=bool)
-        if floor == -np.inf or not self.obeys_bounds(system) or self.model(system).seconds < _WORTH_BOUNDING:
+        if floor == -np.inf or not model.obeys_bounds or model.seconds < _WORTH_BOUNDING:
             return self.screen.stable(matrices)
         return self.screen.bounds(matrices, floor=floor) >= floor - 1e-9 * abs(floor)
 
-    def _choose(self, widest: System) -> Priced | None:
-        systems = [widest.with_demand(case.arrival_rates) for case in self.problem.cases]
-        needs = needs_of(self.problem)
-        methods: list[Evaluator]
-        if self.method == "auto":
-            # Only a method built for batches is sure to fit every sub-design of a system that it fits.
-            methods = [one for one in map(auto.evaluator_named, auto.EXACT_METHODS) if isinstance(one, BatchEvaluator)]
-            methods += [auto.evaluator_named("ordered")] * (widest.shape[0] == 1 and not self.problem.optimize_policy)
-        else:
-            try:
-                methods = [auto.choose(systems[0], self.method, needs)]
-            except MethodError:
-                return None
-        handling = _OWN_OBJECTIVE if isinstance(self.problem.objective, OwnObjective) else _HANDLING
-        offers = [
-            Priced(
-                evaluator,
-                handling + sum(_seconds(evaluator, system, self._settings.needs) for system in systems),
-                systems,
-            )
-            for evaluator in methods
-            if evaluator.name != "simulation"
-            and all(not evaluator.misfit(system) and needs <= evaluator.gives(system) for system in systems)
-        ]
-        best = min(offers, key=lambda offer: offer.seconds, default=None)
-        limit = _AFFORDABLE * len(systems) if self.method == "auto" else np.finfo(float).max
-        return best if best and best.seconds <= limit else None
+    def variants(self, plan: System, matrices: Bools, budget: Budget) -> list[Candidate]:
+        """The plan, and then the plan with each of these matrices as far as the budget goes, all alike and afresh."""
+        plans = [plan, *map(plan.with_matrix, matrices)]
+        if self.batch_model(plan):
+            rows = self.score_designs(plan, plan.designs(np.array([one.matrix for one in plans])), budget, -np.inf)
+            reached = int(np.isnan(np.append(rows[:, 0], np.nan)).argmax())
+            return [Candidate(one, *row) for one, row in zip(plans[:reached], rows.tolist(), strict=False)]
+        lengths = [self.short * GROWTH**level for level in range(3)]
+        fitting = [n for n in lengths if len(plans) * self.seconds(plan, n, True) <= budget.left / 2]
+        return self.score(plans, max(fitting, default=lengths[0]), budget, paired=True, stream=1)
 
 
-def _seconds(evaluator: Evaluator, system: System, needs: frozenset[str]) -> float:
-    if "service_level" not in needs:
-        system = replace(system, answer_within=np.full(system.shape[0], np.nan))
-    cost = evaluator.batch_cost(system) if isinstance(evaluator, BatchEvaluator) else evaluator.cost(system)
-    return cost.seconds if cost else np.inf
+def usual_customers(system: System, precision: float) -> int:
+    """The length of a first verdict on the targets. A large system is slow to forget, so it runs longer."""
+    busy = (system.arrival_rates / system.rates.mean(axis=1)).sum()
+    wanted = max(_USUAL_CUSTOMERS, _CUSTOMERS_PER_SERVER * busy) * (0.01 / precision) ** 2
+    return int(max(wanted, _FEWEST_CUSTOMERS, _CUSTOMERS_PER_SERVER * busy / 2))
 
 
-def _evaluate(
-    problem: Problem, evaluator: Evaluator, systems: list[System], settings: Settings, designs: Designs
-) -> tuple[Floats, bool, tuple[str, ...]]:
-    parts = [measure_many(evaluator, system, designs, settings) for system in systems]
-    warnings = tuple(warning for part in parts for warning in part.warnings)
-    return verdicts(problem, parts, designs.matrices), all(part.exact for part in parts), warnings
+def _scored(problem: Problem, method: auto.Method, settings: Settings, plan: System) -> tuple[Candidate, float]:
+    """With the estimated seconds that the verdicts on stability took."""
+    systems, seconds = problem.in_each_case(plan), 0.0
+    for case, system in zip(problem.cases, systems, strict=True):
+        seconds += (verdict := stability(system)).seconds
+        if not verdict.stable:
+            return Candidate.unstable(plan, verdict, case.name), seconds
+    try:
+        return Candidate.of(problem, plan, [auto.measure(system, method, settings) for system in systems]), seconds
+    except UnstableError as error:  # as a user's own model may say
+        return Candidate.unstable(plan, replace(verdict, stable=False, proven=False, finding=str(error)), ""), seconds

@@ -1,28 +1,33 @@
 """Who does the evaluating: this thread, this machine's cores or a Dask cluster. The answer is the same."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from typing import Any
 
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.evaluate import checked_settings
+from flexdesign.evaluators.protocol import Evaluator, Settings
+from flexdesign.search.problem.objectives import OwnObjective
+from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import excusing_compilation, timing_compilation
 from flexdesign.search.scoring.cluster import connected
-from flexdesign.search.threads import Threads
 
 # The estimated seconds of the least work worth handing over, and the most shares for one worker.
 _LEAST_SHARE, _SHARES_EACH = 2e-3, 3
 
-Runner = Callable[[Callable[[Any], Any], Sequence[Any]], list[Any]]
+Task = Callable[[Any], Any]
 
 
-def _in_turn(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+def _in_turn(task: Task, items: Sequence[Any]) -> list[Any]:
     return [task(item) for item in items]
 
 
 @dataclass(frozen=True)
-class Crew:
+class Workers:
     size: int = 1
-    run: Runner = _in_turn  # a task's results, in the order of the items
+    run: Callable[[Task, Sequence[Any]], list[Any]] = _in_turn  # a task's results, in the order of the items
 
     def slices(self, count: int, seconds_each: float) -> list[slice]:
         """`count` things in even shares. Costs vary, so a worker gets several shares where each is worth sending."""
@@ -32,24 +37,44 @@ class Crew:
         return [slice(count * k // shares, count * (k + 1) // shares) for k in range(shares)]
 
 
+@dataclass(frozen=True)
+class Means:
+    """How a question's plans are to be evaluated, and by whom."""
+
+    method: auto.Method = "auto"
+    settings: Settings = field(default_factory=Settings)
+    workers: Workers = field(default_factory=Workers)
+    own_code: bool = False  # whether the model or the objective is a user's function
+
+
 @contextmanager
-def hire(workers: int, cluster: Any = None, compiled: bool = True) -> Iterator[Crew]:
+def means_for(
+    problem: Problem, method: auto.Method, seed: int, precision: float, workers: int, cluster: Any = None
+) -> Iterator[Means]:
+    settings = checked_settings(seed, precision, workers)
+    own_code = isinstance(problem.objective, OwnObjective) or not isinstance(method, str | Evaluator)
+    with started(workers, cluster, own_code) as team:
+        yield Means(method, settings, team, own_code)
+
+
+@contextmanager
+def started(count: int, cluster: Any = None, own_code: bool = False) -> Iterator[Workers]:
     """Threads for compiled evaluators, which release the interpreter lock; processes for those written in Python."""
     if cluster is not None:
         with connected(cluster) as remote:
-            yield Crew(remote.threads, remote.run)
-    elif workers == 1:
-        yield Crew()
-    elif compiled:
-        with closing(Threads(workers)) as threads:
-            yield Crew(workers, threads.run)
-    else:
+            yield Workers(remote.threads, remote.run)
+    elif count == 1:
+        yield Workers()
+    elif own_code:
         from joblib import Parallel, delayed
 
         # By default, large arrays in a user's function would reach the workers read-only.
-        with Parallel(workers, max_nbytes=None) as processes:
+        with Parallel(count, max_nbytes=None) as processes:
 
-            def run(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+            def run(task: Task, items: Sequence[Any]) -> list[Any]:
                 return excusing_compilation(processes(delayed(timing_compilation)(task, item) for item in items))
 
-            yield Crew(workers, run)
+            yield Workers(count, run)
+    else:
+        with ThreadPoolExecutor(count) as threads:
+            yield Workers(count, lambda task, items: list((threads.map if items[1:] else map)(task, items)))

@@ -14,8 +14,8 @@ from flexdesign.search.problem.problem import Problem
 _MOST_RANKED = 6
 
 
-class Listing:
-    """Stands in for `tree.Tree`, and prunes nothing."""
+class Enumeration:
+    """Stands in for the tree of branch and bound, and prunes nothing."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -4,16 +4,18 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures
-from flexdesign.model.system import System
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.candidate import Candidate
 
 _TINY = 1e-9
 
 
-class Hints:
+class GuidedMoves:
     """Odds of adding and of dropping each link, by three lines of thought: congestion, LP prices, and chance."""
 
-    def __init__(self, problem: Problem, system: System, measures: Measures, prices: Floats) -> None:
+    def __init__(self, problem: Problem, candidate: Candidate, prices: Floats) -> None:
+        system, measures = candidate.plan, candidate.measures
+        assert measures
         self.problem, self.matrix = problem, system.matrix
         flows = np.nan_to_num(measures.flows)
         distance = _resistances(flows + _TINY * flows.max() * system.matrix)
@@ -29,13 +31,10 @@ class Hints:
         if prices.std() > 0:
             self.lines += [(merit * relief, slack / (merit + _TINY)), (merit, even)]
 
-    def best_additions(self, count: int) -> Bools:
-        """The absent links most worth a try."""
-        absent = self.problem.allowed & ~self.matrix
-        odds = np.where(absent, self.lines[-2 if len(self.lines) > 3 else 0][0], -1)
-        chosen = np.zeros(odds.shape, dtype=bool)
-        chosen.flat[np.argsort(-odds, axis=None, kind="stable")[:count]] = True
-        return chosen & absent
+    @property
+    def promise(self) -> Floats:
+        """How much each absent link is worth a try."""
+        return self.lines[-2 if len(self.lines) > 3 else 0][0]
 
     def propose(self, moves: int, generator: np.random.Generator) -> Bools:
         """The matrix after about this many moves. It may not be admissible."""
@@ -74,11 +73,9 @@ def _draw(odds: Floats, generator: np.random.Generator) -> tuple[int, int] | Non
 
 def _need(problem: Problem, measures: Measures) -> Floats:
     """How badly each class is served, by its waits, its losses and the targets that it misses."""
-    signs = (
-        measures.mean_wait,
-        measures.loss_probability + measures.abandon_probability,
-        problem.targets.misses(measures).sum(axis=0),
-    )
+    targets = problem.targets
+    missed = np.bincount(targets.classes, targets.misses(targets.used(measures)), len(measures.arrival_rates))
+    signs = measures.mean_wait, measures.loss_probability + measures.abandon_probability, missed
     need = np.full(len(measures.arrival_rates), 0.02)
     for sign in signs:
         finite = np.where(np.isfinite(sign), sign, 0)

@@ -1,171 +1,136 @@
-"""Hiring against cross-training: the matrix and the counts with the least total cost."""
+"""Hiring against cross-training: the links and the counts with the least total cost.
 
-import logging
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
+Each matrix is staffed by a search of its own, which runs the `steps` that these strategies are given.
+"""
+
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Ints
+from flexdesign.model.arrays import Bools
 from flexdesign.model.errors import InfeasibleError
-from flexdesign.search.bounds.capacity import ROUNDING, Workload
+from flexdesign.model.system import System
+from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.layouts import named_layouts
-from flexdesign.search.problem.problem import Problem
-from flexdesign.search.staff_roster import cheapest_counts
-from flexdesign.search.strategies.counts import Allowance, CountSearch
+from flexdesign.search.problem.payroll import ROUNDING
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.strategies.counts import seconds_for, try_all_below
+from flexdesign.search.strategies.enumeration import Enumeration
+from flexdesign.search.strategies.strategy import Search, Step
 
-_MOST_FREE_LINKS_TO_PROVE = 10
-
-log = logging.getLogger(__name__)
-
-
-@dataclass(frozen=True, eq=False)
-class Plan:
-    matrix: Bools
-    counts: Ints
-    cost: float  # of the servers over the horizon, and of the added links
-    changes: int  # links that differ from today's
-
-    @property
-    def rank(self) -> tuple[float, int]:
-        return float(f"{self.cost:.12g}"), self.changes
+_MOST_MATRICES_TO_PROVE = 1024
+_LAYOUTS = ("long chain", "pooled", "3-chain", "short chains", "dedicated")
 
 
-class LinkSearch:
-    """Staff today's matrix and the named layouts, improve the best link by link, and enumerate a small problem."""
-
-    def __init__(self, problem: Problem, workload: Workload, allowance: Allowance) -> None:
-        self.problem, self.workload, self.allowance = problem, workload, allowance
-        self.today = problem.system.matrix
-        self._tried: set[bytes] = set()
-        self._failure = "None keeps to them."
-
-    def run(self) -> tuple[Plan, bool]:
-        """The best plan found, and whether it is proven that no admissible one is cheaper."""
-        searching = self.allowance.share(0.7)
-        plans: list[Plan] = []
-        for matrix in self._starts():
-            if (searching.left or not plans) and (plan := self._staffed(matrix, None, searching)):
-                plans.append(self._tidied(plan, searching))
-        improved = [self._improved(plan, searching) for plan in sorted(plans, key=lambda plan: plan.rank)[:3]]
-        best, proven = self._enumerated(min(improved, key=lambda plan: plan.rank, default=None))
-        if best is None:
-            raise InfeasibleError(f"No matrix within the limits in [design] was found to work. {self._failure}")
-        return self._tidied(best, self.allowance), proven
-
-    def _training(self, matrix: Bools) -> float:
-        return float((matrix * self.problem.objective.link_costs).sum())
-
-    def _plan(self, matrix: Bools, counts: Ints) -> Plan:
-        cost = self.problem.objective.horizon * float(self.workload.offered.cost(counts)) + self._training(matrix)
-        return Plan(matrix, counts, cost, int((matrix != self.today).sum()))
-
-    def _staffed(self, matrix: Bools, start: Ints | None, allowance: Allowance) -> Plan | None:
-        """None if the matrix is not admissible, cannot be staffed, or has been tried."""
-        if matrix.tobytes() in self._tried or not self.problem.admits(matrix):
-            return None
-        self._tried.add(matrix.tobytes())
+def staff_layouts(search: Search, budget: Budget, steps: Sequence[Step]) -> None:
+    """Today's links and the named layouts, or failing those any links. Raises an InfeasibleError if none will do."""
+    problem, today = search.problem, search.problem.system
+    layouts = named_layouts(today.with_counts(np.maximum(today.counts, problem.allowed.any(axis=0))), problem.allowed)
+    matrices = [
+        today.matrix,
+        *(layouts[name] | kept for name in _LAYOUTS if name in layouts for kept in (today.matrix, False)),
+    ]
+    plans = [*search.starts[-1:], *(today.with_matrix(problem.repaired(matrix)) for matrix in matrices)]
+    failure = "None keeps to them."
+    for plan in *plans, *map(today.with_matrix, _all_matrices(search)):
+        # The layouts are tried while there is either budget or no answer, and the rest only while there are both.
+        if not (any if plan in plans else all)([not budget.spent, not search.best]):
+            break
         try:
-            return self._plan(
-                matrix, cheapest_counts(self.workload.with_matrix(matrix), allowance.share(0.3), start, False).counts
-            )
+            _staffed(search, plan, budget, steps, warm=plan in search.starts)
         except InfeasibleError as error:
-            self._failure = f"With the last one tried: {error}"
-            return None
-
-    def _starts(self) -> Iterator[Bools]:
-        problem = self.problem
-        yield self._trimmed(self.today)
-        layouts = named_layouts(problem.system, problem.allowed)
-        for name in "long chain", "pooled", "3-chain", "short chains", "dedicated":
-            with suppress(KeyError):
-                yield self._trimmed(layouts[name] | self.today)
-                yield self._trimmed(layouts[name])
-
-    def _trimmed(self, matrix: Bools) -> Bools:
-        """The matrix within the rules: dear links of well-served classes go first, and today's links last."""
-        problem, costs = self.problem, self.problem.objective.link_costs
-        matrix = (matrix & problem.allowed) | problem.required
-        while not problem.admits(matrix):
-            spare = matrix & problem.free
-            if (crowded := matrix.sum(axis=0) > problem.max_skills).any():
-                spare &= crowded
-            elif self._training(matrix) > problem.budget:
-                spare &= costs > 0
-            if not spare.any():
-                break
-            pools = np.broadcast_to(matrix.sum(axis=1, keepdims=True), matrix.shape)
-            keys = [key.ravel() for key in (pools, costs, ~self.today, pools > 1, spare)]
-            matrix.flat[np.lexsort(keys)[-1]] = False
-        return matrix
-
-    def _tidied(self, plan: Plan, allowance: Allowance) -> Plan:
-        """Undo each change from today that these counts do not need, the dearest first."""
-        changed = np.flatnonzero((plan.matrix != self.today) & self.problem.free)
-        for link in changed[np.argsort(-self.problem.objective.link_costs.flat[changed], kind="stable")]:
-            matrix = _switched(plan.matrix, link)
-            if self.problem.admits(matrix):
-                unused = not plan.counts[link % len(plan.counts)]
-                system = self.workload.with_matrix(matrix).system.with_counts(plan.counts)
-                if unused or (allowance.left and self.workload.referee.judge(system).met):
-                    plan = self._plan(matrix, plan.counts)
-        return plan
-
-    def _improved(self, plan: Plan, allowance: Allowance) -> Plan:
-        for matrix in self._neighbours(plan):
-            if not allowance.left:
-                break
-            other = self._staffed(matrix, plan.counts, allowance) if self._training(matrix) <= plan.cost else None
-            if other and (other := self._tidied(other, allowance)).rank < plan.rank:
-                log.info("Trying matrices near one with %d links", other.matrix.sum())
-                return self._improved(other, allowance)
-        return plan
-
-    def _neighbours(self, plan: Plan) -> Iterator[Bools]:
-        """Add a link, the cheapest first; drop one, the dearest first; or do both in one row or column."""
-        free, pools = np.flatnonzero(self.problem.free), len(plan.counts)
-        free = free[np.argsort(self.problem.objective.link_costs.flat[free], kind="stable")]
-        off, on = free[~plan.matrix.flat[free]], free[plan.matrix.flat[free]][::-1]
-        for link in *off, *on:
-            yield _switched(plan.matrix, link)
-        for drop, add in product(on, off):
-            if drop % pools == add % pools or drop // pools == add // pools:
-                yield _switched(plan.matrix, drop, add)
-
-    def _enumerated(self, best: Plan | None) -> tuple[Plan | None, bool]:
-        """Try every admissible matrix with every head count that would beat `best`, if that can be afforded."""
-        free = np.flatnonzero(self.problem.free)
-        if len(free) > _MOST_FREE_LINKS_TO_PROVE:
-            return best, False
-        matrices = [_switched(self.problem.required, *free[on]) for on in _subsets(len(free))]
-        matrices = sorted(filter(self.problem.admits, matrices), key=lambda one: (one != self.today).sum())
-        for matrix in matrices:
-            best = best or (self._staffed(matrix, None, self.allowance) if self.allowance.left else None)
-        if best is None:
-            return None, False
-        workloads, needed = [self.workload.with_matrix(matrix) for matrix in matrices], 0.0
-        for workload in workloads:
-            needed += workload.seconds_for(workload.cheaper_than(self._ceiling(workload, best)), best.counts)
-            if needed > self.allowance.left:
-                return best, False
-        for matrix, workload in zip(matrices, workloads, strict=True):
-            search = CountSearch(workload, self.allowance)
-            counts, complete = search.cheapest_below(self._ceiling(workload, best), best.counts)
-            if not complete:
-                return best, False
-            if counts is not None:
-                best = self._plan(matrix, counts)
-        return best, True
-
-    def _ceiling(self, workload: Workload, best: Plan) -> float:
-        """The cost of servers at which this workload's matrix would tie with the best plan."""
-        return (best.cost * (1 - ROUNDING) - self._training(workload.system.matrix)) / self.problem.objective.horizon
+            failure = f"With the last one tried: {error}"
+    if not search.best:
+        raise InfeasibleError(f"No matrix within the limits in [design] was found to work. {failure}")
 
 
-def _subsets(size: int) -> Bools:
-    return np.array(list(product((False, True), repeat=size)), dtype=bool).reshape(2**size, size)
+def _staffed(search: Search, plan: System, budget: Budget, steps: Sequence[Step], warm: bool) -> Candidate | None:
+    """The best counts for the plan's links, from its own if `warm`. None if they are not admissible or were tried."""
+    if (key := plan.matrix.tobytes()) in search.tried or not search.problem.admits(plan.matrix):
+        return None
+    search.tried.add(key)
+    branch = search.branch([plan if warm else plan.with_counts(0 * plan.counts)])
+    branch.run(steps, budget.share(0.3))
+    found = branch.best and _tidied(search, branch.best, budget)
+    search.incumbents.admit(filter(None, [found]))
+    search.report()
+    return found
+
+
+def _tidied(search: Search, found: Candidate, budget: Budget) -> Candidate:
+    """Undo each change from today that these counts do not need, the dearest first."""
+    problem, counts = search.problem, found.plan.counts
+    changed = np.flatnonzero((found.plan.matrix != problem.system.matrix) & problem.free)
+    for link in changed[np.argsort(-problem.objective.link_costs.flat[changed], kind="stable")]:
+        matrix = _switched(found.plan.matrix, link)
+        if problem.admits(matrix) and not (budget.spent and counts[link % len(counts)]):
+            other = search.scorer.decide(found.plan.with_matrix(matrix), budget)
+            found = other if other.met else found
+    return found
+
+
+def tidy_links(search: Search, budget: Budget) -> None:
+    if search.best:
+        search.incumbents.admit([_tidied(search, search.best, budget)])
+
+
+def move_links(search: Search, budget: Budget, steps: Sequence[Step]) -> None:
+    """Improve each of the best three plans link by link."""
+    problem = search.problem
+    for here in search.incumbents.elite[:3]:
+        neighbours = _neighbours(search, here.plan.matrix)
+        while not budget.spent and (matrix := next(neighbours, None)) is not None:
+            if problem.training_cost(matrix) > -here.score:
+                continue
+            try:
+                other = _staffed(search, here.plan.with_matrix(matrix), budget, steps, warm=True)
+            except InfeasibleError:
+                continue
+            if other and other.standing(problem)[:3] < here.standing(problem)[:3]:
+                here, neighbours = other, _neighbours(search, other.plan.matrix)
+
+
+def _neighbours(search: Search, matrix: Bools) -> Iterator[Bools]:
+    """Add a link, the cheapest first; drop one, the dearest first; or do both in one row or column."""
+    free, pools = np.flatnonzero(search.problem.free), matrix.shape[1]
+    free = free[np.argsort(search.problem.objective.link_costs.flat[free], kind="stable")]
+    off, on = free[~matrix.flat[free]], free[matrix.flat[free]][::-1]
+    for link in *off, *on:
+        yield _switched(matrix, link)
+    for drop, add in product(on, off):
+        if drop % pools == add % pools or drop // pools == add // pools:
+            yield _switched(matrix, drop, add)
+
+
+def prove_links_and_counts(search: Search, budget: Budget) -> None:
+    """Try every admissible matrix with every head count that would beat the best plan, if that can be afforded."""
+    problem, best, needed = search.problem, search.best, 0.0
+    capacities = [Capacity(problem, matrix) for matrix in _all_matrices(search)]
+    if not (best and best.exact and capacities):
+        return
+
+    def ceiling(capacity: Capacity) -> float:
+        """The cost of servers at which this matrix would tie with the best plan."""
+        total = -search.incumbents.floor * (1 - ROUNDING)
+        return (total - problem.training_cost(capacity.matrix)) / problem.objective.horizon
+
+    typical = [best.plan.with_matrix(capacity.matrix) for capacity in capacities]
+    for capacity, plan in zip(capacities, typical, strict=True):
+        if (needed := needed + seconds_for(search, capacity.cheaper_than(ceiling(capacity)), plan)) > budget.left:
+            return
+    if all(
+        try_all_below(search, one, ceiling(one), plan, budget) for one, plan in zip(capacities, typical, strict=True)
+    ):
+        search.proof = "links"
+
+
+def _all_matrices(search: Search) -> list[Bools]:
+    """Every admissible matrix, the nearest to today's first. None at all if they are too many."""
+    every = Enumeration(search.problem)
+    matrices = every.leaves(-np.inf, every.count * (every.count <= _MOST_MATRICES_TO_PROVE))
+    return sorted(matrices, key=lambda matrix: (matrix != search.problem.system.matrix).sum())
 
 
 def _switched(matrix: Bools, *links: int) -> Bools:

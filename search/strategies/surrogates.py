@@ -1,6 +1,6 @@
 """Simpler problems with cheap noiseless models, whose best designs give a simulated search its start."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,11 +9,30 @@ from flexdesign.model.distributions import Law
 from flexdesign.model.parts import Policy
 from flexdesign.search.problem.objectives import OwnObjective, is_flat, with_objective
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.scorer import Scorer
+from flexdesign.search.strategies.strategy import Search, Step
 
 _EXPONENTIAL = Law("exponential", 1.0)
+# Estimated seconds for screening: a share of the search's, or so many for each simulation allowed; and the most.
+_SHARE, _PER_RUN, _MOST = 0.2, 0.002, 10.0
 
 
-def twins(problem: Problem) -> Iterator[tuple[Problem, str]]:
+def start_from_surrogate(search: Search, budget: Budget, steps: Sequence[Step]) -> None:
+    """Run `steps` on the first surrogate that has a model. Beside simulations its evaluations do not count."""
+    work = budget.left * (_PER_RUN if budget.pace == "evaluations" else _SHARE)
+    own = budget.apart(min(work, _MOST), _SHARE * budget.deadline)
+    for problem, method in _surrogates(search.problem) if search.problem.free.any() else ():
+        simpler = Search(Scorer(problem, replace(search.scorer.means, method=method)), own, quiet=True)
+        if simpler.base_policies:
+            simpler.relaxation, simpler.first_matrices = replace(search.relaxation, bound=np.inf), search.first_matrices
+            simpler.run(steps, own)
+            found = [search.problem.system.with_matrix(one.plan.matrix) for one in simpler.incumbents.elite[:8]]
+            search.proposals += found
+            return
+
+
+def _surrogates(problem: Problem) -> Iterator[tuple[Problem, str]]:
     """Problems like this one, each with the method to try on it, the most faithful first."""
     if isinstance(problem.objective, OwnObjective):
         return

@@ -2,35 +2,29 @@
 
 import numpy as np
 
-from flexdesign.model.system import System
-from flexdesign.search.pipeline import Search
 from flexdesign.search.problem.moves import flips
-from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.trials import TOP
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.strategies.strategy import Search
+
+_WORK = 3.0  # estimated seconds, beyond the search's own
 
 
-def drop_trifling_links(search: Search) -> None:
+def drop_trifling_links(search: Search, budget: Budget) -> None:
     """One at a time, the least useful first, since two links can stand in for each other."""
-    problem, board = search.problem, search.race.board if search.race else search.board
+    problem, budget = search.problem, budget.apart(_WORK)
     tolerance = problem.scenario.design.tolerance
-    # A profit has the links' cost in it already, and a count of links has no use for a spare one.
-    while tolerance and problem.objective.name not in ("profit", "links") and (best := board.best) and best.feasible:
-        paid = best.system.matrix & problem.free & (problem.objective.link_costs > 0)
-        plans = [best.system.with_matrix(matrix) for matrix in flips(best.system.matrix, paid)]
-        lighter = max(_feasible(search, plans), key=lambda one: one.score, default=None)
-        size = abs(best.score)
-        if problem.objective.name == "wait" and problem.mean_demand.any():
-            size += np.average(1 / problem.system.rates.max(axis=1), weights=problem.mean_demand)
-        if not lighter or best.score - lighter.score > tolerance * size:
+    # These objectives count the links already.
+    if not tolerance or problem.objective.link_weights.any() or not (search.best and search.best.met):
+        return
+    service = np.average(1 / problem.system.rates.max(axis=1), weights=problem.mean_demand + 1e-300)
+    suspects = problem.free & (problem.objective.link_costs > 0)
+    while (best := search.best) and (suspects := suspects & best.plan.matrix).any():
+        found = search.scorer.variants(best.plan, flips(best.plan.matrix, suspects), budget)
+        noticeable = tolerance * (abs(best.score) + service * (problem.objective.name == "wait"))
+        trifling = [one for one in found[1:] if one.met and found[0].score - one.score <= noticeable]
+        if not trifling:
             return
+        if best.samples is not None:  # simulations are too dear to weigh every link again
+            suspects = np.any([best.plan.matrix & ~one.plan.matrix for one in trifling], axis=0)
         search.unthinned = search.unthinned or best
-        board.promote(lighter)
-
-
-def _feasible(search: Search, plans: list[System]) -> list[Candidate]:
-    if search.race:
-        found = [trial.candidate for trial in search.race.trials.run(plans, TOP)]
-    else:
-        rows = (search.judge.recall(plan, plan.designs(plan.matrix[None]))[0] for plan in plans)
-        found = [Candidate(plan, *row) for plan, row in zip(plans, rows, strict=True)]
-    return [one for one in found if one.feasible]
+        search.incumbents.promote(max(trifling, key=lambda one: one.score))

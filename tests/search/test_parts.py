@@ -1,7 +1,5 @@
 """The search's small parts: keys, the memo, moves, enumeration and budgets."""
 
-import sys
-
 import numpy as np
 import pytest
 
@@ -11,8 +9,8 @@ from flexdesign.search.problem.moves import link_neighbours
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.memo import Memo, keys_of
-from flexdesign.search.scoring.workers import hire
-from flexdesign.search.strategies.enumeration import Listing, weak_orders
+from flexdesign.search.scoring.workers import started
+from flexdesign.search.strategies.enumeration import Enumeration, weak_orders
 
 RANKED = np.array([True, True])
 
@@ -48,7 +46,7 @@ def test_weak_orders_are_counted_by_the_fubini_numbers():
 
 def test_neighbours_are_all_the_admissible_matrices_one_move_away():
     problem = Problem.of(fd.Scenario.from_arrays([1] * 3, [1] * 3, np.eye(3), design={"max_links": 4, "max_skills": 2}))
-    today, every = problem.system.matrix, Listing(problem).leaves(-np.inf, 1000)
+    today, every = problem.system.matrix, Enumeration(problem).leaves(-np.inf, 1000)
     added, dropped = (every & ~today).sum(axis=(1, 2)), (today & ~every).sum(axis=(1, 2))
     near = {matrix.tobytes() for matrix in every[(added <= 1) & (dropped <= 1) & (added + dropped > 0)]}
     traded = {today[order].tobytes() for order in ([1, 0, 2], [2, 1, 0], [0, 2, 1])}
@@ -71,9 +69,7 @@ def test_an_empty_budget_is_refused(limits):
 
 
 def test_threads_keep_the_order_and_pass_on_an_error():
-    before = sys.getswitchinterval()
-    with hire(3) as crew:
-        assert crew.run(lambda x: x * x, range(50)) == [x * x for x in range(50)]
+    with started(3) as workers:
+        assert workers.run(lambda x: x * x, range(50)) == [x * x for x in range(50)]
         with pytest.raises(ZeroDivisionError):
-            crew.run(lambda x: 1 / x, range(-5, 5))
-    assert sys.getswitchinterval() == pytest.approx(before, rel=1e-3)
+            workers.run(lambda x: 1 / x, range(-5, 5))

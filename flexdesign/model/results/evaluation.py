@@ -8,6 +8,7 @@ import numpy as np
 from flexdesign.model.arrays import Floats, frozen, ratio
 from flexdesign.model.goals import overall_wait
 from flexdesign.model.measures import CLASS_MEASURES, Measures, half_width
+from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -75,7 +76,7 @@ class Evaluation(Result, Figures):
     scenario: Scenario
     method: str
     exact: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
     half_widths: Figures | None
     cases: tuple[CaseEvaluation, ...] = ()
     worst_case: str | None = None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, printable
 
@@ -14,7 +15,7 @@ from flexdesign.model.tables import Table, printable
 class Result:
     """Base of the frozen dataclasses that commands return. Their fields are the JSON keys, scenarios apart."""
 
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     def summary(self) -> list[str]:
         """The answer in a few sentences."""
@@ -56,6 +57,8 @@ def plain(value: Any) -> Any:
         return plain((value.astype(int) if value.dtype == bool else value).tolist())
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, Note):
+        return str(value)
     if isinstance(value, np.generic):
         return plain(value.item())
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -42,6 +42,7 @@ class Setback:
 def setbacks(today: Evaluation, recommended: Evaluation) -> tuple[Setback, ...]:
     """The gravest first."""
     system = System.of(today.scenario)
+    today = next((case.evaluation for case in today.cases if case.name == recommended.worst_case), today)
     found = []
     rows: list[tuple[int | None, str]] = [(i, key) for i in range(len(today.classes)) for key in list(_MEASURES)[:-1]]
     for i, key in rows + [(None, "payoff_rate")] * bool(np.ptp(system.payoffs)):

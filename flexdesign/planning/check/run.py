@@ -1,60 +1,20 @@
 """`check`: whether today's design can carry its demand, where it is tightest, and the range of each P_ij."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from flexdesign.evaluators.stability.verdict import GrowthLimit, Stability, stability, tightest_growth
 from flexdesign.model.arrays import Floats, frozen
 from flexdesign.model.demand import demands
-from flexdesign.model.results.result import Result
+from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import Cut, load_limit
 from flexdesign.model.stability_remedies import advice, describe_overload, remedies
 from flexdesign.model.system import System
-from flexdesign.model.tables import Table, show
+from flexdesign.model.tables import counted, show
+from flexdesign.planning.check.result import Bottleneck, Check
 from flexdesign.search.bounds.matching import bounds_at_load_1, bounds_at_real_load
 
 _MOST_LINKS = 10_000
-_SHARES = ("At least", "At most", "At least, at load 1", "At most, at load 1")
-
-
-@dataclass(frozen=True)
-class Bottleneck:
-    classes: tuple[str, ...]
-    servers: tuple[str, ...]
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Check(Result):
-    """With demand cases, the verdict covers them all, and the other figures are those of `tightest_case`."""
-
-    scenario: Scenario
-    stable: bool | None  # None if a simulated backlog leaves it too close to call
-    max_load_factor: float  # by which demand can grow before it is unstable; inf if every queue is bounded
-    bottleneck: Bottleneck  # of the classes with unbounded queues, or of all classes if there are none
-    tightest_case: str | None
-    lower: Floats | None  # bounds on P under any policy; None if the system is unstable
-    upper: Floats | None
-    lower_at_load_1: Floats | None  # None if no multiple of the demand keeps every pool just full
-    upper_at_load_1: Floats | None
-    remedies: tuple[str, ...]  # where capacity is short, each alone gives enough, in every case
-    findings: tuple[str, ...]
-    warnings: tuple[str, ...]
-    proven: bool = True  # False if `stable` or `max_load_factor` rests on a simulated backlog
-
-    def summary(self) -> list[str]:
-        return list(self.findings)
-
-    def tables(self) -> dict[str, Table]:
-        grids = (self.lower, self.upper, self.lower_at_load_1, self.upper_at_load_1)
-        classes, pools = self.scenario.class_names, self.scenario.server_names
-        rows = (
-            [classes[i], pools[j], *(None if grid is None else float(grid[i, j]) for grid in grids)]
-            for i, j in np.argwhere(self.scenario.matrix & any(grid is not None for grid in grids))
-        )
-        title = "Share of each class that a pool can serve, under any policy"
-        return {"bounds": Table.of(title, ["Class", "Pool", *_SHARES], rows, _SHARES).without_empty_columns()}
 
 
 def check(scenario: Scenario) -> Check:
@@ -79,7 +39,9 @@ def check(scenario: Scenario) -> Check:
     changes = remedies(systems) if limit.overloaded else []
     findings = _findings(system, limit, full[k], verdict, growth, changes)
     if cases[k].name:
-        findings.append(f'These figures are for "{cases[k].name}", the tightest of {len(cases)} demand cases.')
+        findings.append(
+            f'These figures are for "{cases[k].name}", the tightest of {counted(len(cases), "demand case")}.'
+        )
     warnings = list(verdict.warnings)
     if verdict.stable and system.rates_depend_on_pair:
         from flexdesign.evaluators.simulation.backlog import collapse_warnings  # which loads numba
@@ -90,7 +52,8 @@ def check(scenario: Scenario) -> Check:
         warnings.append(_overload_warning(systems[busiest], full[busiest], cases[busiest].name))
     too_large = system.links.sum() > _MOST_LINKS
     if too_large:
-        warnings.append(f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links.")
+        text = f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links."
+        warnings.append(Note("no-bounds", text))
     lower, upper = _frozen_pair(None if too_large or verdict.stable is False else bounds_at_real_load(system))
     lower_at_load_1, upper_at_load_1 = _frozen_pair(None if too_large else bounds_at_load_1(system, full[k].factor))
     return Check(
@@ -145,10 +108,10 @@ def _growth(factor: float, digits: int = 4) -> str:
     return f"a factor of {show(factor, digits=digits)}" if factor >= 2 else show(factor - 1, share=True)
 
 
-def _overload_warning(system: System, cut: Cut, case: str) -> str:
+def _overload_warning(system: System, cut: Cut, case: str) -> Note:
     where = f' in demand case "{case}"' if case else ""
     least = np.floor(1000 * (1 - cut.factor) + 1e-9) / 1000  # a lower bound must not be rounded up
     lost = f"At least {least:.1%} of" if least > 0 and not system.rates_depend_on_pair else "Some of"
     lost = "All of" if cut.factor == 0 else lost
     found = describe_overload(system, cut, system.arrival_rates)
-    return f"Overloaded{where}: {found} {lost} these customers are turned away or abandon."
+    return Note("overloaded", f"Overloaded{where}: {found} {lost} these customers are turned away or abandon.")

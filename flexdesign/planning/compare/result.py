@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from flexdesign.model.arrays import Bools
+from flexdesign.model.notes import Note
 from flexdesign.model.parts import Policy
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
@@ -55,7 +56,7 @@ class Comparison(Result):
     benefit_measure: str  # "throughput" or "mean_wait"
     designs: tuple[ComparedDesign, ...]
     seed: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     def summary(self) -> list[str]:
         first = self.designs[0]

@@ -9,18 +9,22 @@ import numpy as np
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import evaluation_of, measure_cases
 from flexdesign.evaluators.protocol import Settings
+from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
 from flexdesign.model.arrays import Floats, frozen
 from flexdesign.model.demand import demands, expected
 from flexdesign.model.errors import MethodError, UnstableError
-from flexdesign.model.goals import Objective, ServiceTargets, overall_wait
+from flexdesign.model.goals import Objective, overall_wait
 from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System, link_grid
+from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.compare.result import ComparedDesign
-from flexdesign.search.referee import CUSTOMERS_PER_SECOND, offered_servers, study_settings, verdict_of
+from flexdesign.search.scoring.attainment import Attainment, judged_measures
+from flexdesign.search.scoring.scorer import usual_customers
 
 # Exact methods solve to about this relative error, so a smaller gain from pooling is none.
 _NO_GAIN = 1e-7
@@ -57,9 +61,9 @@ def compared(
     """A row for each entry. `work` bounds the estimated seconds of simulation."""
     measure = benefit_measure(today)
     distinct = list({entry.scenario: None for entry in entries})
-    outcomes, customers = _measured(today, distinct, method, settings, work)
+    outcomes = _measured(today, distinct, method, settings, work)
     found = {entry.name: outcomes[entry.scenario] for entry in entries}
-    rows = [_row(today, entry, found[entry.name], customers) for entry in entries]
+    rows = [_row(today, entry, found[entry.name]) for entry in entries]
     values = {name: _value(one.shown, measure) for name, one in found.items() if isinstance(one, _Outcome)}
     values = {name: value for name, value in values.items() if np.isfinite(value[0])}
     others = [row for row in rows if row.name in values and row.name != "optimised"]
@@ -76,23 +80,23 @@ def compared(
 
 def _measured(
     today: Scenario, scenarios: Sequence[Scenario], method: auto.Method, settings: Settings, work: float
-) -> tuple[dict[Scenario, _Outcome | Exception], int]:
-    """All outcomes, and the length of each simulation: a pilot run sets one length, so that runs stay paired."""
+) -> dict[Scenario, _Outcome | Exception]:
+    """A pilot run sets one length, so that runs stay paired."""
     cases, system = demands(today), System.of(today)
-    pilot = study_settings(replace(settings, precision=0.01), offered_servers(system, cases[0].arrival_rates))
-    pilot = replace(pilot, affordable=min(settings.affordable, 2 * work / (len(scenarios) * len(cases))))
+    customers = usual_customers(system, 0.01)
+    pilot = replace(
+        settings, customers=customers, affordable=min(settings.affordable, 2 * work / (len(scenarios) * len(cases)))
+    )
     outcomes = {scenario: _outcome(scenario, method, pilot) for scenario in scenarios}
     simulated = {key: one for key, one in outcomes.items() if isinstance(one, _Outcome) and one.shown.replications}
-    customers = pilot.customers or 0
     error = max(_errors(outcomes).values(), default=0.0)
     if error > settings.precision:
-        affordable = work * CUSTOMERS_PER_SECOND / (len(simulated) * len(cases))
+        affordable = work / SIMULATOR.seconds(system, len(simulated) * len(cases))
         longer = int(min(1.5 * customers * (error / settings.precision) ** 2, affordable))
         if longer > 1.5 * customers:
-            customers = longer
             outcomes |= {key: _outcome(key, method, replace(pilot, customers=longer)) for key in simulated}
     short = [key for key, error in _errors(outcomes).items() if error > 1.5 * settings.precision]
-    return outcomes | {key: _with_caveat(outcomes[key], settings.precision) for key in short}, customers
+    return outcomes | {key: _with_caveat(outcomes[key], settings.precision) for key in short}
 
 
 def _outcome(scenario: Scenario, method: auto.Method, settings: Settings) -> _Outcome | Exception:
@@ -127,10 +131,13 @@ def _with_caveat(outcome: _Outcome | Exception, precision: float) -> _Outcome | 
     if isinstance(outcome, Exception):
         return outcome
     note = f"The simulation stopped short of a precision of {100 * precision:g}%; the intervals show what it reached."
-    return replace(outcome, evaluation=replace(outcome.evaluation, warnings=(*outcome.evaluation.warnings, note)))
+    return replace(
+        outcome,
+        evaluation=replace(outcome.evaluation, warnings=(*outcome.evaluation.warnings, Note("imprecise", note))),
+    )
 
 
-def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception, customers: int) -> ComparedDesign:
+def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> ComparedDesign:
     matrix, objective, targets = entry.scenario.matrix, Objective.of(today), ServiceTargets.of(today)
     row = ComparedDesign(
         name=entry.name,
@@ -148,10 +155,10 @@ def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception, customers
     row = replace(row, evaluation=outcome.evaluation, objective=known(objective.value(outcome.shown, matrix)))
     if not targets.needs or _cannot_judge(targets, outcome.shown):
         return row
-    verdict = verdict_of(targets, demands(today), today.uncertainty.take == "worst", outcome.parts, customers)
-    return replace(
-        row, meets_targets=verdict.met or (False if verdict.missed else None), missed_targets=verdict.reasons
-    )
+    cases = demands(today)
+    found = Attainment.of(targets, cases, judged_measures(cases, today.uncertainty.take == "worst", outcome.parts))
+    meets = not found.miss(1.0) or (False if found.miss(-1.0) else None)
+    return replace(row, meets_targets=meets, missed_targets=tuple(found.reasons(1.0)))
 
 
 def _cannot_judge(targets: ServiceTargets, measures: Measures) -> bool:

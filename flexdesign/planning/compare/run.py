@@ -1,7 +1,7 @@
 """`compare`: today's design beside the named families and the user's own, across policies and loads."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import get_args
@@ -14,14 +14,15 @@ from flexdesign.model.arrays import Bools
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Distribution
 from flexdesign.model.errors import InputError, MethodError, require_choice
+from flexdesign.model.notes import Note, one_of_each_kind
 from flexdesign.model.parts import Pick, Policy, PolicyName, Route
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, link_grid
 from flexdesign.model.tables import listed, show
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.compare.rows import Entry, benefit_measure, compared
+from flexdesign.planning.design.run import design
 from flexdesign.search.problem.layouts import named_layouts
-from flexdesign.search.referee import attributed, by_kind
 from flexdesign.search.scoring.budget import require_time_limit
 
 # Estimated seconds of simulation for a whole comparison, at a precision of 1%.
@@ -54,8 +55,6 @@ def compare(
     matrices = _matrices(scenario)
     best = None
     if optimize:
-        from flexdesign.planning.design.run import design
-
         best = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit).scenario
     rows: list[ComparedDesign] = []
     work = WORK * np.clip((0.01 / precision) ** 2, 1, 100) / (len(scaled) * max(len(rules), 1))
@@ -70,7 +69,7 @@ def compare(
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)
     return Comparison(
-        scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, _warnings(rows)
+        scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, tuple(_warnings(rows))
     )
 
 
@@ -144,20 +143,16 @@ def _matrices(scenario: Scenario) -> dict[str, Bools]:
     return matrices
 
 
-def _warnings(rows: Sequence[ComparedDesign]) -> tuple[str, ...]:
-    found = (
-        (row.name, note)
-        for row in rows
-        for note in (row.evaluation.warnings if row.evaluation else [row.reason or ""] * (row.stable is None))
-    )
-    everyone = len({row.name for row in rows})
-    notes = [note if len(names) == everyone else attributed(names, note) for names, note in by_kind(found)]
+def _warnings(rows: Sequence[ComparedDesign]) -> Iterator[Note]:
+    failures = ((row.name, Note("not-evaluated", row.reason or "")) for row in rows if row.stable is None)
+    found = ((row.name, note) for row in rows if row.evaluation for note in row.evaluation.warnings)
+    yield from one_of_each_kind([*found, *failures], everyone=len({row.name for row in rows}))
     if forbidden := listed(dict.fromkeys(row.name for row in rows if row.forbidden_links)):
-        notes.append(f"These designs use forbidden links, and are shown only as yardsticks: {forbidden}.")
+        yield Note("forbidden", f"These designs use forbidden links, and are shown only as yardsticks: {forbidden}.")
     others = (row.baseline or "" for row in rows if row.benefit_share is not None and row.baseline != "dedicated")
     if bases := listed(dict.fromkeys(others), last="or"):
-        notes.append(
+        yield Note(
+            "baseline",
             "Where the dedicated design has no figure, as when it is unstable, shares of pooling's benefit are "
-            f"measured from the stable design with the fewest links: {bases}."
+            f"measured from the stable design with the fewest links: {bases}.",
         )
-    return tuple(notes)

@@ -1,28 +1,34 @@
 """All that is said about the winning design: its gain, how far from optimal it can be, and what to beware of."""
 
 import logging
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.auto import SCALING_METHODS
 from flexdesign.evaluators.control.optimal import control_misfit, optimal_control
+from flexdesign.evaluators.evaluate import evaluation_of
+from flexdesign.evaluators.protocol import SCALING_METHODS
 from flexdesign.model.arrays import Bools, frozen
 from flexdesign.model.errors import MethodError
 from flexdesign.model.goals import LINEAR_OBJECTIVES
+from flexdesign.model.notes import Note
+from flexdesign.model.restate import scenario_of
+from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
-from flexdesign.model.system import System
-from flexdesign.model.tables import listed, show
+from flexdesign.model.tables import show
+from flexdesign.planning.cautions import search_cautions
 from flexdesign.planning.changes import changes_from
 from flexdesign.planning.design.result import Design, DesignPolicy, measure_name
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
 from flexdesign.search.confirmation import Confirmed, Confirmer
-from flexdesign.search.pipeline import Search
 from flexdesign.search.problem.objectives import OwnObjective
-from flexdesign.search.problem.problem import Problem
-from flexdesign.search.trials import TOP, Trials, identity
+from flexdesign.search.problem.problem import Problem, identity
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import GROWTH, Scorer
+from flexdesign.search.strategies.strategy import Search
 
 log = logging.getLogger(__name__)
 
@@ -32,69 +38,67 @@ _AGREEMENT = 1e-7
 _LONG_WAIT = 10
 
 
-def findings(
-    problem: Problem, search: Search, confirm: Confirmer, winner: Confirmed, interrupted: bool, explain: bool
-) -> Design:
+def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confirmed, explain: bool) -> Design:
     """`problem` is the one asked. The search's differs if the objective is flat, so that it steered by waiting."""
-    sign, evaluation = problem.objective.sign, winner.evaluation
-    score, width = winner.score(problem)
-    today, today_notes = _today(confirm)
-    worths, control = Worths(worth_measure(search.problem)), None
+    sign, plan = problem.objective.sign, winner.candidate.plan
+    best, evaluation = _as_asked(problem, winner)
+    today, current = _as_asked(problem, confirmed) if (confirmed := confirm(problem.system)) else (None, None)
+    # Bounds hold for the system as stated, and an approximation may pass them.
+    real = evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
+    worths, control, ceiling = Worths(worth_measure(search.problem)), None, None
     if explain:
         log.info("Weighing each link")
         try:
-            worths = weigh_links(search, winner.system)
-            control = _control(problem, winner.system, winner.system.matrix) if _is_real(winner) else None
+            worths = weigh_links(search, winner.candidate)
+            control = _control(problem, plan.matrix, plan.matrix) if real else None
+            ceiling = _control(problem, problem.allowed, problem.required) if real and not search.proof else None
         except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
-            cause = str(error) or type(error).__name__
-            worths, explain = Worths(worths.measure, warnings=(f"The links could not be weighed ({cause}).",)), False
+            text = f"The links could not be weighed ({str(error) or type(error).__name__})."
+            worths = Worths(worths.measure, warnings=(Note("not-weighed", text),))
+    why = confirm.reasons.get(identity(problem.system))
     warnings = [
-        *_cautions(problem, search, winner, interrupted),
-        *today_notes,
+        *search_cautions(search.budget, len(search.starts) * bool(search.on_improvement), best, evaluation),
+        *_cautions(problem, search, best, evaluation),
+        *([Note("today", f"Today's design: {why.splitlines()[0]}")] if why else []),
         *evaluation.warnings,
-        *(warning for warning in search.judge.warnings if "passed over" in warning),
+        *(note for note in search.scorer.notes if note.kind == "passed-over"),
         *worths.warnings,
     ]
     return Design(
         scenario=evaluation.scenario,
         today=problem.scenario,
-        matrix=frozen(winner.system.matrix),
-        policy=DesignPolicy.of(winner.system),
-        changes=changes_from(problem.scenario, winner.system.matrix),
+        matrix=frozen(plan.matrix),
+        policy=DesignPolicy.of(plan),
+        changes=changes_from(problem.scenario, plan.matrix),
         objective_name=problem.objective.name,
-        objective=sign * score + 0.0,
-        objective_half_width=width or None,
-        current_objective=known(sign * today.score(problem)[0]) if today else None,
-        current_misses=(*_broken_limits(problem), *(today.shortfalls(problem) if today else ())),
-        setbacks=setbacks(today.evaluation, evaluation) if today else (),
-        **_gain(problem, search, winner, today),
-        **_optimality(problem, search, winner, explain),
+        objective=sign * best.score + 0.0,
+        objective_half_width=best.half_width or None,
+        current_objective=known(sign * today.score) if today else None,
+        current_misses=(*_broken_limits(problem), *(today.attainment.reasons(0) if today and today.attainment else ())),
+        setbacks=setbacks(current, evaluation) if current else (),
+        **_gain(problem, search, best, today),
+        **_optimality(problem, search, winner, best.score, real, ceiling),
         optimal_control=control,
         worth_measure=worths.measure,
         link_worths=worths.links,
         next_link=worths.next_link,
         evaluation=evaluation,
-        current=today.evaluation if today else None,
+        current=current,
         method=evaluation.method,
         exact=evaluation.exact,
-        seed=search.seed,
+        seed=search.scorer.settings.seed,
         evaluations=search.budget.meter.evaluations,
-        stages=tuple(search.board.stages),
-        interrupted=interrupted,
+        stages=tuple(search.stages),
+        interrupted=search.budget.meter.interrupted,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
-def _is_real(winner: Confirmed) -> bool:
-    """Whether its value is that of the system as stated, for which the bounds hold."""
-    evaluation = winner.evaluation
-    return evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
-
-
-def _today(confirm: Confirmer) -> tuple[Confirmed | None, list[str]]:
-    system = confirm.problem.system
-    today = confirm(system)
-    return today, [] if today else [f"Today's design: {confirm.reasons[identity(system)].splitlines()[0]}"]
+def _as_asked(problem: Problem, confirmed: Confirmed) -> tuple[Candidate, Evaluation]:
+    plan, parts = confirmed.candidate.plan, confirmed.parts
+    steered = problem.objective.name not in LINEAR_OBJECTIVES
+    candidate = confirmed.candidate if steered else Candidate.of(problem, plan, parts, confirmed.candidate.margins)
+    return candidate, evaluation_of(scenario_of(plan), plan, parts, confirmed.seed)
 
 
 def _broken_limits(problem: Problem) -> list[str]:
@@ -108,20 +112,20 @@ def _broken_limits(problem: Problem) -> list[str]:
     return [fault for fault, found in faults.items() if found]
 
 
-def _gain(problem: Problem, search: Search, winner: Confirmed, today: Confirmed | None) -> dict[str, Any]:
+def _gain(problem: Problem, search: Search, best: Candidate, today: Candidate | None) -> dict[str, Any]:
     gain, width = np.nan, 0.0
-    if today is winner:
+    if today and identity(today.plan) == identity(best.plan):
         gain = 0.0
     elif today:
-        (ours, our_width), (theirs, their_width) = winner.score(problem), today.score(problem)
-        gain, width = ours - theirs, float(np.hypot(our_width, their_width))
-        if our_width and their_width and abs(gain) < 3 * width:
+        gain, width = best.score - today.score, float(np.hypot(best.half_width, today.half_width))
+        if best.half_width and today.half_width and abs(gain) < 3 * width:
             # A close call gets a fresh run of both on common random numbers, where it is far sharper.
-            trials = Trials(problem, search.crew, search.seed)
-            pair = trials.run([winner.system, today.system], TOP + 1)
-            if all(trial.parts for trial in pair) and (lead := trials.lead(*pair))[1] < width:
-                gain, width = lead
-        if not width and abs(gain) <= 1e-9 * abs(ours):
+            scorer = Scorer(problem, search.scorer.means)
+            ours, theirs = scorer.score(
+                [best.plan, today.plan], scorer.short * GROWTH**3, search.budget.apart(np.inf), True, 1
+            )
+            gain, width = min((gain, width), ours.lead(theirs), key=lambda lead: lead[1])
+        if not width and abs(gain) <= 1e-9 * abs(best.score):
             gain = 0.0
     noisy = bool(width) and np.isfinite(gain)
     return {
@@ -131,27 +135,22 @@ def _gain(problem: Problem, search: Search, winner: Confirmed, today: Confirmed 
     }
 
 
-def _optimality(problem: Problem, search: Search, winner: Confirmed, thorough: bool) -> dict[str, Any]:
-    score = winner.score(problem)[0]
-    exact, best = winner.evaluation.exact, search.board.best
+def _optimality(
+    problem: Problem, search: Search, winner: Confirmed, score: float, real: bool, ceiling: float | None
+) -> dict[str, Any]:
+    exact, best, flat = winner.candidate.exact, search.best, problem is not search.problem
     # A proof counts only if the confirmed value is the one that the proof was measured against.
-    agrees = best and np.isclose(winner.score(search.problem)[0], best.score, rtol=_AGREEMENT, atol=0)
-    given_up = search.unthinned.score - best.score if search.unthinned and best and problem is search.problem else 0.0
-    proof = search.proof if exact and search.judge.exact and agrees else None
-    bound = np.inf
-    if problem is not search.problem:
-        bound = score
-    elif not isinstance(problem.objective, OwnObjective) and _is_real(winner):
-        bound = search.relaxation.bound
-        if thorough and not proof:
-            bound = min(
-                bound, np.inf if (most := _control(problem, problem.system, problem.allowed, False)) is None else most
-            )
+    agrees = best and best.samples is None and np.isclose(winner.candidate.score, best.score, rtol=_AGREEMENT, atol=0)
+    proof = search.proof if exact and search.scorer.exact and agrees else None
+    given_up = search.unthinned.score - best.score if search.unthinned and best and not flat else 0.0
+    bound = score if flat else np.inf
+    if real and not flat and not isinstance(problem.objective, OwnObjective):
+        bound = min(search.relaxation.bound, np.inf if ceiling is None else ceiling)
     if exact and score >= bound - 1e-9 * abs(bound):
         proof = "all"
     moot = not (widest := problem.system.with_matrix(problem.allowed)).route_matters and not widest.pick_matters
     proven = proof == "all" or (proof is not None and (moot or not problem.optimize_policy))
-    bound = min(bound, score + given_up) if proven else bound
+    bound = score + max(given_up, 0.0) if proven else bound
     if given_up > 1e-9 * abs(score):
         proven, proof = False, None
     return {
@@ -162,65 +161,44 @@ def _optimality(problem: Problem, search: Search, winner: Confirmed, thorough: b
     }
 
 
-def _control(problem: Problem, system: System, matrix: Bools, charged: bool = True) -> float | None:
+def _control(problem: Problem, matrix: Bools, paid_for: Bools) -> float | None:
     """What optimal control of these links scores at most, if that is quick to find. Targets play no part in it."""
-    objective = problem.objective
-    systems = [system.with_matrix(matrix).with_demand(case.arrival_rates) for case in problem.cases]
-    if objective.name not in LINEAR_OBJECTIVES or any(
-        control_misfit(one, _CONTROL_SECONDS / len(systems)) for one in systems
-    ):
+    objective, systems = problem.objective, problem.in_each_case(problem.system.with_matrix(matrix))
+    seconds = _CONTROL_SECONDS / len(systems)
+    if objective.name not in LINEAR_OBJECTIVES or any(control_misfit(one, seconds) for one in systems):
         return None
+    weights = (
+        objective.flow_weights(one.arrival_rates if problem.worst_case else problem.mean_demand) for one in systems
+    )
     try:
-        earned = [
-            optimal_control(
-                one, objective.flow_weights(one.arrival_rates if problem.worst_case else problem.mean_demand)
-            ).upper
-            for one in systems
-        ]
+        earned = [optimal_control(*pair).upper for pair in zip(systems, weights, strict=True)]
     except MethodError:
         return None
     total = min(earned) if problem.worst_case else np.dot(earned, [case.weight for case in problem.cases])
-    return float(total - (objective.link_weights * (matrix if charged else problem.required)).sum())
+    return float(total - (objective.link_weights * paid_for).sum())
 
 
-def _cautions(problem: Problem, search: Search, winner: Confirmed, interrupted: bool) -> list[str]:
-    cautions = []
-    evaluation, name = winner.evaluation, measure_name(problem.objective.name)
-    if interrupted:
-        cautions.append("The search was interrupted. This is the best design found by then.")
-    if search.starts and search.on_improvement:
-        cautions.append(f"Resumed from a study that held {len(search.starts)} designs.")
+def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Evaluation) -> Iterator[Note]:
+    plan, steered = best.plan, search.problem.objective.name
     if problem is not search.problem:
-        cautions.append(
-            f"Nobody is ever lost here, so every stable design has the same {name}. They were ranked by mean wait."
-        )
+        same = f"so every stable design has the same {measure_name(problem.objective.name)}"
+        yield Note("flat", f"Nobody is ever lost here, {same}. They were ranked by mean wait.")
     if search.unthinned:
-        costs = problem.objective.link_costs
-        saved = (costs * search.unthinned.system.matrix).sum() - (costs * winner.system.matrix).sum()
-        cautions.append(
-            f"Links that would cost {show(saved)} are left out, because each changes the "
-            f"{measure_name(search.problem.objective.name)} by less than the tolerance of "
-            f"{100 * problem.scenario.design.tolerance:g}%. Set tolerance = 0 under [design] to have them."
+        saved = problem.training_cost(search.unthinned.plan.matrix) - problem.training_cost(plan.matrix)
+        yield Note(
+            "tolerance",
+            f"Links that would cost {show(saved)} are left out, because each changes the {measure_name(steered)} by "
+            f"less than the tolerance of {100 * problem.scenario.design.tolerance:g}%. Set tolerance = 0 under "
+            "[design] to have them.",
         )
-    if not winner.meets_targets(problem):
-        cautions.append(f"Within noise of a target: {listed(winner.shortfalls(problem, 1.0), 3)}.")
-    if not evaluation.exact and not evaluation.half_widths:
-        cautions.append(
-            f'Designs were ranked by "{evaluation.method}", which may not be exact. Check this one by simulation.'
+    if evaluation.exact and not search.base_policies:
+        yield Note("raced", "Designs were ranked by simulation. The one recommended was then evaluated exactly.")
+    if evaluation.method in SCALING_METHODS and not all(map(can_be_stable, problem.in_each_case(plan))):
+        yield Note(
+            "rescaled", f'"{evaluation.method}" rescales the demand. At the real demand this design is unstable.'
         )
-    elif search.race and not evaluation.half_widths and not search.homes:
-        cautions.append("Designs were ranked by simulation. The one recommended was then evaluated exactly.")
-    system = winner.system
-    if evaluation.method in SCALING_METHODS and not all(
-        can_be_stable(system.with_demand(case.arrival_rates)) for case in problem.cases
-    ):
-        cautions.append(f'"{evaluation.method}" rescales the demand. At the real demand this design is unstable.')
-    if unserved := [
-        system.class_names[i] for i in np.flatnonzero((problem.mean_demand > 0) & ~system.links.any(axis=1))
-    ]:
-        cautions.append(f"This design serves none of {listed(unserved)}. Set max_loss to rule that out.")
     slowest = max(evaluation.classes, key=lambda row: row.mean_wait or 0)
-    unwatched = not problem.targets.needs & {"mean_wait", "service_level"} and search.problem.objective.name != "wait"
-    if unwatched and (slowest.mean_wait or 0) * system.rates.mean() > _LONG_WAIT:
-        cautions.append(f"{slowest.name} waits {show(slowest.mean_wait)} on average. Set max_mean_wait to limit that.")
-    return cautions
+    unwatched = not problem.targets.needs & {"mean_wait", "service_level"} and steered != "wait"
+    if unwatched and (slowest.mean_wait or 0) * plan.rates.mean() > _LONG_WAIT:
+        text = f"{slowest.name} waits {show(slowest.mean_wait)} on average. Set max_mean_wait to limit that."
+        yield Note("long-wait", text)

@@ -1,10 +1,12 @@
 """The result of `design`."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Ints, frozen
+from flexdesign.model.notes import Note
 from flexdesign.model.policies import NAMED_POLICIES
 from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.results.evaluation import Evaluation
@@ -14,8 +16,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
 from flexdesign.planning.changes import Change
-from flexdesign.planning.design.worth import LinkWorth
-from flexdesign.search.scoring.incumbents import Stage
+from flexdesign.search.strategies.strategy import Stage
 
 _ROUTES = {
     "longest-idle": "the server that has been idle longest",
@@ -41,6 +42,20 @@ def measure_name(objective: str) -> str:
 
 def with_interval(value: float | None, half_width: float | None) -> Cell:
     return Estimate(value, half_width) if value is not None and half_width else value
+
+
+Need = Literal["stability", "targets", "serving the class"]
+
+
+@dataclass(frozen=True)
+class LinkWorth:
+    """How much better the design is with this link than without it, all else equal."""
+
+    customer_class: str
+    server: str
+    worth: float | None  # None if the design is unstable without the link
+    half_width: float | None
+    needed_for: Need | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,7 +149,7 @@ class Design(Result):
     evaluations: int
     stages: tuple[Stage, ...]
     interrupted: bool
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     @property
     def changes_policy(self) -> bool:

@@ -1,28 +1,30 @@
 """`design`: the best matrix and policy for a scenario."""
 
 import logging
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import Any
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.evaluate import checked_settings
-from flexdesign.evaluators.protocol import Settings
-from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError
+from flexdesign.model.errors import InfeasibleError, MethodError
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.planning.design.findings import findings
 from flexdesign.planning.design.result import Design
-from flexdesign.search.bounds.relaxation import why_infeasible
-from flexdesign.search.confirmation import Confirmer, choose_winner
-from flexdesign.search.pipeline import Search
-from flexdesign.search.problem.objectives import OwnScore, boundable, is_flat, with_objective, with_own_objective
+from flexdesign.search.bounds.infeasibility import why_infeasible
+from flexdesign.search.confirmation import Confirmer, solve
+from flexdesign.search.problem.objectives import (
+    OwnScore,
+    boundable,
+    is_flat,
+    needs_of,
+    with_objective,
+    with_own_objective,
+)
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.scorer import needs_of, runs_own_code
-from flexdesign.search.scoring.workers import Crew, hire
-from flexdesign.search.strategies.thrift import drop_trifling_links
+from flexdesign.search.scoring.scorer import Scorer
+from flexdesign.search.scoring.workers import Means, means_for
+from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.study import Study
 
 log = logging.getLogger(__name__)
@@ -54,16 +56,9 @@ def design(
     """
     problem = problem_of(scenario, objective, limits)
     budget = Budget.of(time_limit, max_evaluations, default_work(problem))
-    with setup(problem, method, seed, precision, workers, cluster) as means:
+    with means_for(problem, method, seed, precision, workers, cluster) as means:
         record = Study(study, problem) if study is not None else None
-        return solve(problem, means, budget, record.designs() if record else (), record)
-
-
-@dataclass(frozen=True)
-class Means:
-    method: auto.Method
-    settings: Settings
-    crew: Crew
+        return best_design(problem, means, budget, record.plans() if record else (), record)
 
 
 def problem_of(scenario: Scenario, objective: str | OwnScore | None, limits: dict[str, Any]) -> Problem:
@@ -78,50 +73,28 @@ def default_work(problem: Problem) -> float:
     return min(max(_LEAST_WORK, _WORK_PER_PAIR * problem.allowed.size), _MOST_WORK)
 
 
-@contextmanager
-def setup(
-    problem: Problem, method: auto.Method, seed: int, precision: float, workers: int, cluster: Any
-) -> Iterator[Means]:
-    settings = checked_settings(seed, precision, workers)
-    with hire(workers, cluster, compiled=not runs_own_code(problem, method)) as crew:
-        yield Means(method, settings, crew)
-
-
-def solve(
+def best_design(
     problem: Problem,
     means: Means,
     budget: Budget,
     starts: Sequence[System] = (),
     study: Study | None = None,
-    *,
     explain: bool = True,
-    skip: frozenset[str] = frozenset(),
 ) -> Design:
     """Search, confirm and report. Without `explain` it is one of many, and shows no progress and weighs no links."""
     steered = with_objective(problem, "wait") if is_flat(problem) else problem
-    search = Search(
-        steered, means.method, budget, means.crew, means.settings.seed, starts, study.record if study else None, skip
-    )
-    search.board.quiet = not explain
-    interrupted = False
-    try:
-        _require_a_chance(search)
-        search.run()
-        drop_trifling_links(search)
-    except KeyboardInterrupt:
-        if not search.board.elite and not (search.race and search.race.board.elite):
-            raise NoAnswerError("Interrupted before any design was evaluated.") from None
-        interrupted = True
-    log.info("Confirming the best design")
-    confirm = Confirmer(steered, means.method, means.settings)
-    return findings(problem, search, confirm, choose_winner(search, confirm), interrupted, explain and not interrupted)
+    search = Search(Scorer(steered, means), budget, starts, study.record if study else None, quiet=not explain)
+    _require_a_chance(search)
+    confirm, today = Confirmer(search.scorer, means.settings), problem.system
+    winner = solve(search, confirm, [today] if problem.admits(today.matrix) else [])
+    return findings(problem, search, confirm, winner, explain and not budget.meter.interrupted)
 
 
 def _require_a_chance(search: Search) -> None:
-    problem = search.problem
-    if not search.homes and search.method not in ("auto", "simulation"):
-        name = auto.choose(problem.system.with_matrix(problem.allowed), search.method, needs_of(problem)).name
+    problem, method = search.problem, search.scorer.means.method
+    if not search.base_policies and method not in ("auto", "simulation"):
+        name = auto.choose(problem.system.with_matrix(problem.allowed), method, needs_of(problem)).name
         raise MethodError(f'The method "{name}" does not fit every design that may be tried. The method "auto" does.')
     log.info("Bounding the designs")
-    if all(map(search.judge.knows_stability, search.homes)) and not search.relaxation.feasible:
+    if all(search.scorer.model(one).knows_stability for one in search.base_policies) and not search.relaxation.feasible:
         raise InfeasibleError(why_infeasible(boundable(problem)))

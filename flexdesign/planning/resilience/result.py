@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from flexdesign.model.goals import ServiceTargets
+from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show
+from flexdesign.model.targets import ServiceTargets
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ class Resilience(Result):
     today: Standing
     losses: tuple[Standing, ...]
     seed: int
-    warnings: tuple[str, ...]
+    warnings: tuple[Note, ...]
 
     def summary(self) -> list[str]:
         if self.growth_factor is None and self.today.survives and not ServiceTargets.of(self.scenario).needs:

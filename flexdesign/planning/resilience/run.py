@@ -1,18 +1,15 @@
 """`resilience`: how much growth in demand, and which loss of one server, today's design survives."""
 
 import logging
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.evaluate import checked_settings
+from flexdesign.evaluators.evaluate import checked_settings, require_real_load
 from flexdesign.evaluators.stability.verdict import proven_up_to, stability, tightest_growth
 from flexdesign.model.arrays import Floats
-from flexdesign.model.demand import demands, expected
-from flexdesign.model.goals import ServiceTargets
-from flexdesign.model.measures import Measures
+from flexdesign.model.notes import Note, one_of_each_kind
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.scenario import Scenario
@@ -20,16 +17,12 @@ from flexdesign.model.stability import LOAD_ROUNDING, Cut, load_limit
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, listed
 from flexdesign.planning.resilience.result import Limit, Resilience, Standing
-from flexdesign.search.referee import (
-    RUN_LENGTHS,
-    Referee,
-    Verdict,
-    attributed,
-    by_kind,
-    offered_servers,
-    require_real_load,
-    study_settings,
-)
+from flexdesign.search.problem.objectives import with_objective
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import AFFORDABLE, GROWTH, Scorer
+from flexdesign.search.scoring.workers import Means
 
 WORK = 30.0  # estimated seconds in all
 _GROWTH_STEPS = 12
@@ -42,15 +35,17 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
     """The growth in all demand, and the losses of one server, under which today's design stays stable in every demand
     case and meets the scenario's targets, if it has any. A design that fails today gets a factor below 1."""
     require_real_load(method, "resilience")
-    study = _Study(scenario, method, seed, workers)
+    study = _Study(
+        with_objective(Problem.of(scenario), "throughput"), Means(method, checked_settings(seed, 0.01, workers))
+    )
     stable, capacity = study.stability_limit(), study.limit(whole_demand=True)
     today = study.standing(None, study.factors)
-    targets = study.target_limit(stable.factor if stable else np.inf) if study.referee.targets.needs else None
+    targets = study.target_limit(stable.factor if stable else np.inf) if study.problem.targets.needs else None
     losses = study.losses()
     return Resilience(
         scenario=scenario,
-        method="+".join(dict.fromkeys(name for part in study.seen for name in part.method.split("+"))) or None,
-        exact=study.growth.proven and all(part.exact for part in study.seen),
+        method="+".join(dict.fromkeys(name for methods in study.seen for name in methods.split("+"))) or None,
+        exact=study.growth.proven and all(study.seen.values()),
         growth_factor=min((limit.factor for limit in (stable, targets) if limit), default=None),
         stability_limit=stable,
         target_limit=targets,
@@ -58,34 +53,30 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
         today=today,
         losses=losses,
         seed=seed,
-        warnings=tuple(attributed(names, note) if names[0] else note for names, note in by_kind(study.warnings)),
+        warnings=tuple(one_of_each_kind(study.warnings)),
     )
 
 
 class _Study:
-    def __init__(self, scenario: Scenario, method: auto.Method, seed: int, workers: int) -> None:
-        self.scenario, self.system, self.cases = scenario, System.of(scenario), demands(scenario)
-        targets, verdicts = ServiceTargets.of(scenario), _GROWTH_STEPS + len(scenario.servers)
-        busy = max(offered_servers(self.system, case.arrival_rates) for case in self.cases)
-        settings = study_settings(checked_settings(seed, 0.01, workers), busy)
-        shown = {"mean_wait", "loss_probability"} if method == "auto" else set()
-        each = 2 * WORK / (verdicts * len(self.cases))
-        settings = replace(settings, needs=targets.needs | shown, affordable=min(settings.affordable, each))
-        self.referee = Referee(targets, self.cases, scenario.uncertainty.take == "worst", method, settings)
-        price = self.referee.meter.price(self.system.with_demand(self.cases[0].arrival_rates), method, settings)
-        self.lengths = [
-            length for length in RUN_LENGTHS if length == 1 or length * price * len(self.cases) * verdicts <= 4 * WORK
-        ]
+    def __init__(self, problem: Problem, means: Means) -> None:
+        self.problem, self.system, self.cases, self.means = problem, problem.system, problem.cases, means
+        self.budget, verdicts = Budget.of(None, None, WORK), _GROWTH_STEPS + self.system.shape[1]
+        shown = {"mean_wait", "loss_probability"} if means.method == "auto" else set()
+        each = min(AFFORDABLE, 2 * WORK / (verdicts * len(self.cases)))
+        self.settings = replace(means.settings, needs=problem.targets.needs | shown, affordable=each)
+        scorer = Scorer(problem, means, self.settings)
+        price = scorer.seconds(self.system, scorer.usual) * verdicts
+        self.longest = max(GROWTH**k for k in range(3) if not k or GROWTH**k * price <= 4 * WORK)
         self.factors = np.array([self._cut(self.system, k).factor for k in range(len(self.cases))])
-        self.seen: list[Measures] = []  # one for each method met
-        self.warnings: list[tuple[str, str]] = []  # each after the loss that it concerns, if any
-        self.tightest, self.growth = tightest_growth(self._in_cases(self.system))
+        self.seen: dict[str, bool] = {}  # each method met, and whether it was exact
+        self.warnings: list[tuple[str, Note]] = []  # each after the loss that it concerns, if any
+        self.tightest, self.growth = tightest_growth(self.problem.in_each_case(self.system))
         self.backlog_seconds = 0.0
         if not self.growth.proven:
-            self._warn("Capacity alone does not settle stability here, so its limits are simulated, to about 1%.")
-
-    def _in_cases(self, system: System) -> list[System]:
-        return [system.with_demand(case.arrival_rates) for case in self.cases]
+            self._warn(
+                "simulated-limit",
+                "Capacity alone does not settle stability here, so its limits are simulated, to about 1%.",
+            )
 
     def stability_limit(self) -> Limit | None:
         if not self.growth.finding:
@@ -97,17 +88,19 @@ class _Study:
         """None if it is not worked out, since the limit of capacity would promise too much."""
         if pool is None:
             return known(self.growth.factor)
-        if self.growth.proven and all(proven_up_to(one, capacity) for one in self._in_cases(self._without(pool))):
+        if self.growth.proven and all(
+            proven_up_to(one, capacity) for one in self.problem.in_each_case(self._without(pool))
+        ):
             return known(capacity)
         if self.backlog_seconds > WORK / 2:
-            self._warn("To bound the work, the stable growth after some losses is left out.")
+            self._warn("some-limits", "To bound the work, the stable growth after some losses is left out.")
             return None
-        growth = tightest_growth(self._in_cases(self._without(pool)))[1]
+        growth = tightest_growth(self.problem.in_each_case(self._without(pool)))[1]
         self.backlog_seconds += growth.seconds
         return known(growth.factor)
 
-    def _warn(self, note: str) -> None:
-        self.warnings.append(("", note))
+    def _warn(self, kind: str, text: str) -> None:
+        self.warnings.append(("", Note(kind, text)))
 
     def _cut(self, system: System, case: int, whole_demand: bool = False) -> Cut:
         rates = self.cases[case].arrival_rates
@@ -123,18 +116,20 @@ class _Study:
         reason = f"the demand of {classes} fills {pools}" if pools else f"no server can serve {classes}"
         return Limit(float(cut.factor), reason + (f' in "{case.name}"' if case.name else ""))
 
-    def _judged(self, system: System, growth: float, lengths: Sequence[int]) -> Verdict:
+    def _scored(self, system: System, growth: float = 1.0) -> Candidate:
         cases = tuple(replace(case, arrival_rates=growth * case.arrival_rates) for case in self.cases)
-        verdict = replace(self.referee, cases=cases).judge(system, lengths)
-        self.seen = list({part.method: part for part in (*self.seen, *verdict.parts)}.values())
-        return verdict
+        scorer = Scorer(self.problem.with_cases(cases), self.means, self.settings)
+        scorer.slim = False
+        found = scorer.decide(system, self.budget, self.longest * scorer.usual)
+        self.seen |= {found.measures.method: found.exact} if found.measures else {}
+        return found
 
     def target_limit(self, ceiling: float) -> Limit | None:
         """Bisection for a factor at which the targets are met, with one just above it at which they are not."""
         low, high, factor, failed = 0.0, np.inf, 1.0, None
-        while high > low * (1.001 if all(part.exact for part in self.seen) else 1.005):
+        while high > low * (1.001 if all(self.seen.values()) else 1.005):
             log.info("Trying demand times %.4g", factor)
-            verdict = self._judged(self.system, factor, self.lengths)
+            verdict = self._scored(self.system, factor)
             low, high, failed = (factor, high, failed) if verdict.met else (low, factor, verdict)
             if not low:
                 factor = min(high / 2, ceiling * 0.9)
@@ -143,7 +138,7 @@ class _Study:
             if not 1 / _WIDEST_FACTOR <= factor <= _WIDEST_FACTOR:
                 break
         if failed is None:
-            self._warn(f"The targets still hold at {low:,.0f} times the demand. No more was tried.")
+            self._warn("no-limit", f"The targets still hold at {low:,.0f} times the demand. No more was tried.")
             return None
         return Limit(float(low), failed.reasons[0])
 
@@ -153,13 +148,14 @@ class _Study:
         found, skipped = {}, 0
         for j in sorted(factors, key=lambda j: (factors[j].min(), self.system.counts[j])):
             log.info("Trying one server fewer in %s", self.system.pool_names[j])
-            affordable = self.referee.meter.seconds < WORK
+            affordable = not self.budget.spent
             found[j] = self.standing(j, factors[j], affordable)
             skipped += found[j].stable and not affordable
         if skipped:
             self._warn(
+                "some-losses",
                 f"To bound the work, {counted(skipped, 'pool')} had only the check on stability. Fewer demand cases "
-                "leave room for more."
+                "leave room for more.",
             )
         return tuple(found[j] for j in sorted(found))
 
@@ -176,19 +172,19 @@ class _Study:
 
     def standing(self, pool: int | None, factors: Floats, evaluate: bool = True) -> Standing:
         name, system = None if pool is None else self.system.pool_names[pool], self._without(pool)
-        fits, has_targets = bool(factors.min() > 1 + LOAD_ROUNDING), bool(self.referee.targets.needs)
-        verdicts = [stability(one).stable for one in self._in_cases(system)] if fits else [False]
+        fits, has_targets = bool(factors.min() > 1 + LOAD_ROUNDING), bool(self.problem.targets.needs)
+        verdicts = [stability(one).stable for one in self.problem.in_each_case(system)] if fits else [False]
         stable = False if False in verdicts else all(verdicts) or None
         factor = self._load_factor(pool, float(factors.min()))
         standing = Standing(name, None if has_targets else stable, bool(stable), factor)
         if stable and not evaluate:
             return standing
-        verdict = self._judged(system, 1.0, self.lengths)
-        survives, reason = verdict.met or (False if verdict.missed else None), next(iter(verdict.reasons), None)
-        standing = replace(standing, survives=survives, stable=bool(verdict.parts), reason=reason)
-        if not verdict.parts:
+        found = self._scored(system)
+        survives, reason = found.met or (False if found.missed else None), next(iter(found.reasons), None)
+        standing = replace(standing, survives=survives, stable=bool(found.measures), reason=reason)
+        if not found.measures:
             return standing
-        figures = Evaluation.of(self.scenario, system, expected(verdict.parts, [case.weight for case in self.cases]))
+        figures = Evaluation.of(self.problem.scenario, system, found.measures)
         self.warnings += [(f"One fewer in {name}" if name else "", note) for note in figures.warnings]
         return replace(
             standing,

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
+from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
 from flexdesign.planning.changes import Change
@@ -51,6 +53,7 @@ class Staffing(Result, HeadCounts):
     matrix: Bools
     current_counts: Ints
     current_cost: float
+    setbacks: tuple[Setback, ...] | None  # None if today's counts have no figures to compare with
     redesign: bool  # whether links were allowed to change
     changes: tuple[Change, ...]
     training_cost: float
@@ -60,7 +63,8 @@ class Staffing(Result, HeadCounts):
     flexible_cost: float | None  # the cases' own costs, averaged by weight
     evaluations: int
     seed: int
-    warnings: tuple[str, ...]
+    interrupted: bool
+    warnings: tuple[Note, ...]
 
     def summary(self) -> list[str]:
         pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
@@ -68,6 +72,8 @@ class Staffing(Result, HeadCounts):
             f" ({listed(pools)})" if pools and len(self.counts) > 1 else ""
         )
         lines = [f"Staff {staff}, at a cost of {show(self.cost)}. Today's counts cost {show(self.current_cost)}."]
+        if self.setbacks is not None and (self.changes or (self.counts != self.current_counts).any()):
+            lines.append(setback_line(self.setbacks, self.scenario.time_unit))
         if (self.head_counts != self.counts).any():
             lines.append(
                 f"After shrinkage that takes {show(self.unrounded_head_counts.sum())} people, "

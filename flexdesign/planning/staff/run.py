@@ -1,46 +1,40 @@
 """`staff`: the cheapest head counts that meet the service targets, for today's links or together with new ones."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.evaluate import checked_settings, evaluation_of, measure_cases
-from flexdesign.evaluators.protocol import ALL_MEASURES
+from flexdesign.evaluators.evaluate import evaluation_of, require_real_load
 from flexdesign.model.arrays import frozen
-from flexdesign.model.demand import Demand, demands
-from flexdesign.model.errors import InfeasibleError, InputError
-from flexdesign.model.goals import TARGETS, ServiceTargets
-from flexdesign.model.measures import Measures
+from flexdesign.model.demand import Demand
+from flexdesign.model.errors import InfeasibleError, InputError, NoAnswerError
+from flexdesign.model.notes import Note, one_of_each_kind
+from flexdesign.model.restate import scenario_of
 from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.stability import sure_shares
-from flexdesign.model.system import System
 from flexdesign.model.tables import listed
+from flexdesign.model.targets import TARGETS
+from flexdesign.planning.cautions import search_cautions
 from flexdesign.planning.changes import changes_from
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
-from flexdesign.search.bounds.capacity import Payroll, Workload
+from flexdesign.planning.staff.roster import Roster, cheapest_roster
+from flexdesign.search.bounds.capacity import Capacity
+from flexdesign.search.confirmation import Confirmer
+from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.referee import (
-    RUN_LENGTHS,
-    Referee,
-    attributed,
-    by_kind,
-    offered_servers,
-    require_real_load,
-    study_settings,
-    verdict_of,
-)
-from flexdesign.search.scoring.budget import require_time_limit
-from flexdesign.search.staff_roster import cheapest_counts
-from flexdesign.search.strategies.counts import Allowance, Roster
-from flexdesign.search.strategies.relinking import LinkSearch
+from flexdesign.search.scoring.attainment import Attainment
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
+from flexdesign.search.scoring.workers import Means, means_for
+from flexdesign.search.study import Study
 
 # Estimated seconds for looking beyond a first minimal answer: at the counts, at the links, and in all demand cases.
-COUNT_WORK, LINK_WORK, CASE_WORK = 10.0, 15.0, 15.0
-_UNCHECKED = "The time limit ended the check for spare servers, so some may be left."
+COUNT_WORK, LINK_WORK, CASE_WORK = 12.0, 18.0, 15.0
 
 log = logging.getLogger(__name__)
 
@@ -54,184 +48,145 @@ def staff(
     precision: float = 0.01,
     workers: int = 1,
     time_limit: float | None = None,
+    cluster: Any = None,
+    study: Any = None,
 ) -> Staffing:
     """The cheapest servers per pool that meet the scenario's targets, and those that each demand case needs.
 
     With `redesign`, links may change within the limits in [design], and their cost is weighed against the servers'
-    cost times `horizon`. `time_limit` ends the hunt for something cheaper; an answer is always confirmed.
-    Raises an InfeasibleError, with the reason, if nothing is found that meets the targets.
+    cost times `horizon`. `time_limit` and Ctrl-C end the hunt for something cheaper; an answer is always confirmed.
+    `cluster` and `study` are as for `design`. Raises an InfeasibleError, with the reason, if nothing is found.
     """
-    workload = _workload(scenario, method, seed, precision, workers)
-    require_time_limit(time_limit)
-    referee = workload.referee
-    cases = referee.cases if referee.cases[0].name else ()
-    overall = Allowance.of(referee.meter, time_limit, COUNT_WORK + LINK_WORK * redesign)
-    workload, roster = _solved(scenario, workload, overall.share(0.5) if cases and time_limit else overall, redesign)
-    planned = scenario.with_matrix(workload.system.matrix).with_counts(roster.counts)
-    evaluation, missing = _evaluation(planned, workload, roster)
-    each = _each_case(planned, workload, cases, overall if time_limit else Allowance.of(referee.meter, None, CASE_WORK))
-    changes = changes_from(scenario, workload.system.matrix)
-    figures = _figures(workload.offered, roster, evaluation)
-    current, training = System.of(scenario).counts, sum(change.cost for change in changes)
-    minimal = figures["minimal"] and all(case.minimal for case in each)
+    payroll = Payroll.of(scenario)
+    problem = Problem.of(scenario, ("links",) * redesign, payroll)
+    require_real_load(method, "staffing")
+    _require_a_chance(problem, redesign)
+    budget = Budget.of(time_limit, None, COUNT_WORK + LINK_WORK * redesign)
+    cases = problem.cases if problem.cases[0].name else ()
+    with means_for(problem, method, seed, precision, workers, cluster) as means:
+        record = Study(study, problem) if study is not None else None
+        starts = record.plans() if record else []
+        share = budget.share(0.5 if cases and time_limit else 1.0)
+        roster = cheapest_roster(problem, means, share, starts[-1:], record.record if record else None)
+        plan = roster.candidate.plan
+        each = tuple(_each_case(problem.with_links_of(plan), payroll, cases, means, budget.or_work(CASE_WORK)))
+        current = _today(problem, means)
+    evaluation, missing = _evaluation(problem, roster)
+    changes, figures = changes_from(scenario, plan.matrix), _figures(payroll, roster, evaluation)
+    training = float(problem.training_cost(plan.matrix))
+    notes = [
+        *search_cautions(budget, len(starts), roster.candidate, evaluation),
+        *_cautions(problem, evaluation, missing, each, figures["minimal"]),
+    ]
     return Staffing(
         **figures,
-        scenario=planned,
-        matrix=frozen(workload.system.matrix),
-        current_counts=frozen(current),
-        current_cost=float(workload.offered.cost(current)),
+        scenario=evaluation.scenario,
+        matrix=frozen(plan.matrix),
+        current_counts=frozen(problem.system.counts),
+        current_cost=float(payroll.cost(problem.system.counts)),
+        setbacks=setbacks(current, evaluation) if current else None,
         redesign=redesign,
         changes=changes,
-        training_cost=float(training),
-        total_cost=figures["cost"] * scenario.design.horizon + training,
-        one_fewer=tuple(
-            OneFewer(pool, roster.one_fewer[pool]) for pool in planned.server_names if pool in roster.one_fewer
-        ),
+        training_cost=training,
+        total_cost=problem.wages(plan.counts) + training,
+        one_fewer=tuple(OneFewer(plan.pool_names[j], roster.one_fewer[j]) for j in sorted(roster.one_fewer)),
         cases=each,
         flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
         seed=seed,
-        evaluations=referee.meter.evaluations,
-        warnings=_warnings(workload, evaluation, missing, each) + (_UNCHECKED,) * (not minimal),
+        evaluations=budget.meter.evaluations,
+        interrupted=budget.meter.interrupted,
+        warnings=tuple(dict.fromkeys(notes)),
     )
 
 
-def _workload(scenario: Scenario, method: auto.Method, seed: int, precision: float, workers: int) -> Workload:
-    settings, targets = checked_settings(seed, precision, workers), ServiceTargets.of(scenario)
-    require_real_load(method, "staffing")
-    if not targets.needs:
+def _require_a_chance(problem: Problem, redesign: bool) -> None:
+    if not problem.targets.needs:
         raise InputError(
             f"staff needs a target. Add {listed(TARGETS, last='or')} to [design] or to a class, "
             "such as min_service_level = 0.8 with each class's answer_within."
         )
-    system, cases = System.of(scenario), demands(scenario)
-    busy = max(offered_servers(system, case.arrival_rates) for case in cases)
-    settings = replace(study_settings(settings, busy), needs=targets.needs)
-    referee = Referee(targets, cases, scenario.uncertainty.take == "worst", method, settings)
-    workload = Workload(system, referee, Payroll.of(scenario))
-    _require_attainable(workload)
-    return workload
-
-
-def _require_attainable(workload: Workload) -> None:
-    """Poisson arrivals now and then fill any number of servers, so a target of "never" cannot be bought."""
-    system, (wait, level, loss) = workload.system, workload.referee.targets.limits
-    random = np.array([law.exponential for law in system.arrival_laws]) & (workload.peak > 0)
-    stays = sure_shares(system) == 1
-    queues = (system.rooms > 0) & [chances[:1] != (1,) for chances in system.balking]
-    never = ((wait == 0) & queues & np.isinf(system.capacity), level == 1, (loss == 0) & ~stays)
-    for k, i in np.argwhere(np.array(never) & random):
-        raise InfeasibleError(
-            f"No head count gives {system.class_names[i]} {TARGETS[k]} = {int(k == 1)}: random arrivals now and then "
-            "fill any number of servers. Allow a little."
+    capacity = Capacity(problem, problem.allowed)
+    capacity.require_attainable()
+    if names := listed(np.array(problem.system.class_names)[capacity.stranded]):
+        advice = (
+            "The rules on links forbid teaching it."
+            if redesign
+            else "Teach it to a pool, or let staff redesign the links."
         )
-
-
-def _require_links(workload: Workload, advice: str) -> None:
-    limits_wait = ~np.isnan(workload.referee.targets.limits[0]) & (workload.peak > 0)
-    stranded = (limits_wait | workload.musts.any(axis=0)) & ~workload.links.any(axis=1)
-    if stranded.any():
-        names = listed(np.array(workload.system.class_names)[stranded])
         raise InfeasibleError(f"No pool that may have servers has the skill for {names}. {advice}")
 
 
-def _link_problem(scenario: Scenario) -> Problem:
-    """The rules on links, which hold for a pool that is empty today too."""
-    counts = [0 if pool.max_count == 0 else max(pool.count, 1) for pool in scenario.servers]
-    brief = scenario.design.model_copy(update={"optimize": ("links",)})
-    return Problem.of(scenario.with_counts(counts).model_copy(update={"design": brief}))
+def _today(problem: Problem, means: Means) -> Evaluation | None:
+    scorer = Scorer(problem, means)
+    today = Confirmer(scorer, replace(means.settings, customers=scorer.usual, affordable=AFFORDABLE))(
+        problem.system, True
+    )
+    return evaluation_of(problem.scenario, problem.system, today.parts) if today else None
 
 
-def _solved(scenario: Scenario, workload: Workload, allowance: Allowance, redesign: bool) -> tuple[Workload, Roster]:
-    """The workload with the matrix to use, and its counts."""
-    if not redesign:
-        _require_links(workload, "Teach it to a pool, or let staff redesign the links.")
-        return workload, cheapest_counts(workload, allowance)
-    problem = _link_problem(scenario)
-    _require_links(workload.with_matrix(problem.allowed), "The rules on links forbid teaching it.")
-    plan, proven = LinkSearch(problem, workload, allowance.share(0.8)).run()
-    workload = workload.with_matrix(plan.matrix)
-    roster = cheapest_counts(workload, allowance, plan.counts)
-    return workload, replace(roster, proven=proven and roster.proven)
-
-
-def _measured(workload: Workload, roster: Roster) -> list[Measures]:
-    """Every measure of the final counts, in each case. A simulation is the long one that confirmed them."""
-    referee = workload.referee
-    settings = replace(referee.settings, needs=ALL_MEASURES, seed=roster.fresh_seed or referee.settings.seed + 1)
-    settings = replace(settings, customers=RUN_LENGTHS[-1] * (settings.customers or 1))
-    return measure_cases(workload.system.with_counts(roster.counts), referee.cases, referee.method, settings)
-
-
-def _evaluation(planned: Scenario, workload: Workload, roster: Roster) -> tuple[Evaluation, list[str]]:
+def _evaluation(problem: Problem, roster: Roster) -> tuple[Evaluation, list[str]]:
     """The plan's evaluation, and the demand cases that miss a target. The worst case is the nearest to missing one."""
-    referee, parts = workload.referee, _measured(workload, roster)
-    evaluation = evaluation_of(planned, System.of(planned), parts)
+    plan = roster.candidate.plan
+    evaluation = evaluation_of(scenario_of(plan), plan, roster.parts)
     if not evaluation.cases:
         return evaluation, []
-    alone = [
-        verdict_of(referee.targets, [case], True, [part], np.inf)
-        for case, part in zip(referee.cases, parts, strict=True)
-    ]
-    if referee.worst_case:
-        worst = evaluation.cases[int(np.argmax([verdict.excess.max() for verdict in alone]))]
+    each = Attainment.of(problem.targets, problem.cases, roster.parts)
+    if problem.worst_case:
+        worst = evaluation.cases[int(each.excess(1.0).max(axis=1).argmax())]
         evaluation = replace(worst.evaluation, cases=evaluation.cases, worst_case=worst.name)
-    return evaluation, [case.name for case, verdict in zip(referee.cases, alone, strict=True) if verdict.missed]
+    missed = problem.targets.misses(each.used - each.noise).sum(axis=1)
+    return evaluation, [case.name for case, misses in zip(problem.cases, missed, strict=True) if misses]
 
 
 def _each_case(
-    scenario: Scenario, workload: Workload, cases: tuple[Demand, ...], allowance: Allowance
-) -> tuple[CaseStaffing, ...]:
+    problem: Problem, payroll: Payroll, cases: tuple[Demand, ...], means: Means, budget: Budget
+) -> Iterator[CaseStaffing]:
     """The counts of each case that can be staffed. One can fail where the targets hold only on average."""
-    found, solved = [], {}
+    solved: dict[bytes, Roster] = {}
     for done, case in enumerate(cases):
+        if budget.meter.interrupted:
+            return
         log.info("Staffing demand case %d of %d: %s", done + 1, len(cases), case.name)
         if (key := case.arrival_rates.tobytes()) not in solved:
-            alone = replace(workload, referee=replace(workload.referee, cases=(Demand("", 1.0, case.arrival_rates),)))
+            alone = problem.with_cases((Demand("", 1.0, case.arrival_rates),))
             try:
-                roster = cheapest_counts(alone, allowance.share(1 / (len(cases) - done)))
-            except InfeasibleError:
+                solved[key] = cheapest_roster(alone, means, budget.share(1 / (len(cases) - done)), quiet=True)
+            except NoAnswerError:
                 continue
-            solved[key] = roster, _measured(alone, roster)[0]
-        roster, measures = solved[key]
-        own = scenario.with_counts(roster.counts)
-        evaluation = Evaluation.of(own, workload.system.with_counts(roster.counts), measures)
-        found.append(CaseStaffing(**_figures(workload.offered, roster, evaluation), name=case.name, weight=case.weight))
-    return tuple(found)
+        plan = solved[key].candidate.plan
+        evaluation = Evaluation.of(scenario_of(plan), plan, solved[key].parts[0])
+        yield CaseStaffing(**_figures(payroll, solved[key], evaluation), name=case.name, weight=case.weight)
 
 
 def _figures(payroll: Payroll, roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
+    counts = roster.candidate.plan.counts
     return {
-        "counts": frozen(roster.counts),
-        "unrounded_head_counts": frozen(payroll.unrounded(roster.counts)),
-        "head_counts": frozen(payroll.heads(roster.counts)),
-        "cost": float(payroll.cost(roster.counts)),
+        "counts": frozen(counts),
+        "unrounded_head_counts": frozen(payroll.unrounded(counts)),
+        "head_counts": frozen(payroll.heads(counts)),
+        "cost": float(payroll.cost(counts)),
         "proven_optimal": roster.proven,
-        "minimal": bool(len(roster.one_fewer) == (roster.counts > payroll.least).sum()),
+        "minimal": bool(len(roster.one_fewer) == (counts > payroll.least).sum()),
         "evaluation": evaluation,
     }
 
 
-def _warnings(
-    workload: Workload, evaluation: Evaluation, missing: list[str], each: tuple[CaseStaffing, ...]
-) -> tuple[str, ...]:
-    found = [("", note) for note in evaluation.warnings]
-    found += [(case.name, note) for case in each for note in case.evaluation.warnings]
-    notes = [attributed(names, note) if names[0] else note for names, note in by_kind(found)]
-    if not evaluation.exact and not evaluation.half_widths:
-        notes.append(f'The targets were judged by "{evaluation.method}", an approximation. Check them by simulation.')
-    unguarded = np.isnan(workload.referee.targets.limits).all(axis=0) & (workload.peak > 0)
-    if unguarded.any():
-        names = listed(np.array(workload.system.class_names)[unguarded])
-        notes.append(f"No target covers {names}, so the counts may serve them poorly.")
-    if (unserved := (workload.peak > 0) & ~System.of(evaluation.scenario).links.any(axis=1)).any():
-        names = listed(np.array(workload.system.class_names)[unserved])
-        notes.append(f"These counts serve none of {names}. Set max_loss to rule that out.")
+def _cautions(
+    problem: Problem, evaluation: Evaluation, missing: list[str], each: tuple[CaseStaffing, ...], minimal: bool
+) -> Iterator[Note]:
+    sources = [("", evaluation), *((case.name, case.evaluation) for case in each)]
+    yield from one_of_each_kind((name, note) for name, source in sources for note in source.warnings)
+    unguarded = np.isnan(problem.targets.limits).all(axis=0) & (problem.peak_demand > 0)
+    if names := listed(np.array(problem.system.class_names)[unguarded]):
+        yield Note("no-target", f"No target covers {names}, so the counts may serve them poorly.")
     if missing:
-        notes.append(
+        yield Note(
+            "on-average",
             f"These counts meet the targets on average, but not in {listed(missing)}. "
-            'Set take = "worst" under [uncertainty] to meet them in every case.'
+            'Set take = "worst" under [uncertainty] to meet them in every case.',
         )
     staffed = {case.name for case in each}
-    if failed := [case.name for case in evaluation.cases if case.name not in staffed]:
-        notes.append(f"No head count within the pools' bounds was found to meet the targets in {listed(failed)} alone.")
-    return tuple(dict.fromkeys(notes))
+    if failed := listed(case.name for case in evaluation.cases if case.name not in staffed):
+        yield Note("case-unstaffed", f"No head count was found that meets the targets in {failed} alone.")
+    if not (minimal and all(case.minimal for case in each)):
+        yield Note("not-minimal", "The check for spare servers was cut short, so some may be left.")

@@ -1,25 +1,22 @@
-"""The trade-off against links round a recommended design: what fewer links would lose, and more would gain.
-
-`tradeoff` starts from nothing and picks its own levels. Here every search starts from the recommended design, so that
-a short one draws a curve that passes through it.
-"""
+"""The trade-off against links round a recommended design: what fewer links would lose, and more would gain."""
 
 import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools
-from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError
-from flexdesign.model.system import System
+from flexdesign.model.errors import InfeasibleError, MethodError
+from flexdesign.model.notes import Note
 from flexdesign.model.tables import Cell, Table, counted, listed, show
+from flexdesign.planning.changes import training_cost
 from flexdesign.planning.design.result import Design, measure_name, with_interval
-from flexdesign.planning.design.run import problem_of, setup, solve
-from flexdesign.planning.tradeoff.run import Point, Tradeoff
-from flexdesign.reports.content import training_cost
+from flexdesign.planning.design.run import problem_of
+from flexdesign.planning.tradeoff.result import Point, Tradeoff
+from flexdesign.planning.tradeoff.sweep import Sweep
 from flexdesign.search.problem.objectives import is_flat
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget, Meter
+from flexdesign.search.scoring.workers import means_for
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +36,7 @@ class Front:
     rival: Point | None  # a point that beats the recommended design within the same limits
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> tuple[Note, ...]:
         return self.curve.warnings
 
     @property
@@ -78,7 +75,7 @@ class Front:
             notes = ["recommended"] * (design is self.recommended)
             notes += ["beyond the limits"] * (not problem.admits(design.matrix))
             notes += ["proven best"] * design.proven_optimal
-            cost = training_cost(design) if problem.objective.link_costs.any() else None
+            cost = training_cost(design.changes) if problem.objective.link_costs.any() else None
             rows.append([point.level, _value(design), cost, "; ".join(notes) or None])
         columns = ["Links", measure_name(self.curve.objective_name).capitalize(), "Training cost", "Note"]
         return Table.of("Points of the curve", columns, rows).without_empty_columns()
@@ -97,26 +94,30 @@ def front_of(design: Design, method: str, precision: float) -> Front:
         raise MethodError("The scenario leaves no link free to change.")
     # A count of links, or an objective that every stable design shares, cannot be traded against links.
     objective = "wait" if design.objective_name == "links" or is_flat(problem) else design.objective_name
-    links, clock = int(design.matrix.sum()), Meter()
-    found: list[Design] = []
-    notes = []
-    for levels in _levels(problem, links):
-        start = design
-        for level in levels:
-            if clock.seconds > _LAST_START:
-                notes.append("To bound the time, the curve has fewer points than usual.")
-                break
-            log.info("Report: the best design with %d links", level)
-            limits = {"max_links": level} if level < links else {"max_links": level, "budget": None}
-            try:
-                start = _search(problem_of(design.today, objective, limits), start, design, method, precision)
-            except InfeasibleError:
-                notes.append(
-                    f"A short search found no design of {counted(level, 'link')} that is stable and on target."
-                )
-                break
-            found.append(start)
-    return front_through(design, found, objective, notes)
+    links, notes = int(design.matrix.sum()), []
+    sides = _levels(problem, links)
+    left = sum(map(len, sides))
+    work = min(max(_LEAST_WORK, _WORK_PER_PAIR * design.matrix.size), _MOST_WORK)
+    work = _MOST_WORK if design.evaluation.half_widths else work  # less would not finish one race
+    with means_for(problem, method, design.seed, precision, 1) as means:
+        sweep = Sweep(means, Budget(Meter(), "work", work * left), [design])
+        for levels in sides:
+            for level in levels:
+                if sweep.budget.meter.seconds > _LAST_START:
+                    notes.append(Note("fewer-points", "To bound the time, the curve has fewer points than usual."))
+                    break
+                log.info("Report: the best design with %d links", level)
+                limits = {"max_links": level} if level < links else {"max_links": level, "budget": None}
+                left -= 1
+                try:
+                    sweep.search(problem_of(design.today, objective, limits), left + 1)
+                except InfeasibleError:
+                    text = f"A short search found no design of {counted(level, 'link')} that is stable and on target."
+                    notes.append(Note("barren", text))
+                    break
+    if sweep.budget.meter.interrupted:
+        raise KeyboardInterrupt
+    return front_through(design, sweep.designs[1:], objective, notes)
 
 
 def _levels(problem: Problem, links: int) -> tuple[list[int], list[int]]:
@@ -131,33 +132,7 @@ def _levels(problem: Problem, links: int) -> tuple[list[int], list[int]]:
     return [links - step for step in steps(links - least)], [links + step for step in steps(most - links)]
 
 
-def _search(problem: Problem, last: Design, design: Design, method: str, precision: float) -> Design:
-    work = min(max(_LEAST_WORK, _WORK_PER_PAIR * design.matrix.size), _MOST_WORK)
-    if design.evaluation.half_widths:
-        work = _MOST_WORK  # less would not finish one race
-    system = replace(System.of(last.scenario), source=problem.scenario)
-    start = system.with_matrix(_thinned(last, problem))
-    with setup(problem, method, design.seed, precision, 1, None) as means:
-        try:
-            found = solve(problem, means, Budget(Meter(), "work", work, proof_work=work), [start], explain=False)
-        except InfeasibleError:
-            raise
-        except NoAnswerError:  # interrupted before it had any design
-            raise KeyboardInterrupt from None
-    if found.interrupted:
-        raise KeyboardInterrupt
-    return found
-
-
-def _thinned(design: Design, problem: Problem) -> Bools:
-    """The design's matrix within the problem's limit on links, less those that carry least of their class."""
-    matrix = design.matrix.copy()
-    shares = np.where(matrix & ~problem.required, np.nan_to_num(design.evaluation.served_shares), np.inf)
-    matrix.flat[np.argsort(shares, axis=None, kind="stable")[: max(int(matrix.sum()) - problem.max_links, 0)]] = False
-    return matrix
-
-
-def front_through(design: Design, others: list[Design], objective: str, notes: list[str]) -> Front:
+def front_through(design: Design, others: list[Design], objective: str, notes: list[Note]) -> Front:
     """The front of `others` and the design, which is always one of its points.
 
     A design with more links must beat it by more than noise to be shown, and one with fewer must not seem better by

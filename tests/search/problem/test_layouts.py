@@ -3,7 +3,7 @@ import pytest
 
 from flexdesign.model.families import chain
 from flexdesign.model.stability import tightest_cut
-from flexdesign.search.problem.layouts import chain_with, chains_with, named_layouts
+from flexdesign.search.problem.layouts import chains_with, named_layouts
 from tests.support import system
 
 
@@ -58,7 +58,7 @@ def test_the_long_chain_is_stable_however_uneven_the_rates(classes, pools):
         long = named_layouts(one)["long chain"]
         assert long.sum() == 2 * max(classes, pools)
         assert growth(one, long) > 1
-        assert growth(one, chain_with(one, classes + pools)) > 1
+        assert max(growth(one, matrix) for matrix in chains_with(one, classes + pools)) > 1
 
 
 def test_a_chain_has_the_links_asked_for_and_serves_every_class():
@@ -74,4 +74,4 @@ def test_idle_classes_and_empty_pools_get_no_links():
         assert not matrix[1].any()
         assert not matrix[:, 0].any()
         assert matrix[[0, 2]].any(axis=1).all()
-    assert not chain_with(system([0, 0], [1, 1]), 2).any()
+    assert not chains_with(system([0, 0], [1, 1]), 2)

@@ -10,6 +10,7 @@ from flexdesign.model.errors import InfeasibleError, InputError, MethodError, Un
 from flexdesign.model.families import chain
 from flexdesign.model.scenario import Scenario
 from flexdesign.planning.staff.run import staff
+from flexdesign.search.bounds.capacity import Capacity
 from tests.support import case, case_names, case_scenario, random_matrix
 
 LEVEL = {"min_service_level": 0.8}
@@ -263,3 +264,51 @@ def test_the_result_is_strict_json_and_its_scenario_evaluates_alike():
     assert data["evaluation"] == evaluate(plan.scenario).to_dict()
     assert data["minimal"]
     assert plan.summary()[0].startswith("Staff 24 servers")
+
+
+def two_chains():
+    """Two unconnected parts, the first of them simulated."""
+    matrix = [[1, 1, 0], [0, 1, 0], [0, 0, 1]]
+    scenario = Scenario.from_arrays([6, 5, 9], [1, 1, 1], matrix, answer_within=0.2, design=LEVEL)
+    slow = [{"class": "C1", "server": "S2", "service_rate": 0.9}]
+    return with_pools(scenario.replace(links=slow), cost=[1, 1.2, 1])
+
+
+def test_unconnected_parts_are_staffed_apart_and_alike_on_two_workers():
+    plan = staff(two_chains(), precision=0.03)
+    assert plan.counts[2] == erlang_c_servers(9)
+    assert plan.evaluation.classes[2].service_level == pytest.approx(erlang_c_level(9, plan.counts[2], 0.2))
+    assert (
+        plan.evaluation.half_widths.classes[0].service_level > 0 == plan.evaluation.half_widths.classes[2].service_level
+    )
+    assert staff(two_chains(), precision=0.03, workers=2).to_dict() == plan.to_dict()
+
+
+def test_ctrl_c_gives_counts_that_meet_the_targets(monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Capacity, "best_by_model", interrupt)
+    plan = staff(two_chains(), precision=0.03)
+    assert plan.interrupted
+    assert not plan.proven_optimal
+    assert all(row.service_level >= 0.8 for row in plan.evaluation.classes)
+    assert plan.counts[2] == erlang_c_servers(9)
+    assert "interrupted" in [note.kind for note in plan.warnings]
+
+
+def test_a_study_gives_its_counts_to_the_next_run(tmp_path, monkeypatch, caplog):
+    caplog.set_level("INFO", "flexdesign")
+    first = staff(case_scenario("staff-shared-agents"), study=tmp_path / "run.study")
+    assert "best cost" in caplog.text
+    monkeypatch.delattr(Capacity, "with_safety")  # so that it has no other start
+    again = staff(case_scenario("staff-shared-agents"), study=tmp_path / "run.study")
+    assert again.counts.tolist() == first.counts.tolist()
+    assert "resumed" in [note.kind for note in again.warnings]
+
+
+def test_fewer_servers_than_today_say_what_gets_worse():
+    plan = staff(Scenario.from_arrays([10], [1], counts=20, answer_within=0.2, design=LEVEL))
+    (level,) = (one for one in plan.setbacks if one.measure == "service_level")
+    assert (level.today, level.recommended) == pytest.approx([erlang_c_level(10, n, 0.2) for n in (20, plan.counts[0])])
+    assert plan.summary()[1].startswith("What gets worse: C1 has a service level of 84.")

@@ -39,6 +39,11 @@ def test_a_race_runs_on_a_cluster(client):
     assert fd.design(scenario, cluster=client, **search).to_dict() == fd.design(scenario, **search).to_dict()
 
 
+def test_staff_runs_on_a_cluster(client):
+    scenario = case_scenario("staff-shared-agents")
+    assert fd.staff(scenario, cluster=client).to_dict() == fd.staff(scenario).to_dict()
+
+
 def test_the_search_outlives_a_worker(client, alone, monkeypatch):
     victim, submit, tasks = min(client.run(os.getpid).values()), client.submit, []
 

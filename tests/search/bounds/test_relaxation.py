@@ -4,7 +4,8 @@ import pytest
 from flexdesign.search.bounds import flow_program as relaxation_model
 from flexdesign.search.bounds import pooled_queues as screen_queues
 from flexdesign.search.bounds import relaxation
-from flexdesign.search.bounds.relaxation import relax, why_infeasible
+from flexdesign.search.bounds.infeasibility import why_infeasible
+from flexdesign.search.bounds.relaxation import relax
 from flexdesign.search.bounds.screen import Screen
 from flexdesign.search.problem.problem import Problem
 from tests.search.small_problems import SEEDS, enumerated, problem

@@ -1,20 +1,20 @@
 """The search under simulation, on systems where an exact method knows the truth."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
 import flexdesign as fd
-from flexdesign.planning.design.run import setup, solve
-from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.budget import Budget
+from flexdesign.search import pipeline
 from tests.support import case, case_scenario
 
 
 def race(scenario, evaluations, seed=0, precision=0.01, workers=1):
     """Without screening, whose simpler model would be the true one here."""
-    problem = Problem.of(scenario)
-    with setup(problem, "simulation", seed, precision, workers, None) as means:
-        return solve(problem, means, Budget.of(None, evaluations, 0), skip=frozenset({"screening"}))
+    search = {"max_evaluations": evaluations, "seed": seed, "precision": precision, "workers": workers}
+    with patch.object(pipeline, "SIMULATED", pipeline.SIMULATED[1:]):
+        return fd.design(scenario, method="simulation", **search)
 
 
 @pytest.fixture(scope="module")

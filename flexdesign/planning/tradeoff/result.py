@@ -1,0 +1,95 @@
+"""The result of `tradeoff`."""
+
+from dataclasses import dataclass
+
+from flexdesign.model.notes import Note
+from flexdesign.model.results.result import Result
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.tables import Cell, Table, counted, show
+from flexdesign.planning.design.result import Design, measure_name, with_interval
+
+AXES = {"links": "Links", "cost": "Cost of added links", "wait": "Longest mean wait"}
+_ENOUGH = 0.95
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    level: float  # the design's links, added cost, or the longest of its classes' mean waits
+    objective: float
+    share: float | None  # of the gain from the first point to the last
+    design: Design
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Tradeoff(Result):
+    """Designs in rising order of `against`, each better in the objective than all before it."""
+
+    scenario: Scenario
+    against: str
+    objective_name: str
+    points: tuple[Point, ...]
+    seed: int
+    warnings: tuple[Note, ...]
+
+    @property
+    def enough(self) -> Point:
+        """The first point with 95% of the gain."""
+        return next(point for point in self.points if point.share is None or point.share >= _ENOUGH)
+
+    def summary(self) -> list[str]:
+        first, last, name = self.points[0], self.points[-1], measure_name(self.objective_name)
+        methods = ", ".join(dict.fromkeys(point.design.evaluation.basis for point in self.points))
+        worst, best = (f"{show(point.objective)} with {self._level(point)}" for point in (first, last))
+        if first is last:
+            return [f"No trade-off was found: the best {name} found is {best}.", f"Method: {methods}."]
+        enough = self._level(self.enough)
+        if self.enough is last:
+            answer = f"Every step up to {enough} still pays."
+        else:
+            answer = f"{enough.capitalize()} is enough for {show(self.enough.share, share=True)} of the gain in {name}."
+        return [answer, f"The {name} runs from {worst} to {best}.", f"Method: {methods}."]
+
+    def _level(self, point: Point) -> str:
+        if self.against == "links":
+            return f"a design of {counted(int(point.level), 'link')}"
+        return (
+            f"a cost of {show(point.level)}"
+            if self.against == "cost"
+            else f"a longest mean wait of {show(point.level)}"
+        )
+
+    def tables(self) -> dict[str, Table]:
+        columns = [
+            "Point",
+            AXES[self.against],
+            measure_name(self.objective_name).capitalize(),
+            "Share of gain",
+            "Added",
+            "Dropped",
+            "Proven",
+        ]
+        rows: list[list[Cell]] = []
+        changes: list[list[Cell]] = []
+        for number, point in enumerate(self.points, 1):
+            design = point.design
+            added = sum(change.action == "add" for change in design.changes)
+            value = with_interval(point.objective, design.objective_half_width)
+            rows.append(
+                [
+                    number,
+                    point.level,
+                    value,
+                    point.share,
+                    added,
+                    len(design.changes) - added,
+                    "yes" if design.proven_optimal else "no",
+                ]
+            )
+            changes += [[number, change.action, change.server, change.customer_class] for change in design.changes]
+        return {
+            "front": Table.of("Trade-off", columns, rows, ["Share of gain"]),
+            "changes": Table.of("Changes from today at each point", ["Point", "Action", "Pool", "Class"], changes),
+        }
+
+    def text(self) -> str:
+        return self.text_of("front")

@@ -1,0 +1,48 @@
+"""What servers cost, and how many each pool may have."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.scenario import Scenario
+
+NO_LIMIT = 10**9
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Payroll:
+    """Each pool's cost per head, its shrinkage, and the bounds on its servers at work."""
+
+    costs: Floats
+    shrinkage: Floats
+    least: Ints
+    most: Ints
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Payroll":
+        pools = scenario.servers
+        return cls(
+            np.array([pool.cost for pool in pools], dtype=float),
+            np.array([pool.shrinkage for pool in pools], dtype=float),
+            np.array([pool.min_count for pool in pools], dtype=np.int64),
+            np.array([NO_LIMIT if pool.max_count is None else pool.max_count for pool in pools], dtype=np.int64),
+        )
+
+    def __getitem__(self, pools: Ints | slice) -> "Payroll":
+        return Payroll(self.costs[pools], self.shrinkage[pools], self.least[pools], self.most[pools])
+
+    @property
+    def rates(self) -> Floats:
+        """The cost of one server at work, before rounding."""
+        return self.costs / (1 - self.shrinkage)
+
+    def unrounded(self, counts: Ints) -> Floats:
+        return counts / (1 - self.shrinkage)
+
+    def heads(self, counts: Ints) -> Ints:
+        return np.ceil(self.unrounded(counts) - ROUNDING).astype(np.int64)
+
+    def cost(self, counts: Ints) -> Floats:
+        return self.heads(counts) @ self.costs

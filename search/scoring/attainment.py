@@ -1,0 +1,63 @@
+"""The one rule for noisy targets.
+
+A target is *met* if it holds with a margin of so many 95% half-widths to spare, and *missed* if it fails by more than
+one. In between, the run is too close to call. Without noise, a target is one or the other.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats
+from flexdesign.model.demand import Demand, expected
+from flexdesign.model.measures import Measures
+from flexdesign.model.targets import ServiceTargets
+
+# What one target adds to the miss when its class is never served.
+_WORST_MISS = 10.0
+_LEAST_SHARE = 1e-6
+
+
+def judged_measures(cases: Sequence[Demand], worst_case: bool, parts: Sequence[Measures]) -> Sequence[Measures]:
+    """The measures that the goals apply to: each case's own, or their expectation."""
+    return parts if worst_case else [expected(parts, [case.weight for case in cases])]
+
+
+def total_miss(targets: ServiceTargets, used: Floats) -> Floats:
+    """One figure for all targets, along the last axis. The root keeps one far miss from hiding the others."""
+    misses = targets.misses(used)
+    return np.einsum("...k->...", np.minimum(np.minimum(misses, np.sqrt(misses)), _WORST_MISS))
+
+
+@dataclass(frozen=True, eq=False)
+class Attainment:
+    """How one plan stands against the targets. The arrays are judged cases × targets."""
+
+    targets: ServiceTargets
+    places: tuple[str, ...]  # each row's demand case, where there are several
+    used: Floats
+    noise: Floats
+
+    @classmethod
+    def of(cls, targets: ServiceTargets, cases: Sequence[Demand], views: Sequence[Measures]) -> "Attainment":
+        places = tuple(case.name for case in cases) if len(views) > 1 else ("",)
+        return cls(targets, places, np.array(list(map(targets.used, views))), np.array(list(map(targets.noise, views))))
+
+    def miss(self, margins: float) -> float:
+        """0 if every target holds with this many half-widths to spare."""
+        return float(total_miss(self.targets, self.used + margins * self.noise).mean())
+
+    def excess(self, margins: float) -> Floats:
+        """log(used / allowed) for each case and target. It is close to linear in the number of servers, because waits
+        and losses fall geometrically."""
+        share = (self.used + margins * self.noise) / np.maximum(self.targets.allowed, 1e-12)
+        return np.log(np.maximum(np.fmin(share, np.inf), _LEAST_SHARE))
+
+    def reasons(self, margins: float) -> list[str]:
+        """A phrase for each target that is not met, the worst first."""
+        misses = self.targets.misses(self.used + margins * self.noise)
+        return [
+            self.targets.phrase(target, self.used[row, target]) + f' in "{self.places[row]}"' * bool(self.places[row])
+            for row, target in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)])
+        ]

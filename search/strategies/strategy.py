@@ -1,0 +1,153 @@
+"""What a strategy is: a function of a search and a budget, which leaves what it finds with the incumbents."""
+
+import logging
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.parts import Policy
+from flexdesign.model.system import Designs, System
+from flexdesign.model.tables import show
+from flexdesign.search.bounds.relaxation import Relaxation, relax
+from flexdesign.search.problem.layouts import first_designs
+from flexdesign.search.problem.moves import named_policies
+from flexdesign.search.problem.objectives import boundable
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.incumbents import Incumbents
+from flexdesign.search.scoring.scorer import Scorer
+
+log = logging.getLogger(__name__)
+
+_REPORT_SECONDS = 0.25
+
+# What was shown by going through every plan: of links or counts under one policy, of ranks too, or of any policy.
+Proof = Literal["links", "counts", "priorities", "all"]
+Strategy = Callable[["Search", Budget], None]
+
+
+@dataclass(frozen=True)
+class Step:
+    """A strategy in a pipeline, with its share of the budget that is left. A proof ends all but those `after_proof`."""
+
+    name: str
+    strategy: Strategy
+    share: float = 1.0
+    after_proof: bool = False
+
+
+@dataclass(frozen=True)
+class Stage:
+    """What one step spent, and the best value that met the targets when it ended."""
+
+    name: str
+    evaluations: int
+    objective: float | None
+
+
+@dataclass(eq=False)
+class Search:
+    """All that the strategies share."""
+
+    scorer: Scorer
+    budget: Budget  # the whole
+    starts: Sequence[System] = ()  # plans to try first, the best last
+    on_improvement: Callable[[Candidate], None] | None = None
+    quiet: bool = False
+
+    proof: Proof | None = field(default=None, init=False)
+    stages: list[Stage] = field(default_factory=list, init=False)
+    proposals: list[System] = field(default_factory=list, init=False)  # for the first race
+    tried: set[bytes] = field(default_factory=set, init=False)  # the plans, or the matrices, not to try again
+    unthinned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went
+
+    def __post_init__(self) -> None:
+        self.generator = np.random.default_rng([self.scorer.settings.seed, len(self.starts)])
+        self.incumbents = Incumbents(self.problem, self.on_improvement)
+        self._step, self._reported = "", 0.0
+
+    @property
+    def problem(self) -> Problem:
+        return self.scorer.problem
+
+    @property
+    def best(self) -> Candidate | None:
+        return self.incumbents.best
+
+    @cached_property
+    def relaxation(self) -> Relaxation:
+        seconds = 0.15 * self.budget.limit if self.budget.pace == "seconds" else None
+        return relax(boundable(self.problem), seconds=seconds)
+
+    @cached_property
+    def first_matrices(self) -> Bools:
+        return first_designs(self.problem, self.relaxation.matrices)
+
+    @cached_property
+    def base_policies(self) -> list[System]:
+        """The policies that have a noiseless model for batches: today's, or if the policy is open, others."""
+        today = self.problem.system
+        policies = [] if self.problem.payroll else [today]
+        if policies and self.problem.optimize_policy:
+            named = named_policies(today)
+            longest_queue = replace(named[1], pick="longest-queue", named_policy=None)
+            policies += [named[1], named[0], *named[2:], longest_queue, today.with_policy(Policy())]
+        distinct = {(one.route, one.pick, one.named_policy): one for one in reversed(policies)}.values()
+        return [one for one in policies if one in distinct and self.scorer.batch_model(one)]
+
+    @property
+    def at_bound(self) -> bool:
+        best = self.best
+        if not (best and self.base_policies and best.samples is None and self.scorer.model(best.plan).obeys_bounds):
+            return False
+        return self.incumbents.floor >= self.relaxation.bound - 1e-9 * abs(self.relaxation.bound)
+
+    def run(self, steps: Sequence[Step], budget: Budget) -> None:
+        for step in steps:
+            if not self.proof or step.after_proof:
+                self._step, start = step.name, budget.meter.evaluations
+                self.report(now=True)
+                try:
+                    step.strategy(self, budget.share(step.share))
+                finally:
+                    self.stages.append(Stage(step.name, budget.meter.evaluations - start, self._value))
+            if self.at_bound and not self.unthinned:
+                self.proof = "all"
+
+    def branch(self, starts: Sequence[System]) -> "Search":
+        """A search on the side, with the same scorer and incumbents of its own."""
+        return Search(self.scorer, self.budget, starts, quiet=True)
+
+    def try_designs(self, system: System, designs: Designs, budget: Budget, floor: float | None = -np.inf) -> Floats:
+        """`Scorer.score_designs`, with the best kept."""
+        found = self.scorer.score_designs(system, designs, budget, floor, self.incumbents.offer)
+        self.report()
+        return found
+
+    def try_matrices(self, system: System, matrices: Bools, budget: Budget, floor: float | None = -np.inf) -> Floats:
+        return self.try_designs(system, system.designs(matrices), budget, floor)
+
+    def try_plan(self, plan: System, budget: Budget) -> Candidate:
+        """`Scorer.decide`, with the plan kept if it meets the targets."""
+        if (candidate := self.scorer.decide(plan, budget)).met:
+            self.incumbents.admit([candidate])
+        self.report()
+        return candidate
+
+    def report(self, now: bool = False) -> None:
+        if not self.quiet and (now or time.monotonic() - self._reported > _REPORT_SECONDS):
+            self._reported, count = time.monotonic(), self.budget.meter.evaluations
+            best = f"best {self.problem.objective.name} {show(self._value)}"
+            best = "none meets the targets yet" if self._value is None else best
+            log.info("%s", f"{self._step.capitalize()}: {count:,} evaluated" + f", {best}" * bool(count))
+
+    @property
+    def _value(self) -> float | None:
+        floor = self.incumbents.floor
+        return self.problem.objective.sign * floor if np.isfinite(floor) else None
