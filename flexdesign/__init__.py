@@ -3,8 +3,11 @@
 The names in `__all__` are the public interface. They load on first use, which keeps start-up quick.
 """
 
+import os
+import sys
 import time
 from importlib import import_module
+from importlib.machinery import PathFinder
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -38,6 +41,25 @@ if TYPE_CHECKING:
     from flexdesign.planning.tradeoff.run import tradeoff
     from flexdesign.reports.export import export
     from flexdesign.reports.html import report
+
+
+class _Beside:
+    """Finds the three folders that lie beside this one in a clone, and nothing else that lies there."""
+
+    names = ("evaluators", "scenarios", "search")
+
+    def find_spec(self, name: str, target: Any = None) -> Any:
+        clone = os.path.dirname(__path__[0])
+        return PathFinder.find_spec(name, [clone]) if name.rpartition(".")[2] in self.names else None
+
+    def iter_modules(self, prefix: str) -> list[tuple[str, bool]]:  # for pkgutil
+        return [(prefix + name, True) for name in self.names]
+
+
+# Without symbolic links, as on Windows, git writes a text file in place of each link to them.
+if not os.path.isdir(_link := os.path.join(__path__[0], "search")):
+    sys.path_importer_cache[_link] = _Beside()
+    __path__.append(_link)
 
 _imported_at = time.time()  # a file that changes later may not be the code that runs, so its kernels are not cached
 __version__ = "0.1.0"

@@ -1,14 +1,21 @@
 """Helpers that tests share."""
 
+import inspect
 import json
 from pathlib import Path
 
 import numpy as np
+from typer.testing import CliRunner
 
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 
 CASES = Path(__file__).parent / "cases"
+
+
+def cli_runner():
+    """Before click 8.2, a runner mixes the two output streams unless it is told not to."""
+    return CliRunner(mix_stderr=False) if "mix_stderr" in inspect.signature(CliRunner).parameters else CliRunner()
 
 
 def case(name):

@@ -8,18 +8,17 @@ import sys
 
 import numpy as np
 import pytest
-from typer.testing import CliRunner
 
 import flexdesign as fd
 from flexdesign.cli.commands import app
 from flexdesign.files.examples import example_names
-from tests.support import case, case_names
+from tests.support import case, case_names, cli_runner
 
 COMMAND = [sys.executable, "-m", "flexdesign"]
 
 
 def run(*arguments):
-    return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
+    return cli_runner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 def strict(text):

@@ -5,6 +5,7 @@ import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.collections import Collection
 from matplotlib.figure import Figure
 
 import flexdesign as fd
@@ -64,7 +65,8 @@ def test_the_graph_marks_changes_and_its_widths_follow_the_flows():
 
 def test_the_heat_map_and_the_bars_hold_the_evaluations_figures():
     design = result("design")
-    shares = drawn("matching", design).collections[0].get_array()
+    # Before matplotlib 3.10, the mesh's own method leaves out the masked cells.
+    shares = Collection.get_array(drawn("matching", design).collections[0])
     assert np.array_equal(shares.mask, ~design.matrix)
     assert shares.filled(0) == pytest.approx(design.evaluation.matching)
     bars, marks = drawn("utilization", design).collections
