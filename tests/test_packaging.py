@@ -1,6 +1,7 @@
-"""A clone without symbolic links, as git makes on Windows, runs and builds whole."""
+"""A clone without symbolic links, as git makes on Windows, runs and builds whole. CI names tests that exist."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -60,3 +61,9 @@ def test_the_wheel_holds_every_file_under_one_name(clone):
     python(clone, "-c", "from setuptools import build_meta; build_meta.build_wheel('dist')")
     with zipfile.ZipFile(next(clone.glob("dist/*.whl"))) as wheel:
         assert {name for name in wheel.namelist() if ".dist-info/" not in name} == wanted
+
+
+def test_the_subset_for_the_oldest_dependencies_names_tests_that_exist():
+    subset = re.findall(r"(tests/\S+\.py)(?:::(\w+))?", (ROOT / ".ci/check-floors").read_text(encoding="utf-8"))
+    assert subset
+    assert [name for file, name in subset if f"def {name}" not in (ROOT / file).read_text(encoding="utf-8")] == []
