@@ -8,7 +8,7 @@ from flexdesign.evaluators.protocol import Cost, Settings
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.measures import Measures
 from flexdesign.model.notes import Note
-from flexdesign.model.stability import require_stable
+from flexdesign.model.stability_remedies import require_stable
 from flexdesign.model.system import System
 
 # The mean number of busy servers at which longest-idle routing is solved. The shares are this close to their limit.

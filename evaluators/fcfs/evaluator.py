@@ -20,7 +20,7 @@ from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import Measures
-from flexdesign.model.stability import require_stable
+from flexdesign.model.stability_remedies import require_stable
 from flexdesign.model.system import Designs, System
 
 # What every model of a plain FCFS queue assumes, at whatever load.

@@ -14,7 +14,7 @@ from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.model.arrays import Floats
 from flexdesign.model.measures import Measures
 from flexdesign.model.notes import Note
-from flexdesign.model.stability import require_stable
+from flexdesign.model.stability_remedies import require_stable
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed, show
 

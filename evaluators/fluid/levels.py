@@ -14,7 +14,8 @@ import numpy as np
 from flexdesign.evaluators.fluid.patience import Patience, patience_of
 from flexdesign.evaluators.heavy_traffic.split import Block
 from flexdesign.model.arrays import Ints
-from flexdesign.model.stability import LOAD_ROUNDING, require_stable
+from flexdesign.model.stability import LOAD_ROUNDING
+from flexdesign.model.stability_remedies import require_stable
 from flexdesign.model.system import System
 
 

@@ -18,7 +18,7 @@ from flexdesign.evaluators.ordered.tail import Tail
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings, require_fit
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.measures import Measures
-from flexdesign.model.stability import require_stable
+from flexdesign.model.stability_remedies import require_stable
 from flexdesign.model.system import System
 
 _OVERHEAD = 5e-4

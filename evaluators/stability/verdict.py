@@ -9,8 +9,8 @@ import numpy as np
 from flexdesign.evaluators.stability.proofs import unproven_parts
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.notes import Note
-from flexdesign.model.stability import can_be_stable, load_limit, require_stable
-from flexdesign.model.stability_remedies import describe_overload
+from flexdesign.model.stability import can_be_stable, load_limit
+from flexdesign.model.stability_remedies import describe_overload, require_stable
 from flexdesign.model.system import System
 
 # A simulated limit on demand is bracketed to this ratio.

@@ -4,9 +4,8 @@ from functools import cache
 
 from flexdesign.model.distributions import Distribution
 from flexdesign.model.parts import Targets
-from flexdesign.model.reading.record import Record
 from flexdesign.model.reading.spelling import keyword
-from flexdesign.model.reading.validation import slots
+from flexdesign.model.reading.validation import Record, slots
 from flexdesign.model.scenario import Scenario
 
 KeyPath = tuple[str, ...]  # of keys: ("service_time", "scv"), or ("design", "budget")

@@ -9,9 +9,8 @@ from flexdesign.files import layout
 from flexdesign.files.cells import Value
 from flexdesign.files.layout import CLASS_PREFIX, CORNER, KeyPath
 from flexdesign.files.sheet_table import split_unit
-from flexdesign.model.reading.record import Record
 from flexdesign.model.reading.spelling import folded, keyword
-from flexdesign.model.reading.validation import Slot, slots
+from flexdesign.model.reading.validation import Record, Slot, slots
 from flexdesign.model.scenario import Scenario
 
 # Columns that are written even when nobody uses them, ready to be filled in.

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
 from flexdesign.model.reading.faults import Finding
-from flexdesign.model.reading.record import Record
+from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import Duration, ListOfNumbers, PositiveDuration, Scv, one_of
 
 Family = Literal["exponential", "deterministic", "uniform", "gamma", "lognormal", "hyperexponential", "empirical"]

@@ -10,8 +10,8 @@ from pydantic import AfterValidator, Discriminator, Field, Tag
 from flexdesign.model import limits
 from flexdesign.model.distributions import Distribution, Law
 from flexdesign.model.reading.faults import Finding
-from flexdesign.model.reading.record import Record
 from flexdesign.model.reading.spelling import shown
+from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import (
     Cost,
     Count,

@@ -2,40 +2,21 @@
 
 import logging
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Annotated, Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
-from pydantic import Field
 
-from flexdesign.model import limits
-from flexdesign.model.arrays import Bools
 from flexdesign.model.limits import FORMAT_VERSION
-from flexdesign.model.parts import Alternative, CustomerClass, DemandCase, DesignBrief, Link, Policy, Pool, Uncertainty
 from flexdesign.model.reading import agreement, construction, ordering, validation
 from flexdesign.model.reading.faults import Finding
-from flexdesign.model.reading.record import Record
-from flexdesign.model.reading.values import Text, TimeUnit, Whole
+from flexdesign.model.scenario_keys import ScenarioKeys
 
 if TYPE_CHECKING:
     import networkx as nx
 
 
-class Scenario(Record):
+class Scenario(ScenarioKeys):
     """Classes, pools, today's design and the design brief. Its attributes are the keys of a scenario file."""
-
-    version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
-    name: Text = ""
-    time_unit: TimeUnit = ""
-    capacity: Annotated[Whole, Field(ge=1, le=limits.WHOLE)] | None = None
-    classes: Annotated[tuple[CustomerClass, ...], Field(max_length=limits.CLASSES)]
-    servers: Annotated[tuple[Pool, ...], Field(max_length=limits.POOLS)]
-    links: Annotated[tuple[Link, ...], Field(max_length=limits.PAIRS)] = ()
-    policy: Policy | None = None
-    design: DesignBrief = Field(default_factory=DesignBrief)
-    cases: Annotated[tuple[DemandCase, ...], Field(max_length=limits.CASES)] = ()
-    uncertainty: Uncertainty = Field(default_factory=Uncertainty)
-    alternatives: Annotated[tuple[Alternative, ...], Field(max_length=limits.ALTERNATIVES)] = ()
 
     def contradictions(self) -> Iterator[Finding]:
         return agreement.contradictions(self)
@@ -115,17 +96,3 @@ class Scenario(Record):
         """A copy with these numbers of servers, one per pool."""
         values = construction.spread_over("counts", counts, (len(self.servers),))
         return self.replace(servers=[{**dict(pool), "count": n} for pool, n in zip(self.servers, values, strict=True)])
-
-    @property
-    def class_names(self) -> tuple[str, ...]:
-        return tuple(row.name for row in self.classes)
-
-    @property
-    def server_names(self) -> tuple[str, ...]:
-        return tuple(row.name for row in self.servers)
-
-    @property
-    def matrix(self) -> Bools:
-        """Today's design R: classes × pools."""
-        skills = [set(pool.skills) for pool in self.servers]
-        return np.array([[name in own for own in skills] for name in self.class_names], dtype=bool)

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
-from flexdesign.model.errors import MethodError, UnstableError
+from flexdesign.model.errors import MethodError
 from flexdesign.model.system import System
 
 # A load this close to 1 is 1: rates such as 0.1 + 0.2 and 0.3 differ only by rounding.
@@ -161,25 +161,3 @@ def sure_shares(system: System) -> Floats:
     """The share of each class that any stable policy serves: all who never balk, if its queue is unbounded."""
     unbounded = np.isinf(system.rooms) & np.isinf(system.capacity) & ~system.abandons
     return unbounded * np.array([1 - max(chances, default=0.0) for chances in system.balking])
-
-
-def require_stable(system: System) -> None:
-    """Raise an UnstableError, with the bottleneck and a remedy, if the classes with unbounded queues cannot fit."""
-    if not can_be_stable(system):
-        raise UnstableError(_Diagnosis(system))
-
-
-@dataclass(frozen=True, eq=False)
-class _Diagnosis:
-    """The error's message, worked out only if it is read: a search meets many unstable designs and reads none."""
-
-    system: System
-
-    def __str__(self) -> str:
-        from flexdesign.model.stability_remedies import advice, describe_overload, remedies
-
-        found = f"Unstable: {describe_overload(self.system, load_limit(self.system))}"
-        return f"{found}\n{advice(remedies([self.system]))}"
-
-    def __repr__(self) -> str:
-        return repr(str(self))

@@ -1,12 +1,13 @@
 """An overload in a planner's words, and changes that are checked to remove it."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexdesign.model import limits
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.errors import UnstableError
 from flexdesign.model.stability import Cut, balanced_loads, can_be_stable, load_limit
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, listed, show
@@ -16,6 +17,26 @@ _MOST_LESSONS = 4  # new skills in one remedy
 _LESSONS_TRIED = 8  # candidates for each of them
 _PLAIN_STEPS = 8  # additions to one pool, after which each doubles what it has gained
 _MOST_TRIMMED = 3  # pools whose added servers are cut to the fewest that will do
+
+
+def require_stable(system: System) -> None:
+    """Raise an UnstableError, with the bottleneck and a remedy, if the classes with unbounded queues cannot fit."""
+    if not can_be_stable(system):
+        raise UnstableError(_Diagnosis(system))
+
+
+@dataclass(frozen=True, eq=False)
+class _Diagnosis:
+    """The error's message, worked out only if it is read: a search meets many unstable designs and reads none."""
+
+    system: System
+
+    def __str__(self) -> str:
+        found = f"Unstable: {describe_overload(self.system, load_limit(self.system))}"
+        return f"{found}\n{advice(remedies([self.system]))}"
+
+    def __repr__(self) -> str:
+        return repr(str(self))
 
 
 def per_time(system: System) -> str:

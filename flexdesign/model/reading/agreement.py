@@ -2,22 +2,19 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from flexdesign.model import limits
 from flexdesign.model.errors import suggestion
 from flexdesign.model.parts import Policy
 from flexdesign.model.reading.faults import Finding, Keys
 from flexdesign.model.reading.spelling import folded, shown
+from flexdesign.model.scenario_keys import ScenarioKeys
 from flexdesign.model.tables import counted, listed
-
-if TYPE_CHECKING:
-    from flexdesign.model.scenario import Scenario
 
 Pair = tuple[str, str]  # folded names of a class and a pool
 
 
-def contradictions(scenario: "Scenario") -> Iterator[Finding]:
+def contradictions(scenario: ScenarioKeys) -> Iterator[Finding]:
     yield from _duplicates(scenario)
     yield from _references(scenario)
     yield from _sizes(scenario)
@@ -27,7 +24,7 @@ def contradictions(scenario: "Scenario") -> Iterator[Finding]:
         yield ("cases",), f"give demand cases or spreads, not both: there is a spread on {listed(spread)}"
 
 
-def cautions(scenario: "Scenario") -> Iterator[str]:
+def cautions(scenario: ScenarioKeys) -> Iterator[str]:
     """What is allowed, but is unlikely to do what its author meant."""
     policy = scenario.policy or Policy()
     for step in ("route", "pick"):
@@ -45,7 +42,7 @@ def too_many_pairs(classes: int, others: int, noun: str = "pool") -> str:
     return f"{sides} make {classes * others:,} pairs, and the limit is {limits.PAIRS:,}"
 
 
-def _sizes(scenario: "Scenario") -> Iterator[Finding]:
+def _sizes(scenario: ScenarioKeys) -> Iterator[Finding]:
     drawn = scenario.uncertainty.draws * any(row.spread for row in scenario.classes)
     for others, noun in ((len(scenario.servers), "pool"), (len(scenario.cases) or drawn, "demand case")):
         if refusal := too_many_pairs(len(scenario.classes), others, noun):
@@ -58,7 +55,7 @@ def _repeats(items: Iterable[object]) -> Iterator[tuple[int, int]]:
     return ((k, first[item]) for k, item in enumerate(items) if first.setdefault(item, k) != k)
 
 
-def _duplicates(scenario: "Scenario") -> Iterator[Finding]:
+def _duplicates(scenario: ScenarioKeys) -> Iterator[Finding]:
     for table in ("classes", "servers", "cases", "alternatives"):
         names = [row.name for row in getattr(scenario, table)]
         for k, first in _repeats(map(folded, names)):
@@ -71,7 +68,7 @@ def _duplicates(scenario: "Scenario") -> Iterator[Finding]:
             yield ("links", k), "the pair is listed twice. Put its keys in one entry"
 
 
-def _pairs(scenario: "Scenario") -> list[Pair]:
+def _pairs(scenario: ScenarioKeys) -> list[Pair]:
     return [(folded(link.customer_class), folded(link.server)) for link in scenario.links]
 
 
@@ -99,7 +96,7 @@ class Roster:
             yield (*at, k), f"{what} {shown(names[k])} is listed twice"
 
 
-def _references(scenario: "Scenario") -> Iterator[Finding]:
+def _references(scenario: ScenarioKeys) -> Iterator[Finding]:
     classes, pools = Roster("class", scenario.class_names), Roster("pool", scenario.server_names)
     for k, pool in enumerate(scenario.servers):
         yield from classes.check_all(("servers", k, "skills"), "skill", pool.skills)
@@ -115,7 +112,7 @@ def _references(scenario: "Scenario") -> Iterator[Finding]:
             yield from classes.check_all(("alternatives", k, "skills", j), "skill", skills)
 
 
-def _link_limits(scenario: "Scenario") -> Iterator[Finding]:
+def _link_limits(scenario: ScenarioKeys) -> Iterator[Finding]:
     """Limits that the links which every design must have would break. Today's own links count only if kept."""
     brief = scenario.design
     classes = set(map(folded, scenario.class_names))
@@ -145,7 +142,7 @@ def _link_limits(scenario: "Scenario") -> Iterator[Finding]:
         yield ("design", "budget"), f"budget is {shown(brief.budget)}, and the required links cost {shown(cost)} to add"
 
 
-def _targets(scenario: "Scenario") -> Iterator[Finding]:
+def _targets(scenario: ScenarioKeys) -> Iterator[Finding]:
     for k, row in enumerate(scenario.classes):
         if row.answer_within is None and (row.min_service_level, scenario.design.min_service_level) != (None, None):
             yield ("classes", k, "answer_within"), "min_service_level needs answer_within, the time that it refers to"

@@ -1,13 +1,11 @@
 """The one form of a checked scenario, so that files which say the same thing load as equal scenarios."""
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-from flexdesign.model.reading.record import Record
 from flexdesign.model.reading.spelling import folded
-
-if TYPE_CHECKING:
-    from flexdesign.model.scenario import Scenario
+from flexdesign.model.reading.validation import Record
+from flexdesign.model.scenario_keys import ScenarioKeys
 
 R = TypeVar("R", bound=Record)
 T = TypeVar("T")
@@ -33,7 +31,7 @@ def _with(row: R, **changes: Any) -> R:
     return row if all(getattr(row, key) == value for key, value in changes.items()) else row.model_copy(update=changes)
 
 
-def tables_in_order(scenario: "Scenario") -> dict[str, Any]:
+def tables_in_order(scenario: ScenarioKeys) -> dict[str, Any]:
     """The tables that refer to classes and pools, spelt and ordered as those are, without links that state nothing."""
     classes, pools = _Order(scenario.class_names), _Order(scenario.server_names)
     stated = {

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import islice
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from flexdesign.model import limits
@@ -21,12 +21,34 @@ from flexdesign.model.reading.faults import Fault, Finding, Keys, ScenarioError
 from flexdesign.model.reading.spelling import keyword, shown, tidy
 from flexdesign.model.reading.values import Unreadable
 
-if TYPE_CHECKING:
-    from flexdesign.model.reading.record import Record
-
 R = TypeVar("R", bound="Record")
 
 _BOUNDS = {"ge": "at least", "gt": "above", "le": "at most", "lt": "below"}
+
+
+class Record(BaseModel):
+    """The base of every table: immutable and checked. Bad keys or values raise an InputError that names them all."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    shorthand: ClassVar[str] = ""  # the key that a lone value stands for, in place of the whole table
+
+    def __init__(self, /, **keys: Any) -> None:
+        self.__setstate__(build(type(self), keys).__getstate__())
+
+    @property
+    def label(self) -> str:
+        """How a message refers to this row. Empty if it has no name."""
+        name = getattr(self, "name", "")
+        return shown(name) if name else ""
+
+    def contradictions(self) -> Iterator[Finding]:
+        """Faults between keys. A value that was refused is NaN here, or its default, or empty if it has none."""
+        return iter(())
+
+    def in_order(self) -> Self:
+        """The one form that equal records share."""
+        return self
 
 
 @dataclass(frozen=True)
@@ -46,10 +68,9 @@ class Slot:
         return tuple(found)
 
     @cached_property
-    def record(self) -> "type[Record] | None":
+    def record(self) -> type[Record] | None:
         """The kind of table that this key holds, if it holds one or many."""
-        tables: list[Any] = [t for t in self.types if isinstance(t, type) and issubclass(t, BaseModel)]
-        return tables[0] if tables else None
+        return next((t for t in self.types if isinstance(t, type) and issubclass(t, Record)), None)
 
     @cached_property
     def holds_rows(self) -> bool:
@@ -70,13 +91,13 @@ class Slot:
 
 
 @cache
-def slots(kind: "type[Record]") -> dict[str, Slot]:
+def slots(kind: type[Record]) -> dict[str, Slot]:
     """A table's keys, in the order of its fields."""
     return {info.alias or name: Slot(info.alias or name, name, info) for name, info in kind.model_fields.items()}
 
 
 @cache
-def _spellings(kind: "type[Record]") -> dict[str, Slot]:
+def _spellings(kind: type[Record]) -> dict[str, Slot]:
     every = slots(kind).values()
     return {form: slot for slot in every for word in (slot.key, slot.attribute) for form in (word, keyword(word))}
 
@@ -107,7 +128,7 @@ def require_known_version(stated: Any) -> None:
         raise ScenarioError([Fault(("version",), f"{text}. Upgrade flexdesign")])
 
 
-def located(record: "Record", findings: Iterable[Finding]) -> list[Fault]:
+def located(record: Record, findings: Iterable[Finding]) -> list[Fault]:
     """Findings with the table and the row that each is about."""
     faults = []
     for keys, text in findings:
@@ -124,7 +145,7 @@ def located(record: "Record", findings: Iterable[Finding]) -> list[Fault]:
 
 @dataclass
 class _Walk:
-    top: "type[Record]"
+    top: type[Record]
     units: quantities.Units
     findings: list[Finding] = field(default_factory=list)
 
@@ -149,7 +170,7 @@ class _Walk:
         return record
 
     def _entries(
-        self, kind: "type[Record]", data: Mapping[Any, Any], at: Keys, prefix: str, values: dict[str, Any]
+        self, kind: type[Record], data: Mapping[Any, Any], at: Keys, prefix: str, values: dict[str, Any]
     ) -> Iterator[tuple[Slot, Any]]:
         """The entries whose keys are known. A misspelt key is reported, and then not as missing too."""
         known, seen = _spellings(kind), set()

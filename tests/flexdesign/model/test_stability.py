@@ -9,8 +9,8 @@ import pytest
 from scipy.optimize import linprog
 
 from flexdesign.model.errors import UnstableError
-from flexdesign.model.stability import can_be_stable, load_limit, require_stable
-from flexdesign.model.stability_remedies import remedies
+from flexdesign.model.stability import can_be_stable, load_limit
+from flexdesign.model.stability_remedies import remedies, require_stable
 from flexdesign.model.system import System
 from tests.support import random_matrix, system
 
@@ -96,7 +96,7 @@ def test_every_remedy_works_when_carried_out_as_worded():
 
 def test_a_plainly_stable_system_needs_no_graph_library():
     script = (
-        "import sys; from flexdesign.model.stability import require_stable; from tests.support import system;"
+        "import sys; from flexdesign.model.stability_remedies import require_stable; from tests.support import system;"
         "require_stable(system([1.4, 0.55], [1, 1], [[1, 1], [0, 1]])); sys.exit('networkx' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0
