@@ -60,7 +60,7 @@ def _measure(system: System, method: auto.Method, settings: Settings) -> Measure
     found = auto.measure(system, method, settings)
     if found.method != "simulation":
         return found
-    from flexdesign.evaluators.simulation.backlog import collapse_warnings  # which loads numba
+    from flexdesign.evaluators.stability.backlog import collapse_warnings  # which loads numba
 
     return replace(found, warnings=(*collapse_warnings(system), *found.warnings))
 

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from flexdesign.evaluators.cost import Cost
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError, UnstableError
@@ -28,14 +29,6 @@ class Settings:
     customers: int | None = None  # simulate this many instead, so that runs with one seed are paired
     workers: int = 1
     affordable: float = 60.0  # past this estimate, in seconds, "auto" prefers a simulation to an exact answer
-
-
-@dataclass(frozen=True)
-class Cost:
-    """An estimate from the system's size alone, never from a clock, so that choices built on it repeat."""
-
-    seconds: float
-    memory: float = 0.0  # bytes
 
 
 @runtime_checkable

@@ -10,11 +10,29 @@ per unit of time lies between the least and the largest r (Odoni, 1969). A pass 
 each link, class and slot.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from flexdesign.evaluators.control.states import Moves
 from flexdesign.evaluators.jit.decorators import kernel
 from flexdesign.model.arrays import Floats, Ints
+
+
+class Moves(NamedTuple):
+    """Queue vectors are sorted by their total, so those that fit beside busy vector s are the first few.
+
+    State (s, q) has the number offsets[s] + q. A move that cannot be made leads to −1.
+    """
+
+    offsets: Ints
+    below_capacity: Ints  # [s]: how many of the queue vectors leave a place for an arrival
+    longer: Ints  # [class, q]
+    shorter: Ints  # [class, q]
+    joining: Floats  # [class, q]: the rate of arrivals that are willing to wait
+    abandoning: Floats  # [class, q]
+    busier: Ints  # [s, slot]
+    freer: Ints  # [s, slot]
+    finishing: Floats  # [s, slot]
 
 
 @kernel

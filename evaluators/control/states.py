@@ -7,31 +7,14 @@ of the two vectors apart, which takes far less memory than a table for their pai
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
+from flexdesign.evaluators.control.kernels import Moves
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.system import System
 
 _LONGEST_COUNTED = 4000
-
-
-class Moves(NamedTuple):
-    """Queue vectors are sorted by their total, so those that fit beside busy vector s are the first few.
-
-    State (s, q) has the number offsets[s] + q. A move that cannot be made leads to −1.
-    """
-
-    offsets: Ints
-    below_capacity: Ints  # [s]: how many of the queue vectors leave a place for an arrival
-    longer: Ints  # [class, q]
-    shorter: Ints  # [class, q]
-    joining: Floats  # [class, q]: the rate of arrivals that are willing to wait
-    abandoning: Floats  # [class, q]
-    busier: Ints  # [s, slot]
-    freer: Ints  # [s, slot]
-    finishing: Floats  # [s, slot]
 
 
 @dataclass(frozen=True, eq=False)

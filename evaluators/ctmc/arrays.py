@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flexdesign.model.arrays import Bools, Floats, Ints
-from flexdesign.model.system import Designs, System
 
 # The kernels mark the digits that can rise in one 64-bit word, and pack all digits' values into another.
 MAX_DIGITS = 62
@@ -45,10 +44,6 @@ SIZES = np.dtype([(name, np.int64) for name in ("pools", "digits", "rows", "link
 Indices = NDArray[np.uint32]
 
 
-def abandon_rates(system: System) -> Floats:
-    return np.array([1 / law.mean if law else 0.0 for law in system.patience])
-
-
 class Model(NamedTuple):
     """What all designs of a system share."""
 
@@ -61,26 +56,6 @@ class Model(NamedTuple):
     capacity: int
     longest_queue: bool
 
-    @classmethod
-    def of(cls, system: System, rooms: Floats) -> "Model":
-        """The system with these finite rooms."""
-        join_rates = np.empty((len(rooms), max(1, *map(len, system.balking))))
-        join_rates[:] = system.arrival_rates[:, None]
-        for row, chances in zip(join_rates, system.balking, strict=True):
-            if chances:
-                row *= 1 - np.pad(chances, (0, len(row) - len(chances)), "edge")
-        capacity = int(min(system.capacity, NO_CAPACITY))
-        return cls(
-            plain(system.arrival_rates),
-            abandon_rates(system),
-            join_rates,
-            rooms.astype(np.int64),
-            np.minimum(system.counts, capacity + 1),  # one too many to be ever full
-            plain(system.pool_rates),
-            capacity,
-            system.pick == "longest-queue",
-        )
-
 
 class Stack(NamedTuple):
     """Designs, in the one memory layout that the kernels are compiled for."""
@@ -88,14 +63,6 @@ class Stack(NamedTuple):
     matrices: Bools
     route_ranks: Floats
     pick_ranks: Floats
-
-    @classmethod
-    def of(cls, designs: Designs) -> "Stack":
-        return cls(plain(designs.matrices, np.bool_), plain(designs.route_ranks), plain(designs.pick_ranks))
-
-
-def plain(array: Any, dtype: Any = np.float64) -> Any:
-    return np.require(array, dtype, ("C", "W"))
 
 
 class Layout(NamedTuple):

@@ -7,22 +7,19 @@ from functools import lru_cache
 import numpy as np
 
 from flexdesign.evaluators import assumptions
-from flexdesign.evaluators.ctmc import kernels as ctmc_kernels
 from flexdesign.evaluators.ctmc.arrays import (
     PICKED,
     PICKED_IN_TIME,
     QUEUE,
     QUEUE_SERVED,
     Model,
-    Stack,
     Workspace,
-    abandon_rates,
-    plain,
 )
-from flexdesign.evaluators.ctmc.part import TAGGED_MEASURES, Part, blank, own_design, run
-from flexdesign.evaluators.ctmc.size import finite_rooms, first_cut
+from flexdesign.evaluators.ctmc.kernels import batch
+from flexdesign.evaluators.ctmc.part import TAGGED_MEASURES, Part, blank, model_of, own_design, run, stack_of
+from flexdesign.evaluators.ctmc.size import abandon_rates, finite_rooms, first_cut
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
-from flexdesign.model.arrays import Bools, Floats, ratio
+from flexdesign.model.arrays import Bools, Floats, plain, ratio
 from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures
 from flexdesign.model.notes import Note
@@ -85,7 +82,7 @@ class MarkovChain:
         if model := _model(system):
             weights = plain(np.broadcast_to(weights, system.shape))
             floors = plain(np.broadcast_to(floors, len(designs)))
-            ctmc_kernels.bound_designs(model, Stack.of(designs), *_workspace(system.shape), weights, floors, ceilings)
+            batch.bound_designs(model, stack_of(designs), *_workspace(system.shape), weights, floors, ceilings)
         return ceilings
 
     def _measure(self, system: System, designs: Designs, settings: Settings, passing_over: bool) -> Measures:
@@ -163,7 +160,7 @@ def _model(system: System) -> Model | None:
     """None if a queue has to be cut, which each design must check for itself."""
     rooms = finite_rooms(system)
     uncut = np.isfinite(rooms).all() and (not system.abandons.any() or (first_cut(system) == rooms).all())
-    return Model.of(system, rooms) if uncut else None
+    return model_of(system, rooms) if uncut else None
 
 
 def _workspace(shape: tuple[int, int]) -> Workspace:

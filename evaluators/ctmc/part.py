@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc import kernels as ctmc_kernels
-from flexdesign.evaluators.ctmc import stiff as ctmc_stiff
-from flexdesign.evaluators.ctmc import tagged as ctmc_tagged
+from flexdesign.evaluators.ctmc import stiff, tagged
 from flexdesign.evaluators.ctmc.arrays import (
     FULL,
+    NO_CAPACITY,
     PICKED_IN_TIME,
     QUEUE_SERVED,
     SOLUTION,
@@ -18,13 +17,38 @@ from flexdesign.evaluators.ctmc.arrays import (
     Stack,
     Workspace,
 )
-from flexdesign.evaluators.ctmc.size import NEGLIGIBLE, Size, first_cut, next_cut, size_of
-from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.evaluators.ctmc.kernels import batch, generator, stationary
+from flexdesign.evaluators.ctmc.size import NEGLIGIBLE, Size, abandon_rates, first_cut, next_cut, size_of
+from flexdesign.model.arrays import Bools, Floats, Ints, plain
 from flexdesign.model.errors import MethodError
 from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import Designs, System
 
 TAGGED_MEASURES = frozenset({"served_wait", "service_level"})
+
+
+def model_of(system: System, rooms: Floats) -> Model:
+    """The system with these finite rooms."""
+    join_rates = np.empty((len(rooms), max(1, *map(len, system.balking))))
+    join_rates[:] = system.arrival_rates[:, None]
+    for row, chances in zip(join_rates, system.balking, strict=True):
+        if chances:
+            row *= 1 - np.pad(chances, (0, len(row) - len(chances)), "edge")
+    capacity = int(min(system.capacity, NO_CAPACITY))
+    return Model(
+        plain(system.arrival_rates),
+        abandon_rates(system),
+        join_rates,
+        rooms.astype(np.int64),
+        np.minimum(system.counts, capacity + 1),  # one too many to be ever full
+        plain(system.pool_rates),
+        capacity,
+        system.pick == "longest-queue",
+    )
+
+
+def stack_of(designs: Designs) -> Stack:
+    return Stack(plain(designs.matrices, np.bool_), plain(designs.route_ranks), plain(designs.pick_ranks))
 
 
 def blank(designs: Designs) -> tuple[Floats, Floats, Bools]:
@@ -35,7 +59,7 @@ def blank(designs: Designs) -> tuple[Floats, Floats, Bools]:
 
 def run(model: Model, designs: Designs, work: Workspace) -> tuple[Floats, Floats, Bools]:
     results = blank(designs)
-    ctmc_kernels.measure_designs(model, Stack.of(designs), *work, *results)
+    batch.measure_designs(model, stack_of(designs), *work, *results)
     return results
 
 
@@ -71,7 +95,7 @@ class Part:
         return size_of(self.system, longer) if (longer > self.rooms).any() else self.size
 
     def tagged_seconds(self, measure: str) -> float:
-        estimate = ctmc_tagged.served_wait_seconds if measure == "served_wait" else ctmc_tagged.service_level_seconds
+        estimate = tagged.served_wait_seconds if measure == "served_wait" else tagged.service_level_seconds
         return estimate(self.system, np.minimum(self.rooms, self.size.longest), self.size)
 
     def solve(self, tagged: frozenset[str], spare: Workspace) -> tuple[Floats, Floats]:
@@ -89,15 +113,15 @@ class Part:
         return flows, totals
 
     def _solve_cut(self, rooms: Floats, work: Workspace) -> tuple[Workspace, Floats, Floats]:
-        model, design = Model.of(self.system, rooms), own_design(self.system)
+        model, design = model_of(self.system, rooms), own_design(self.system)
         flows, totals, solved = run(model, design, work)
         if not solved[0] and not work.size:
             work = self._workspace(size_of(self.system, rooms))
             flows, totals, solved = run(model, design, work)
         if not solved[0]:
-            target = ctmc_kernels.residual_target(model, work.layout)
-            ctmc_stiff.finish(work.chain, work.size, work.elimination_work, target)
-            ctmc_kernels.tally(model, work.layout, work.states, work.chain.vectors[SOLUTION], flows[0], totals[0])
+            target = stationary.residual_target(model, work.layout)
+            stiff.finish(work.chain, work.size, work.elimination_work, target)
+            generator.tally(model, work.layout, work.states, work.chain.vectors[SOLUTION], flows[0], totals[0])
         return work, flows[0], totals[0]
 
     def _workspace(self, size: Size) -> Workspace:
@@ -114,6 +138,6 @@ class Part:
             i, time = digit["place"], self.system.answer_within[digit["place"]]
             waits, answers = "served_wait" in tagged and digit["rate"] > 0, "service_level" in tagged and time >= 0
             if waits or answers:
-                queue = ctmc_tagged.Queue.of(work, digit)
+                queue = tagged.Queue.of(work, digit)
                 totals[QUEUE_SERVED, i] = queue.number_served() if waits else 0.0
                 totals[PICKED_IN_TIME, i] = queue.flow_served_within(time) if answers else 0.0

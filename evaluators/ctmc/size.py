@@ -157,3 +157,7 @@ def _spread(sums: Floats, low: int, high: int) -> Floats:
     result[..., low:] += running[..., : max(0, terms - low)]
     result[..., high + 1 :] -= running[..., : max(0, terms - high - 1)]
     return result
+
+
+def abandon_rates(system: System) -> Floats:
+    return np.array([1 / law.mean if law else 0.0 for law in system.patience])

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc import kernels
 from flexdesign.evaluators.ctmc.arrays import OUTFLOW, SOLUTION, Chain
+from flexdesign.evaluators.ctmc.kernels import stationary
 from flexdesign.model.arrays import Floats
 from flexdesign.model.errors import MethodError
 
@@ -27,12 +27,12 @@ Correction = Callable[[Floats], bool]
 
 
 def finish(chain: Chain, size: int, work: float, target: float) -> None:
-    """Finish what ctmc_kernels.solve began, or raise a MethodError. `work` is what factorising would take."""
+    """Finish what stationary.solve began, or raise a MethodError. `work` is what factorising would take."""
     ways = [_direct] if work <= QUICK_WORK else [_iterative, _direct] if work <= MOST_WORK else [_iterative]
     if not any(_refine(chain, size, target, way(chain, size)) for way in ways):
         raise MethodError(
             f"The Markov chain of {size:,} states did not converge: its residual is "
-            f"{kernels.residual(chain, size):.1e}, and {target:.1e} is needed. Bring the rates closer together, "
+            f"{stationary.residual(chain, size):.1e}, and {target:.1e} is needed. Bring the rates closer together, "
             'shorten the waiting rooms, or use the method "simulation".'
         )
 
@@ -43,8 +43,8 @@ def _refine(chain: Chain, size: int, target: float, correct: Correction) -> bool
         chances[:] = 1 / size
     for _ in range(REFINEMENTS):
         before = chances.copy()
-        settled = correct(chances) and np.abs(chances - before).sum() <= kernels.TOLERANCE
-        residual, flow = kernels.residual(chain, size), chances @ chain.vectors[OUTFLOW, :size]
+        settled = correct(chances) and np.abs(chances - before).sum() <= stationary.TOLERANCE
+        residual, flow = stationary.residual(chain, size), chances @ chain.vectors[OUTFLOW, :size]
         if target >= HOPELESS * flow and (residual <= target or (settled and residual <= ROUNDING * flow)):
             return True
     return False
@@ -72,4 +72,4 @@ def _direct(chain: Chain, size: int) -> Correction:
 def _iterative(chain: Chain, size: int) -> Correction:
     """Corrections by long runs of the kernels' own iteration."""
     iterations = int(min(2000, MAX_EDGE_VISITS / REFINEMENTS / 4 / chain.starts[size]))
-    return lambda _: kernels.bicgstab(chain, size, 1e-6 * kernels.residual(chain, size), iterations)
+    return lambda _: stationary.bicgstab(chain, size, 1e-6 * stationary.residual(chain, size), iterations)

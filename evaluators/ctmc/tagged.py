@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc import kernels as ctmc_kernels
-from flexdesign.evaluators.ctmc import stiff as ctmc_stiff
-from flexdesign.evaluators.ctmc.arrays import OUTFLOW, SOLUTION, VECTORS, Chain, Indices, Workspace, abandon_rates
-from flexdesign.evaluators.ctmc.size import NEGLIGIBLE, Size
-from flexdesign.evaluators.jit.decorators import kernel
+from flexdesign.evaluators.ctmc import stiff
+from flexdesign.evaluators.ctmc.arrays import OUTFLOW, SOLUTION, VECTORS, Chain, Indices, Workspace
+from flexdesign.evaluators.ctmc.kernels import stationary
+from flexdesign.evaluators.ctmc.kernels.uniformisation import follow
+from flexdesign.evaluators.ctmc.size import NEGLIGIBLE, Size, abandon_rates
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.system import System
 
@@ -100,9 +100,9 @@ class Queue:
             np.r_[exits[inside], down[kept]][order],
             np.empty((VECTORS, size)),
         )
-        target = ctmc_kernels.TOLERANCE * self.abandon_rate / 10
-        if not ctmc_kernels.solve(chain, size, target):
-            ctmc_stiff.finish(chain, size, self.elimination_work, target)
+        target = stationary.TOLERANCE * self.abandon_rate / 10
+        if not stationary.solve(chain, size, target):
+            stiff.finish(chain, size, self.elimination_work, target)
         mass = np.zeros(len(inside))
         mass[inside] = np.maximum(chain.vectors[SOLUTION, 1:], 0) / (scale * chain.vectors[SOLUTION, 0])
         return mass
@@ -120,48 +120,5 @@ class Queue:
         mass[starts[self.above[own] + 1] - 1] = self.chances[self.below[own]] * self.up[own]
         served = np.zeros(_steps(rate * time))
         edges = self.above, self.below, self.up / rate, self.down / rate
-        _follow(starts, 1 - self.outflow / rate, *edges, self.abandon_rate / rate, mass, np.empty_like(mass), served)
+        follow(starts, 1 - self.outflow / rate, *edges, self.abandon_rate / rate, mass, np.empty_like(mass), served)
         return float(served @ pdtrc(np.arange(len(served)), rate * time))
-
-
-@kernel
-def _follow(
-    starts: Ints,
-    stay: Floats,
-    above: Ints,
-    below: Indices,
-    up: Floats,
-    down: Floats,
-    leave: float,
-    mass: Floats,
-    moved: Floats,
-    served: Floats,
-) -> None:
-    """Step the mass of tagged customers, by state and place, and note how much is served at each step.
-
-    Place k + 1 of state s is at starts[s] + k. Rates come as chances per step. Each step costs O(edges × room).
-    """
-    for step in range(len(served)):
-        left = 0.0
-        for s in range(len(stay)):
-            for k in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
-                moved[k] = stay[s] * mass[k]
-                left += mass[k]
-        if step and left <= 1e-14 * served[0]:
-            return
-        for e in range(len(above)):
-            high, low = np.uint64(starts[above[e]]), np.uint64(starts[below[e]])
-            length, shared = starts[above[e] + 1] - starts[above[e]], starts[below[e] + 1] - starts[below[e]]
-            rise, fall = up[e], down[e]
-            if length == shared:
-                for k in range(np.uint64(shared)):
-                    moved[high + k] += rise * mass[low + k]
-                    moved[low + k] += fall * mass[high + k]
-                continue
-            picked = fall - length * leave
-            served[step] += picked * mass[high]
-            for k in range(np.uint64(shared)):
-                behind, ahead = (shared - np.int64(k)) * leave, picked + (np.int64(k) + 1) * leave
-                moved[high + k] += rise * mass[low + k]
-                moved[low + k] += behind * mass[high + k] + ahead * mass[high + k + np.uint64(1)]
-        mass, moved = moved, mass

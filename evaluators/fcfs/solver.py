@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flexdesign.evaluators.protocol import Cost
-from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.evaluators.cost import Cost
+from flexdesign.model.arrays import Bools, Floats, Ints, plain
+from flexdesign.model.stability import LOAD_ROUNDING
 
 MAX_POOLS = 25
 MAX_MEMORY = 4e9
@@ -31,18 +32,18 @@ def solve(
     matrices: Bools, demand: Floats, capacity: Floats, counts: Ints, within: Floats, parts: list[Ints], saturated: bool
 ) -> Solution:
     """Solve each design. Every connected part of every design lies within one of `parts`, each a list of pools."""
-    from flexdesign.evaluators.fcfs import kernels as fcfs_kernels
+    from flexdesign.evaluators.fcfs.kernels import batch, sets  # which loads numba
 
     designs, n, m = matrices.shape
     sizes = [[count for count in counts[pools].tolist() if count] or [1] for pools in parts] or [[1]]
     # In units of the mean service time, the polynomials' coefficients stay in range the longest.
     unit = counts.sum() / capacity.sum() if capacity.any() else 1.0
     flows, figures, stable = np.zeros((designs, n, m)), np.zeros((3, designs, n)), np.ones(designs, dtype=bool)
-    rates = demand * unit, capacity * unit, _plain(counts, np.int64), within / unit
-    room = _room(n, m, sizes, fcfs_kernels.SET_ROWS)
-    fcfs_kernels.solve(saturated, _plain(matrices, bool), *rates, _contour(), flows, figures, stable, *room)
+    rates = demand * unit, capacity * unit, plain(counts, np.int64), within / unit
+    room = _room(n, m, sizes, sets.SET_ROWS)
+    batch.solve(saturated, LOAD_ROUNDING, plain(matrices, bool), *rates, _contour(), flows, figures, stable, *room)
     flows /= unit
-    figures[fcfs_kernels.WAIT] *= unit
+    figures[batch.WAIT] *= unit
     if not stable.all():
         flows[~stable] = figures[:, ~stable] = np.nan
     return Solution(flows, *figures)
@@ -56,11 +57,6 @@ def _room(n: int, m: int, sizes: list[list[int]], set_rows: int) -> tuple[NDArra
     sets = np.empty((set_rows, 2**widest + 40))
     densities, starts = np.empty(widest * max(map(max, sizes))), np.empty(2**widest + 1, np.int64)
     return *part, sets, densities, starts, np.empty(terms), np.empty(terms), np.empty(2**widest, complex)
-
-
-def _plain(array: NDArray, kind: type) -> NDArray:
-    """A contiguous, writable array: numba would compile again for any other."""
-    return array if array.flags.carray and array.dtype == kind else np.array(array, dtype=kind, order="C")
 
 
 @cache

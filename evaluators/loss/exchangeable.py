@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from flexdesign.evaluators.cost import Cost
 from flexdesign.evaluators.jit.decorators import kernel
-from flexdesign.evaluators.protocol import Cost
 from flexdesign.model.arrays import Floats, Ints
 
 

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from flexdesign.evaluators.cost import Cost
 from flexdesign.evaluators.jit.decorators import kernel
-from flexdesign.evaluators.protocol import Cost
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 # K can pass any float, so it is held as a mantissa times 2 to the power of a multiple of this.

@@ -15,8 +15,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from flexdesign.evaluators.cost import Cost
 from flexdesign.evaluators.jit.decorators import kernel
-from flexdesign.evaluators.protocol import Cost
 from flexdesign.model.arrays import Floats, Ints
 
 _FINEST_GRID = 10**5

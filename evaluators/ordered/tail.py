@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdesign.evaluators.protocol import Cost
+from flexdesign.evaluators.cost import Cost
 from flexdesign.model.arrays import Floats
 
 # Queue lengths are left out once, all together, they are less than e^-46 = 1e-20 of the likeliest.

@@ -1,1 +1,1 @@
-"""Discrete-event simulation."""
+"""Measures estimated by simulation, with confidence intervals."""

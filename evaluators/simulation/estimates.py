@@ -6,12 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.simulation.kernels import ABANDONED, DELAYED, LATE, LOST, WAIT_ABANDONED, WAIT_SERVED
-from flexdesign.evaluators.simulation.state import Layout, service_times
+from flexdesign.evaluators.discrete_event.state import Layout, named, service_times
+from flexdesign.evaluators.discrete_event.structures import ABANDONED, DELAYED, LATE, LOST, WAIT_ABANDONED, WAIT_SERVED
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.notes import Note
-from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 
 METHOD = "simulation"
@@ -135,7 +134,3 @@ def _ratio_estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
 
 def _seldom(counts: Floats) -> Bools:
     return (counts > 0).sum(axis=0) < FEW_BATCHES
-
-
-def named(system: System, classes: Bools) -> str:
-    return listed(system.class_names[i] for i in np.flatnonzero(classes))

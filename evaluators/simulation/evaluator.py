@@ -8,11 +8,8 @@ from threading import Event
 
 import numpy as np
 
-from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
-from flexdesign.evaluators.simulation import settling
-from flexdesign.evaluators.simulation.estimates import METHOD, Batches, named
-from flexdesign.evaluators.simulation.kernels import QUEUE, WAIT_ABANDONED, WAIT_SERVED
-from flexdesign.evaluators.simulation.state import (
+from flexdesign.evaluators.discrete_event import settling
+from flexdesign.evaluators.discrete_event.state import (
     MAX_SERVERS,
     MAX_WAITING,
     SECONDS_PER_CUSTOMER,
@@ -20,7 +17,11 @@ from flexdesign.evaluators.simulation.state import (
     QueueOverflow,
     Run,
     effort,
+    named,
 )
+from flexdesign.evaluators.discrete_event.structures import QUEUE, WAIT_ABANDONED, WAIT_SERVED
+from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
+from flexdesign.evaluators.simulation.estimates import METHOD, Batches
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.errors import MethodError

@@ -79,7 +79,7 @@ def stability(system: System) -> Stability:
 def _under_policy(system: System) -> Stability:
     if not (parts := unproven_parts(system)):
         return Stability(True, True)
-    from flexdesign.evaluators.simulation.backlog import recovery  # which loads numba
+    from flexdesign.evaluators.stability.backlog import recovery  # which loads numba
 
     stable: bool | None = True
     finding, remedy, seconds = "", "", 0.0

@@ -1,4 +1,4 @@
-"""Array types and two small helpers that every layer uses."""
+"""Array types and small helpers that every layer uses."""
 
 from typing import Any
 
@@ -21,3 +21,8 @@ def frozen(values: ArrayLike) -> NDArray[Any]:
     array = np.array(values)
     array.flags.writeable = False
     return array
+
+
+def plain(array: NDArray[Any], kind: type = np.float64) -> NDArray[Any]:
+    """A contiguous, writable array: numba would compile again for any other."""
+    return array if array.flags.carray and array.dtype == kind else np.array(array, dtype=kind, order="C")

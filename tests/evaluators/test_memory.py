@@ -10,7 +10,7 @@ import pytest
 
 from flexdesign import MethodError, chain
 from flexdesign.evaluators import memory
-from flexdesign.evaluators.control import optimal as control
+from flexdesign.evaluators.control.optimal import control_misfit
 from flexdesign.evaluators.fcfs import evaluator as fcfs
 from flexdesign.evaluators.heavy_traffic import evaluator as heavy_traffic
 from flexdesign.evaluators.loss import evaluator as loss
@@ -114,7 +114,7 @@ def one_stream(size):
         lambda: fcfs.EVALUATOR.misfit(two_chain(22)),
         lambda: loss.EVALUATOR.misfit(two_chain(23, waiting_rooms=0)),
         lambda: ordered.EVALUATOR.misfit(one_stream(24)),
-        lambda: control.control_misfit(two_chain(8, waiting_rooms=2), math.inf),
+        lambda: control_misfit(two_chain(8, waiting_rooms=2), math.inf),
     ],
     ids=["fcfs", "loss", "ordered", "control"],
 )

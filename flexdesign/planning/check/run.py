@@ -44,7 +44,7 @@ def check(scenario: Scenario) -> Check:
         )
     warnings = list(verdict.warnings)
     if verdict.stable and system.rates_depend_on_pair:
-        from flexdesign.evaluators.simulation.backlog import collapse_warnings  # which loads numba
+        from flexdesign.evaluators.stability.backlog import collapse_warnings  # which loads numba
 
         warnings += collapse_warnings(system)
     busiest = min(range(len(cases)), key=lambda c: full[c].factor)

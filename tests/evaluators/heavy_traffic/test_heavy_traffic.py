@@ -9,7 +9,6 @@ from benchmarks.accuracy import pooling_system
 from benchmarks.speed._plain_fcfs import plain_fcfs
 from flexdesign.evaluators.caldentey_kaplan import EVALUATOR as CALDENTEY_KAPLAN
 from flexdesign.evaluators.evaluate import evaluate
-from flexdesign.evaluators.heavy_traffic import split as heavy_traffic_split
 from flexdesign.evaluators.heavy_traffic.evaluator import EVALUATOR as HEAVY
 from flexdesign.evaluators.heavy_traffic.evaluator import scaled_blocks
 from flexdesign.evaluators.heavy_traffic.flows import entropy_flows
@@ -66,7 +65,7 @@ def test_minimum_cuts_and_enumeration_split_alike_even_on_ties(seed, monkeypatch
         generator.integers(1, 3, 8) / 10, generator.integers(1, 3, 8) * 0.3, random_matrix(generator, 8, 8, 0.05)
     )
     enumerated = sorted((block.classes.tolist(), block.pools.tolist()) for block in scaled_blocks(one))
-    monkeypatch.setattr(heavy_traffic_split, "_ENUMERATED", 0)
+    monkeypatch.setattr("flexdesign.evaluators.heavy_traffic.split._ENUMERATED", 0)
     assert sorted((block.classes.tolist(), block.pools.tolist()) for block in scaled_blocks(one)) == enumerated
 
 

@@ -7,16 +7,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from flexdesign.evaluators.ctmc import evaluator as ctmc
-from flexdesign.evaluators.ctmc import size as ctmc_size
-from flexdesign.evaluators.ctmc import stiff as ctmc_stiff
+from flexdesign.evaluators.ctmc import stiff
 from flexdesign.evaluators.ctmc.evaluator import EVALUATOR as CTMC
+from flexdesign.evaluators.ctmc.evaluator import SMALL_STATES
+from flexdesign.evaluators.ctmc.size import first_cut, size_of
 from flexdesign.evaluators.protocol import BatchEvaluator, BoundingEvaluator, Settings
 from flexdesign.model.errors import MethodError
 from flexdesign.model.families import chain
 from flexdesign.model.measures import ARRAYS
 from flexdesign.model.system import Designs, System
-from tests.evaluators.ctmc_reference import explore, random_system, reference, sparse_stationary, tagged_reference
+from tests.evaluators.ctmc.reference import explore, random_system, reference, sparse_stationary, tagged_reference
 from tests.support import case, case_names, case_scenario, system
 
 FLOWS = Settings(needs=frozenset())
@@ -104,7 +104,7 @@ def test_a_queue_cut_too_short_is_lengthened():
     """With one patience for all, the two queues together are an Erlang A queue, whatever the priorities."""
     built = own_first([12, 10], [1], [[1], [1]], counts=10, patience=5)
     chances = birth_death(22, 10, 1000, 1 / 5)[10:]
-    assert CTMC.measure(replace(built, rooms=ctmc_size.first_cut(built)), FLOWS).loss_probability[1] > 1e-8
+    assert CTMC.measure(replace(built, rooms=first_cut(built)), FLOWS).loss_probability[1] > 1e-8
     assert CTMC.measure(built, FLOWS).mean_queue.sum() == pytest.approx(chances @ np.arange(len(chances)), abs=1e-8)
 
 
@@ -134,15 +134,15 @@ def test_unconnected_parts_are_solved_apart():
 def test_the_benchmark_chain():
     """The throughput is that of Storm, a separate solver."""
     built = own_first([0.9] * 8, [1] * 8, chain(8), waiting_rooms=4)
-    assert ctmc_size.size_of(built, built.rooms).states == 564_992
+    assert size_of(built, built.rooms).states == 564_992
     assert CTMC.measure(built, FLOWS).flows.sum() == pytest.approx(6.80965942, abs=1e-8)
 
 
 @pytest.fixture(params=["factorised", "iterated"])
 def either_fallback(request, monkeypatch):
     if request.param == "iterated":
-        monkeypatch.setattr(ctmc_stiff, "QUICK_WORK", 0)
-        monkeypatch.setattr(ctmc_stiff, "MOST_WORK", 0)
+        monkeypatch.setattr(stiff, "QUICK_WORK", 0)
+        monkeypatch.setattr(stiff, "MOST_WORK", 0)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -173,7 +173,7 @@ def test_a_stiff_chain_against_elimination(rooms, either_fallback):
 
 
 def test_a_solve_that_does_not_converge_raises(monkeypatch):
-    monkeypatch.setattr(ctmc_stiff, "_direct", lambda *_: lambda _: False)
+    monkeypatch.setattr(stiff, "_direct", lambda *_: lambda _: False)
     with pytest.raises(MethodError, match="did not converge"):
         CTMC.measure(own_first([9.9e7, 0.99], [1e8, 1], N_DESIGN, waiting_rooms=30), FLOWS)
 
@@ -191,7 +191,7 @@ def test_states_are_counted_before_they_are_built(seed):
     matrix = chain(4) | (generator.random((4, 4)) < 0.2)
     keys = {"capacity": int(generator.integers(2, 9))} if seed % 2 else {}
     built = system([1] * 4, [1] * 4, matrix, waiting_rooms=generator.integers(0, 3, 4), policy=RANDOM, **keys)
-    found, size = explore(built), ctmc_size.size_of(built, built.rooms)
+    found, size = explore(built), size_of(built, built.rooms)
     rises = {(state, move[-1]) for state in found for move in found[state] if move[1] in ("routed", "joined")}
     assert (size.states, size.edges) == (len(found), len(rises))
 
@@ -249,11 +249,11 @@ def test_a_batch_matches_the_plain_chain_whatever_else_it_holds(seed):
 def test_a_batch_takes_designs_larger_than_its_workspace_and_flags_those_out_of_reach(monkeypatch):
     built = system([0.9] * 3, [1] * 3, waiting_rooms=40, policy=LONGEST)
     designs = built.designs(np.array([chain(3), np.eye(3, dtype=bool)]))
-    assert ctmc_size.size_of(built, built.rooms).states > ctmc.SMALL_STATES
+    assert size_of(built, built.rooms).states > SMALL_STATES
     measures = CTMC.measure_many(built, designs, FLOWS)
     assert_allclose(measures.mean_queue[0], measures.mean_queue[0, 0], rtol=1e-9)
     assert_allclose(measures.loss_probability[1], birth_death(0.9, 1, 40)[-1], atol=1e-10)
-    monkeypatch.setattr(ctmc_size, "MAX_STATES", 60_000)
+    monkeypatch.setattr("flexdesign.evaluators.ctmc.size.MAX_STATES", 60_000)
     measures = CTMC.measure_many(built, designs, FLOWS)
     assert np.isnan(measures.flows).all(axis=(1, 2)).tolist() == [True, False]
     assert not measures.exact

@@ -7,10 +7,9 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from flexdesign.evaluators.discrete_event import loop, state
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import evaluator as simulation
-from flexdesign.evaluators.simulation import kernels as simulation_kernels
-from flexdesign.evaluators.simulation import state as simulation_state
+from flexdesign.evaluators.simulation import evaluator
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import ARRAYS, half_width
@@ -26,7 +25,7 @@ def measure(one, **settings):
 
 @pytest.fixture
 def low_limit(monkeypatch):
-    monkeypatch.setattr(simulation, "MAX_WORK", 3e6)
+    monkeypatch.setattr(evaluator, "MAX_WORK", 3e6)
 
 
 def starving(second_rate):
@@ -137,7 +136,7 @@ def test_memory_is_flat_in_the_length_of_the_run():
 @pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs POSIX signals")
 @pytest.mark.parametrize("workers", [1, 2])
 def test_ctrl_c_stops_every_run(workers, monkeypatch):
-    advance, once, reached = simulation_kernels.advance, threading.Lock(), []
+    advance, once, reached = loop.advance, threading.Lock(), []
 
     def interrupted(*arguments):
         reached.append(advance(*arguments))
@@ -145,7 +144,7 @@ def test_ctrl_c_stops_every_run(workers, monkeypatch):
             signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
         return int(arguments[1]["arrived"][0])
 
-    monkeypatch.setattr(simulation_kernels, "advance", interrupted)
+    monkeypatch.setattr(loop, "advance", interrupted)
     with pytest.raises(KeyboardInterrupt):
         measure(system([0.9999], [1]), precision=0.001, workers=workers)
     assert max(reached) < 2e7
@@ -189,7 +188,7 @@ def test_a_queue_that_follows_a_bounded_one_is_not_called_unstable(pick, bound):
 
 
 def test_a_queue_too_long_to_hold_is_refused(monkeypatch):
-    for module in (simulation, simulation_state):
+    for module in (evaluator, state):
         monkeypatch.setattr(module, "MAX_WAITING", 1024)
     with pytest.raises(MethodError, match="queue of C1 passed 1,024"):
         measure(system([2], [1], patience=1e6))

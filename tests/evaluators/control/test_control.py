@@ -5,8 +5,7 @@ import pytest
 from scipy.optimize import linprog
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.control import optimal as control
-from flexdesign.evaluators.control.optimal import ControlBounds, control_misfit, optimal_control
+from flexdesign.evaluators.control.optimal import TOLERANCE, ControlBounds, control_misfit, optimal_control
 from flexdesign.evaluators.control.states import StateSpace
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.errors import MethodError
@@ -114,10 +113,10 @@ def test_no_rule_on_any_part_of_the_matrix_earns_more(keys):
 
 def test_bounds_hold_when_the_work_is_cut_short(monkeypatch):
     built, weights = system([1000, 1e-3], [1000, 1e-3], waiting_rooms=1), np.array([[1, 2], [1e6, 3e6]])
-    monkeypatch.setattr(control, "_LEAST_SECONDS", 0)
+    monkeypatch.setattr("flexdesign.evaluators.control.optimal._LEAST_SECONDS", 0)
     bounds = optimal_control(built, weights)
     assert bounds.lower < by_linear_program(built, weights) < bounds.upper
-    assert bounds.upper - bounds.lower > 10 * control.TOLERANCE * bounds.upper
+    assert bounds.upper - bounds.lower > 10 * TOLERANCE * bounds.upper
 
 
 @pytest.mark.parametrize(("classes", "capacity"), [(3, None), (3, 4), (70, 1)])

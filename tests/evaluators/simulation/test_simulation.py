@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from flexdesign.evaluators.discrete_event.random_numbers import draw, mix
+from flexdesign.evaluators.discrete_event.state import Layout
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.evaluators.simulation import kernels
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR
-from flexdesign.evaluators.simulation.state import Layout
 from flexdesign.model.measures import half_width
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -56,8 +56,8 @@ def agree(measures, **exact):
 
 @numba.njit
 def sample(laws, number, values, size):
-    keys = [kernels._mix(np.uint64(1), k) for k in range(size)]
-    return np.array([kernels.draw(laws[number], values, key) for key in keys])
+    keys = [mix(np.uint64(1), k) for k in range(size)]
+    return np.array([draw(laws[number], values, key) for key in keys])
 
 
 def draws(name):

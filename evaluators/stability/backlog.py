@@ -7,17 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexdesign.evaluators.simulation.estimates import named
-from flexdesign.evaluators.simulation.kernels import ABANDONED, LOST, QUEUE
-from flexdesign.evaluators.simulation.settling import filling_customers, variabilities
-from flexdesign.evaluators.simulation.state import (
+from flexdesign.evaluators.discrete_event.settling import filling_customers, variabilities
+from flexdesign.evaluators.discrete_event.state import (
     MAX_SERVERS,
     SECONDS_PER_CUSTOMER,
     Layout,
     QueueOverflow,
     Run,
+    named,
     service_times,
 )
+from flexdesign.evaluators.discrete_event.structures import ABANDONED, LOST, QUEUE
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.notes import Note
 from flexdesign.model.stability_remedies import per_time

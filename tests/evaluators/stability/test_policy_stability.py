@@ -6,8 +6,7 @@ import pytest
 import flexdesign as fd
 from flexdesign.evaluators.protocol import Settings, measure_or_nan
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR
-from flexdesign.evaluators.stability import verdict as module
-from flexdesign.evaluators.stability.verdict import growth_limit, stability
+from flexdesign.evaluators.stability.verdict import _remembered, growth_limit, stability
 from tests.support import case, case_scenario, system
 
 arrays = fd.Scenario.from_arrays
@@ -87,7 +86,7 @@ def test_the_verdict_repeats_when_it_is_forgotten():
     one = system([0.41, 0.41], X)
     first = stability(one)
     assert stability(system([0.41, 0.41], X)) is first
-    module._remembered.clear()
+    _remembered.clear()
     assert vars(stability(one)) == vars(first) and not first.proven
 
 

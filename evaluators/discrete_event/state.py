@@ -7,11 +7,12 @@ from typing import Any, get_args
 
 import numpy as np
 
-from flexdesign.evaluators.simulation import kernels
-from flexdesign.evaluators.simulation.kernels import State
-from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.evaluators.discrete_event import loop, random_numbers, routing
+from flexdesign.evaluators.discrete_event.structures import BLOCK, QUEUE, State
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.distributions import Family, Law
 from flexdesign.model.system import System
+from flexdesign.model.tables import listed
 
 MAX_SERVERS = 1_000_000
 MAX_WAITING = 2**21
@@ -22,13 +23,13 @@ TIE_TOLERANCE = 2.0**-44
 WORK_PER_CALL = 1_000_000
 
 _RULES = {
-    "longest-idle": kernels.LONGEST_IDLE,
-    "shortest-idle": kernels.SHORTEST_IDLE,
-    "fcfs": kernels.FCFS,
-    "longest-queue": kernels.LONGEST_QUEUE,
-    "priority": kernels.PRIORITY,
+    "longest-idle": routing.LONGEST_IDLE,
+    "shortest-idle": routing.SHORTEST_IDLE,
+    "fcfs": routing.FCFS,
+    "longest-queue": routing.LONGEST_QUEUE,
+    "priority": routing.PRIORITY,
 }
-_FAMILIES = {name: getattr(kernels, name.upper()) for name in get_args(Family)}
+_FAMILIES = {name: getattr(random_numbers, name.upper()) for name in get_args(Family)}
 
 
 def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
@@ -82,12 +83,12 @@ class Layout:
             picks=self._picks(),
             laws=np.array(self._laws, dtype=LAW),
             values=np.array(self._values, dtype=float),
-            block=np.zeros(3 * kernels.BLOCK),
+            block=np.zeros(3 * BLOCK),
             servers=servers,
             waiting=_empty_queues(len(class_records), size),
             finishes=_empty_tree(_power_of_two(int(system.counts.sum()))),
             deadlines=_empty_tree(size),
-            tallies=np.zeros((len(class_records), kernels.QUEUE + 1)),
+            tallies=np.zeros((len(class_records), QUEUE + 1)),
             served=np.zeros(len(routes)),
         )
 
@@ -102,7 +103,9 @@ class Layout:
         renewal_rate = (system.arrival_rates - self._poisson_rates).max()
         clock["poisson_time"] = clock["poisson_gap"] = 1 / poisson_rate if poisson_rate else np.inf
         clock["renewal_time"] = 1 / renewal_rate if renewal_rate else np.inf
-        can_tie = any(family in (kernels.DETERMINISTIC, kernels.EMPIRICAL) for _, family, _, _ in self._laws)
+        can_tie = any(
+            family in (random_numbers.DETERMINISTIC, random_numbers.EMPIRICAL) for _, family, _, _ in self._laws
+        )
         clock["tolerance"] = TIE_TOLERANCE * can_tie
         clock["capacity"], clock["free"] = system.capacity, system.shape[0]
         clock["route"], clock["pick"] = _RULES[system.route], _RULES[system.pick]
@@ -199,7 +202,7 @@ class Run:
                 if cancelled and cancelled.is_set():
                     return
                 target = min(stop, self.arrived + self._stride)
-                self.arrived = kernels.advance(target, *self.state)
+                self.arrived = loop.advance(target, *self.state)
                 if self.arrived < target:
                     self._double_the_queues()
             self.marks.append((self.state.tallies.copy(), self.state.served.copy()))
@@ -298,3 +301,7 @@ def _idle_servers(counts: Ints) -> Any:
     nodes["owner"][:total] = owners
     nodes["order"][:total], nodes["order"][total:] = (servers - firsts[owners] + 0.5) / counts[owners], np.inf
     return nodes
+
+
+def named(system: System, classes: Bools) -> str:
+    return listed(system.class_names[i] for i in np.flatnonzero(classes))

@@ -16,8 +16,7 @@ import numba
 import pytest
 
 import flexdesign
-from flexdesign.evaluators.jit import cache as jit_cache
-from flexdesign.evaluators.jit import sources as jit_sources
+from flexdesign.evaluators.jit import cache, sources
 
 FILES = {
     "__init__": "",
@@ -46,7 +45,7 @@ def answer(pair):
 def forget():
     for name in [name for name in sys.modules if name.partition(".")[0] == "toy"]:
         del sys.modules[name]
-    for module in (jit_cache, jit_sources):
+    for module in (cache, sources):
         for value in vars(module).values():
             if hasattr(value, "cache_clear"):
                 value.cache_clear()
@@ -155,7 +154,7 @@ def test_only_kernels_that_are_long_unused_are_deleted(toy):
     kernels = set(toy.cache.iterdir())
     (notes := toy.cache / "notes.txt").touch()
     for path in toy.cache.iterdir():
-        os.utime(path, (0, time.time() - (jit_cache.UNUSED_DAYS + 1) * 86_400))
+        os.utime(path, (0, time.time() - (cache.UNUSED_DAYS + 1) * 86_400))
     assert toy.run() == (11, "loaded")  # uses the outer kernel only
     toy.edit("constants", "1", "2")
     toy.run()
@@ -202,4 +201,4 @@ def test_the_quick_scan_finds_every_import_that_pythons_parser_finds():
     for name in modules:
         spec = importlib.util.find_spec(name)
         imports = set(parsed(ast.parse(Path(spec.origin).read_bytes()), spec.parent)) & modules
-        assert imports <= jit_sources.imported_modules(name).keys(), name
+        assert imports <= sources.imported_modules(name).keys(), name

@@ -1,0 +1,213 @@
+"""The states and rates of one part's chain, and the flows that a distribution over them gives."""
+
+from typing import Any
+
+import numpy as np
+
+from flexdesign.evaluators.ctmc.arrays import (
+    FULL,
+    PICKED,
+    QUEUE,
+    WORK,
+    Chain,
+    Layout,
+    Model,
+    States,
+)
+from flexdesign.evaluators.ctmc.jit import compact, trailing_zeros
+from flexdesign.evaluators.ctmc.kernels.layout import PLENTY, ZERO
+from flexdesign.evaluators.jit.decorators import entry, inlined, inner
+from flexdesign.model.arrays import Floats, Ints
+
+ONE = np.uint64(1)
+
+
+@inlined
+def _advance(digits: Any, moving: int, spare: int, code: int, positive: int) -> tuple[int, int, int]:
+    """Step the digits in the bit set `moving` to their next row that takes at most `spare` more places.
+
+    Returns the places left, the row's code and the set of digits above 0. After the last row, all are 0 again and
+    the places are -1.
+    """
+    while moving:
+        lowest, digit = moving & -moving, digits[_lowest(moving)]
+        if digit.value < digit.limit and spare > 0:
+            digit.value += 1
+            return spare - 1, code + digit.stride, positive | lowest
+        spare, code, positive = spare + digit.value, code - digit.value * digit.stride, positive & ~lowest
+        digit.value = 0
+        moving ^= lowest
+    return -1, code, positive
+
+
+@inlined
+def _lowest(bits: int) -> Any:
+    return np.uint64(trailing_zeros(bits))
+
+
+@inlined
+def _route(arrival_rates: Floats, sizes: Any, digits: Any, links: Any) -> int:
+    """Set each link's flow of arrivals under the busy counts in the digits. Returns the digits that can rise."""
+    rising = 0
+    for d in range(sizes.pools):
+        rising |= (digits[d].value < digits[d].limit) << d
+    for d in range(sizes.pools, sizes.rows):
+        digits[d].best = digits[d].ties = 0
+    for k in range(sizes.links):
+        link = links[k]
+        queue, idle = digits[link.queue], digits[link.pool].limit - digits[link.pool].value
+        link.score, link.flow = link.route_priority * min(idle, 1), idle
+        _contest(queue, link.score, idle)
+    for d in range(sizes.pools, sizes.rows):
+        digits[d].up = arrival_rates[digits[d].place] / max(digits[d].ties, 1)
+        rising |= ((digits[d].ties == 0) & (d < sizes.digits)) << (d & 63)
+    for k in range(sizes.links):
+        link = links[k]
+        link.flow *= digits[link.queue].up * (link.score == digits[link.queue].best)
+    return rising
+
+
+@inlined
+def _contest(chooser: Any, score: int, shares: int) -> None:
+    """Keep the best score that a digit has been offered, and how many shares tie for it."""
+    chooser.ties = chooser.ties * (score <= chooser.best) + shares * (score >= chooser.best)
+    chooser.best = max(chooser.best, score)
+
+
+@inlined
+def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> float:
+    """Set each link's flow out of the queues in the digits, and each queue's rate down. Returns the rate of reward.
+
+    The pools that someone waits for are left with `ties` above 0.
+    """
+    for d in range(sizes.pools):
+        digits[d].best, digits[d].ties = 1, 0
+    for k in range(sizes.links):
+        link = links[k]
+        waiting = digits[link.queue].value
+        link.score = waiting if longest_queue else min(waiting, 1) * link.pick_priority
+        _contest(digits[link.pool], link.score, 1)
+    for d in range(sizes.pools, sizes.rows):
+        digits[d].down = digits[d].value * digits[d].rate
+    reward = 0.0
+    for k in range(sizes.links):
+        link = links[k]
+        pool = digits[link.pool]
+        link.flow = link.capacity * (link.score == pool.best) / max(pool.ties, 1)
+        digits[link.queue].down += link.flow
+        reward += link.flow * link.weight
+    return reward
+
+
+@inner
+def _tabulate_patterns(arrival_rates: Floats, layout: Layout, rising: Ints, rates: Floats) -> None:
+    """Route the arrivals once for each pattern of busy counts."""
+    compact()
+    sizes, digits, links = layout.sizes[0], layout.digits, layout.links
+    pools = sizes.pools
+    for k in range(sizes.patterns * (pools + 1)):
+        rates[k] = 0.0
+    for pattern in range(sizes.patterns):
+        rising[pattern] = _route(arrival_rates, sizes, digits, links)
+        row, reward = np.uint64(pattern * (pools + 1)), 0.0
+        for k in range(sizes.links):
+            rates[row + links[k].pool] += links[k].flow
+            reward += links[k].flow * links[k].weight
+        rates[row + np.uint64(pools)] = reward
+        _advance(digits, (1 << pools) - 1, PLENTY, ZERO, ZERO)
+
+
+@inner
+def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
+    """List the states in which nobody waits beside an idle server, with their edges. False if they do not fit.
+
+    Queues are the outer loop, since picking depends on them alone. The states in which a digit can fall pair off in
+    order with those in which it can rise, so one first-in first-out list per digit finds every edge without a search:
+    O(edges) in all. The rate of reward in each state is left in the first work vector.
+    """
+    compact()
+    sizes, digits = layout.sizes[0], layout.digits
+    pools, end, most = sizes.pools, sizes.digits, len(states.keys)
+    if sizes.patterns > len(states.pattern_rising):
+        return False
+    _tabulate_patterns(model.arrival_rates, layout, states.pattern_rising, states.pattern_rates)
+    for d in range(end):
+        digits[d].head = digits[d].tail = (end - 1 - d) * most  # queues first, whose lists are the fullest
+    state = edge = np.uint64(0)
+    chain.starts[0] = 0
+    unqueued, code, waiting = model.capacity, 0, 0
+    while unqueued >= 0:
+        reward = _pick(model.longest_queue, sizes, digits, layout.links)
+        spare, pattern, falling, free = unqueued, 0, waiting, 0
+        for d in range(pools):
+            full = digits[d].limit * min(digits[d].ties, 1)
+            spare, pattern, free = spare - full, pattern + full * digits[d].stride, free | (full == 0) << d
+        roomy = free
+        for d in range(pools, end):
+            roomy |= (digits[d].value < digits[d].limit) << d
+        while spare >= 0:
+            if np.int64(state) == most or np.int64(edge) + end > len(chain.below):
+                return False
+            bits = falling
+            while bits:
+                d = _lowest(bits)
+                digit = digits[d]
+                chain.below[edge] = states.unpaired[digit.head]
+                digit.head += 1
+                if np.int64(d) < pools:
+                    chain.up[edge] = states.pattern_rates[np.uint64((pattern - digit.stride) * (pools + 1)) + d]
+                    chain.down[edge] = digit.value * digit.rate
+                else:
+                    chain.up[edge] = model.join_rates[
+                        digit.place, np.uint64(min(digit.value, model.join_rates.shape[1]) - 1)
+                    ]
+                    chain.down[edge] = digit.down
+                edge += ONE
+                bits &= bits - 1
+            bits = states.pattern_rising[np.uint64(pattern)] & roomy if spare else 0
+            while bits:
+                digit = digits[_lowest(bits)]
+                states.unpaired[digit.tail] = state
+                digit.tail += 1
+                bits &= bits - 1
+            states.keys[state] = 2 * (code * sizes.patterns + pattern) + (spare == 0)
+            chain.vectors[WORK, state] = reward + states.pattern_rates[np.uint64(pattern * (pools + 1) + pools)] * (
+                spare > 0
+            )
+            state += ONE
+            chain.starts[state] = edge
+            spare, pattern, falling = _advance(digits, free, spare, pattern, falling)
+        unqueued, code, waiting = _advance(digits, (1 << end) - (1 << pools), unqueued, code, waiting)
+    sizes.states = state
+    return True
+
+
+@entry
+def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: Floats, totals: Floats) -> None:
+    """Add up the flows, and each class's mean queue, flow out of the queue into service, and chance of a full room."""
+    compact()
+    sizes, digits, links = layout.sizes[0], layout.digits, layout.links
+    admitting = states.pattern_rates
+    for pattern in range(sizes.patterns):
+        admitting[pattern] = 0.0
+    state, unqueued, code = 0, model.capacity, 0
+    while unqueued >= 0:
+        mass, first = 0.0, code * sizes.patterns
+        while state < sizes.states and states.keys[state] >> 1 < first + sizes.patterns:
+            mass += chances[state]
+            admitting[(states.keys[state] >> 1) - first] += chances[state] * (1 - states.keys[state] % 2)
+            state += 1
+        _pick(model.longest_queue, sizes, digits, links)
+        for k in range(sizes.links):
+            i, flow = digits[links[k].queue].place, mass * links[k].flow
+            flows[i, digits[links[k].pool].place] += flow
+            totals[PICKED, i] += flow
+        for d in range(sizes.pools, sizes.digits):
+            totals[QUEUE, digits[d].place] += mass * digits[d].value
+            totals[FULL, digits[d].place] += mass * (digits[d].value == digits[d].limit)
+        unqueued, code, _ = _advance(digits, (1 << sizes.digits) - (1 << sizes.pools), unqueued, code, ZERO)
+    for pattern in range(sizes.patterns):
+        _route(model.arrival_rates, sizes, digits, links)
+        for k in range(sizes.links):
+            flows[digits[links[k].queue].place, digits[links[k].pool].place] += admitting[pattern] * links[k].flow
+        _advance(digits, (1 << sizes.pools) - 1, PLENTY, ZERO, ZERO)

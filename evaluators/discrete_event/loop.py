@@ -1,0 +1,169 @@
+"""The simulator's events, and the loop over them."""
+
+from typing import Any
+
+import numpy as np
+
+from flexdesign.evaluators.discrete_event.arrivals import draw_block
+from flexdesign.evaluators.discrete_event.random_numbers import (
+    BALK,
+    CLASS,
+    EXPONENTIAL,
+    GAP,
+    PATIENCE,
+    ROUTE,
+    SERVICE,
+    draw,
+    mix,
+    signed,
+    uniform,
+)
+from flexdesign.evaluators.discrete_event.routing import (
+    LONGEST_IDLE,
+    choose_class,
+    choose_link,
+    route_if_eligible,
+    take_server,
+)
+from flexdesign.evaluators.discrete_event.structures import (
+    ABANDONED,
+    BLOCK,
+    DELAYED,
+    LATE,
+    LOST,
+    NONE,
+    QUEUE,
+    WAIT_ABANDONED,
+    WAIT_SERVED,
+    State,
+    insert,
+    remove,
+    schedule,
+)
+from flexdesign.evaluators.jit.decorators import entry, inlined
+
+
+@inlined
+def _start(s: State, server: int, link: int, customer: int, work: float, now: float) -> None:
+    """`work` is the customer's requirement should the law be exponential."""
+    route = s.routes[link]
+    if s.laws[route.law].family != EXPONENTIAL:
+        work = draw(s.laws[route.law], s.values, mix(s.clock[0].seed, 8 * customer + SERVICE))
+    schedule(s.finishes, server, now + work * route.mean_time)
+    s.servers[server].customer = customer
+    s.served[link] += 1
+
+
+@inlined
+def _leave_queue(s: State, node: int) -> None:
+    clock, i = s.clock[0], s.waiting[node].owner
+    remove(s.waiting, node)
+    s.waiting[node].after, clock.free = clock.free, node
+    s.tallies[i, QUEUE] -= 1
+    s.tallies[i, DELAYED] += 1
+    if s.classes[i].mean_patience:
+        schedule(s.deadlines, node, np.inf)
+
+
+@inlined
+def _finish(s: State, server: int, now: float) -> None:
+    clock = s.clock[0]
+    clock.present -= 1
+    choice = choose_class(s, server)
+    if choice == NONE:
+        pool = s.pools[s.servers[server].owner]
+        longest = clock.route == LONGEST_IDLE
+        clock.idle_order += 1 if longest else -1
+        s.servers[server].order = clock.idle_order
+        insert(s.servers, server, s.servers[pool.ring].before if longest else pool.ring)
+        pool.idle += 1
+        schedule(s.finishes, server, np.inf)
+        return
+    i = s.picks[choice].customer_class
+    node = signed(s.waiting[i].after)
+    _start(s, server, s.picks[choice].route, s.waiting[node].customer, s.waiting[node].work, now)
+    wait = now - s.waiting[node].since
+    s.tallies[i, WAIT_SERVED] += wait
+    s.tallies[i, LATE] += wait > s.classes[i].answer_within + now * clock.tolerance
+    _leave_queue(s, node)
+
+
+@inlined
+def _abandon(s: State, node: int, now: float) -> None:
+    i = s.waiting[node].owner
+    s.clock[0].present -= 1
+    s.tallies[i, ABANDONED] += 1
+    s.tallies[i, WAIT_ABANDONED] += now - s.waiting[node].since
+    _leave_queue(s, node)
+
+
+@inlined
+def _join_queue(s: State, i: int, work: float, now: float) -> bool:
+    """False if the room is full or the customer balks."""
+    clock, row, length = s.clock[0], s.classes[i], s.tallies[i, QUEUE]
+    if length >= row.room:
+        return False
+    if row.balks:
+        chance = s.values[row.first_balk + (int(length) if length < row.balks else row.balks - 1)]
+        if uniform(mix(clock.seed, 8 * clock.arrived + BALK)) < chance:
+            return False
+    node = clock.free
+    customer = s.waiting[node]
+    clock.free = customer.after
+    customer.owner, customer.since, customer.work = i, now, work
+    customer.customer = customer.order = clock.arrived
+    insert(s.waiting, node, s.waiting[i].before)
+    s.tallies[i, QUEUE] += 1
+    if row.mean_patience:
+        patience = draw(s.laws[row.patience_law], s.values, mix(clock.seed, 8 * clock.arrived + PATIENCE))
+        schedule(s.deadlines, node, now + row.mean_patience * patience)
+    return True
+
+
+@inlined
+def _admit(s: State, i: Any, work: float, now: float) -> bool:
+    """Serve or queue an arrival. False if it is turned away."""
+    clock = s.clock[0]
+    if clock.present >= clock.capacity:
+        return False
+    key = mix(clock.seed, 8 * clock.arrived + ROUTE)
+    if s.classes[i].eligible_chance < 1:
+        link, server = route_if_eligible(s, i, key)
+    else:
+        link = choose_link(s, i, key)
+        server = NONE if link == NONE else take_server(s, link)
+    if link == NONE:
+        return _join_queue(s, i, work, now)
+    _start(s, server, link, clock.arrived, work, now)
+    return True
+
+
+@entry
+def advance(stop: int, *arrays: Any) -> int:
+    """Simulate until `stop` customers have arrived or `waiting` is full, and return how many have.
+
+    At one instant, services end first, then patience runs out, and then customers arrive. Times that differ by the
+    relative `tolerance` are one instant. A customer costs O(log servers + log queue + links of its class and pool).
+    """
+    s = State(*arrays)
+    clock = s.clock[0]
+    while clock.arrived < stop and clock.free:
+        if clock.arrived == clock.drawn:
+            draw_block(s)
+        k = clock.arrived & (BLOCK - 1)
+        now, i = s.block[GAP * BLOCK + k], np.uint64(s.block[CLASS * BLOCK + k])
+        slack = now * clock.tolerance
+        while True:
+            finish, deadline = s.finishes[1].time, s.deadlines[1].time
+            if finish <= now + slack and finish <= deadline + slack:
+                _finish(s, s.finishes[1].slot, finish if finish < now - slack else now)
+            elif deadline <= now + slack:
+                _abandon(s, s.deadlines[1].slot, deadline)
+            else:
+                break
+        if _admit(s, i, s.block[SERVICE * BLOCK + k], now):
+            clock.present += 1
+        else:
+            s.tallies[i, LOST] += 1
+        clock.arrived += 1
+    return clock.arrived
