@@ -11,8 +11,7 @@ ROOT = Path(__file__).parents[1]
 # From the top down. The parts of one row may use each other, but not in a circle.
 LAYERS = [
     {"__main__"},
-    {"cli"},
-    {"scenarios"},
+    {"cli", "scenarios"},
     {"reports", "plots", "files"},
     {"planning"},
     {"search"},
@@ -79,7 +78,7 @@ def late():
 def test_no_layer_imports_one_above_it(imports):
     depth = {name: k for k, layer in enumerate(LAYERS) for name in layer}
     assert {part(module, "flexdesign") for module in imports} == {None, *depth}
-    depth[None] = depth["cli"]  # the package's face, which only the command line may use
+    depth[None] = depth["cli"]  # the package's face, which only the command line and the examples may use
     upward = [(a, b) for a, b in imports.edges if depth[part(b, "flexdesign")] < depth[part(a, "flexdesign")]]
     assert upward == []
 

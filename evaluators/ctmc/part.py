@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc import stiff, tagged
+from flexdesign.evaluators.ctmc import stiff
 from flexdesign.evaluators.ctmc.arrays import (
     FULL,
     NO_CAPACITY,
@@ -19,6 +19,7 @@ from flexdesign.evaluators.ctmc.arrays import (
 )
 from flexdesign.evaluators.ctmc.kernels import batch, generator, stationary
 from flexdesign.evaluators.ctmc.size import NEGLIGIBLE, Size, abandon_rates, first_cut, next_cut, size_of
+from flexdesign.evaluators.ctmc.tagged import Queue, served_wait_seconds, service_level_seconds
 from flexdesign.model.arrays import Bools, Floats, Ints, plain
 from flexdesign.model.errors import MethodError
 from flexdesign.model.stability import unconnected_parts
@@ -95,7 +96,7 @@ class Part:
         return size_of(self.system, longer) if (longer > self.rooms).any() else self.size
 
     def tagged_seconds(self, measure: str) -> float:
-        estimate = tagged.served_wait_seconds if measure == "served_wait" else tagged.service_level_seconds
+        estimate = served_wait_seconds if measure == "served_wait" else service_level_seconds
         return estimate(self.system, np.minimum(self.rooms, self.size.longest), self.size)
 
     def solve(self, tagged: frozenset[str], spare: Workspace) -> tuple[Floats, Floats]:
@@ -138,6 +139,6 @@ class Part:
             i, time = digit["place"], self.system.answer_within[digit["place"]]
             waits, answers = "served_wait" in tagged and digit["rate"] > 0, "service_level" in tagged and time >= 0
             if waits or answers:
-                queue = tagged.Queue.of(work, digit)
+                queue = Queue.of(work, digit)
                 totals[QUEUE_SERVED, i] = queue.number_served() if waits else 0.0
                 totals[PICKED_IN_TIME, i] = queue.flow_served_within(time) if answers else 0.0

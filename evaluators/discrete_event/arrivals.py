@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
+from flexdesign.evaluators.discrete_event.decorators import inlined, inner
 from flexdesign.evaluators.discrete_event.random_numbers import CLASS, GAP, SERVICE, draw, exponential, mix, uniform
 from flexdesign.evaluators.discrete_event.structures import BLOCK, State
-from flexdesign.evaluators.jit.decorators import inlined, inner
 
 
 @inner

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.evaluators.discrete_event.arrivals import draw_block
+from flexdesign.evaluators.discrete_event.decorators import entry, inlined
 from flexdesign.evaluators.discrete_event.random_numbers import (
     BALK,
     CLASS,
@@ -40,7 +41,6 @@ from flexdesign.evaluators.discrete_event.structures import (
     remove,
     schedule,
 )
-from flexdesign.evaluators.jit.decorators import entry, inlined
 
 
 @inlined

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.jit.decorators import inlined, inner
+from flexdesign.evaluators.discrete_event.decorators import inlined, inner
 
 EXPONENTIAL, DETERMINISTIC, UNIFORM, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(7)
 GAP, CLASS, SERVICE, PATIENCE, BALK, ELIGIBLE, ROUTE, PICK = range(8)

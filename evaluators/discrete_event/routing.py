@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from flexdesign.evaluators.discrete_event.decorators import inlined, inner
 from flexdesign.evaluators.discrete_event.random_numbers import ELIGIBLE, PICK, mix, signed, uniform
 from flexdesign.evaluators.discrete_event.structures import NONE, QUEUE, State, insert, remove
-from flexdesign.evaluators.jit.decorators import inlined, inner
 
 LONGEST_IDLE, SHORTEST_IDLE, FCFS, LONGEST_QUEUE, PRIORITY = range(5)
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flexdesign.evaluators.jit.decorators import inlined
+from flexdesign.evaluators.discrete_event.decorators import inlined
 
 # Columns of `State.tallies`. A customer is counted on being turned away, abandoning or starting service.
 LOST, ABANDONED, DELAYED, LATE, WAIT_ABANDONED, WAIT_SERVED, QUEUE = range(7)

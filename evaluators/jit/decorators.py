@@ -30,13 +30,12 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     return compiled(function) if function else compiled
 
 
-# For kernels that allocate nothing. Without reference counts and unused wrappers they run and compile faster.
-entry = kernel(_nrt=False, no_cfunc_wrapper=True)
-# Only other kernels may call these.
-_INNER = {"_nrt": False, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
-inner = kernel(**_INNER)
-inlined = kernel(**_INNER, forceinline=True)
-vectorised = kernel(**_INNER, fastmath={"contract", "reassoc"})  # sums may be taken in any order
+# Only other kernels may call these. Without a wrapper for Python, which is a private option of numba's, the simulator
+# compiles in 26% less time, and the Markov chain and the screen in 10% less.
+INNER = {"no_cpython_wrapper": True}
+inner = kernel(**INNER)
+inlined = kernel(**INNER, forceinline=True)
+vectorised = kernel(**INNER, fastmath={"contract", "reassoc"})  # sums may be taken in any order
 
 
 class _CompileClock(event.Listener):

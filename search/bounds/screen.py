@@ -5,7 +5,8 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.stability import LOAD_ROUNDING
 from flexdesign.search.bounds import screen_kernels as kernels
-from flexdesign.search.bounds.pooled_queues import DEEPEST_QUEUE, MOST_STEPS, PooledQueues
+from flexdesign.search.bounds.pooled_queues import MOST_STEPS, PooledQueues
+from flexdesign.search.bounds.pooled_queues_kernels import DEEPEST_QUEUE
 from flexdesign.search.problem.problem import Problem
 
 # Bounds are raised by this share of their size, for their own rounding and that of the evaluators.

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexdesign.evaluators.jit.decorators import entry, inner
+from flexdesign.evaluators.jit.decorators import inner, kernel
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 # The forms of an objective: no term in the flows, one weight for all flows, a weight per link, the mean wait.
@@ -306,7 +306,7 @@ def _ceiling(limits: Limits, work: Scratch, floor: float, rounds: int) -> float:
     return ceiling
 
 
-@entry
+@kernel
 def screen(
     limits: Limits, work: Scratch, matrices: Bools, start: float, floors: Floats, rounds: int, out: Floats
 ) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.jit.decorators import entry, inner
+from flexdesign.evaluators.jit.decorators import inner, kernel
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 Words = np.ndarray[Any, np.dtype[np.uint64]]
@@ -45,7 +45,7 @@ def set_key(links: Bools, route: Floats, pick: Floats, k: int, pools: int, ranke
     keys[k, 0], keys[k, 1] = first | _ONE, second
 
 
-@entry
+@kernel
 def design_keys(links: Bools, route: Floats, pick: Floats, pools: int, ranked: Bools, keys: Words) -> None:
     for k in range(len(links)):
         set_key(links, route, pick, k, pools, ranked, keys)
@@ -61,7 +61,7 @@ def slot_of(table: Words, keys: Words, k: int) -> int:
     return slot
 
 
-@entry
+@kernel
 def claim_slots(table: Words, keys: Words, slots: Ints, new: Bools) -> None:
     """Find or make each key's slot. A key that comes twice is new only the first time."""
     for k in range(len(keys)):

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.jit.decorators import entry, inner
+from flexdesign.evaluators.jit.decorators import inner, kernel
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.search.scoring.memo_kernels import GOLDEN, Words, mix, set_key, slot_of
 
@@ -115,7 +115,7 @@ def _copy(source: tuple[Bools, Floats, Floats], target: tuple[Bools, Floats, Flo
         target[2][k, cell] = source[2][k, cell]
 
 
-@entry
+@kernel
 def walk(
     here: tuple[Bools, Floats, Floats],
     trial: tuple[Bools, Floats, Floats],

@@ -2,24 +2,16 @@
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import (
-    SOLUTION,
-    Chain,
-    Layout,
-    Model,
-    Stack,
-    States,
-)
-from flexdesign.evaluators.ctmc.jit import compact
+from flexdesign.evaluators.ctmc.arrays import SOLUTION, Chain, Layout, Model, Stack, States
 from flexdesign.evaluators.ctmc.kernels.bound import reward_ceiling
 from flexdesign.evaluators.ctmc.kernels.generator import build, tally
 from flexdesign.evaluators.ctmc.kernels.layout import label_parts, largest_part, lay_out, rank_links
 from flexdesign.evaluators.ctmc.kernels.stationary import residual_target, solve
-from flexdesign.evaluators.jit.decorators import entry
+from flexdesign.evaluators.jit.decorators import kernel
 from flexdesign.model.arrays import Bools, Floats
 
 
-@entry
+@kernel
 def measure_designs(
     model: Model,
     designs: Stack,
@@ -31,7 +23,6 @@ def measure_designs(
     solved: Bools,
 ) -> None:
     """Add each design's flows and totals, part by part. One that does not fit or converge is marked as not solved."""
-    compact()
     for k in range(len(solved)):
         solved[k] = True
         label_parts(model, designs.matrices[k], layout.parts)
@@ -46,7 +37,7 @@ def measure_designs(
                     tally(model, layout, states, chain.vectors[SOLUTION], flows[k], totals[k])
 
 
-@entry
+@kernel
 def bound_designs(
     model: Model,
     designs: Stack,
@@ -58,7 +49,6 @@ def bound_designs(
     ceilings: Floats,
 ) -> None:
     """Bound each design's reward by a sum over its parts. The largest goes last, to stop early on what is left."""
-    compact()
     classes = len(model.rooms)
     for k in range(len(ceilings)):
         ceilings[k] = 0.0

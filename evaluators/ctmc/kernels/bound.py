@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import (
-    OUTFLOW,
-    PIVOT,
-    WORK,
-    Chain,
-)
-from flexdesign.evaluators.ctmc.jit import compact
+from flexdesign.evaluators.ctmc.arrays import OUTFLOW, PIVOT, WORK, Chain
 from flexdesign.evaluators.ctmc.kernels.stationary import dot, factor
 from flexdesign.evaluators.jit.decorators import inner, vectorised
 from flexdesign.model.arrays import Floats
@@ -22,7 +16,6 @@ SHORTEST_MOVE = 0.2  # the best length can be 0 far from the bias, which would s
 @inner
 def _sweep(chain: Chain, size: int, step: Floats, change: Floats) -> None:
     """Replace `step` by the incomplete factors' solution of −Q x = step, and set change = Q x."""
-    compact()
     starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size - 1, -1, -1):

@@ -4,19 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import (
-    FULL,
-    PICKED,
-    QUEUE,
-    WORK,
-    Chain,
-    Layout,
-    Model,
-    States,
-)
-from flexdesign.evaluators.ctmc.jit import compact, trailing_zeros
+from flexdesign.evaluators.ctmc.arrays import FULL, PICKED, QUEUE, WORK, Chain, Layout, Model, States
 from flexdesign.evaluators.ctmc.kernels.layout import PLENTY, ZERO
-from flexdesign.evaluators.jit.decorators import entry, inlined, inner
+from flexdesign.evaluators.jit.bits import trailing_zeros
+from flexdesign.evaluators.jit.decorators import inlined, inner, kernel
 from flexdesign.model.arrays import Floats, Ints
 
 ONE = np.uint64(1)
@@ -102,7 +93,6 @@ def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> float:
 @inner
 def _tabulate_patterns(arrival_rates: Floats, layout: Layout, rising: Ints, rates: Floats) -> None:
     """Route the arrivals once for each pattern of busy counts."""
-    compact()
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     pools = sizes.pools
     for k in range(sizes.patterns * (pools + 1)):
@@ -125,7 +115,6 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     order with those in which it can rise, so one first-in first-out list per digit finds every edge without a search:
     O(edges) in all. The rate of reward in each state is left in the first work vector.
     """
-    compact()
     sizes, digits = layout.sizes[0], layout.digits
     pools, end, most = sizes.pools, sizes.digits, len(states.keys)
     if sizes.patterns > len(states.pattern_rising):
@@ -182,10 +171,9 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     return True
 
 
-@entry
+@kernel
 def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: Floats, totals: Floats) -> None:
     """Add up the flows, and each class's mean queue, flow out of the queue into service, and chance of a full room."""
-    compact()
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     admitting = states.pattern_rates
     for pattern in range(sizes.patterns):

@@ -2,15 +2,7 @@
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import (
-    MAX_CODES,
-    MAX_DIGITS,
-    NO_CAPACITY,
-    Layout,
-    Model,
-    Stack,
-)
-from flexdesign.evaluators.ctmc.jit import compact
+from flexdesign.evaluators.ctmc.arrays import MAX_CODES, MAX_DIGITS, NO_CAPACITY, Layout, Model, Stack
 from flexdesign.evaluators.jit.decorators import inner
 from flexdesign.model.arrays import Bools, Floats, Ints
 
@@ -21,7 +13,6 @@ ZERO, PLENTY = np.array([0, NO_CAPACITY], np.int64)
 @inner
 def label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
     """Give each class and pool the number of the first class of its part. A capacity joins them all. -1 is no part."""
-    compact()
     classes, pools = matrix.shape
     first = -1
     for j in range(pools):
@@ -43,7 +34,6 @@ def label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
 @inner
 def lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
     """Fill in the digits and links of one part. False if they cannot be packed into words."""
-    compact()
     classes, pools = matrix.shape
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     row = count = sizes.states = 0
@@ -86,7 +76,6 @@ def lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
 @inner
 def rank_links(designs: Stack, design: int, weights: Floats, layout: Layout) -> None:
     """Copy each link's ranks and weight. Its priority is 1 more than the number of links that it goes before."""
-    compact()
     digits, links, count = layout.digits, layout.links, layout.sizes[0].links
     for k in range(count):
         link = links[k]
@@ -103,7 +92,6 @@ def rank_links(designs: Stack, design: int, weights: Floats, layout: Layout) -> 
 
 @inner
 def largest_part(parts: Ints, classes: int) -> int:
-    compact()
     largest = most = 0
     for part in range(classes):
         members = 0

@@ -4,17 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import (
-    OUTFLOW,
-    PIVOT,
-    SOLUTION,
-    WORK,
-    Chain,
-    Layout,
-    Model,
-)
-from flexdesign.evaluators.ctmc.jit import compact
-from flexdesign.evaluators.jit.decorators import entry, inner, vectorised
+from flexdesign.evaluators.ctmc.arrays import OUTFLOW, PIVOT, SOLUTION, WORK, Chain, Layout, Model
+from flexdesign.evaluators.jit.decorators import inner, kernel, vectorised
 from flexdesign.model.arrays import Floats
 
 TOLERANCE = 1e-10
@@ -31,7 +22,6 @@ def factor(chain: Chain, size: int, shift: float) -> None:
 
     F holds the falls and R the rises. No three states are mutual neighbours, so ILU(0) changes the diagonal alone.
     """
-    compact()
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size):
         outflow[s] = pivot[s] = 0.0
@@ -60,7 +50,6 @@ def _normalise(chances: Floats, size: int) -> float:
 @inner
 def _guess(chain: Chain, size: int) -> None:
     """Balance each state's falls against the rises into it, which is exact for a reversible chain."""
-    compact()
     chances = chain.vectors[SOLUTION]
     chances[0] = 1.0
     for s in range(1, size):
@@ -74,14 +63,13 @@ def _guess(chain: Chain, size: int) -> None:
             chances[s] = 1 / size
 
 
-@entry
+@kernel
 def residual(chain: Chain, size: int) -> float:
     """Returns ‖πQ‖₁, and leaves P (P − F)⁻¹ Qᵀπ in the first work vector.
 
     Each edge's net flow is worked out once for both its ends, so that rounding it loses no probability. What the sums
     still lose is taken out, because the singular system has a solution only if its right side adds up to 0.
     """
-    compact()
     chances, pivot, net = chain.vectors[SOLUTION], chain.vectors[PIVOT], chain.vectors[WORK]
     norm = lost = 0.0
     for s in range(size):
@@ -104,7 +92,6 @@ def residual(chain: Chain, size: int) -> float:
 @inner
 def _multiply(chain: Chain, size: int, vector: Floats, step: Floats, result: Floats) -> None:
     """step = (P − R)⁻¹ vector and result = P (P − F)⁻¹ A step, in one pass each way (Eisenstat, 1981)."""
-    compact()
     starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size):
@@ -139,7 +126,7 @@ def _move(chances: Floats, left: Floats, length: float, step: Floats, image: Flo
     return norm
 
 
-@entry
+@kernel
 def bicgstab(chain: Chain, size: int, target: float, iterations: int) -> bool:
     """Van der Vorst's (1992) method, from what `residual` left behind. True if that falls below `target`."""
     vectors = chain.vectors
@@ -171,7 +158,7 @@ def bicgstab(chain: Chain, size: int, target: float, iterations: int) -> bool:
     return norm <= target
 
 
-@entry
+@kernel
 def solve(chain: Chain, size: int, target: float) -> bool:
     """Find the stationary distribution. True if the residual ‖πQ‖₁, worked out afresh, is at most `target`."""
     factor(chain, size, SHIFT)
@@ -183,13 +170,12 @@ def solve(chain: Chain, size: int, target: float) -> bool:
     return residual(chain, size) <= target
 
 
-@entry
+@kernel
 def residual_target(model: Model, layout: Layout) -> float:
     """The tolerance, over an estimate of the time that the chain takes to forget its start.
 
     That is the longest of any one rate's mean time and the times to diffuse across each room and across them all.
     """
-    compact()
     sizes, time, places, demand = layout.sizes[0], 0.0, 0.0, 0.0
     for d in range(sizes.rows):
         digit = layout.digits[d]

@@ -4,8 +4,9 @@ import numpy as np
 
 from flexdesign.evaluators.fcfs.kernels.figures import Complexes, delay_and_wait, late_chance, pool_share
 from flexdesign.evaluators.fcfs.kernels.polynomials import Series, idle_shares, idle_weights, lay_out
-from flexdesign.evaluators.fcfs.kernels.sets import LARGE, Part, ascend, descend, set_rates, trailing_zeros
-from flexdesign.evaluators.jit.decorators import entry, inner
+from flexdesign.evaluators.fcfs.kernels.sets import LARGE, Part, ascend, descend, set_rates
+from flexdesign.evaluators.jit.bits import trailing_zeros
+from flexdesign.evaluators.jit.decorators import inner, kernel
 from flexdesign.model.arrays import Bools, Floats, Ints
 
 # Rows of the figures that each class gets.
@@ -63,7 +64,7 @@ def _gather(
     return n, m
 
 
-@entry
+@kernel
 def solve(
     saturated: bool,
     rounding: float,

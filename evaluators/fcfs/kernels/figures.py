@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from flexdesign.evaluators.fcfs.kernels.sets import SLACK, A, B, G, L, trailing_zeros, uint64
+from flexdesign.evaluators.fcfs.kernels.sets import SLACK, A, B, G, L, uint64
+from flexdesign.evaluators.jit.bits import trailing_zeros
 from flexdesign.evaluators.jit.decorators import inner
 from flexdesign.model.arrays import Floats
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flexdesign.evaluators.fcfs.kernels.sets import LARGE, OUTSIDE, A, G, Part, trailing_zeros, uint64
+from flexdesign.evaluators.fcfs.kernels.sets import LARGE, OUTSIDE, A, G, Part, uint64
+from flexdesign.evaluators.jit.bits import trailing_zeros
 from flexdesign.evaluators.jit.decorators import inner
 from flexdesign.model.arrays import Floats, Ints
 

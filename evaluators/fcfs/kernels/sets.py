@@ -3,12 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.cpython.unsafe import numbers
 
+from flexdesign.evaluators.jit.bits import trailing_zeros
 from flexdesign.evaluators.jit.decorators import inner
 from flexdesign.model.arrays import Floats, Ints
 
-trailing_zeros: Any = numbers.trailing_zeros
 # An unsigned index spares the test for a negative one.
 uint64: Any = np.uint64
 

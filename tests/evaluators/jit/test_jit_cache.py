@@ -33,9 +33,9 @@ def add(x):
     return x + step
 """,
     "top": """
-from flexdesign.evaluators.jit.decorators import entry
+from flexdesign.evaluators.jit.decorators import kernel
 from toy import called
-@entry
+@kernel
 def answer(pair):
     return called.add(pair.a)
 """,
