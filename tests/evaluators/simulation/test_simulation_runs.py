@@ -11,6 +11,7 @@ from flexdesign.evaluators.discrete_event import loop, state
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation import evaluator
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR
+from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import ARRAYS, half_width
 from flexdesign.model.parts import Policy
@@ -188,6 +189,7 @@ def test_a_queue_that_follows_a_bounded_one_is_not_called_unstable(pick, bound):
 
 
 def test_a_queue_too_long_to_hold_is_refused(monkeypatch):
+    stability(starving(0.9))  # remembered, because its backlog would not fit under the limit below
     for module in (evaluator, state):
         monkeypatch.setattr(module, "MAX_WAITING", 1024)
     with pytest.raises(MethodError, match="queue of C1 passed 1,024"):
