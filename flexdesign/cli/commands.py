@@ -1,15 +1,15 @@
-"""The commands. Each is a thin call of the function with its name."""
+"""The commands. Each passes its options, by their names, to the function with its own name."""
 
 import json
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 import flexdesign as fd
 from flexdesign.cli import options as o
-from flexdesign.cli.running import Outputs, run
+from flexdesign.cli.running import run
 from flexdesign.cli.terminal import NO_ANSWER, reporting, show_result, tell
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -43,7 +43,7 @@ def check(
     workers: Annotated[int, Option(hidden=True)] = 1,
 ) -> None:
     """Stability, the bottleneck, and bounds on who serves whom."""
-    result = run(file, Outputs(json, report, export, force, quiet), fd.check)
+    result = run(fd.check, file, json, report, export, force, quiet)
     if result.stable is False:
         tell(result.summary()[0])
         raise typer.Exit(NO_ANSWER)
@@ -63,8 +63,7 @@ def evaluate(
     quiet: o.Quiet = False,
 ) -> None:
     """Flows, waits and losses of today's design."""
-    outputs = Outputs(json, report, export, force, quiet)
-    run(file, outputs, lambda scenario: fd.evaluate(scenario, method, seed=seed, precision=precision, workers=workers))
+    run(fd.evaluate, **locals())
 
 
 @app.command()
@@ -88,24 +87,7 @@ def design(
     quiet: o.Quiet = False,
 ) -> None:
     """The best links and priorities. Ctrl-C gives the best so far."""
-    limits: dict[str, Any] = {} if max_links is None else {"max_links": max_links}
-    run(
-        file,
-        Outputs(json, report, export, force, quiet, save),
-        lambda scenario: fd.design(
-            scenario,
-            objective=objective,
-            method=method,
-            time_limit=time_limit,
-            max_evaluations=max_evaluations,
-            seed=seed,
-            precision=precision,
-            workers=workers,
-            cluster=cluster,
-            study=study,
-            **limits,
-        ),
-    )
+    run(fd.design, **{key: value for key, value in locals().items() if value is not None or key != "max_links"})
 
 
 @app.command()
@@ -131,33 +113,17 @@ def tradeoff(
     quiet: o.Quiet = False,
 ) -> None:
     """How much flexibility is enough: the best design at each level."""
-    run(
-        file,
-        Outputs(json, report, export, force, quiet, save, numbered=points),
-        lambda scenario: fd.tradeoff(
-            scenario,
-            against,
-            points=points,
-            objective=objective,
-            method=method,
-            time_limit=time_limit,
-            max_evaluations=max_evaluations,
-            seed=seed,
-            precision=precision,
-            workers=workers,
-            cluster=cluster,
-        ),
-    )
+    run(fd.tradeoff, **locals(), numbered=points)
 
 
 @app.command()
 def compare(
     file: o.File,
-    policy: Annotated[
-        list[str] | None, Option(metavar="NAME", help='H1 to H4, or "route/pick". Repeat for more.')
+    policies: Annotated[
+        list[str] | None, Option("--policy", metavar="NAME", help='H1 to H4, or "route/pick". Repeat for more.')
     ] = None,
-    load: Annotated[
-        list[float] | None, Option(metavar="LOAD", help="Scale demand to this load. Repeat for more.")
+    loads: Annotated[
+        list[float] | None, Option("--load", metavar="LOAD", help="Scale demand to this load. Repeat for more.")
     ] = None,
     optimize: Annotated[bool, Option("--optimize", help="Add the design that a search finds.")] = False,
     time_limit: o.TimeLimit = None,
@@ -172,21 +138,7 @@ def compare(
     quiet: o.Quiet = False,
 ) -> None:
     """Today's design beside dedicated pools, chains and full pooling."""
-    run(
-        file,
-        Outputs(json, report, export, force, quiet),
-        lambda scenario: fd.compare(
-            scenario,
-            policies=policy or (),
-            loads=load or (),
-            optimize=optimize,
-            time_limit=time_limit,
-            method=method,
-            seed=seed,
-            precision=precision,
-            workers=workers,
-        ),
-    )
+    run(fd.compare, **locals() | {"policies": policies or (), "loads": loads or ()})
 
 
 @app.command()
@@ -208,21 +160,7 @@ def staff(
     quiet: o.Quiet = False,
 ) -> None:
     """The cheapest head counts that meet the targets. Ctrl-C gives the best so far."""
-    run(
-        file,
-        Outputs(json, report, export, force, quiet, save),
-        lambda scenario: fd.staff(
-            scenario,
-            redesign=redesign,
-            time_limit=time_limit,
-            method=method,
-            seed=seed,
-            precision=precision,
-            workers=workers,
-            cluster=cluster,
-            study=study,
-        ),
-    )
+    run(fd.staff, **locals())
 
 
 @app.command()
@@ -238,8 +176,7 @@ def resilience(
     quiet: o.Quiet = False,
 ) -> None:
     """The growth, and the loss of a server, that today's design survives."""
-    outputs = Outputs(json, report, export, force, quiet)
-    run(file, outputs, lambda scenario: fd.resilience(scenario, method=method, seed=seed, workers=workers))
+    run(fd.resilience, **locals())
 
 
 @app.command()

@@ -1,8 +1,8 @@
 """What every command does round its one call: check the outputs, load, print, write."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
+from json import dumps
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,9 @@ from flexdesign.model.errors import FlexdesignError, InputError
 
 @dataclass(frozen=True)
 class Outputs:
-    json: bool
     report: Path | None
     export: Path | None
     force: bool
-    quiet: bool
     save: Path | None = None
     numbered: int = 0  # the most scenarios that a front may save, each under `save` with its number
 
@@ -59,18 +57,30 @@ class Outputs:
         return written, failures
 
 
-def run(file: Path, outputs: Outputs, answer: Callable[["fd.Scenario"], Any]) -> Any:
-    with reporting(outputs.quiet) as progress:
-        if outputs.save or outputs.export or outputs.report:
+def run(
+    answer: Callable[..., Any],
+    file: Path,
+    json: bool,
+    report: Path | None,
+    export: Path | None,
+    force: bool,
+    quiet: bool,
+    save: Path | None = None,
+    numbered: int = 0,
+    **arguments: Any,
+) -> Any:
+    outputs = Outputs(report, export, force, save, numbered)
+    with reporting(quiet) as progress:
+        if save or export or report:
             outputs.require_usable(file)
-        result = answer(fd.load(file))
+        result = answer(fd.load(file), **arguments)
         progress.clear()
-        show_result(json.dumps(result.to_dict(), allow_nan=False) if outputs.json else result.text())
+        show_result(dumps(result.to_dict(), allow_nan=False) if json else result.text())
         for warning in result.warnings:
             tell(f"Note: {warning}")
         written, failures = outputs.write(result)
         progress.clear()
-        if written and not outputs.quiet:
+        if written and not quiet:
             tell(f"Wrote {', '.join(map(str, written))}.")
         if failures:
             raise InputError("\n".join(failures))

@@ -24,11 +24,11 @@ class Screen:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.queues = queues = PooledQueues(problem)
-        self._flow_only, self._without_targets, self.limits = _limits(problem, queues)
+        self._flow_only, self.limits = _limits(problem, queues)
         size = np.abs(self.limits.weights * queues.live).max(axis=2) * queues.demand
         self.size = float(size.sum(axis=1).max())
 
-    def bounds(self, matrices: Bools, targets: bool = True, floor: float = -np.inf) -> Floats:
+    def bounds(self, matrices: Bools, floor: float = -np.inf) -> Floats:
         """An upper bound on each score: −inf for a design that is unstable or certainly misses a target.
 
         With a `floor`, more effort goes into bringing each bound down to it, and none into going further.
@@ -36,11 +36,11 @@ class Screen:
         costs = np.zeros(len(matrices))
         if (link_weights := self.problem.objective.link_weights).any():
             costs = matrices.reshape(len(matrices), link_weights.size) @ link_weights.ravel()
-        return self.ceilings(matrices, floor + costs, targets) - costs
+        return self.ceilings(matrices, floor + costs) - costs
 
-    def ceilings(self, matrices: Bools, floors: Floats, targets: bool = True) -> Floats:
+    def ceilings(self, matrices: Bools, floors: Floats) -> Floats:
         """Bounds before the cost of links. Each holds for its matrix and for every design within that matrix."""
-        limits = self.limits if targets else self._without_targets
+        limits = self.limits
         rounds = _MANY_ROUNDS if self.queues.may_lose and len(floors) and floors[0] > -np.inf else _FEW_ROUNDS
         found = _run(limits, matrices, 1 + LOAD_ROUNDING, floors, rounds)[1]
         if limits.form == kernels.WAIT:
@@ -76,8 +76,8 @@ def flow_weights(problem: Problem) -> Floats:
     return np.array([problem.objective.flow_weights(demand) for demand in demands], dtype=float)
 
 
-def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, kernels.Limits, kernels.Limits]:
-    """The kernels' data for the max-flow condition alone, for bounds without the targets, and with them."""
+def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, kernels.Limits]:
+    """The kernels' data for the max-flow condition alone, and for bounds."""
     n, m = problem.system.shape
     weights, (most, link_most) = flow_weights(problem), queues.served_alone()
     flow_only = kernels.Limits(
@@ -105,19 +105,15 @@ def _limits(problem: Problem, queues: PooledQueues) -> tuple[kernels.Limits, ker
     least = np.maximum(queues.sure, queues.demand * queues.needed_shares * each_case)
     if not _can_table(problem):
         musts = np.vstack([queues.persistent, least / (1 + 2 * LOAD_ROUNDING)])
-        return (
-            flow_only,
-            plain,
-            plain._replace(least=least, musts=musts if (least > queues.sure).any() else plain.musts),
-        )
+        return flow_only, plain._replace(least=least, musts=musts if (least > queues.sure).any() else plain.musts)
     classes, pools = subsets(n), subsets(m)
     fits = _for_all_subsets(queues.fits(classes, pools))
     meets = fits & _for_all_subsets(~np.logical_or.reduce(queues.misses(classes, pools)))
-    plain = plain._replace(table=_table(problem, queues, form, classes, pools), allows=fits)
+    plain = plain._replace(table=_table(problem, queues, form, classes, pools))
     if not (queues.live & (queues.rates < queues.rates.max(axis=0))).any():
         # With one rate per pool, the table is the max-flow condition.
         plain = plain._replace(musts=np.zeros((0, n)))
-    return flow_only, plain, plain._replace(least=least, allows=meets)
+    return flow_only, plain._replace(least=least, allows=meets)
 
 
 def _form(problem: Problem, weights: Floats) -> int:

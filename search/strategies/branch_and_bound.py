@@ -45,17 +45,16 @@ class Tree:
     floor only by rounding (a few parts in 10⁹) counts as a tie, and is not handed out. Of the designs that differ only
     by a relabelling of identical classes or pools, some are left out, but never all.
 
-    The bounds hold under every policy, but ranks can tell identical classes apart. So where the search may choose the
-    ranks, relabellings are left out only without `any_policy`: the proof then covers the policy of `problem.system`.
+    Ranks can tell identical classes apart, so a proof covers the policy of `problem.system` alone.
     """
 
-    def __init__(self, problem: Problem, any_policy: bool = True) -> None:
+    def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.nodes = 0
         self._screen = Screen(problem)
         order = np.argsort(-problem.mean_demand, kind="stable")
         self._free = [(int(i), int(j)) for i in order for j in np.flatnonzero(problem.free[i])]
-        self._symmetry = Symmetry(problem, order, not (any_policy and problem.optimize_policy))
+        self._symmetry = Symmetry(problem, order)
         required = problem.required.sum(axis=1)
         lacking = np.maximum(self._screen.queues.fewest_links() - required, 0)
         self._lacking_after = np.zeros(len(order), dtype=np.int64)
@@ -90,11 +89,6 @@ class Tree:
                 self.nodes += bounded
                 self._stack += [children] if len(children) else []
         return np.concatenate(found)
-
-    def bound(self, floor: float) -> float:
-        """An upper bound on the score of every design not yet handed out, if no call had a higher floor."""
-        best = max((float(nodes.bounds.max()) for nodes in self._stack), default=-np.inf)
-        return best if best > self._past_ties(floor) else floor
 
     def estimate(self, floor: float, seed: int = 0) -> tuple[float, float]:
         """The leaves still to come at this floor, and the nodes still to bound; infinite if the problem is declined.

@@ -37,9 +37,6 @@ class Enumeration:
             matrix.flat[list(subset)] = True
         return matrices[self.problem.admits(matrices)]
 
-    def bound(self, floor: float) -> float:
-        return np.inf
-
     def estimate(self, floor: float, seed: int) -> tuple[float, float]:
         return float(self.count - self.nodes), float(self.count - self.nodes)
 

@@ -62,9 +62,7 @@ class LinkProof:
     def __init__(self, search: Search, system: System) -> None:
         self.search, self.system, self.model = search, system, search.scorer.model(system)
         problem = search.problem
-        self.tree = (
-            Tree(replace(problem, system=system), any_policy=False) if self.model.obeys_bounds else Enumeration(problem)
-        )
+        self.tree = Tree(replace(problem, system=system)) if self.model.obeys_bounds else Enumeration(problem)
         evaluator = self.model.evaluator
         linear = problem.objective.name in LINEAR_OBJECTIVES
         self.bounder = (

@@ -14,12 +14,8 @@ class Symmetry:
     Among the relabellings of a design, the greatest when read row by row has both orders (Flener and others, 2002).
     """
 
-    def __init__(self, problem: Problem, order: Ints, enabled: bool) -> None:
+    def __init__(self, problem: Problem, order: Ints) -> None:
         self._before = {int(i): order[:k] for k, i in enumerate(order)}
-        self._twin_class: dict[int, int] = {}
-        self._twin_pool: dict[int, int] = {}
-        if not enabled:
-            return
         system, objective = problem.system, problem.objective
         ranks = () if system.named_policy else (system.route_ranks, system.pick_ranks)
         grids = np.stack(

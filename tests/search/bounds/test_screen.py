@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,10 @@ from flexdesign.search.problem.problem import Problem
 from tests.search.small_problems import SEEDS, admissible, enumerated, problem
 
 
+def without_targets(problem):
+    return replace(problem, targets=replace(problem.targets, limits=problem.targets.limits * np.nan))
+
+
 def everything(problem):
     return problem.allowed[None]
 
@@ -23,9 +29,9 @@ def test_no_design_scores_above_its_bound(tabled, monkeypatch):
     scored = rejected_for_targets = 0
     for seed in SEEDS:
         found, matrices, scores, valid_scores = enumerated(seed)
-        screen = Screen(found)
+        screen, untargeted = Screen(found), Screen(without_targets(found))
         for floor in (-np.inf, valid_scores.max(initial=-np.inf)):
-            plain, targeted = screen.bounds(matrices, False, floor), screen.bounds(matrices, True, floor)
+            plain, targeted = untargeted.bounds(matrices, floor), screen.bounds(matrices, floor)
             assert (plain >= scores).all(), seed
             assert (targeted >= valid_scores).all(), seed
         scored += np.isfinite(valid_scores).sum()
@@ -75,7 +81,7 @@ def test_a_target_is_refused_only_past_what_mm1_reaches(key, reached, stricter):
     met, missed = (problem([0.5], [1.0], answer_within=1.0, design={key: reached * x}) for x in (1, stricter))
     assert Screen(met).bounds(everything(met))[0] == pytest.approx(0.5)
     assert Screen(missed).bounds(everything(missed))[0] == -np.inf
-    assert Screen(missed).bounds(everything(missed), targets=False)[0] == pytest.approx(0.5)
+    assert Screen(without_targets(missed)).bounds(everything(missed))[0] == pytest.approx(0.5)
 
 
 def test_regular_arrivals_and_service_beat_the_pooled_queue_but_not_the_bound():

@@ -22,18 +22,16 @@ def keys(matrices):
     return [matrix.tobytes() for matrix in matrices]
 
 
-def test_a_rising_floor_never_cuts_off_the_optimum_and_the_gap_always_holds():
+def test_a_rising_floor_never_cuts_off_the_optimum():
     handed_out = designs = 0
     for seed in SEEDS:
         found, matrices, _, scores = enumerated(seed)
         left, optimum = dict(zip(keys(matrices), scores, strict=True)), scores.max(initial=-np.inf)
-        tree, floor = Tree(found, any_policy=seed % 3 == 0), -np.inf
+        tree, floor = Tree(found), -np.inf
         while not tree.done:
-            assert max(tree.bound(floor), floor) >= optimum - 1e-7, seed
             # A design that is not admissible, or comes twice, is not in `left`.
             floor = max([floor, *(left.pop(key) for key in keys(tree.leaves(floor, 5)))])
         assert floor == pytest.approx(optimum, abs=1e-7), seed
-        assert tree.bound(floor) == floor
         handed_out, designs = handed_out + len(matrices) - len(left), designs + len(matrices)
     assert 0 < handed_out < designs / 4
 
@@ -65,7 +63,6 @@ def test_identical_classes_and_pools_keep_one_of_every_relabelling():
         {"link_costs": [[1], [2]]},
         {"pick_ranks": [[1], [2]], "policy": {"pick": "priority"}},
         {"cases": [{"name": "peak", "arrival_rates": {"C1": 2}}]},
-        {"policy": None},  # the search may still choose the ranks
     ],
 )
 def test_any_difference_between_classes_ends_their_symmetry(difference):
@@ -101,4 +98,3 @@ def test_a_large_problem_works_in_bounded_steps_and_a_huge_one_is_declined():
     huge = Tree(problem(np.linspace(1, 2, 100), np.linspace(2, 4, 100)))
     assert not len(huge.leaves(-np.inf, 10))
     assert huge.estimate(-np.inf, 0) == (np.inf, np.inf)
-    assert huge.bound(-np.inf) == pytest.approx(150)
