@@ -81,6 +81,7 @@ class Study:
                 ranks: dict[str, Any] = {
                     key: np.array(stored[key], dtype=float) for key in ("route_ranks", "pick_ranks")
                 }
+                ranks |= {key: stored.get(key, "random") for key in ("route_ties", "pick_ties")}
                 system = replace(
                     system, route=stored["route"], pick=stored["pick"], named_policy=stored["name"], **ranks
                 )
@@ -101,6 +102,8 @@ class Study:
             "route": system.route,
             "pick": system.pick,
             "name": system.named_policy,
+            "route_ties": system.route_ties,
+            "pick_ties": system.pick_ties,
             "route_ranks": route.tolist(),
             "pick_ranks": pick.tolist(),
         }

@@ -138,7 +138,8 @@ def compare(
     quiet: o.Quiet = False,
 ) -> None:
     """Today's design beside dedicated pools, chains and full pooling."""
-    run(fd.compare, **locals() | {"policies": policies or (), "loads": loads or ()})
+    policies, loads = policies or [], loads or []
+    run(fd.compare, **locals())
 
 
 @app.command()

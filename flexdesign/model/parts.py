@@ -39,6 +39,9 @@ from flexdesign.model.reading.values import (
 
 Route = Literal["longest-idle", "shortest-idle", "random", "fastest", "priority"]
 Pick = Literal["fcfs", "longest-queue", "random", "priority"]
+RouteTies = Literal["random", "longest-idle"]
+PickTies = Literal["random", "fcfs"]
+Counted = Literal["all", "not-early-abandons", "answered"]
 PolicyName = Literal["H1", "H2", "H3", "H4"]
 ObjectiveName = Literal["throughput", "payoff", "payoff-rate", "profit", "wait", "links"]
 Rule = Literal["required", "forbidden"]
@@ -149,6 +152,9 @@ class Link(Record):
     rule: Annotated[Rule, one_of(Rule)] | None = None
     route_rank: Rank | None = None
     pick_rank: Rank | None = None
+    delay: Duration = 0.0
+    reserve: HeadCount = 0
+    pick_weight: Annotated[Ratio, Field(ge=limits.SMALLEST)] = 1.0
 
     def contradictions(self) -> Iterator[Finding]:
         return _rate_or_time(self, "service_rate", "service_time", required=False)
@@ -159,8 +165,11 @@ class Link(Record):
 
     @property
     def states_anything(self) -> bool:
-        optional = (self.service_rate, self.service_time, self.rule, self.route_rank, self.pick_rank)
-        return (self.payoff, self.cost) != (1.0, 0.0) or any(fact is not None for fact in optional)
+        return any(
+            getattr(self, key) != field.default
+            for key, field in type(self).model_fields.items()
+            if not field.is_required()
+        )
 
 
 class Policy(Record):
@@ -171,6 +180,8 @@ class Policy(Record):
     route: Annotated[Route, one_of(Route)] = "longest-idle"
     pick: Annotated[Pick, one_of(Pick)] = "fcfs"
     name: Annotated[PolicyName, one_of(PolicyName)] | None = None
+    route_ties: Annotated[RouteTies, one_of(RouteTies)] = "random"
+    pick_ties: Annotated[PickTies, one_of(PickTies)] = "random"
 
     def contradictions(self) -> Iterator[Finding]:
         if self.name and (self.route, self.pick) != ("longest-idle", "fcfs"):

@@ -12,6 +12,8 @@ from flexdesign.model.policies import dense_ranks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, link_positions
 
+_SETTINGS = {"delays": "delay", "reserves": "reserve", "pick_weights": "pick_weight"}
+
 
 def scenario_of(system: System) -> Scenario:
     """The system's source, with the system's links, policy and head counts in place of today's."""
@@ -21,20 +23,22 @@ def scenario_of(system: System) -> Scenario:
         update={"servers": tuple(pool.model_copy(update={"count": n}) for pool, n in counts)}
     )
     stated = System.of(scenario)
-    if _rules(stated) == _rules(system) and _same_ranks(stated, system):
+    same = (np.array_equal(*(getattr(one, key)[system.matrix] for one in (stated, system))) for key in _SETTINGS)
+    if stated.rules == system.rules and _same_ranks(stated, system) and all(same):
         return scenario
     policy = policy_of(system)
     route, pick = link_ranks(system)
     links = dict(zip(link_positions(scenario), scenario.links, strict=True))
     for i, j in np.ndindex(system.shape):
-        ranks = {
+        facts = {
             "route_rank": int(route[i, j]) or None if policy.route == "priority" else None,
             "pick_rank": int(pick[i, j]) or None if policy.pick == "priority" else None,
         }
-        if (i, j) in links:
-            links[i, j] = links[i, j].model_copy(update=ranks)
-        elif any(ranks.values()):
-            links[i, j] = Link.model_validate({"class": system.class_names[i], "server": system.pool_names[j], **ranks})
+        if system.matrix[i, j]:
+            facts |= {key: getattr(system, grid)[i, j].item() for grid, key in _SETTINGS.items()}
+        if (i, j) in links or system.matrix[i, j]:
+            pair = {"customer_class": system.class_names[i], "server": system.pool_names[j]}
+            links[i, j] = (links.get((i, j)) or Link.model_validate(pair)).model_copy(update=facts)
     return scenario.model_copy(update={"policy": policy, "links": tuple(links.values())}).in_order()
 
 
@@ -62,25 +66,22 @@ def link_ranks(system: System) -> tuple[Ints, Ints]:
 
 def policy_of(system: System) -> Policy:
     """The simplest [policy] table that, with `link_ranks`, states this system's policy."""
+    rules: dict[str, str] = {"route_ties": system.route_ties, "pick_ties": system.pick_ties}
     if system.named_policy:
-        return Policy.model_validate({"name": system.named_policy})
+        return Policy.model_validate({"name": system.named_policy, **rules})
     route, pick = link_ranks(system)
-    rules: dict[str, str] = {"route": system.route, "pick": system.pick}
+    rules |= {"route": system.route, "pick": system.pick}
     if system.route == "priority" and route.max() <= 1:
-        rules["route"] = "random"
+        rules["route"] = rules.pop("route_ties")
     elif system.route == "priority" and np.array_equal(route, dense_ranks(-system.rates, system.matrix, axis=1)):
         rules["route"] = "fastest"
     if system.pick == "priority" and pick.max() <= 1:
-        rules["pick"] = "random"
+        rules["pick"] = rules.pop("pick_ties")
     return Policy.model_validate(rules)
 
 
 def _same_ranks(one: System, other: System) -> bool:
     return all(map(np.array_equal, link_ranks(one), link_ranks(other)))
-
-
-def _rules(system: System) -> tuple[str, str]:
-    return system.route, system.pick
 
 
 def _stretched(time: Distribution, factor: float) -> Distribution:

@@ -8,9 +8,19 @@ from pydantic import Field
 from flexdesign.model import limits
 from flexdesign.model.arrays import Bools
 from flexdesign.model.limits import FORMAT_VERSION
-from flexdesign.model.parts import Alternative, CustomerClass, DemandCase, DesignBrief, Link, Policy, Pool, Uncertainty
+from flexdesign.model.parts import (
+    Alternative,
+    Counted,
+    CustomerClass,
+    DemandCase,
+    DesignBrief,
+    Link,
+    Policy,
+    Pool,
+    Uncertainty,
+)
 from flexdesign.model.reading.validation import Record
-from flexdesign.model.reading.values import Text, TimeUnit, Whole
+from flexdesign.model.reading.values import Text, TimeUnit, Whole, one_of
 
 
 class ScenarioKeys(Record):
@@ -20,6 +30,7 @@ class ScenarioKeys(Record):
     name: Text = ""
     time_unit: TimeUnit = ""
     capacity: Annotated[Whole, Field(ge=1, le=limits.WHOLE)] | None = None
+    service_level_counts: Annotated[Counted, one_of(Counted)] = "all"
     classes: Annotated[tuple[CustomerClass, ...], Field(max_length=limits.CLASSES)]
     servers: Annotated[tuple[Pool, ...], Field(max_length=limits.POOLS)]
     links: Annotated[tuple[Link, ...], Field(max_length=limits.PAIRS)] = ()

@@ -10,7 +10,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
-from flexdesign.model.parts import Policy
+from flexdesign.model.parts import Counted, PickTies, Policy, RouteTies
 from flexdesign.model.policies import named_ranks
 from flexdesign.model.scenario import Scenario
 
@@ -38,8 +38,11 @@ class System:
     """One design of one system under one demand. Grids are classes × pools. Treat the arrays as read-only.
 
     Policies arrive in a reduced form. "random" is "priority" with every rank tied, and "fastest" and H1 to H4 are
-    "priority" with ranks worked out. A lower rank goes first. Ties in routing are split evenly among idle servers,
-    ties in picking evenly among classes.
+    "priority" with ranks worked out. A lower rank goes first. Under "random" ties, those in routing are split evenly
+    among idle servers, and those in picking evenly among classes. A rule that has no ties has "random" ones.
+
+    A pool may take a customer who has waited the link's delay, while more than the link's reserve of its servers are
+    idle. A waiting customer and an idle server that are allowed to each other are matched at once.
 
     An arrival takes an idle server if it can, and else joins its queue, unless the room is full or it balks. At
     `capacity` every arrival is turned away. A class with no link that neither abandons nor has unlimited room is
@@ -70,6 +73,12 @@ class System:
     pick: PickRule
     route_ranks: Floats
     pick_ranks: Floats
+    delays: Floats
+    reserves: Ints
+    pick_weights: Floats  # wherever waits are compared, the greatest weight × wait goes first
+    route_ties: RouteTies = "random"
+    pick_ties: PickTies = "random"
+    service_level_counts: Counted = "all"
     named_policy: str | None = None  # H1 to H4, whose ranks follow the matrix
 
     @classmethod
@@ -111,12 +120,18 @@ class System:
             pick="priority",
             route_ranks=link_grid(scenario, "route_rank", np.inf),
             pick_ranks=link_grid(scenario, "pick_rank", np.inf),
+            delays=link_grid(scenario, "delay", 0.0),
+            reserves=link_grid(scenario, "reserve", 0).astype(np.int64),
+            pick_weights=link_grid(scenario, "pick_weight", 1.0),
+            service_level_counts=scenario.service_level_counts,
         ).with_policy(scenario.policy or Policy())
 
     def with_policy(self, policy: Policy) -> "System":
         """The same system under another policy. Where that says "priority", the present ranks stay."""
         if policy.name:
-            return replace(self, route="priority", pick="priority", named_policy=policy.name).with_matrix(self.matrix)
+            ties: dict[str, Any] = {"route_ties": policy.route_ties, "pick_ties": policy.pick_ties}
+            named = replace(self, route="priority", pick="priority", named_policy=policy.name, **ties)
+            return named.with_matrix(self.matrix)
         tied = np.zeros(self.shape)
         return replace(
             self,
@@ -124,6 +139,8 @@ class System:
             pick="priority" if policy.pick == "random" else policy.pick,
             route_ranks={"priority": self.route_ranks, "fastest": -self.rates}.get(policy.route, tied),
             pick_ranks=self.pick_ranks if policy.pick == "priority" else tied,
+            route_ties=policy.route_ties if policy.route in ("priority", "fastest") else "random",
+            pick_ties=policy.pick_ties if policy.pick in ("priority", "longest-queue") else "random",
             named_policy=None,
         )
 
@@ -164,9 +181,8 @@ class System:
         changes |= {
             key: getattr(self, key)[classes] for key in ("arrival_rates", "mean_demand", "rooms", "answer_within")
         }
-        changes |= {
-            key: getattr(self, key)[grid] for key in ("rates", "payoffs", "matrix", "route_ranks", "pick_ranks")
-        }
+        grids = ("rates", "payoffs", "matrix", "route_ranks", "pick_ranks", "delays", "reserves", "pick_weights")
+        changes |= {key: getattr(self, key)[grid] for key in grids}
         return replace(
             self,
             pool_names=tuple(self.pool_names[j] for j in pools),
@@ -179,6 +195,10 @@ class System:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.class_names), len(self.pool_names)
+
+    @property
+    def rules(self) -> tuple[RouteRule, PickRule, RouteTies, PickTies]:
+        return self.route, self.pick, self.route_ties, self.pick_ties
 
     @cached_property
     def links(self) -> Bools:
@@ -210,6 +230,17 @@ class System:
         stays = np.array([0.0 if 1 in chances else 1 - chances[-1] if chances else 1.0 for chances in self.balking])
         unbounded = np.isinf(self.rooms) & np.isinf(self.capacity) & ~self.abandons
         return self.arrival_rates * stays * unbounded
+
+    @cached_property
+    def holds_back(self) -> bool:
+        """Whether a delay or a reserve can leave a server idle beside a customer whom it could serve."""
+        return bool(self.delays[self.links].any() or self.reserves[self.links].any())
+
+    @cached_property
+    def weighs_waits(self) -> bool:
+        """Whether some pool compares waits, and with weights that differ."""
+        weights = np.ma.masked_array(self.pick_weights, ~self.links)
+        return "fcfs" in (self.pick, self.pick_ties) and bool((weights.min(axis=0) < weights.max(axis=0)).any())
 
     @cached_property
     def route_matters(self) -> bool:

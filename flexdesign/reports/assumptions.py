@@ -12,7 +12,8 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Table, counted, listed, show
 from flexdesign.model.targets import TARGETS, ServiceTargets
-from flexdesign.planning.design.result import Design, DesignPolicy, measure_name
+from flexdesign.planning.design.result import Design, measure_name
+from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.result import Tradeoff
 from flexdesign.reports.content import stated_scenario

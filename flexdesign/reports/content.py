@@ -85,7 +85,7 @@ def plan_tables(result: Result) -> dict[str, Table]:
     for name, labels in (("classes", 1), ("servers", 2), ("cases", 2)):
         if name in tables:
             tables[name] = _side_by_side(before.get(name), tables[name], labels)
-    first = {name: tables.pop(name) for name in ("training", "drops", "priorities")}
+    first = {name: tables.pop(name) for name in ("training", "drops", "priorities", "router")}
     return {**first, "head_counts": _head_counts(result), **tables}
 
 

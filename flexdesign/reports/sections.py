@@ -57,7 +57,7 @@ def _design(design: Design, tables: dict[str, Table], context: Context | None) -
     steps = grids([replace(training, title="Training, in order of worth")])
     if any(link.worth is not None for link in design.link_worths) and steps:
         steps.append(Text("A link's worth is what the recommended design would lose without that one link."))
-    steps += grids([tables.pop("drops"), tables.pop("priorities")])
+    steps += grids([tables.pop("drops"), *map(tables.pop, design.policy.worth_showing)])
     tables["classes"] = _main_measures(tables["classes"])
     brief = [name for name in ("classes", "cases") if name in tables and len(tables[name].rows) <= _MOST_ROWS_IN_BODY]
     outcome = grids([tables.pop(name) for name in ("before_after", *brief)])

@@ -95,7 +95,11 @@ def policy_variants(problem: Problem, system: System) -> list[System]:
     routes += [("priority", system.route_ranks)] * (system.route == "priority")
     picks += [("priority", system.pick_ranks)] * (system.pick == "priority")
     paired = (
-        replace(system, route=route, route_ranks=route_ranks, pick=pick, pick_ranks=pick_ranks, named_policy=None)  # type: ignore[arg-type]
+        replace(
+            system.with_policy(Policy.model_validate({"route": route, "pick": pick})),
+            route_ranks=route_ranks,
+            pick_ranks=pick_ranks,
+        )
         for (route, route_ranks), (pick, pick_ranks) in product(routes, picks)
     )
     return [*named_policies(system), *paired, problem.system.with_matrix(system.matrix)]

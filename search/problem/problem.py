@@ -5,6 +5,7 @@ A plan is a `System`: links, policy and head counts together.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from hashlib import blake2b
 from typing import Any
 
 import numpy as np
@@ -103,7 +104,7 @@ class Problem:
     def changes(self, plan: System) -> tuple[int, int]:
         """How many links and rules differ from today's, and how many servers."""
         today = self.system
-        policy_changed = plan.route != today.route or plan.pick != today.pick
+        policy_changed = plan.rules != today.rules
         return int((plan.matrix != today.matrix).sum()) + policy_changed, int(np.abs(plan.counts - today.counts).sum())
 
     def admits(self, matrices: Bools) -> Bools:
@@ -173,5 +174,6 @@ class Problem:
 def identity(plan: System) -> bytes:
     """The same for two plans of one problem only if they are the same plan."""
     ranks = link_ranks(plan) if "priority" in (plan.route, plan.pick) else ()
-    arrays: tuple[Any, ...] = (np.packbits(plan.matrix), plan.counts, *(grid[plan.matrix] for grid in ranks))
-    return b"".join([f"{plan.route} {plan.pick}".encode(), *(array.tobytes() for array in arrays)])
+    grids = (*ranks, plan.delays, plan.reserves, plan.pick_weights)
+    arrays: tuple[Any, ...] = (np.packbits(plan.matrix), plan.counts, *(grid[plan.matrix] for grid in grids))
+    return blake2b(b"".join([repr(plan.rules).encode(), *(array.tobytes() for array in arrays)])).digest()

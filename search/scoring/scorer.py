@@ -51,8 +51,8 @@ class Scorer:
         self.slim = True  # whether to drop the replications of the measures, which are most of a candidate's memory
         self.exact = True  # until a batch is not
         self.notes: dict[Note, None] = {}
-        self._models: dict[tuple[str, str], BatchModel | None] = {}
-        self._memos: dict[tuple[str, str], Memo] = defaultdict(lambda: Memo(3))
+        self._models: dict[tuple[str, ...], BatchModel | None] = {}
+        self._memos: dict[tuple[str, ...], Memo] = defaultdict(lambda: Memo(3))
         self._known: dict[tuple[bytes, int], Candidate] = {}
         self._decided: dict[bytes, Candidate] = {}
         self._prices: dict[tuple[bytes, int], float] = {}
@@ -151,8 +151,8 @@ class Scorer:
         self.caution += 0.5
 
     def batch_model(self, policy: System) -> BatchModel | None:
-        """The noiseless model of every allowed design under this system's route and pick, if there is one."""
-        if (rules := (policy.route, policy.pick)) not in self._models:
+        """The noiseless model of every allowed design under this system's rules, if there is one."""
+        if (rules := policy.rules) not in self._models:
             self._models[rules] = batch_model(self.problem, self.means.method, policy)
         return self._models[rules]
 
@@ -174,7 +174,7 @@ class Scorer:
         if not len(live):
             return found
         designs = designs if len(live) == len(designs) else designs[live]
-        memo = self._memos[system.route, system.pick]
+        memo = self._memos[system.rules]
         ranked = np.array([system.route == "priority", system.pick == "priority"]) & self.problem.optimize_policy
         slots = memo.slots(keys_of(designs, ranked))
         unknown = np.flatnonzero(np.isnan(memo.values[slots, 0]))
@@ -191,7 +191,7 @@ class Scorer:
             if self._timed:
                 self._timed = max((budget.meter.seconds - start) * workers.size / len(now), HANDLING)
                 if budget.pace == "seconds":
-                    self._models[system.route, system.pick] = replace(model, seconds=self._timed / workers.size)
+                    self._models[system.rules] = replace(model, seconds=self._timed / workers.size)
             budget.charge(len(now), len(now) * model.seconds)
             if offer:
                 offer(system, batch, rows)

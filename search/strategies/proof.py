@@ -53,7 +53,7 @@ def prove_links_under_ranks(search: Search, budget: Budget) -> None:
 def _prove(search: Search, policy: System, budget: Budget) -> None:
     if LinkProof(search, policy).attempt(budget):
         best = search.best.plan if search.best else policy
-        search.proof = "links" if (best.route, best.pick) == (policy.route, policy.pick) else None
+        search.proof = "links" if best.rules == policy.rules else None
 
 
 class LinkProof:
@@ -135,7 +135,7 @@ def _try_all_rankings(search: Search, budget: Budget) -> bool:
     problem = search.problem
     listing = Enumeration(problem)
     rules = [
-        replace(problem.system, route="priority", pick=pick, named_policy=None)
+        replace(problem.system, route="priority", pick=pick, route_ties="random", pick_ties="random", named_policy=None)
         for pick in ("priority", "longest-queue")
     ]
     if listing.count > _MOST_MATRICES_TO_RANK or not all(map(search.scorer.batch_model, rules)):

@@ -98,7 +98,7 @@ class Search:
             named = named_policies(today)
             longest_queue = replace(named[1], pick="longest-queue", named_policy=None)
             policies += [named[1], named[0], *named[2:], longest_queue, today.with_policy(Policy())]
-        distinct = {(one.route, one.pick, one.named_policy): one for one in reversed(policies)}.values()
+        distinct = {(one.rules, one.named_policy): one for one in reversed(policies)}.values()
         return [one for one in policies if one in distinct and self.scorer.batch_model(one)]
 
     @property

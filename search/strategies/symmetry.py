@@ -17,9 +17,18 @@ class Symmetry:
     def __init__(self, problem: Problem, order: Ints) -> None:
         self._before = {int(i): order[:k] for k, i in enumerate(order)}
         system, objective = problem.system, problem.objective
+        settings = (system.delays, system.reserves, system.pick_weights)
         ranks = () if system.named_policy else (system.route_ranks, system.pick_ranks)
         grids = np.stack(
-            [system.rates, objective.payoffs, objective.link_costs, problem.required, problem.allowed, *ranks]
+            [
+                system.rates,
+                objective.payoffs,
+                objective.link_costs,
+                problem.required,
+                problem.allowed,
+                *settings,
+                *ranks,
+            ]
         )
         demand = [case.arrival_rates for case in problem.cases]
         numbers = np.vstack([*demand, system.rooms, system.answer_within, problem.targets.limits])

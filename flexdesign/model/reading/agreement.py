@@ -32,6 +32,13 @@ def cautions(scenario: ScenarioKeys) -> Iterator[str]:
         if ranked and getattr(policy, step) != "priority":
             rule = f'the policy is "{policy.name}"' if policy.name else f'{step} is "{getattr(policy, step)}"'
             yield f'{step}_rank has no effect, since {rule}. To use the ranks, set {step} to "priority".'
+    for step, with_ties in (("route", ("priority", "fastest")), ("pick", ("priority", "longest-queue"))):
+        ties, rule = getattr(policy, f"{step}_ties"), getattr(policy, step)
+        if ties not in ("random", rule) and not policy.name and rule not in with_ties:
+            yield f'{step}_ties has no effect, since {step} is "{rule}". Set {step} to "priority" or "{ties}".'
+    compares_waits = policy.pick_ties == "fcfs" if policy.name or policy.pick != "fcfs" else True
+    if any(link.pick_weight != 1 for link in scenario.links) and not compares_waits:
+        yield 'pick_weight has no effect, since no waits are compared. Set pick or pick_ties to "fcfs".'
 
 
 def too_many_pairs(classes: int, others: int, noun: str = "pool") -> str:

@@ -21,8 +21,9 @@ from flexdesign.model.stability import can_be_stable
 from flexdesign.model.tables import show
 from flexdesign.planning.cautions import search_cautions
 from flexdesign.planning.changes import changes_from
-from flexdesign.planning.design.result import Design, DesignPolicy, measure_name
+from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
+from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
 from flexdesign.search.problem.problem import Problem, identity

@@ -3,12 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
-from flexdesign.model.arrays import Bools, Ints, frozen
+from flexdesign.model.arrays import Bools
 from flexdesign.model.notes import Note
-from flexdesign.model.policies import NAMED_POLICIES
-from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
@@ -16,21 +12,9 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
 from flexdesign.planning.changes import Change
+from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.strategies.strategy import Stage
 
-_ROUTES = {
-    "longest-idle": "the server that has been idle longest",
-    "shortest-idle": "the server that has been idle least",
-    "random": "any idle server, at random",
-    "fastest": "the fastest idle server",
-    "priority": "an idle server in its order of preference",
-}
-_PICKS = {
-    "fcfs": "the customer who has waited longest",
-    "longest-queue": "the longest queue",
-    "random": "any waiting class, at random",
-    "priority": "the classes in its order of preference",
-}
 # A bound further than this share from the objective says too little to quote.
 _USEFUL_GAP = 0.75
 _MEASURES = {"wait": "mean wait", "links": "number of links", "payoff-rate": "payoff rate"}
@@ -56,58 +40,6 @@ class LinkWorth:
     worth: float | None  # None if the design is unstable without the link
     half_width: float | None
     needed_for: Need | None
-
-
-@dataclass(frozen=True, eq=False)
-class DesignPolicy:
-    """Ranks are classes × pools: 1 goes first, and 0 marks a pair with no link. `name` is H1 to H4, or None."""
-
-    route: str
-    pick: str
-    name: str | None
-    route_ranks: Ints | None
-    pick_ranks: Ints | None
-
-    @classmethod
-    def of(cls, system: System) -> "DesignPolicy":
-        policy, (routes, picks) = policy_of(system), link_ranks(system)
-        route, pick = ("priority", "priority") if policy.name else (policy.route, policy.pick)
-        return cls(
-            route,
-            pick,
-            policy.name,
-            frozen(routes) if route == "priority" else None,
-            frozen(picks) if pick == "priority" else None,
-        )
-
-    def sentence(self) -> str:
-        if self.name:
-            return f"Follow rule {self.name}: {NAMED_POLICIES[self.name]}."
-        return f"An arrival goes to {_ROUTES[self.route]}, and a freed server takes {_PICKS[self.pick]}."
-
-    def table(self, scenario: Scenario) -> Table:
-        """The priorities in plain words."""
-        rows: list[list[Cell]] = []
-        if self.route_ranks is None:
-            rows.append(["Every arrival", f"goes to {_ROUTES[self.route]}"])
-        else:
-            orders = (_order(ranks, scenario.server_names) for ranks in self.route_ranks)
-            rows += [
-                [name, f"goes to {order}"] for name, order in zip(scenario.class_names, orders, strict=True) if order
-            ]
-        if self.pick_ranks is None:
-            rows.append(["Every freed server", f"takes {_PICKS[self.pick]}"])
-        else:
-            orders = (_order(ranks, scenario.class_names) for ranks in self.pick_ranks.T)
-            rows += [
-                [name, f"takes {order}"] for name, order in zip(scenario.server_names, orders, strict=True) if order
-            ]
-        return Table.of("Priorities", ["Who", "Rule"], rows)
-
-
-def _order(ranks: Ints, names: tuple[str, ...]) -> str:
-    tiers = ([names[k] for k in np.flatnonzero(ranks == rank)] for rank in range(1, ranks.max() + 1))
-    return ", then ".join(listed(tier, len(tier), "or") for tier in tiers)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -153,8 +85,8 @@ class Design(Result):
 
     @property
     def changes_policy(self) -> bool:
-        before = DesignPolicy.of(System.of(self.today).with_matrix(self.matrix)).table(self.scenario)
-        return before != self.policy.table(self.scenario)
+        before = DesignPolicy.of(System.of(self.today).with_matrix(self.matrix))
+        return before.tables(self.scenario) != self.policy.tables(self.scenario)
 
     def summary(self) -> list[str]:
         lines = [self._advice(), self._outcome()]
@@ -244,7 +176,7 @@ class Design(Result):
                 ["Pool", "Stops serving"],
                 ([change.server, change.customer_class] for change in self.changes if change.action == "drop"),
             ),
-            "priorities": self.policy.table(self.scenario),
+            **self.policy.tables(self.scenario),
             "before_after": self._before_and_after(),
             **self.evaluation.tables(),
             "links": Table.of(
@@ -255,7 +187,7 @@ class Design(Result):
         }
 
     def text(self) -> str:
-        return self.text_of("training", "drops", "priorities", "before_after", "classes", "servers")
+        return self.text_of("training", "drops", *self.policy.worth_showing, "before_after", "classes", "servers")
 
     @property
     def _worth_column(self) -> str:
