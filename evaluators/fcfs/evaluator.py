@@ -147,6 +147,7 @@ class Fcfs:
             mean_wait=wait,
             served_wait=wait,
             service_level=np.where(np.isnan(within), np.nan, 1 - np.minimum(np.maximum(late, 0), 1)),
+            counted_share=wait * 0 + 1,
         )
 
 

@@ -67,6 +67,7 @@ class Fluid:
             mean_wait=waits,
             served_wait=np.where(served > 0, offered, np.nan),
             service_level=served * np.heaviside(system.answer_within - offered, 1),
+            counted_share=np.ones_like(system.arrival_rates),
             warnings=(_LIMIT, *_caveats(balance, blocks), *approximate),
         )
 

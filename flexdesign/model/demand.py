@@ -73,6 +73,8 @@ def _expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
             return part.flows.sum(axis=-1)
         if key == "mean_wait":
             return part.arrival_rates * (1 - np.nan_to_num(part.loss_probability))
+        if key == "service_level":
+            return part.arrival_rates * np.nan_to_num(part.counted_share, nan=1.0)
         return part.arrival_rates
 
     def join(key: str, arrays: list[Floats]) -> Floats:

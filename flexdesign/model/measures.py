@@ -18,7 +18,7 @@ CLASS_MEASURES = (
     "served_wait",
     "service_level",
 )
-ARRAYS = ("arrival_rates", "flows", *CLASS_MEASURES)
+ARRAYS = ("arrival_rates", "flows", *CLASS_MEASURES, "counted_share")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,8 @@ class Measures:
     mean_queue: Floats
     mean_wait: Floats  # time in the queue, over all who are admitted
     served_wait: Floats  # time in the queue, over those who are served
-    service_level: Floats  # share of arrivals that start service within answer_within
+    service_level: Floats  # share of those counted that start service within answer_within
+    counted_share: Floats  # share of arrivals in the service level's denominator: see `service_level_counts`
     warnings: tuple[Note, ...] = ()
     replications: "Measures | None" = None
     customers: float = np.inf  # how many were simulated
@@ -49,8 +50,12 @@ class Measures:
     def of(
         cls, method: str, exact: bool, arrival_rates: Floats, flows: Floats, warnings: Sequence[Note] = (), **known: Any
     ) -> "Measures":
-        """Measures from those that are `known`, each an array or one number for all classes. The rest are NaN."""
-        per_class = dict.fromkeys(CLASS_MEASURES, np.nan) | known | {"arrival_rates": arrival_rates}
+        """Measures from those that are `known`, each an array or one number for all classes.
+
+        The rest are NaN, but for `counted_share`, which is 1.
+        """
+        defaults = dict.fromkeys(CLASS_MEASURES, np.nan) | {"counted_share": 1.0}
+        per_class = defaults | known | {"arrival_rates": arrival_rates}
         shape = flows.shape[:-1]
         arrays: dict[str, Any] = {
             key: value if np.shape(value) == shape else np.full(shape, value, dtype=float)
