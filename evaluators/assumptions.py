@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools
+from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.system import System
 
 Assumption = Callable[[System], str | None]
@@ -40,7 +40,7 @@ def exponential_patience(system: System) -> str | None:
 def one_rate_per_pool(system: System) -> str | None:
     if not system.rates_depend_on_pair:
         return None
-    j = np.argmax((system.links & (system.rates < system.pool_rates)).any(axis=0))
+    j = np.argmax((system.links & (system.rates < system.pool_rates * (1 - 1e-14))).any(axis=0))
     return f"it needs one service rate per pool, and that of {system.pool_names[j]} depends on the class"
 
 
@@ -68,12 +68,79 @@ def unlimited_rooms(system: System) -> str | None:
     return name and f"it needs unlimited waiting rooms, and that of {name} is finite"
 
 
+def no_delays(system: System) -> str | None:
+    name = first_class(system, np.any(system.links & (system.delays > 0), axis=1).tolist())
+    return name and f"it needs links without a delay, and one of {name} has one"
+
+
+def no_reserves(system: System) -> str | None:
+    name = first_class(system, np.any(system.links & (system.reserves > 0), axis=1).tolist())
+    return name and f"it needs links without a reserve, and one of {name} has one"
+
+
 def fcfs_picking(system: System) -> str | None:
-    return 'it needs pick = "fcfs"' if system.pick_matters and system.pick != "fcfs" else None
+    """Equal ranks whose ties go to the longest wait are that rule too."""
+    if not system.pick_matters:
+        return None
+    choices = _queues_of_pools(system)
+    by_ties = system.pick == "priority" and system.pick_ties == "fcfs" and _all_tie(system.pick_ranks.T, choices)
+    if system.pick != "fcfs" and not by_ties:
+        return 'it needs pick = "fcfs"'
+    return None if _all_tie(system.pick_weights.T, choices) else "it needs equal pick weights at each pool"
 
 
 def longest_idle_routing(system: System) -> str | None:
-    return 'it needs route = "longest-idle"' if system.route_matters and system.route != "longest-idle" else None
+    """Equal ranks whose ties go to the longest idle are that rule too."""
+    if not system.route_matters or system.route == "longest-idle":
+        return None
+    by_ties = system.route_ties == "longest-idle" and _all_tie(system.route_ranks, system.links)
+    return None if system.route == "priority" and by_ties else 'it needs route = "longest-idle"'
 
 
+def random_ties(system: System) -> str | None:
+    """Ties that never arise may be broken in any way."""
+    if system.route_ties != "random" and _some_tie(system.route_ranks, system.links):
+        return f'it needs route_ties = "random", not "{system.route_ties}", or ranks that never tie'
+    if system.pick_ties == "random" or not system.pick_matters:
+        return None
+    if system.pick == "priority" and not _some_tie(system.pick_ranks.T, _queues_of_pools(system)):
+        return None
+    return f'it needs pick_ties = "random", not "{system.pick_ties}", or ranks that never tie'
+
+
+def fit_depends_on_ranks(system: System) -> bool:
+    """Whether a method that fits this system may not fit it under other ranks, which make or break ties."""
+    routed = system.route == "priority" and system.route_ties != "random" and system.route_matters
+    return routed or (system.pick == "priority" and system.pick_ties != "random" and system.pick_matters)
+
+
+def counts_all_arrivals(system: System) -> str | None:
+    leaves = (
+        system.abandons
+        if system.service_level_counts == "not-early-abandons"
+        else system.persistent_rates < system.arrival_rates
+    )
+    name = first_class(
+        system,
+        (leaves | [bool(b) and system.service_level_counts == "answered" for b in system.balking])
+        & (system.answer_within >= 0),
+    )
+    return name and 'it needs service_level_counts = "all"' if system.service_level_counts != "all" else None
+
+
+def _queues_of_pools(system: System) -> Bools:
+    return system.links.T & (system.rooms > 0)
+
+
+def _all_tie(values: Floats, choices: Bools) -> bool:
+    """Whether, in each row, all the choices have one value."""
+    return bool((~choices | (values == np.where(choices, values, np.inf).min(axis=1, keepdims=True))).all())
+
+
+def _some_tie(values: Floats, choices: Bools) -> bool:
+    ordered = np.sort(np.where(choices, values, np.nan), axis=1)
+    return bool((ordered[:, 1:] == ordered[:, :-1]).any())
+
+
+NEVER_HOLDS_BACK = (no_delays, no_reserves)
 MEMORYLESS = (poisson_arrivals, exponential_service, exponential_patience, one_rate_per_pool, no_eligibility)

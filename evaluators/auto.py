@@ -96,7 +96,7 @@ def _why_simulated(system: System, needs: frozenset[str]) -> Note:
     rooms = system.rooms[system.arrival_rates > 0]
     endless = system.persistent_rates.any()
     nearest = evaluator_named(
-        "fcfs" if endless else "loss" if not rooms.any() and system.route == "longest-idle" else "ctmc"
+        "fcfs" if endless else "loss" if not rooms.any() and "longest-idle" in system.rules else "ctmc"
     )
     reason = _obstacle(nearest, system, needs) or f"it would take about {nearest.cost(system).seconds:.2g} s"
     return Note("simulated", f'Simulated, because no exact method fits. The nearest is "{nearest.name}", but {reason}.')

@@ -6,6 +6,7 @@ from typing import Protocol, runtime_checkable
 
 import numpy as np
 
+from flexdesign.evaluators.assumptions import fit_depends_on_ranks
 from flexdesign.evaluators.cost import Cost
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Floats
@@ -78,9 +79,15 @@ def require_fit(evaluator: Evaluator, system: System) -> None:
 
 def measure_many(evaluator: Evaluator, system: System, designs: Designs, settings: Settings) -> Measures:
     """The measures of many designs, from any evaluator."""
-    if hasattr(evaluator, "measure_many"):  # isinstance on a protocol takes longer than a small batch
+    # isinstance on a protocol takes longer than a small batch
+    if hasattr(evaluator, "measure_many") and not (fit_depends_on_ranks(system) and _reranked(system, designs)):
         return evaluator.measure_many(system, designs, settings)
     return stack([measure_or_nan(evaluator, one, settings) for one in system.each(designs)])
+
+
+def _reranked(system: System, designs: Designs) -> bool:
+    other = (designs.route_ranks != system.route_ranks) | (designs.pick_ranks != system.pick_ranks)
+    return bool((other & designs.matrices).any())
 
 
 def measure_or_nan(evaluator: Evaluator, system: System, settings: Settings) -> Measures:

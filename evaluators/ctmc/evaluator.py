@@ -116,6 +116,9 @@ def _broken_assumption(system: System) -> str | None:
         system,
         *assumptions.MEMORYLESS,
         _memoryless_policy,
+        assumptions.random_ties,
+        *assumptions.NEVER_HOLDS_BACK,
+        assumptions.counts_all_arrivals,
         _bounded_queues,
     )
 

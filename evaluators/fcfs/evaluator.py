@@ -31,6 +31,7 @@ PLAIN_QUEUE = (
     assumptions.no_balking,
     assumptions.no_eligibility,
     assumptions.fcfs_picking,
+    *assumptions.NEVER_HOLDS_BACK,
     assumptions.one_rate_per_pool,
     assumptions.poisson_arrivals,
     assumptions.exponential_service,

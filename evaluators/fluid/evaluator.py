@@ -37,7 +37,9 @@ class Fluid:
             assumptions.no_balking,
             assumptions.no_eligibility,
             assumptions.fcfs_picking,
+            *assumptions.NEVER_HOLDS_BACK,
             assumptions.one_rate_per_pool,
+            assumptions.counts_all_arrivals,
         )
 
     def cost(self, system: System) -> Cost:
@@ -104,7 +106,7 @@ def _caveats(balance: Balance, blocks: Sequence[Block[Level]]) -> Iterator[Note]
             "not-overloaded",
             f"The pools of {names(idle)} are not overloaded, so the fluid model shows no wait. There will be some.",
         )
-        if system.route != "longest-idle" and (system.links[idle].sum(axis=1) > 1).any():
+        if assumptions.longest_idle_routing(system) and (system.links[idle].sum(axis=1) > 1).any():
             yield Note(
                 "other-route",
                 f'The flows of {names(idle)} are those of route = "longest-idle", not of the route given.',

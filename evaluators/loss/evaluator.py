@@ -2,7 +2,15 @@
 
 import numpy as np
 
-from flexdesign.evaluators.assumptions import first_broken, first_class, one_rate_per_pool, poisson_arrivals
+from flexdesign.evaluators.assumptions import (
+    NEVER_HOLDS_BACK,
+    counts_all_arrivals,
+    first_broken,
+    first_class,
+    longest_idle_routing,
+    one_rate_per_pool,
+    poisson_arrivals,
+)
 from flexdesign.evaluators.loss.exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.loss.product import idle_states, product_cost, solve_products
 from flexdesign.evaluators.memory import shortage
@@ -24,6 +32,8 @@ class Loss:
         return first_broken(
             system,
             _nobody_waits,
+            *NEVER_HOLDS_BACK,
+            counts_all_arrivals,
             poisson_arrivals,
             one_rate_per_pool,
             _one_law_per_pool,
@@ -133,7 +143,7 @@ def _working_counts(system: System) -> Ints:
 
 
 def _product_cost(system: System) -> Cost:
-    if system.route != "longest-idle" and _route_matters(system):
+    if longest_idle_routing(system) and _route_matters(system):
         return Cost(np.inf)
     return product_cost(_working_counts(system), system.shape[0])
 
@@ -179,7 +189,7 @@ def _lone_server_is_eligible(system: System) -> str | None:
 
 
 def _idle_time_routing(system: System) -> str | None:
-    if system.route == "longest-idle" or not _route_matters(system) or not exchangeable_misfit(system):
+    if not longest_idle_routing(system) or not _route_matters(system) or not exchangeable_misfit(system):
         return None
     return 'it needs route = "longest-idle", or else classes that all use the same pools and prefer none of them'
 

@@ -49,6 +49,8 @@ class Ordered:
             or first_broken(
                 system,
                 *assumptions.MEMORYLESS,
+                *assumptions.NEVER_HOLDS_BACK,
+                assumptions.counts_all_arrivals,
             )
             or stream.order_fails()
             or stream.out_of_reach()

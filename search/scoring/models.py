@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexdesign.evaluators import auto
+from flexdesign.evaluators.assumptions import fit_depends_on_ranks
 from flexdesign.evaluators.own import OwnEvaluator
 from flexdesign.evaluators.protocol import ALL_MEASURES, BatchEvaluator, Evaluator, Settings, measure_many
 from flexdesign.model.arrays import Floats
@@ -51,6 +52,8 @@ def batch_model(problem: Problem, method: auto.Method, policy: System) -> BatchM
     settings = Settings(needs=ALL_MEASURES if own else needs)
     methods: list[Evaluator]
     if method == "auto":
+        if (problem.optimize_policy or policy.named_policy) and any(map(fit_depends_on_ranks, systems)):
+            return None
         # Only a method built for batches is sure to fit every sub-design of a system that it fits.
         methods = [one for one in map(auto.evaluator_named, auto.EXACT_METHODS) if isinstance(one, BatchEvaluator)]
         methods += [auto.evaluator_named("ordered")] * (policy.shape[0] == 1 and not problem.optimize_policy)
