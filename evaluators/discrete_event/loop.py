@@ -20,9 +20,11 @@ from flexdesign.evaluators.discrete_event.random_numbers import (
     uniform,
 )
 from flexdesign.evaluators.discrete_event.routing import (
-    LONGEST_IDLE,
+    await_delays,
     choose_class,
     choose_link,
+    open_links,
+    release_by,
     route_if_eligible,
     take_server,
 )
@@ -30,6 +32,7 @@ from flexdesign.evaluators.discrete_event.structures import (
     ABANDONED,
     BLOCK,
     DELAYED,
+    EARLY,
     LATE,
     LOST,
     NONE,
@@ -66,26 +69,57 @@ def _leave_queue(s: State, node: int) -> None:
 
 
 @inlined
+def _serve_head(s: State, i: Any, server: int, link: int, now: float) -> None:
+    node = signed(s.waiting[i].after)
+    _start(s, server, link, s.waiting[node].customer, s.waiting[node].work, now)
+    wait = now - s.waiting[node].since
+    s.tallies[i, WAIT_SERVED] += wait
+    s.tallies[i, LATE] += wait > s.classes[i].answer_within + now * s.clock[0].tolerance
+    _leave_queue(s, node)
+
+
+@inlined
 def _finish(s: State, server: int, now: float) -> None:
     clock = s.clock[0]
     clock.present -= 1
-    choice = choose_class(s, server)
+    choice = choose_class(s, server, now)
     if choice == NONE:
         pool = s.pools[s.servers[server].owner]
-        longest = clock.route == LONGEST_IDLE
+        longest = clock.longest_idle
         clock.idle_order += 1 if longest else -1
         s.servers[server].order = clock.idle_order
         insert(s.servers, server, s.servers[pool.ring].before if longest else pool.ring)
         pool.idle += 1
         schedule(s.finishes, server, np.inf)
+        if clock.delays:
+            await_delays(s, pool)
         return
-    i = s.picks[choice].customer_class
-    node = signed(s.waiting[i].after)
-    _start(s, server, s.picks[choice].route, s.waiting[node].customer, s.waiting[node].work, now)
-    wait = now - s.waiting[node].since
-    s.tallies[i, WAIT_SERVED] += wait
-    s.tallies[i, LATE] += wait > s.classes[i].answer_within + now * clock.tolerance
-    _leave_queue(s, node)
+    _serve_head(s, s.picks[choice].customer_class, server, s.picks[choice].route, now)
+
+
+@inlined
+def _release(s: State, now: float) -> None:
+    """A delay may have run out: the head of the queue takes an idle server, or its class is due again later.
+
+    A class is served in order of arrival, so only its head needs a timer. A head that leaves, or a server that is
+    taken, only puts the true time off, so timers are left to ring early. After a match it rings again at once.
+    """
+    clock = s.clock[0]
+    i: Any = np.uint64(s.releases[1].slot)
+    latest = now + now * clock.tolerance
+    if clock.renewal_time < np.inf:
+        # Regular arrivals can make delays run out together. The customer who came first then chooses first.
+        for k in range(len(s.classes)):
+            earlier = s.waiting[s.waiting[k].after].order < s.waiting[s.waiting[i].after].order
+            if earlier and s.releases[len(s.releases) // 2 + k].time <= latest:
+                i = np.uint64(k)
+    head = s.waiting[s.waiting[i].after]
+    soonest = open_links(s, i, head.since, latest)
+    if soonest > latest:
+        schedule(s.releases, signed(i), soonest)
+        return
+    link = choose_link(s, i, mix(clock.seed, 8 * head.customer + ROUTE))
+    _serve_head(s, i, take_server(s, link), link, now)
 
 
 @inlined
@@ -93,7 +127,9 @@ def _abandon(s: State, node: int, now: float) -> None:
     i = s.waiting[node].owner
     s.clock[0].present -= 1
     s.tallies[i, ABANDONED] += 1
-    s.tallies[i, WAIT_ABANDONED] += now - s.waiting[node].since
+    wait = now - s.waiting[node].since
+    s.tallies[i, WAIT_ABANDONED] += wait
+    s.tallies[i, EARLY] += wait <= s.classes[i].answer_within + now * s.clock[0].tolerance
     _leave_queue(s, node)
 
 
@@ -127,7 +163,11 @@ def _admit(s: State, i: Any, work: float, now: float) -> bool:
     if clock.present >= clock.capacity:
         return False
     key = mix(clock.seed, 8 * clock.arrived + ROUTE)
-    if s.classes[i].eligible_chance < 1:
+    soonest = open_links(s, i, now, now) if clock.holds_back else now
+    if soonest > now:
+        release_by(s, i, soonest)
+        link = server = NONE
+    elif s.classes[i].eligible_chance < 1:
         link, server = route_if_eligible(s, i, key)
     else:
         link = choose_link(s, i, key)
@@ -142,8 +182,9 @@ def _admit(s: State, i: Any, work: float, now: float) -> bool:
 def advance(stop: int, *arrays: Any) -> int:
     """Simulate until `stop` customers have arrived or `waiting` is full, and return how many have.
 
-    At one instant, services end first, then patience runs out, and then customers arrive. Times that differ by the
-    relative `tolerance` are one instant. A customer costs O(log servers + log queue + links of its class and pool).
+    At one instant, services end first, then delays run out, then patience does, and then customers arrive. Times that
+    differ by the relative `tolerance` are one instant. A customer costs O(log servers + log queue + links of its class
+    and pool).
     """
     s = State(*arrays)
     clock = s.clock[0]
@@ -154,13 +195,16 @@ def advance(stop: int, *arrays: Any) -> int:
         now, i = s.block[GAP * BLOCK + k], np.uint64(s.block[CLASS * BLOCK + k])
         slack = now * clock.tolerance
         while True:
-            finish, deadline = s.finishes[1].time, s.deadlines[1].time
-            if finish <= now + slack and finish <= deadline + slack:
+            finish, release, deadline = s.finishes[1].time, s.releases[1].time, s.deadlines[1].time
+            timer = release if release < deadline else deadline
+            if finish <= now + slack and finish <= timer + slack:
                 _finish(s, s.finishes[1].slot, finish if finish < now - slack else now)
-            elif deadline <= now + slack:
-                _abandon(s, s.deadlines[1].slot, deadline)
-            else:
+            elif timer > now + slack:
                 break
+            elif release <= deadline + slack:
+                _release(s, release if release < now - slack else now)
+            else:
+                _abandon(s, s.deadlines[1].slot, deadline)
         if _admit(s, i, s.block[SERVICE * BLOCK + k], now):
             clock.present += 1
         else:

@@ -7,34 +7,83 @@ import numpy as np
 
 from flexdesign.evaluators.discrete_event.decorators import inlined, inner
 from flexdesign.evaluators.discrete_event.random_numbers import ELIGIBLE, PICK, mix, signed, uniform
-from flexdesign.evaluators.discrete_event.structures import NONE, QUEUE, State, insert, remove
+from flexdesign.evaluators.discrete_event.structures import NONE, QUEUE, State, insert, remove, schedule
 
-LONGEST_IDLE, SHORTEST_IDLE, FCFS, LONGEST_QUEUE, PRIORITY = range(5)
+# Routes: UNRANKED follows the order of the idle rings, ORDERED does so within a rank, and PRIORITY draws lots in one.
+# Picks: ANY_PICK covers every policy, and the others are quicker ways for the plain ones.
+UNRANKED, ORDERED, FCFS, LONGEST_QUEUE, PRIORITY, ANY_PICK = range(6)
+
+
+@inlined
+def open_links(s: State, i: int, since: float, now: float) -> float:
+    """Open only the links by which a customer of class i who came at `since` may take an idle server now.
+
+    Returns the first time at which one is open if no server comes free. O(links of the class).
+    """
+    soonest = np.inf
+    for link in range(s.classes[i].first, s.classes[i].last):
+        route = s.routes[link]
+        time = since + route.delay if s.pools[route.pool].idle > route.reserve else np.inf
+        route.open = time <= now
+        soonest = time if time < soonest else soonest
+    return soonest
+
+
+@inlined
+def release_by(s: State, i: int, time: float) -> None:
+    if time < s.releases[np.uint64(len(s.releases) // 2 + signed(i))].time:
+        schedule(s.releases, signed(i), time)
+
+
+@inlined
+def await_delays(s: State, pool: Any) -> None:
+    """A server of this pool has become idle: note when the head of each queue may take it. O(links of the pool)."""
+    for link in range(pool.first, pool.last):
+        pick = s.picks[link]
+        i = pick.customer_class
+        if pool.idle > pick.reserve:
+            release_by(s, i, s.waiting[s.waiting[i].after].since + pick.delay)
+
+
+@inlined
+def _idle(s: State, link: Any) -> int:
+    return s.pools[s.routes[link].pool].idle * s.routes[link].open
 
 
 @inlined
 def choose_link(s: State, i: int, key: Any) -> int:
-    """The link by which class i reaches its first choice of idle server, or NONE. O(links of the class)."""
+    """The open link by which class i reaches its first choice of idle server, or NONE. O(links of the class)."""
     first, last = s.classes[i].first, s.classes[i].last
     chosen, best = NONE, np.inf
-    if s.clock[0].route != PRIORITY:
+    if s.clock[0].route == UNRANKED:
         for link in range(first, last):
             order = s.servers[s.servers[s.routes[link].ring].after].order
             chosen = signed(link) if order < best else chosen
             best = order if order < best else best
+        return chosen
+    if s.clock[0].route == ORDERED:
+        rank = np.inf
+        for link in range(first, last):
+            route = s.routes[link]
+            if route.rank > rank:
+                break
+            order = s.servers[s.servers[route.ring].after].order
+            better = (order < best) & (route.open != 0)
+            chosen = signed(link) if better else chosen
+            best, rank = order if better else best, route.rank if better else rank
         return chosen
     idle = 0
     for link in range(first, last):
         if idle and s.routes[link].rank > best:
             break
         best = s.routes[link].rank
-        idle += s.pools[s.routes[link].pool].idle
+        idle += _idle(s, link)
     if idle:
         idle = int(uniform(key) * idle)
         chosen = signed(first) - 1
         while idle >= 0:
             chosen += 1
-            idle -= s.pools[s.routes[chosen].pool].idle
+            idle -= _idle(s, np.uint64(chosen))
     return chosen
 
 
@@ -64,7 +113,7 @@ def route_if_eligible(s: State, i: int, key: Any) -> tuple[int, int]:
     skip = _ineligible(row, s.values, uniform(mix(clock.seed, 8 * clock.arrived + ELIGIBLE)))
     idle = 0
     for link in range(row.first, row.last):
-        idle += s.pools[s.routes[link].pool].idle
+        idle += _idle(s, link)
     if skip >= idle:
         return NONE, NONE
     chosen = server = passed = NONE
@@ -83,7 +132,37 @@ def route_if_eligible(s: State, i: int, key: Any) -> tuple[int, int]:
 
 
 @inlined
-def choose_class(s: State, server: int) -> int:
+def _wins_lot(s: State, server: int, ties: int) -> bool:
+    """True with chance 1 / ties, so that each of the classes tied so far is as likely to be kept."""
+    return uniform(mix(mix(s.clock[0].seed, 8 * s.servers[server].customer + PICK), ties)) * ties < 1
+
+
+@inlined
+def _choose_allowed_class(s: State, server: int, now: float) -> int:
+    """`choose_class` with delays, reserves, weights or ties by wait. The server is not yet among its pool's idle."""
+    clock, pool = s.clock[0], s.pools[s.servers[server].owner]
+    slack = now * clock.tolerance
+    chosen, best, ties, longest, earliest = NONE, np.inf, 0, 0.0, np.inf
+    for link in range(pool.first, pool.last):
+        pick = s.picks[link]
+        if pick.rank > best and not clock.by_length:
+            break
+        head = s.waiting[s.waiting[pick.customer_class].after]
+        order = -s.tallies[pick.customer_class, QUEUE] if clock.by_length else pick.rank
+        if (head.since + pick.delay <= now + slack) & (pool.idle >= pick.reserve) & (order <= best):
+            ties = ties + 1 if order == best else 1
+            best, wait, margin = order, pick.weight * (now - head.since), pick.weight * slack
+            if clock.by_wait:
+                wins = (wait > longest + margin) | ((wait >= longest - margin) & (head.order < earliest))
+            else:
+                wins = ties > 1 and _wins_lot(s, server, ties)
+            if wins | (ties == 1):
+                chosen, longest, earliest = signed(link), wait, head.order
+    return chosen
+
+
+@inlined
+def choose_class(s: State, server: int, now: float) -> int:
     """The entry of `picks` for the class that a freed server takes next, or NONE. O(links of the pool)."""
     clock, pool = s.clock[0], s.pools[s.servers[server].owner]
     chosen, best, ties = NONE, np.inf, 0
@@ -93,12 +172,14 @@ def choose_class(s: State, server: int) -> int:
             chosen = signed(link) if order < best else chosen
             best = order if order < best else best
         return chosen
+    if clock.pick == ANY_PICK:
+        return _choose_allowed_class(s, server, now)
     for link in range(pool.first, pool.last):
         length = s.tallies[s.picks[link].customer_class, QUEUE]
         order = s.picks[link].rank if clock.pick == PRIORITY else -length
         if length and order <= best:
             ties = ties + 1 if order == best else 1
             best = order
-            if ties == 1 or uniform(mix(mix(clock.seed, 8 * s.servers[server].customer + PICK), ties)) * ties < 1:
+            if ties == 1 or _wins_lot(s, server, ties):
                 chosen = signed(link)
     return chosen

@@ -12,15 +12,39 @@ SETTLING_TIMES = 7
 MAX_CORRELATION = 0.45
 
 
+def usable_links(system: System) -> Bools:
+    """The links, less those that reserve the whole pool or delay a class with no place to wait."""
+    return system.links & (system.reserves < system.counts) & ((system.delays == 0) | (system.rooms > 0)[:, None])
+
+
+def least_delays(system: System) -> Floats:
+    """What every served customer of each class has waited. Infinite for a class that is never served."""
+    return np.where(usable_links(system), system.delays, np.inf).min(axis=1)
+
+
+def _longest_delays(system: System) -> Floats:
+    return (usable_links(system) * system.delays).max(axis=1)
+
+
 def filling_customers(system: System, pairs: Bools | bool = True) -> float:
-    """The arrivals while the slowest service among `pairs` settles. Variable service takes (1 + scv) / 2 as long."""
+    """The arrivals while the slowest service among `pairs` settles. Variable service takes (1 + scv) / 2 as long.
+
+    A delay that every customer of a class must wait out counts as a service.
+    """
     slowest = np.where(pairs & (system.arrival_rates > 0)[:, None], _residual_factors(system) / system.rates, 0).max()
+    if system.holds_back:
+        least = least_delays(system)
+        slowest = max(slowest, least[np.isfinite(least)].max(initial=0))
     return SETTLING_TIMES * slowest * system.arrival_rates.sum()
 
 
 def patient_customers(system: System) -> float:
-    """The arrivals while the queue of the most patient class settles, should it be overloaded."""
+    """The arrivals while the queue of the most patient class settles, should it be overloaded.
+
+    A class that never abandons is as patient as its longest delay, since its queue may grow until that runs out.
+    """
     longest = max((law.mean * max(1, (1 + law.scv) / 2) for law in system.patience if law), default=0.0)
+    longest = max(longest, _longest_delays(system)[~system.abandons].max(initial=0))
     return SETTLING_TIMES * longest * system.arrival_rates.sum()
 
 
@@ -38,6 +62,11 @@ def relaxing_customers(system: System) -> float:
     if 0 < (loads := balanced_loads(system)).max() < 1:
         busiest = 1 - loads <= 2 * (1 - loads.max())
         decay = min(decay, (1 - np.sqrt(loads.max())) ** 2 * capacity[busiest].sum())
+    if (delayed := (rates > 0) & ((delays := _longest_delays(system)) > 0)).any():
+        # Until its delays run out a class has only its other links, and a queue as long as a delay's arrivals.
+        own, prompt = rates[delayed], ((system.links & (system.delays == 0)) * system.rates @ system.counts)[delayed]
+        spans = np.minimum(own * delays[delayed], system.usable_rooms[delayed]) + 2
+        decay = min(decay, ((np.sqrt(prompt) - np.sqrt(own)) ** 2 + own * (np.pi / spans) ** 2).min())
     variability = max(1, rates @ variabilities(system) / rates.sum() / 2)
     return float(ratio(variability * system.arrival_rates.sum(), decay, np.inf))
 

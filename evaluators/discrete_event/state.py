@@ -22,13 +22,7 @@ TIE_TOLERANCE = 2.0**-44
 # One call of the kernel does this much work, counted as in `effort`, so that Ctrl-C is felt.
 WORK_PER_CALL = 1_000_000
 
-_RULES = {
-    "longest-idle": routing.LONGEST_IDLE,
-    "shortest-idle": routing.SHORTEST_IDLE,
-    "fcfs": routing.FCFS,
-    "longest-queue": routing.LONGEST_QUEUE,
-    "priority": routing.PRIORITY,
-}
+_PLAIN_PICKS = {"fcfs": routing.FCFS, "longest-queue": routing.LONGEST_QUEUE, "priority": routing.PRIORITY}
 _FAMILIES = {name: getattr(random_numbers, name.upper()) for name in get_args(Family)}
 
 
@@ -41,7 +35,7 @@ def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
 # `free` starts the chain of unused nodes in `waiting`, and is 0 when there is none.
 CLOCK = _record(
     "poisson_time poisson_gap renewal_time tolerance capacity idle_order",
-    "drawn arrived present free route pick",
+    "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays",
     "seed",
 )
 # `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
@@ -51,10 +45,12 @@ CLASS = _record(
     "first last arrival_law patience_law",
 )
 POOL = _record(integers="idle", indices="first last ring")
-ROUTE = _record("rank mean_time", indices="pool ring law")
-PICK = _record("rank", "route", "customer_class")
+# `open` is 0 while a delay or a reserve bars the link to the customer who is being routed.
+ROUTE = _record("rank mean_time delay", "reserve open", "pool ring law")
+PICK = _record("rank delay weight", "reserve route", "customer_class")
 LAW = _record("parameter", "family first count")
-# A server or a customer in a ring. `owner` is its pool or class. The lowest `order` goes first; a head's is infinite.
+# A server or a customer in a ring. `owner` is its pool or class. The lowest `order` goes first; a head's is infinite,
+# and so is its `since`, so that an empty queue has no wait that runs out.
 NODE = _record("order since work", "customer", "before after owner")
 EVENT = _record("time", "slot")
 
@@ -88,6 +84,7 @@ class Layout:
             waiting=_empty_queues(len(class_records), size),
             finishes=_empty_tree(_power_of_two(int(system.counts.sum()))),
             deadlines=_empty_tree(size),
+            releases=_empty_tree(_power_of_two(len(class_records))),
             tallies=np.zeros((len(class_records), QUEUE + 1)),
             served=np.zeros(len(routes)),
         )
@@ -106,10 +103,20 @@ class Layout:
         can_tie = any(
             family in (random_numbers.DETERMINISTIC, random_numbers.EMPIRICAL) for _, family, _, _ in self._laws
         )
-        clock["tolerance"] = TIE_TOLERANCE * can_tie
+        clock["holds_back"], clock["delays"] = system.holds_back, system.delays[system.links].any()
+        # A wait that ends with a delay can equal `answer_within`.
+        clock["tolerance"] = TIE_TOLERANCE * (can_tie or clock["delays"][0])
         clock["capacity"], clock["free"] = system.capacity, system.shape[0]
-        clock["route"], clock["pick"] = _RULES[system.route], _RULES[system.pick]
-        clock["idle_order"] = system.route == "longest-idle"
+        ranked = system.route == "priority"
+        longest_idle = (system.route_ties if ranked else system.route) == "longest-idle"
+        clock["idle_order"] = clock["longest_idle"] = longest_idle
+        if ranked and not longest_idle:
+            clock["route"] = routing.PRIORITY
+        else:
+            clock["route"] = routing.ORDERED if ranked or system.holds_back else routing.UNRANKED
+        clock["by_length"], clock["by_wait"] = system.pick == "longest-queue", "fcfs" in (system.pick, system.pick_ties)
+        plain = not (system.holds_back or system.pick_ties == "fcfs" or system.weighs_waits)
+        clock["pick"] = _PLAIN_PICKS[system.pick] if plain else routing.ANY_PICK
         return clock
 
     def _classes(self) -> Any:
@@ -143,17 +150,22 @@ class Layout:
     def _routes(self) -> Any:
         system, classes, pools = self.system, self.link_classes, self.link_pools
         rows = np.zeros(len(classes), ROUTE)
-        rows["rank"], rows["mean_time"] = system.route_ranks[classes, pools], 1 / system.rates[classes, pools]
+        rows["rank"] = system.route_ranks[classes, pools] if system.route == "priority" else 0
+        rows["mean_time"], rows["open"] = 1 / system.rates[classes, pools], 1
+        rows["delay"], rows["reserve"] = system.delays[classes, pools], system.reserves[classes, pools]
         rows["pool"], rows["ring"] = pools, system.counts.sum() + pools
         pairs = zip(classes.tolist(), pools.tolist(), strict=True)
         rows["law"] = [self._law_number(system.service_laws[i][j]) for i, j in pairs]
         return rows
 
     def _picks(self) -> Any:
-        ranks = self.system.pick_ranks[self.link_classes, self.link_pools]
-        order = np.lexsort((ranks, self.link_pools))
-        rows = np.zeros(len(order), PICK)
-        rows["rank"], rows["route"], rows["customer_class"] = ranks[order], order, self.link_classes[order]
+        system = self.system
+        order = np.lexsort((system.pick_ranks[self.link_classes, self.link_pools], self.link_pools))
+        rows, pairs = np.zeros(len(order), PICK), (self.link_classes[order], self.link_pools[order])
+        rows["rank"] = system.pick_ranks[pairs] if system.pick == "priority" else 0
+        rows["route"], rows["customer_class"] = order, pairs[0]
+        rows["delay"], rows["reserve"] = system.delays[pairs], system.reserves[pairs]
+        rows["weight"] = system.pick_weights[pairs]
         return rows
 
     def _law_number(self, law: Law) -> int:
@@ -232,6 +244,8 @@ def effort(system: System) -> float:
     choices, servers = links.sum(axis=1), links @ system.counts
     tries = np.array([_mean_tries(chances) for chances in system.eligibility])
     scanned = shares @ (np.minimum(tries, servers + 1) * (choices + 4)) + links.sum(axis=0).max()
+    if system.holds_back:
+        scanned += shares @ (choices + 4 + (links & (system.delays > 0)).any(axis=1) * (choices + 16))
     renewals = shares @ [not law.exponential for law in system.arrival_laws] * (10 + 2 * len(rates))
     return 0.6 + (scanned + renewals) / 50 + math.log2(1 + system.counts.sum()) / 12 + shares @ system.abandons / 2
 
@@ -284,7 +298,7 @@ def _doubled_tree(old: Any) -> Any:
 
 def _empty_queues(classes: int, size: int) -> Any:
     nodes = np.zeros(size, NODE)
-    nodes["order"], nodes["after"][:-1] = np.inf, np.arange(1, size)
+    nodes["order"], nodes["since"], nodes["after"][:-1] = np.inf, np.inf, np.arange(1, size)
     nodes["before"][:classes] = nodes["after"][:classes] = np.arange(classes)
     return nodes
 

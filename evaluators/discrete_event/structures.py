@@ -7,7 +7,8 @@ import numpy as np
 from flexdesign.evaluators.discrete_event.decorators import inlined
 
 # Columns of `State.tallies`. A customer is counted on being turned away, abandoning or starting service.
-LOST, ABANDONED, DELAYED, LATE, WAIT_ABANDONED, WAIT_SERVED, QUEUE = range(7)
+# LATE are served after `answer_within`, and EARLY abandon within it.
+LOST, ABANDONED, DELAYED, LATE, EARLY, WAIT_ABANDONED, WAIT_SERVED, QUEUE = range(8)
 NONE = -1
 BLOCK = 256
 
@@ -27,6 +28,7 @@ class State(NamedTuple):
     waiting: Any  # the head of each class's ring of waiting customers, then a node per customer
     finishes: Any  # a tournament tree over `servers`
     deadlines: Any  # a tournament tree over `waiting`
+    releases: Any  # a tournament tree over `classes`: no delay that bars an idle server runs out before this time
     tallies: Any  # classes × the columns above
     served: Any  # per entry of `routes`
 

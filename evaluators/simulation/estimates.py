@@ -6,8 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from flexdesign.evaluators.discrete_event.settling import least_delays, usable_links
 from flexdesign.evaluators.discrete_event.state import Layout, named, service_times
-from flexdesign.evaluators.discrete_event.structures import ABANDONED, DELAYED, LATE, LOST, WAIT_ABANDONED, WAIT_SERVED
+from flexdesign.evaluators.discrete_event.structures import (
+    ABANDONED,
+    DELAYED,
+    EARLY,
+    LATE,
+    LOST,
+    WAIT_ABANDONED,
+    WAIT_SERVED,
+)
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.notes import Note
@@ -49,6 +58,9 @@ class Batches:
         layout, tallies, served, customers = self.layout, self.tallies, self.served_by_class, self.customers
         system = layout.system
         waited = tallies[..., WAIT_SERVED] + tallies[..., WAIT_ABANDONED]
+        counted = {"all": customers, "not-early-abandons": customers - tallies[..., EARLY], "answered": served}[
+            system.service_level_counts
+        ]
         ratios = {
             "loss_probability": (tallies[..., LOST], customers),
             "abandon_probability": (tallies[..., ABANDONED], customers),
@@ -56,7 +68,8 @@ class Batches:
             "mean_queue": (waited * system.arrival_rates, customers),
             "mean_wait": (waited, customers - tallies[..., LOST]),
             "served_wait": (tallies[..., WAIT_SERVED], served),
-            "service_level": (served - tallies[..., LATE], customers),
+            "service_level": (served - tallies[..., LATE], counted),
+            "counted_share": (counted, customers),
         }
         values, samples = _ratio_estimate(*np.array(list(ratios.values())).transpose(1, 2, 0, 3))
         shares, share_samples = _ratio_estimate(self.served, (customers + left_waiting)[:, layout.link_classes])
@@ -65,6 +78,7 @@ class Batches:
             known: dict[str, Any] = {key: per_class[..., k, :] for k, key in enumerate(ratios)}
             known["mean_queue"][..., system.arrival_rates == 0] = 0
             known["service_level"][..., np.isnan(system.answer_within)] = np.nan
+            known["counted_share"][np.isnan(known["counted_share"])] = 1
             flows = np.zeros(per_link.shape[:-1] + system.shape)
             per_link = np.where(np.isnan(per_link), 0, per_link) * system.arrival_rates[layout.link_classes]
             flows[..., layout.link_classes, layout.link_pools] = per_link
@@ -78,21 +92,26 @@ class Batches:
         system, seen = layout.system, self.customers.sum(axis=0) > 0
         names, linked, queues = system.class_names, system.links.any(axis=1), system.usable_rooms > 0
         picky = np.array([bool(b) or e is not None for b, e in zip(system.balking, system.eligibility, strict=True)])
+        least = least_delays(system)
         timed = linked & ~np.isnan(system.answer_within)
         events = {
             "being turned away": (tallies[..., LOST], np.isfinite(system.rooms) | (system.capacity < np.inf) | picky),
             "abandoning": (tallies[..., ABANDONED], system.abandons & queues),
             "waiting": (tallies[..., DELAYED], queues),
-            "being served at once": (self.customers - tallies[..., LOST] - tallies[..., DELAYED], linked),
+            "being served at once": (self.customers - tallies[..., LOST] - tallies[..., DELAYED], least == 0),
             "being answered late": (tallies[..., LATE], timed & queues),
-            "being answered in time": (self.served_by_class - tallies[..., LATE], timed),
+            "being answered in time": (
+                self.served_by_class - tallies[..., LATE],
+                timed & (least <= system.answer_within),
+            ),
         }
         rare = [
             f"{event} for {named(system, which)}"
             for event, (counts, possible) in events.items()
             if (which := possible & seen & _seldom(counts)).any()
         ]
-        if len(idle := np.flatnonzero(_seldom(self.served) & seen[layout.link_classes])):
+        usable = usable_links(system)[layout.link_classes, layout.link_pools]
+        if len(idle := np.flatnonzero(_seldom(self.served) & seen[layout.link_classes] & usable)):
             pairs = zip(layout.link_classes[idle], layout.link_pools[idle], strict=True)
             rare.append(listed(f"{system.pool_names[j]} serving {names[i]}" for i, j in pairs))
         warnings = []
