@@ -82,6 +82,9 @@ def random_scenario(dice, shapes, load, targeted):
     design |= sometimes(0.25, max_links=n + pick(0, 1)) | sometimes(0.15, max_skills=pick(1, 2))
     design |= sometimes(0.25, budget=pick(0, 1, 3)) | sometimes(0.2, keep_current=True)
     design |= {"max_skills": 1} if paired else {}
+    design |= sometimes(0.2 * targeted, overall_service_level=between(0.1, 0.8))
+    for capped in (design, servers[0]):
+        capped |= sometimes(0.2 * targeted, max_occupancy=between(0.4, 0.9))
     data = {"classes": classes, "servers": servers, "links": links, "policy": policy, "design": design}
     if pick(True, False):
         data["cases"] = [
@@ -158,6 +161,17 @@ def meets(scenario, seen, slack):
                 or (level is not None and not reached.service_level >= level + slack)
                 or (loss is not None and not reached.loss_probability + reached.abandon_probability <= loss - slack)
             ):
+                return False
+        if (
+            (overall := scenario.design.overall_service_level)
+            and present.any()
+            and figures.service_level < overall + slack
+        ):
+            return False
+        unserved = present & [not row.throughput for row in figures.classes]
+        for pool, reached, skills in zip(scenario.servers, figures.servers, scenario.matrix.T, strict=True):
+            cap = pool.max_occupancy or scenario.design.max_occupancy
+            if cap and (reached.utilization > cap - slack if pool.count else (unserved & skills).any()):
                 return False
     return seen is not None
 

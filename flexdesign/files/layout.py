@@ -18,6 +18,10 @@ LINK_GRIDS = {
     "service_rates": "service_rate",
     "route_ranks": "route_rank",
     "pick_ranks": "pick_rank",
+    "speeds": "speed",
+    "delays": "delay",
+    "reserves": "reserve",
+    "pick_weights": "pick_weight",
 }
 SHEETS = ("settings", "classes", "servers", "skills", *LINK_GRIDS, "links", "cases", "alternatives", "lists")
 CORNER = "class \\ server"

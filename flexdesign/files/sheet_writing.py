@@ -15,9 +15,10 @@ from flexdesign.model.scenario import Scenario
 
 # Columns that are written even when nobody uses them, ready to be filled in.
 _OFFERED = {
-    "classes": "name arrival_rate waiting_room patience answer_within spread max_mean_wait min_service_level max_loss",
+    "classes": "name arrival_rate waiting_room patience answer_within spread service_time wrap_up max_mean_wait "
+    "min_service_level max_loss",
     "servers": "name count service_rate service_time service_time_distribution service_time_scv cost min_count "
-    "max_count shrinkage",
+    "max_count shrinkage speed max_occupancy",
     "links": "class server",
 }
 _OFFERED_GRIDS = ("payoffs", "costs", "rules")

@@ -8,17 +8,21 @@ from flexdesign.files import layout
 from flexdesign.files.cells import Value, new_workbook, write_cell
 from flexdesign.files.sheet_writing import Page
 from flexdesign.model.distributions import Family
-from flexdesign.model.parts import ObjectiveName, Pick, PolicyName, Route, Rule, Take
+from flexdesign.model.parts import Counted, ObjectiveName, Pick, PickTies, PolicyName, Route, RouteTies, Rule, Take
 from flexdesign.model.reading.quantities import SECONDS
 
 _INSTRUCTIONS = (
     ("settings", "The time unit, the policy, and what to optimise within which limits."),
     ("classes", "A row for each kind of customer. It needs a name and an arrival_rate."),
-    ("servers", "A row for each pool of identical servers. It needs a name, and a service_rate or a service_time."),
+    (
+        "servers",
+        "A row for each pool of identical servers. It needs a name, and a service_time if its classes have none.",
+    ),
     ("skills", "Today's design. Put an x where the pool serves the class. Every class and pool must be here."),
     ("payoffs", "Optional. What serving one customer earns, for each class and pool. An empty cell is 1."),
     ("costs", "Optional. What it costs to teach the class to the pool. An empty cell is 0."),
     ("rules", "Optional. Links that every design must have (required) or must not have (forbidden)."),
+    ("More grids", "Optional. Copy the costs sheet and call it speeds, delays, reserves, pick_ranks or pick_weights."),
     ("cases", "Optional. A row for each forecast or season. An empty cell is the class's own rate times scale."),
     (
         "Names",
@@ -50,6 +54,11 @@ _MEANINGS = {
     "max_mean_wait": "Target: the longest mean wait. A class's own row overrides the setting.",
     "min_service_level": "Target: the least share that starts service within answer_within, such as 80%.",
     "max_loss": "Target: the largest share that is turned away or abandons, such as 5%.",
+    "overall_service_level": "Target: the least service level over all customers, each against its own answer_within.",
+    "max_occupancy": "Target: the most utilisation of a pool, such as 85%. A pool's own row overrides the setting.",
+    "wrap_up": 'Work after each service, such as "30 s". It is added to the mean time.',
+    "speed": "Divides the handling times of this pool: 80% is slower. Empty is 1.",
+    "service_time_sd": "The standard deviation, in place of the scv. With no distribution, it means gamma.",
     "take": "How demand cases are combined.",
     "draws": "How many demand cases are drawn, if classes have a spread.",
     "seed": "The seed for those draws.",
@@ -60,7 +69,7 @@ _MEANINGS = {
     "spread": "How uncertain the arrival rate is: its standard deviation over its mean, such as 20%.",
     "count": "The number of identical servers in the pool.",
     "service_rate": "Customers that one server finishes per unit of time. Or give service_time.",
-    "service_time": 'The mean time of one service, such as "3 min". Or give service_rate.',
+    "service_time": "The mean time of one service, such as \"3 min\". A class's time goes before a pool's.",
     "service_time_distribution": "Empty is exponential.",
     "service_time_scv": "The variance over the squared mean, for gamma, lognormal, hyperexponential and uniform times.",
     "cost": "Of one server, for staffing. Empty is 1.",
@@ -75,6 +84,9 @@ _CHOICES: dict[str, Sequence[str]] = {
     "policy": get_args(PolicyName),
     "route": get_args(Route),
     "pick": get_args(Pick),
+    "route_ties": get_args(RouteTies),
+    "pick_ties": get_args(PickTies),
+    "service_level_counts": get_args(Counted),
     "objective": get_args(ObjectiveName),
     "optimize": ("links", "policy"),
     "keep_current": ("yes", "no"),

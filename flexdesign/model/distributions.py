@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
 
+from flexdesign.model import limits
 from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import Duration, ListOfNumbers, PositiveDuration, Scv, one_of
@@ -39,7 +40,7 @@ class Law:
 
 
 class Distribution(Record):
-    """A distribution as a scenario states it: a mean and an scv, the ends of a uniform, or observed values."""
+    """A distribution as a scenario states it: a mean with an scv or sd, the ends of a uniform, or observed values."""
 
     shorthand: ClassVar[str] = "mean"
 
@@ -49,6 +50,12 @@ class Distribution(Record):
     low: Duration | None = None
     high: PositiveDuration | None = None
     values: Annotated[tuple[Duration, ...], ListOfNumbers] | None = None
+    sd: Duration | None = None
+
+    def model_post_init(self, context: Any, /) -> None:
+        # The gamma family has every sd, and is the default exponential where the sd is the mean.
+        if self.sd is not None and "distribution" not in self.model_fields_set:
+            self.__dict__["distribution"] = "gamma"
 
     def contradictions(self) -> Iterator[Finding]:
         try:
@@ -69,20 +76,36 @@ class Distribution(Record):
         if family == "uniform" and (self.low is not None or self.high is not None):
             self._takes_only("low", "high")
             return _uniform(self.low, self.high)
-        self._takes_only("mean", "scv")
+        self._takes_only("mean", "scv", "sd")
         if self.mean is None:
             raise ValueError(f"the {family} distribution needs a mean")
-        scv = _checked_scv(family, self.scv)
+        scv = _checked_scv(family, self._scv(self.mean))
         if scv == 0:
             return Law("deterministic", self.mean, 0.0)
         if scv == 1 and family in ("gamma", "hyperexponential"):
             return Law("exponential", self.mean)
         return Law(family, self.mean, scv)
 
+    def stretched(self, factor: float) -> "Distribution":
+        """The same shape, with every time multiplied by `factor`."""
+        changes = {key: value * factor for key in ("mean", "sd", "low", "high") if (value := getattr(self, key))}
+        return self.model_copy(update={**changes, "values": self.values and tuple(x * factor for x in self.values)})
+
+    def _scv(self, mean: float) -> float | None:
+        if self.sd is None:
+            return self.scv
+        if self.scv is not None:
+            raise ValueError("give scv or sd, not both")
+        scv = (self.sd / mean) ** 2
+        if scv > limits.SCV:
+            raise ValueError(f"sd is more than {math.sqrt(limits.SCV):g} times the mean, which is the limit")
+        # Times in different units may agree only up to rounding.
+        return 0.0 if scv < limits.SMALLEST else 1.0 if math.isclose(scv, 1) else scv
+
     def _takes_only(self, *keys: str) -> None:
-        for key in ("mean", "scv", "low", "high", "values"):
+        for key in ("mean", "scv", "sd", "low", "high", "values"):
             if key not in keys and getattr(self, key) is not None:
-                raise ValueError(f"this {self.distribution} distribution takes {' and '.join(keys)}, not {key}")
+                raise ValueError(f"this {self.distribution} distribution takes {' and '.join(keys[:2])}, not {key}")
 
 
 def _checked_scv(family: Family, scv: float | None) -> float:
@@ -91,7 +114,7 @@ def _checked_scv(family: Family, scv: float | None) -> float:
             raise ValueError(f"the {family} distribution has scv {_FIXED_SCV[family]:g}; use gamma for scv {scv:g}")
         return _FIXED_SCV[family]
     if scv is None:
-        raise ValueError(f"the {family} distribution needs an scv (variance over the squared mean)")
+        raise ValueError(f"the {family} distribution needs an scv (variance over the squared mean) or an sd")
     if family == "uniform" and scv > _WIDEST_UNIFORM + 1e-12:
         raise ValueError("a uniform distribution has an scv of at most 1/3, or times would be negative")
     if family == "hyperexponential" and scv < 1:

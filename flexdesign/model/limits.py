@@ -21,6 +21,7 @@ SEED = 2**63 - 1
 LARGEST = 1e15
 SMALLEST = 1e-15  # of a rate, time, scv or spread that is not 0
 SCV = 10_000
+SPEED = 1e6
 SPREAD = 5
 
 FAULTS = 100  # a file with more is not read to its end

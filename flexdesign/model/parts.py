@@ -64,6 +64,8 @@ def _one_or_many(value: Any) -> str:
 Eligibility = Annotated[
     Annotated[Share, Tag("one")] | Annotated[Shares, AfterValidator(_rising), Tag("many")], Discriminator(_one_or_many)
 ]
+Speed = Annotated[Ratio, Field(ge=1 / limits.SPEED, le=limits.SPEED)]
+Occupancy = Annotated[Share, Field(gt=0)]
 Levers = Annotated[tuple[Annotated[Lever, one_of(Lever)], ...], ListOfWords]
 
 
@@ -94,7 +96,15 @@ class Targets(Record):
     max_loss: Share | None = None
 
 
-class CustomerClass(Targets, Named):
+class Timed:
+    """A class, a pool or a link: each may state a handling time."""
+
+    @property
+    def has_time(self) -> bool:
+        return any(getattr(self, key) is not None for key in ("service_rate", "service_time"))
+
+
+class CustomerClass(Targets, Named, Timed):
     arrival_rate: Rate | None = None
     interarrival_time: Distribution | None = None
     waiting_room: Count | None = None
@@ -103,9 +113,13 @@ class CustomerClass(Targets, Named):
     balking: Shares = ()
     eligibility: Eligibility | None = None
     spread: Spread = 0.0
+    service_rate: PositiveRate | None = None
+    service_time: Distribution | None = None
+    wrap_up: Duration = 0.0
 
     def contradictions(self) -> Iterator[Finding]:
         yield from _rate_or_time(self, "arrival_rate", "interarrival_time")
+        yield from _rate_or_time(self, "service_rate", "service_time", required=False)
         if self.eligibility is not None and (self.waiting_room is None or self.waiting_room > 0):
             yield ("eligibility",), "eligibility describes a loss system, so it needs waiting_room = 0"
 
@@ -115,7 +129,7 @@ class CustomerClass(Targets, Named):
         return 1 / self.interarrival_time.law().mean if self.interarrival_time else self.arrival_rate or 0.0
 
 
-class Pool(Named):
+class Pool(Named, Timed):
     count: HeadCount = 1
     service_rate: PositiveRate | None = None
     service_time: Distribution | None = None
@@ -124,23 +138,26 @@ class Pool(Named):
     min_count: HeadCount = 0
     max_count: HeadCount | None = None
     shrinkage: Annotated[Ratio, Field(lt=1)] = 0.0
+    speed: Speed = 1.0
+    max_occupancy: Occupancy | None = None
 
     def contradictions(self) -> Iterator[Finding]:
-        yield from _rate_or_time(self, "service_rate", "service_time")
+        yield from _rate_or_time(self, "service_rate", "service_time", required=False)
         if self.max_count is not None and self.max_count < self.min_count:
             yield ("max_count",), f"max_count {self.max_count} is below min_count {self.min_count}"
 
     @property
     def law(self) -> Law:
-        return self.service_time.law() if self.service_time else Law("exponential", 1 / self.rate)
+        """The time that the pool itself states, before any speed. Its mean is NaN if it states none."""
+        return self.service_time.law() if self.service_time else Law("exponential", 1 / (self.service_rate or np.nan))
 
     @property
     def rate(self) -> float:
-        """The rate of one server, however the file states it."""
+        """The rate of `law`. `Handling` has the rates at which the pool serves each class."""
         return self.service_rate or 1 / self.law.mean
 
 
-class Link(Record):
+class Link(Record, Timed):
     """Facts about one pair of a class and a pool. Listing a pair does not switch it on."""
 
     customer_class: Name = Field(alias="class")
@@ -155,6 +172,7 @@ class Link(Record):
     delay: Duration = 0.0
     reserve: HeadCount = 0
     pick_weight: Annotated[Ratio, Field(ge=limits.SMALLEST)] = 1.0
+    speed: Speed = 1.0
 
     def contradictions(self) -> Iterator[Finding]:
         return _rate_or_time(self, "service_rate", "service_time", required=False)
@@ -199,6 +217,8 @@ class DesignBrief(Targets):
     keep_current: Flag = False
     horizon: PositiveDuration = 1.0
     tolerance: Share = 1e-4
+    overall_service_level: Share | None = None
+    max_occupancy: Occupancy | None = None
 
 
 class DemandCase(Named):

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Ints
-from flexdesign.model.distributions import Distribution
+from flexdesign.model.handling import link_positions
 from flexdesign.model.parts import Link, Policy, Uncertainty
 from flexdesign.model.policies import dense_ranks
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.system import System, link_positions
+from flexdesign.model.system import System
 
 _SETTINGS = {"delays": "delay", "reserves": "reserve", "pick_weights": "pick_weight"}
 
@@ -52,7 +52,7 @@ def single_case_of(system: System) -> Scenario:
     for row, rate in zip(scenario.classes, system.arrival_rates.tolist(), strict=True):
         changes: dict[str, Any] = {"spread": 0.0, "arrival_rate": rate, "interarrival_time": None}
         if row.interarrival_time and rate:
-            changes |= {"arrival_rate": None, "interarrival_time": _stretched(row.interarrival_time, row.rate / rate)}
+            changes |= {"arrival_rate": None, "interarrival_time": row.interarrival_time.stretched(row.rate / rate)}
         classes.append(row.model_copy(update=changes))
     return scenario.model_copy(update={"classes": tuple(classes), "cases": (), "uncertainty": Uncertainty()})
 
@@ -82,8 +82,3 @@ def policy_of(system: System) -> Policy:
 
 def _same_ranks(one: System, other: System) -> bool:
     return all(map(np.array_equal, link_ranks(one), link_ranks(other)))
-
-
-def _stretched(time: Distribution, factor: float) -> Distribution:
-    changes = {key: value * factor for key in ("mean", "low", "high") if (value := getattr(time, key))}
-    return time.model_copy(update={**changes, "values": time.values and tuple(x * factor for x in time.values)})

@@ -36,7 +36,7 @@ class Scenario(ScenarioKeys):
     def from_arrays(
         cls,
         arrival_rates: ArrayLike,
-        service_rates: ArrayLike,
+        service_rates: ArrayLike | None,
         matrix: ArrayLike | None = None,
         *,
         counts: ArrayLike = 1,
@@ -49,11 +49,20 @@ class Scenario(ScenarioKeys):
         pick_ranks: ArrayLike | None = None,
         class_names: Sequence[str] | None = None,
         server_names: Sequence[str] | None = None,
+        service_times: ArrayLike | None = None,
+        wrap_ups: ArrayLike | None = None,
+        speeds: ArrayLike | None = None,
+        max_occupancies: ArrayLike | None = None,
+        link_speeds: ArrayLike | None = None,
+        delays: ArrayLike | None = None,
+        reserves: ArrayLike | None = None,
+        pick_weights: ArrayLike | None = None,
         **settings: Any,
     ) -> Self:
         """A scenario from arrays; grids are classes × pools, and a single number stands for all.
 
-        `service_rates` has one rate per pool, or one per pair. Without `matrix`, every pool serves every class.
+        `service_rates` has one rate per pool, or one per pair. It may be None if `service_times` gives each class's
+        time. Without `matrix`, every pool serves every class. `speeds` and `max_occupancies` are per pool.
         `settings` are top-level keys of a scenario file, such as `policy={"pick": "longest-queue"}`.
         """
         tables = construction.tables_from_arrays(
@@ -62,9 +71,24 @@ class Scenario(ScenarioKeys):
             matrix,
             class_names,
             server_names,
-            per_class={"waiting_room": waiting_rooms, "patience": patience, "answer_within": answer_within},
-            per_pool={"count": counts},
-            per_link={"payoff": payoffs, "cost": link_costs, "route_rank": route_ranks, "pick_rank": pick_ranks},
+            per_class={
+                "waiting_room": waiting_rooms,
+                "patience": patience,
+                "answer_within": answer_within,
+                "service_time": service_times,
+                "wrap_up": wrap_ups,
+            },
+            per_pool={"count": counts, "speed": speeds, "max_occupancy": max_occupancies},
+            per_link={
+                "payoff": payoffs,
+                "cost": link_costs,
+                "route_rank": route_ranks,
+                "pick_rank": pick_ranks,
+                "speed": link_speeds,
+                "delay": delays,
+                "reserve": reserves,
+                "pick_weight": pick_weights,
+            },
         )
         return cls.from_dict({**tables, **settings})
 
@@ -73,7 +97,7 @@ class Scenario(ScenarioKeys):
         """A scenario from a bipartite graph whose edges are today's links.
 
         Attributes of nodes and edges are the keys of [[classes]], [[servers]] and [[links]]. A node with an
-        arrival rate is a class, and one with a service rate is a pool.
+        arrival rate is a class, and any other is a pool.
         """
         return cls.from_dict({**construction.tables_from_graph(graph), **settings})
 

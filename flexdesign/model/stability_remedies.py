@@ -9,7 +9,7 @@ from flexdesign.model import limits
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.stability import Cut, balanced_loads, can_be_stable, load_limit
-from flexdesign.model.system import System
+from flexdesign.model.system import System, barred_links
 from flexdesign.model.tables import counted, listed, show
 
 _EACH = {"hour": "an hour"} | {unit: f"a {unit}" for unit in ("second", "minute", "day", "week", "month", "year")}
@@ -101,7 +101,8 @@ def _first_unstable(cases: Sequence[System]) -> System | None:
 
 
 def _allowed(system: System) -> Bools:
-    forbidden = {(link.customer_class, link.server) for link in system.source.links if link.rule == "forbidden"}
+    source = system.source
+    forbidden = {(source.class_names[i], source.server_names[j]) for i, j in np.argwhere(barred_links(source))}
     return np.array([[(name, pool) not in forbidden for pool in system.pool_names] for name in system.class_names])
 
 

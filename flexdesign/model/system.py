@@ -10,6 +10,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
+from flexdesign.model.handling import Handling, link_positions
 from flexdesign.model.parts import Counted, PickTies, Policy, RouteTies
 from flexdesign.model.policies import named_ranks
 from flexdesign.model.scenario import Scenario
@@ -85,15 +86,7 @@ class System:
     def of(cls, scenario: Scenario) -> "System":
         """Today's design, under the mean demand of the scenario's cases."""
         classes, pools, demand = scenario.classes, scenario.servers, mean_demand(scenario)
-        rates = np.tile([pool.rate for pool in pools], (len(classes), 1))
-        pool_laws = [pool.law.with_mean(1) for pool in pools]
-        laws = [list(pool_laws) for _ in classes]
-        for (i, j), link in zip(link_positions(scenario), scenario.links, strict=True):
-            if link.service_time:
-                law = link.service_time.law()
-                rates[i, j], laws[i][j] = 1 / law.mean, law.with_mean(1)
-            elif link.service_rate:
-                rates[i, j] = link.service_rate
+        handling = Handling.of(scenario)
         poisson = Law("exponential", 1.0)
         return cls(
             source=scenario,
@@ -112,8 +105,8 @@ class System:
             eligibility=tuple(row.eligibility for row in classes),
             answer_within=np.array([row.answer_within for row in classes], dtype=float),
             counts=np.array([pool.count for pool in pools], dtype=np.int64),
-            rates=rates,
-            service_laws=tuple(map(tuple, laws)),
+            rates=handling.rates,
+            service_laws=handling.laws,
             payoffs=link_grid(scenario, "payoff", 1.0),
             matrix=scenario.matrix,
             route="priority",
@@ -253,11 +246,19 @@ class System:
         return bool(np.any(self.links[self.rooms > 0].sum(axis=0) > 1))
 
 
-def link_positions(scenario: Scenario) -> list[tuple[int, int]]:
-    """The row and column of each entry of [[links]]."""
-    row = {name: i for i, name in enumerate(scenario.class_names)}
-    column = {name: j for j, name in enumerate(scenario.server_names)}
-    return [(row[link.customer_class], column[link.server]) for link in scenario.links]
+def pool_capacities(scenario: Scenario) -> Floats:
+    """Each pool's services per unit of time on the scenario's mix of classes, whatever the design.
+
+    What a link states is an exception, and counts only if some pair has no time without it.
+    """
+    usual = all(pool.has_time for pool in scenario.servers) or all(row.has_time for row in scenario.classes)
+    handling = Handling.of(scenario.model_copy(update={"links": ()}) if usual else scenario)
+    return handling.pool_rates(mean_demand(scenario)) * [pool.count for pool in scenario.servers]
+
+
+def barred_links(scenario: Scenario) -> Bools:
+    """The pairs that no recommendation may link: those that are forbidden, and those without a handling time."""
+    return (link_grid(scenario, "rule", None) == "forbidden") | ~Handling.of(scenario).timed
 
 
 def link_grid(scenario: Scenario, key: str, default: Any) -> Any:

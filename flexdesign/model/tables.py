@@ -107,6 +107,13 @@ def value_and_width(cell: Cell) -> tuple[float, float]:
     return float("nan" if cell is None else cell), 0.0
 
 
+def in_percent(cell: Cell) -> Cell:
+    """A share, for a column whose other rows are not shares."""
+    if isinstance(cell, Estimate):
+        return Estimate(100 * cell.value, 100 * cell.half_width)
+    return 100 * cell if isinstance(cell, float) else cell
+
+
 def show(cell: Cell, share: bool = False, digits: int = 4) -> str:
     """A cell as people read it."""
     if isinstance(cell, Estimate):

@@ -1,14 +1,16 @@
 """A scenario's service targets, as one row of limits over measures with any leading axes."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
+from flexdesign.model.goals import overall_service_level
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
 from flexdesign.model.tables import show
 
 _ROUNDING = 1e-9
@@ -16,88 +18,123 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Kind:
-    """A kind of target. `read` gives its measure's distance from `ideal`, which is what a target allows some of."""
+    """A kind of target, which allows its measure some distance from `ideal`."""
 
     key: str
     words: str
     needs: tuple[str, ...]
-    read: Callable[[Measures], Floats]
     ideal: float = 0.0
     share: bool = True
 
 
 KINDS = (
-    Kind("max_mean_wait", "mean wait", ("mean_wait",), lambda m: m.mean_wait, share=False),
-    Kind("min_service_level", "service level", ("service_level",), lambda m: 1 - m.service_level, ideal=1.0),
-    Kind(
-        "max_loss",
-        "loss",
-        ("loss_probability", "abandon_probability"),
-        lambda m: m.loss_probability + m.abandon_probability,
-    ),
+    Kind("max_mean_wait", "a mean wait", ("mean_wait",), share=False),
+    Kind("min_service_level", "a service level", ("service_level",), ideal=1.0),
+    Kind("max_loss", "a loss", ("loss_probability", "abandon_probability")),
+    Kind("overall_service_level", "a service level", ("service_level",), ideal=1.0),
+    # Occupancy needs the flows at the real load, which a method has if it knows who is lost.
+    Kind("max_occupancy", "an occupancy", ("loss_probability",)),
 )
-TARGETS = tuple(kind.key for kind in KINDS)
+WAIT, LEVEL, LOSS, OVERALL, OCCUPANCY = range(len(KINDS))
+TARGETS = tuple(kind.key for kind in KINDS[:OVERALL])  # those that a class may have
 
 
 @dataclass(frozen=True, eq=False)
 class ServiceTargets:
-    """`limits` has a row for each of KINDS, NaN for a class without that target. Arrays of figures have one entry for
-    each target that is set, in the order of `kinds` and `classes`."""
+    """NaN stands for no target. Arrays of figures have one entry for each target that is set, in the order of `kinds`
+    and `owners`."""
 
-    limits: Floats
+    limits: Floats  # TARGETS × classes
+    overall: float
+    occupancies: Floats  # of each pool
     class_names: tuple[str, ...]
+    pool_names: tuple[str, ...]
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ServiceTargets":
-        own = np.array([[getattr(row, key) for row in scenario.classes] for key in TARGETS], dtype=float)
-        shared = np.array([[getattr(scenario.design, key)] for key in TARGETS], dtype=float)
-        return cls(np.where(np.isnan(own), shared, own), scenario.class_names)
+        def stated(key: str, rows: Sequence[object]) -> Floats:
+            own = np.array([getattr(row, key) for row in rows], dtype=float)
+            return np.where(np.isnan(own), np.array(getattr(scenario.design, key), dtype=float), own)
+
+        return cls(
+            np.array([stated(key, scenario.classes) for key in TARGETS]),
+            float(stated("overall_service_level", [scenario.design])[0]),
+            stated("max_occupancy", scenario.servers),
+            scenario.class_names,
+            scenario.server_names,
+        )
+
+    def part(self, classes: Ints, pools: Ints) -> "ServiceTargets":
+        names = tuple(self.class_names[i] for i in classes), tuple(self.pool_names[j] for j in pools)
+        return ServiceTargets(self.limits[:, classes], self.overall, self.occupancies[pools], *names)
+
+    @cached_property
+    def _stated(self) -> list[Floats]:
+        return [*self.limits, np.array([self.overall]), self.occupancies]
+
+    @cached_property
+    def _columns(self) -> list[tuple[int, Ints]]:
+        columns = (np.flatnonzero(~np.isnan(row)) for row in self._stated)
+        return [(k, owners) for k, owners in enumerate(columns) if len(owners)]
 
     @cached_property
     def kinds(self) -> Ints:
-        return np.nonzero(~np.isnan(self.limits))[0]
+        return np.array([k for k, owners in self._columns for _ in owners], dtype=np.int64)
 
     @cached_property
-    def classes(self) -> Ints:
-        return np.nonzero(~np.isnan(self.limits))[1]
+    def owners(self) -> Ints:
+        """Each target's class or pool; 0 for the overall one."""
+        return np.array([owner for _, owners in self._columns for owner in owners], dtype=np.int64)
 
     @cached_property
     def allowed(self) -> Floats:
-        return np.abs(self.limits[self.kinds, self.classes] - [KINDS[k].ideal for k in self.kinds])
+        return np.abs([self._stated[k][i] - KINDS[k].ideal for k, i in zip(self.kinds, self.owners, strict=True)])
+
+    @cached_property
+    def keys(self) -> list[str]:
+        return [KINDS[k].key for k, _ in self._columns]
 
     @cached_property
     def needs(self) -> frozenset[str]:
         """The measures that a method must give for these targets to be judged."""
         return frozenset(key for k in self.kinds for key in KINDS[k].needs)
 
-    @cached_property
-    def _columns(self) -> list[tuple[int, Ints]]:
-        return [(k, self.classes[self.kinds == k]) for k in np.unique(self.kinds).tolist()]
+    def bearing(self, matrix: Bools) -> Bools:
+        """Targets × classes: whether the target concerns the class. A pool's concerns the classes that it serves."""
+        own = self.owners[:, None] == np.arange(len(matrix))
+        own[self.kinds == OVERALL] = True
+        own[self.kinds == OCCUPANCY] = matrix.T[self.owners[self.kinds == OCCUPANCY]]
+        return own
 
-    def _read(self, measures: Measures) -> Floats:
-        columns = [KINDS[k].read(measures)[..., classes] for k, classes in self._columns]
-        return np.concatenate([measures.mean_wait[..., :0], *columns], axis=-1)
+    def used(self, measures: Measures, plan: System, matrices: Bools | None = None) -> Floats:
+        """Each measure's distance from the ideal: 0 without demand, NaN if a simulation never saw the class, and
+        infinite if there is none. A batch gives its `matrices` in place of the plan's.
 
-    def used(self, measures: Measures) -> Floats:
-        """Each measure's distance from the ideal: 0 for a class without demand, NaN if a simulation never saw the
-        class, and infinite if there is none.
-
-        A class that nobody serves may soon abandon, which must not pass for a short wait.
+        A class that nobody serves must not pass for a short wait, nor for a low occupancy of its empty pool.
         """
-        unserved = (np.einsum("...ij->...i", measures.flows) == 0)[..., self.classes] & (self.kinds == 0)
-        used = np.where(unserved, np.inf, np.fmin(self._read(measures), np.inf))
-        if measures.replications:
-            used[np.isnan(measures.loss_probability[self.classes])] = np.nan
-        return np.where(measures.arrival_rates[..., self.classes] > 0, used, 0.0)
+        columns, present = [measures.mean_wait[..., :0]], measures.arrival_rates > 0
+        for k, owners in self._columns:
+            used = np.fmin(_distance(k, measures, plan), np.inf)
+            if k == WAIT:
+                used = np.where(_unserved(measures), np.inf, used)
+            if k < OVERALL and measures.replications:
+                used[np.isnan(measures.loss_probability)] = np.nan
+            if k == OCCUPANCY and not plan.counts.all():
+                left = (_unserved(measures) & present)[..., None] & (plan.matrix if matrices is None else matrices)
+                used = np.where(left.any(axis=-2) & (plan.counts == 0), np.inf, used)
+            columns.append(np.where(present if k < OVERALL else present.any(-1, keepdims=True), used, 0.0)[..., owners])
+        return np.concatenate(columns, axis=-1)
 
-    def noise(self, measures: Measures) -> Floats:
+    def noise(self, measures: Measures, plan: System) -> Floats:
         """The 95% half-width of each of `used`: 0 where nothing was simulated."""
-        if not measures.replications:
+        if not (measures.replications and self._columns):
             return np.zeros(len(self.kinds))
         # An event never seen in n customers may still have a chance of 3 / n. Only a limit of "never" is let off.
-        rare = ratio(3 * measures.arrival_rates.sum(), measures.customers * measures.arrival_rates, 0.0)[self.classes]
-        counted = np.array([KINDS[k].share for k in self.kinds]) * (self.allowed % 1 > 0)
-        return np.maximum(np.nan_to_num(half_width(self._read(measures.replications))), rare * counted)
+        rare = ratio(3 * measures.arrival_rates.sum(), measures.customers * measures.arrival_rates, 0.0)
+        floors = {LEVEL: rare, LOSS: rare, OVERALL: np.array([3 / max(measures.customers, 1)])}
+        least = np.concatenate([floors[k][owners] if k in floors else 0.0 * owners for k, owners in self._columns])
+        samples = [_distance(k, measures.replications, plan)[..., owners] for k, owners in self._columns]
+        return np.maximum(np.nan_to_num(half_width(np.concatenate(samples, axis=-1))), least * (self.allowed % 1 > 0))
 
     def misses(self, used: Floats) -> Floats:
         """By how much each target is missed, relative to what it allows: 0 if it is met."""
@@ -106,13 +143,32 @@ class ServiceTargets:
 
     def phrase(self, target: int, used: float) -> str:
         """What one target's measure is, and what it should be."""
-        k, i = self.kinds[target], self.classes[target]
-        kind, limit = KINDS[k], self.limits[k, i]
+        k, i = self.kinds[target], self.owners[target]
+        kind, limit = KINDS[k], self._stated[k][i]
         reached = kind.ideal - used if kind.ideal else used
         value, wanted = show(reached, kind.share), show(limit, kind.share)
         if value == wanted and reached != limit:
             value = f"just {'over' if reached > limit else 'under'} {wanted}"
-        found = "is never served" if np.isinf(used) else f"has a {kind.words} of {value}"
+        found = f"has {kind.words} of {value}"
+        if np.isinf(used):
+            nobody = {OVERALL: "serves nobody", OCCUPANCY: "has no servers, and leaves a class unserved"}
+            found = nobody.get(k, "is never served")
         if np.isnan(used):
             found = "was never served or lost in the simulation, so its target cannot be judged"
-        return f"{self.class_names[i]} {found} ({kind.key} is {wanted})"
+        who = "the system" if k == OVERALL else (self.pool_names if k == OCCUPANCY else self.class_names)[i]
+        return f"{who} {found} ({kind.key} is {wanted})"
+
+
+def _unserved(measures: Measures) -> Bools:
+    return np.einsum("...ij->...i", measures.flows) == 0
+
+
+def _distance(kind: int, measures: Measures, plan: System) -> Floats:
+    """From the ideal, along a last axis of classes, of pools, or of the one overall level."""
+    if kind == OCCUPANCY:
+        return ratio(np.einsum("...ij,ij->...j", measures.flows, 1 / plan.rates), plan.counts, 0.0)
+    if kind == OVERALL:
+        return 1 - overall_service_level(measures, plan.answer_within)[..., None]
+    if kind == LOSS:
+        return measures.loss_probability + measures.abandon_probability
+    return measures.mean_wait if kind == WAIT else 1 - measures.service_level

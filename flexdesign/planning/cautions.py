@@ -4,11 +4,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from flexdesign.model.handling import Handling
 from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
-from flexdesign.model.tables import counted, listed
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System, link_grid
+from flexdesign.model.tables import counted, listed, show, time_suffix
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
+
+# Times that differ by this factor are more likely those of different work than of faster servers.
+_MUCH = 1.5
 
 
 def search_cautions(budget: Budget, resumed: int, best: Candidate, evaluation: Evaluation) -> Iterator[Note]:
@@ -25,3 +31,33 @@ def search_cautions(budget: Budget, resumed: int, best: Candidate, evaluation: E
     plan = best.plan
     if unserved := listed(np.array(plan.class_names)[(plan.arrival_rates > 0) & ~plan.links.any(axis=1)]):
         yield Note("unserved", f"This plan serves none of {unserved}. Set max_loss to rule that out.")
+    yield from _borrowed_times(plan)
+
+
+def untimed_caution(scenario: Scenario) -> Iterator[Note]:
+    """For results that choose among links."""
+    untimed = ~Handling.of(scenario).timed & (link_grid(scenario, "rule", None) != "forbidden")
+    if pairs := listed(f"{scenario.class_names[i]} at {scenario.server_names[j]}" for i, j in np.argwhere(untimed)):
+        yield Note("untimed", f"These pairs have no handling time, so no design links them: {pairs}.")
+
+
+def _borrowed_times(plan: System) -> Iterator[Note]:
+    """New links at which a class would take its new pool's time, though it takes a very different one today."""
+    today = plan.source
+    stated = np.array([pool.law.mean for pool in today.servers])
+    from_pool, phrases = Handling.of(today).from_pool & (link_grid(today, "speed", 1.0) == 1), []
+    matrix = today.matrix
+    for i, j in np.argwhere(plan.links & ~matrix & from_pool):
+        if not matrix[i].any():
+            continue
+        usual = np.where(from_pool[i], stated, 1 / plan.rates[i])[matrix[i]]
+        if np.abs(np.log(usual / stated[j])).min() >= np.log(_MUCH):
+            now, unit = (1 / plan.rates[i, matrix[i]]).mean(), time_suffix(plan.time_unit)
+            pair = f"{plan.class_names[i]} would take {show(1 / plan.rates[i, j])}{unit} at {plan.pool_names[j]}"
+            phrases.append(f"{pair} ({show(now)} today)")
+    if phrases:
+        yield Note(
+            "pool-time",
+            f"A new link takes its pool's handling time: {listed(phrases, 3)}. If the time belongs to the kind of "
+            "customer, give the class a service_time and run again.",
+        )

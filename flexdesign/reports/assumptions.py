@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import get_args
 
+import numpy as np
+
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
-from flexdesign.model.parts import CustomerClass, ObjectiveName
+from flexdesign.model.handling import Handling
+from flexdesign.model.parts import CustomerClass, ObjectiveName, Pool
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.system import System
+from flexdesign.model.system import System, pool_capacities
 from flexdesign.model.tables import Cell, Table, counted, listed, show
 from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.design.result import Design, measure_name
@@ -17,6 +20,12 @@ from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.result import Tradeoff
 from flexdesign.reports.content import stated_scenario
+
+_COUNTED = {
+    "all": "A share of all arrivals.",
+    "not-early-abandons": "A share of the arrivals, less those who abandon within the time to answer.",
+    "answered": "A share of those who are served.",
+}
 
 
 def assumption_rows(result: Result) -> list[tuple[str, str]]:
@@ -29,7 +38,7 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
         "Time": f"Rates are per {scenario.time_unit or 'unit of time'}, and times are in the same unit. "
         "Figures are long-run averages under steady demand.",
         "Arrivals": _tally(map(_arrivals, classes), "class", "classes"),
-        "Service times": _tally((_shape(pool.law) for pool in pools), "pool") + _own_rates(scenario),
+        "Service times": _service_times(scenario),
         "Waiting room": _tally(map(_room, classes), "class", "classes")
         + (f" The system holds at most {counted(scenario.capacity, 'customer')}." if scenario.capacity else ""),
         "Patience": _tally(map(_patience, classes), "class", "classes"),
@@ -39,7 +48,10 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
         ),
         "Policy as stated": DesignPolicy.of(System.of(scenario)).sentence(),
         "Discipline": "Each class is served in order of arrival. No service is interrupted, and no server idles "
-        "while a customer that it can serve waits.",
+        "while a customer that it can serve waits"
+        + (", except for a delay or a reserve." if any(one.delay or one.reserve for one in scenario.links) else "."),
+        "Service level": _COUNTED[scenario.service_level_counts]
+        * any(row.answer_within is not None for row in classes),
         "Objective": objective and _objective(objective, scenario),
         "Targets": _targets(scenario),
         "Limits": (_sentence(_limits(scenario)) or "None.") * isinstance(result, Design | Tradeoff | Staffing),
@@ -50,7 +62,7 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
 
 def input_tables(scenario: Scenario) -> dict[str, Table]:
     """The figures that went in, for each class and each pool."""
-    limits = ServiceTargets.of(scenario).limits.T
+    targets, speeds = ServiceTargets.of(scenario), any(pool.speed != 1 for pool in scenario.servers)
     classes: Iterable[list[Cell]] = (
         [
             row.name,
@@ -59,22 +71,44 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
             row.waiting_room,
             row.patience.law().mean if row.patience else None,
             row.answer_within,
+            _mean_time(row),
+            row.wrap_up or None,
             *map(known, own),
         ]
-        for row, rate, own in zip(scenario.classes, mean_demand(scenario).tolist(), limits, strict=True)
+        for row, rate, own in zip(scenario.classes, mean_demand(scenario).tolist(), targets.limits.T, strict=True)
     )
     columns = ["Class", "Mean arrival rate" if scenario.cases else "Arrival rate"]
-    columns += ["Spread", "Waiting room", "Mean patience", "Answer within"]
+    columns += ["Spread", "Waiting room", "Mean patience", "Answer within", "Mean service time", "Wrap-up"]
     columns += ["Longest mean wait", "Least service level", "Largest loss"]
     pools: Iterable[list[Cell]] = (
-        [pool.name, pool.count, pool.law.mean, pool.count * pool.rate] for pool in scenario.servers
+        [pool.name, pool.count, _mean_time(pool), pool.speed if speeds else None, capacity, known(cap)]
+        for pool, capacity, cap in zip(
+            scenario.servers, pool_capacities(scenario).tolist(), targets.occupancies, strict=True
+        )
     )
+    headings = ["Pool", "Servers", "Mean service time", "Speed", "Capacity", "Largest occupancy"]
     return {
         "stated_classes": Table.of(
             "Classes as stated", columns, classes, ["Spread", *columns[-2:]]
         ).without_empty_columns(),
-        "stated_servers": Table.of("Pools as stated", ["Pool", "Servers", "Mean service time", "Capacity"], pools),
+        "stated_servers": Table.of("Pools as stated", headings, pools, headings[-1:]).without_empty_columns(),
+        **_handling_times(scenario),
     }
+
+
+def _mean_time(row: CustomerClass | Pool) -> float | None:
+    return row.service_time.law().mean if row.service_time else row.service_rate and 1 / row.service_rate
+
+
+def _handling_times(scenario: Scenario) -> dict[str, Table]:
+    """The time of each pair, unless the pools' own say it all."""
+    handling = Handling.of(scenario)
+    if (handling.rates == [pool.rate for pool in scenario.servers]).all():
+        return {}
+    times = np.where(handling.timed, 1 / handling.rates, np.nan)
+    rows = ([name, *map(known, row)] for name, row in zip(scenario.class_names, times, strict=True))
+    title = "Mean handling times, with speeds and wrap-up"
+    return {"handling_times": Table.of(title, ["Class", *scenario.server_names], rows)}
 
 
 def _sentence(phrases: Iterable[str]) -> str:
@@ -116,9 +150,19 @@ def _patience(row: CustomerClass) -> str:
     return _shape(row.patience.law()) if row.patience else "unlimited"
 
 
-def _own_rates(scenario: Scenario) -> str:
-    count = sum(bool(link.service_rate or link.service_time) for link in scenario.links)
-    return f" The scenario gives {counted(count, 'pair')} of a class and a pool another speed." if count else ""
+def _service_times(scenario: Scenario) -> str:
+    def shapes(rows: Iterable[CustomerClass | Pool]) -> list[str]:
+        return [_shape(row.service_time.law()) if row.service_time else "exponential" for row in rows if row.has_time]
+
+    by_class, by_pool = shapes(scenario.classes), shapes(scenario.servers)
+    sentences = ["By class.", _tally(by_class, "class", "classes")] * bool(by_class)
+    if by_pool and len(by_class) < len(scenario.classes):
+        sentences += ["Otherwise by pool."] * bool(by_class) + [_tally(by_pool, "pool")]
+    if count := sum(link.has_time or link.speed != 1 for link in scenario.links):
+        sentences.append(f"The scenario gives {counted(count, 'pair')} of a class and a pool another speed.")
+    if any(row.wrap_up for row in scenario.classes):
+        sentences.append("Wrap-up is added to the mean, and keeps the server busy.")
+    return " ".join(sentences)
 
 
 def _objective(name: str, scenario: Scenario) -> str:
@@ -139,6 +183,12 @@ def _targets(scenario: Scenario) -> str:
     ]
     own = listed(row.name for row in scenario.classes if any(getattr(row, key) is not None for key in TARGETS))
     phrases = [f"for each class, {listed(shared)}"] * bool(shared) + [f"separate targets for {own}"] * bool(own)
+    if (level := scenario.design.overall_service_level) is not None:
+        phrases.append(f"over all customers, a service level of at least {show(level, True)}")
+    if (cap := scenario.design.max_occupancy) is not None:
+        phrases.append(f"for each pool, an occupancy of at most {show(cap, True)}")
+    if capped := listed(pool.name for pool in scenario.servers if pool.max_occupancy):
+        phrases.append(f"a separate cap on occupancy for {capped}")
     return _sentence(phrases) or "None."
 
 

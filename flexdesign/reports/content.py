@@ -7,10 +7,12 @@ from flexdesign.model.errors import InputError
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Table
 from flexdesign.planning.check.result import Check
 from flexdesign.planning.compare.result import Comparison
 from flexdesign.planning.design.result import Design
+from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.resilience.result import Resilience
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.result import Tradeoff
@@ -77,8 +79,11 @@ def _evaluations(result: Result) -> Iterator[Evaluation]:
 
 
 def plan_tables(result: Result) -> dict[str, Table]:
-    """A result's tables. Those of a design gain head counts, and today's figures for each class and pool."""
+    """A result's tables, with the router's settings where it has one plan. Those of a design gain head counts, and
+    today's figures for each class and pool."""
     tables = result.tables()
+    if isinstance(result, Evaluation | Staffing):
+        tables.setdefault("router", DesignPolicy.of(System.of(result.scenario)).tables(result.scenario)["router"])
     if not isinstance(result, Design):
         return tables
     before = result.current.tables() if result.current else {}

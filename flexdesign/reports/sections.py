@@ -6,11 +6,13 @@ from typing import TypeVar
 
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
+from flexdesign.model.system import System
 from flexdesign.model.tables import Table, value_and_width
 from flexdesign.planning.check.result import Check
 from flexdesign.planning.compare.result import Comparison
 from flexdesign.planning.context import Context
 from flexdesign.planning.design.result import Design
+from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.around import Front
 from flexdesign.planning.tradeoff.result import Tradeoff
@@ -22,7 +24,7 @@ from flexdesign.reports.drawing import MOST_LABELS
 
 Part = TypeVar("Part", bound=Result | Front)
 
-_OF_ONE_DESIGN = ("classes", "servers", "flows")
+_OF_ONE_DESIGN = ("classes", "servers", "flows", "router")
 _MOST_ROWS_IN_BODY = 20
 _SHARES = (
     "Share of benefit is 0% for the baseline design and 100% for full pooling; a design can lie outside that range."
@@ -43,6 +45,8 @@ def sections(result: Result, context: Context | None) -> list[Section]:
             *_flows(result),
             _utilization(result),
         ]
+        if "router" in DesignPolicy.of(System.of(result.scenario)).worth_showing:
+            body.append(Section("Router settings", grids([tables.pop("router")])))
     else:
         body = _study(result, tables)
     scenario = stated_scenario(result)

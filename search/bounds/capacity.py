@@ -67,7 +67,23 @@ class Capacity:
             within = (links[None] <= links[:, None]).all(axis=2)
             sets = np.vstack([np.eye(classes, dtype=bool), within, np.ones((1, classes), dtype=bool)])
         rates = np.array([(self.problem.system.rates * links)[chosen].max(axis=0, initial=0.0) for chosen in sets])
-        return rates, (self.musts @ sets.T).max(axis=0) * (1 - 10 * ROUNDING)
+        problem, needed = self.problem, self.musts @ sets.T
+        rows, least = [rates], [needed.max(axis=0)]
+        if (self.usable < 1).any():
+            # Under expected demand, targets hold only for the last row of `musts`, which is the mean.
+            rows.append(rates * self.usable)
+            least.append(least[0] if problem.worst_case else needed[-1])
+        if problem.targets.overall > 0 and problem.system.service_level_counts == "all":
+            totals = np.array([case.arrival_rates.sum() for case in problem.cases])
+            total = totals.max() if problem.worst_case else totals @ [case.weight for case in problem.cases]
+            rows.append(rates[-1:] * self.usable)
+            least.append([problem.targets.overall * total])
+        return np.vstack(rows), np.concatenate(least) * (1 - 10 * ROUNDING)
+
+    @cached_property
+    def usable(self) -> Floats:
+        """The share of each pool's time that may be spent serving."""
+        return np.nan_to_num(self.problem.targets.occupancies, nan=1.0)
 
     @property
     def stranded(self) -> Bools:
@@ -85,6 +101,11 @@ class Capacity:
             raise InfeasibleError(
                 f"No head count gives {system.class_names[i]} {TARGETS[k]} = {int(k == 1)}: random arrivals now and "
                 "then fill any number of servers. Allow a little."
+            )
+        if self.problem.targets.overall == 1 and random.any() and system.service_level_counts == "all":
+            raise InfeasibleError(
+                "No head count gives overall_service_level = 1: random arrivals now and then fill any number of "
+                "servers. Allow a little."
             )
 
     def with_safety(self, safety: float) -> Ints:
@@ -106,7 +127,7 @@ class Capacity:
             -self.problem.system.rates[rows, columns] / fastest[rows],
             1,
         )
-        table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.eye(pools), -np.eye(classes)
+        table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.diag(self.usable), -np.eye(classes)
         # Among pools of one price, those with more skills go first.
         prices = (payroll.rates / (payroll.rates.max() or 1) + 1e-5) * (1 - 1e-3 * self.links.mean(axis=0))
         solution = linprog(

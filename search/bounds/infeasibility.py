@@ -91,7 +91,9 @@ def _limit_too_tight(problem: Problem) -> str | None:
     limits = listed(keys, last="or" if culprits else "and")
     needed = int(Screen(problem).queues.fewest_links().sum())
     detail = f": the classes need at least {counted(needed, 'link')}" if needed > problem.max_links else ""
-    goal = "carry the demand" + (" that the targets ask for" if problem.targets.needs - {"mean_wait"} else "")
+    goal = "carry the demand" + (
+        " that the targets ask for" if {"min_service_level", "max_loss"} & {*problem.targets.keys} else ""
+    )
     return f"No design within {listed(lifted)} can {goal}{detail}. Raise {limits}, or add servers."
 
 
@@ -102,7 +104,7 @@ def _may_carry(problem: Problem) -> bool:
 
 
 def _no_single_cause(problem: Problem) -> str:
-    targets = [key for key, row in zip(TARGETS, problem.targets.limits, strict=True) if not np.isnan(row).all()]
+    targets = problem.targets.keys
     limits = list(_limits(problem))
     goal = f"meet {listed(targets)}" if targets else "be stable"
     steps = ["relax a target"] * bool(targets) + ["raise a limit"] * bool(limits) + ["add servers"]

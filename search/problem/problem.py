@@ -16,7 +16,7 @@ from flexdesign.model.goals import Objective
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import unconnected_parts
-from flexdesign.model.system import System, link_grid
+from flexdesign.model.system import System, barred_links, link_grid
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.search.problem.payroll import Payroll
 
@@ -56,7 +56,7 @@ class Problem:
         rules = link_grid(scenario, "rule", None)
         useful = (system.mean_demand > 0)[:, None] & ((payroll.most if payroll else system.counts) > 0)
         required = (rules == "required") | (system.matrix & brief.keep_current)
-        allowed = required | ((rules != "forbidden") & (useful | system.matrix))
+        allowed = required | (~barred_links(scenario) & (useful | system.matrix))
         if "links" not in optimize:
             required = allowed = system.matrix
             if payroll:  # staffing today's links is not held to the limits on new ones
@@ -151,7 +151,8 @@ class Problem:
         demand = system.mean_demand if system.named_policy else self.peak_demand
         widest = replace(system, matrix=self.allowed, counts=staffable, arrival_rates=demand)
         groups = [(rows, pools) for rows, pools in unconnected_parts(widest) if widest.links[rows].any()][1:]
-        if not (split and groups) or np.isfinite(system.capacity) or self.free.any() or self.optimize_policy:
+        tied = np.isfinite(system.capacity) or np.isfinite(self.targets.overall)
+        if not (split and groups) or tied or self.free.any() or self.optimize_policy:
             return [(np.arange(n), np.arange(m), self)]
         taken = [np.concatenate(side) for side in zip(*groups, strict=True)]
         groups.insert(0, (np.setdiff1d(range(n), taken[0]), np.setdiff1d(range(m), taken[1])))
@@ -164,7 +165,7 @@ class Problem:
             system=replace(system, named_policy=self.system.named_policy),
             cases=tuple(replace(case, arrival_rates=case.arrival_rates[classes]) for case in self.cases),
             objective=replace(objective, payoffs=objective.payoffs[grid], link_costs=objective.link_costs[grid]),
-            targets=ServiceTargets(self.targets.limits[:, classes], system.class_names),
+            targets=self.targets.part(classes, pools),
             required=self.required[grid],
             allowed=self.allowed[grid],
             payroll=self.payroll and self.payroll[pools],

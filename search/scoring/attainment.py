@@ -12,6 +12,7 @@ import numpy as np
 from flexdesign.model.arrays import Floats
 from flexdesign.model.demand import Demand, expected
 from flexdesign.model.measures import Measures
+from flexdesign.model.system import System
 from flexdesign.model.targets import ServiceTargets
 
 # What one target adds to the miss when its class is never served.
@@ -40,9 +41,12 @@ class Attainment:
     noise: Floats
 
     @classmethod
-    def of(cls, targets: ServiceTargets, cases: Sequence[Demand], views: Sequence[Measures]) -> "Attainment":
+    def of(
+        cls, targets: ServiceTargets, cases: Sequence[Demand], views: Sequence[Measures], plan: System
+    ) -> "Attainment":
         places = tuple(case.name for case in cases) if len(views) > 1 else ("",)
-        return cls(targets, places, np.array(list(map(targets.used, views))), np.array(list(map(targets.noise, views))))
+        used, noise = (np.array([read(view, plan) for view in views]) for read in (targets.used, targets.noise))
+        return cls(targets, places, used, noise)
 
     def miss(self, margins: float) -> float:
         """0 if every target holds with this many half-widths to spare."""

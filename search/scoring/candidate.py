@@ -38,7 +38,7 @@ class Candidate:
     @classmethod
     def of(cls, problem: Problem, plan: System, parts: Sequence[Measures], margins: float = 1.0) -> "Candidate":
         views = judged_measures(problem.cases, problem.worst_case, parts)
-        attainment = Attainment.of(problem.targets, problem.cases, views)
+        attainment = Attainment.of(problem.targets, problem.cases, views, plan)
         each = np.array([_score_and_wait(problem, view, plan.matrix) for view in views])
         worst = views[int(each[:, 0].argmin())]
         samples = np.array(_score_and_wait(problem, worst.replications, plan.matrix)) if worst.replications else None
@@ -115,7 +115,7 @@ def _score_and_wait(problem: Problem, measures: Measures, matrices: Bools) -> tu
     return score, np.fmin(wait, np.inf)
 
 
-def batch_scores(problem: Problem, parts: Sequence[Measures], matrices: Bools) -> Floats:
+def batch_scores(problem: Problem, system: System, parts: Sequence[Measures], matrices: Bools) -> Floats:
     """A row for each matrix, from the noiseless measures of every demand case."""
     views, found = judged_measures(problem.cases, problem.worst_case, parts), np.zeros((len(matrices), 3))
     found[:, SCORE] = np.inf
@@ -123,6 +123,6 @@ def batch_scores(problem: Problem, parts: Sequence[Measures], matrices: Bools) -
         score, wait = _score_and_wait(problem, view, matrices)
         found[:, SCORE], found[:, WAIT] = np.minimum(found[:, SCORE], score), np.maximum(found[:, WAIT], wait)
         if problem.targets.needs:
-            found[:, MISS] += total_miss(problem.targets, problem.targets.used(view)) / len(views)
+            found[:, MISS] += total_miss(problem.targets, problem.targets.used(view, system, matrices)) / len(views)
     found[~np.isfinite(found[:, SCORE])] = REJECTED
     return found

@@ -43,7 +43,11 @@ class BatchModel:
         """A row for each design, whether all are exact, and the evaluator's warnings."""
         parts = [measure_many(self.evaluator, system, designs, self.settings) for system in self.widest]
         notes = [note for part in parts for note in part.warnings]
-        return batch_scores(self.problem, parts, designs.matrices), all(part.exact for part in parts), notes
+        return (
+            batch_scores(self.problem, self.widest[0], parts, designs.matrices),
+            all(part.exact for part in parts),
+            notes,
+        )
 
 
 def batch_model(problem: Problem, method: auto.Method, policy: System) -> BatchModel | None:

@@ -4,6 +4,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures
+from flexdesign.model.system import System
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import Candidate
 
@@ -21,7 +22,7 @@ class GuidedMoves:
         distance = _resistances(flows + _TINY * flows.max() * system.matrix)
         spare = 1.01 - np.minimum(ratio((flows / system.rates).sum(axis=0), system.counts, 1.0), 1)
         reach = np.minimum(measures.arrival_rates[:, None], system.rates * system.counts)
-        relief = _need(problem, measures)[:, None] * spare * reach * distance / (1 + reach * distance / 10)
+        relief = _need(problem, system, measures)[:, None] * spare * reach * distance / (1 + reach * distance / 10)
         # flow · resistance is 1 for a link that nothing can stand in for, and near 0 for one with good detours.
         mean_flow = flows[system.matrix].mean() if system.matrix.any() else 0.0
         slack = np.clip(1 - flows * distance, 0.01, 1) / (flows + 0.1 * mean_flow + _TINY)
@@ -71,10 +72,10 @@ def _draw(odds: Floats, generator: np.random.Generator) -> tuple[int, int] | Non
     return divmod(int(np.searchsorted(totals, totals[-1] * generator.random(), side="right")), odds.shape[1])
 
 
-def _need(problem: Problem, measures: Measures) -> Floats:
+def _need(problem: Problem, plan: System, measures: Measures) -> Floats:
     """How badly each class is served, by its waits, its losses and the targets that it misses."""
     targets = problem.targets
-    missed = np.bincount(targets.classes, targets.misses(targets.used(measures)), len(measures.arrival_rates))
+    missed = np.where(targets.bearing(plan.matrix).T, targets.misses(targets.used(measures, plan)), 0).sum(axis=1)
     signs = measures.mean_wait, measures.loss_probability + measures.abandon_probability, missed
     need = np.full(len(measures.arrival_rates), 0.02)
     for sign in signs:

@@ -36,8 +36,9 @@ class Symmetry:
         self._twin_class = _twins(
             (i, (grids[:, i].tobytes(), numbers[:, i].tobytes(), *(trait[i] for trait in traits))) for i in self._before
         )
+        caps = problem.targets.occupancies
         self._twin_pool = _twins(
-            (j, (grids[:, :, j].tobytes(), int(count), *(laws[j] for laws in system.service_laws)))
+            (j, (grids[:, :, j].tobytes(), int(count), caps[j].tobytes(), *(laws[j] for laws in system.service_laws)))
             for j, count in enumerate(system.counts)
         )
 

@@ -83,7 +83,10 @@ def true_scores(problem, matrices):
     if not problem.worst_case:
         parts = [expected(parts, [case.weight for case in problem.cases])]
     scores = np.min([problem.objective.sign * problem.objective.value(part, matrices) for part in parts], axis=0)
-    meets = np.all([~problem.targets.misses(problem.targets.used(part)).any(axis=1) for part in parts], axis=0)
+    meets = np.all(
+        [~problem.targets.misses(problem.targets.used(part, problem.system, matrices)).any(axis=1) for part in parts],
+        axis=0,
+    )
     return np.where(np.isnan(scores), -np.inf, scores), meets
 
 

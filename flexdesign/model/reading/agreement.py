@@ -1,6 +1,6 @@
 """Checks between a scenario's tables: names that refer to one another, and constraints that cannot all hold."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from flexdesign.model import limits
@@ -18,6 +18,7 @@ def contradictions(scenario: ScenarioKeys) -> Iterator[Finding]:
     yield from _duplicates(scenario)
     yield from _references(scenario)
     yield from _sizes(scenario)
+    yield from _times(scenario)
     yield from _link_limits(scenario)
     yield from _targets(scenario)
     if scenario.cases and (spread := [shown(row.name) for row in scenario.classes if row.spread]):
@@ -119,6 +120,32 @@ def _references(scenario: ScenarioKeys) -> Iterator[Finding]:
             yield from classes.check_all(("alternatives", k, "skills", j), "skill", skills)
 
 
+def _times(scenario: ScenarioKeys) -> Iterator[Finding]:
+    """A pool needs a time for some class, and for each that it serves today, by a rule or in an alternative."""
+    links = dict(zip(_pairs(scenario), scenario.links, strict=True))
+    untimed = {folded(row.name) for row in scenario.classes if not row.has_time}
+    own_time = {pool for (_, pool), link in links.items() if link.has_time}
+    wanted = defaultdict(list)
+    for (_, server), link in links.items():
+        wanted[server] += [link.customer_class] * (link.rule == "required")
+    for server, skills in (entry for design in scenario.alternatives for entry in design.skills):
+        wanted[folded(server)] += skills
+    class_times = any(row.has_time for row in scenario.classes)
+    for k, pool in enumerate(scenario.servers):
+        if pool.has_time:
+            continue
+        at, server = ("servers", k, "service_rate"), folded(pool.name)
+        lacking = [
+            shown(name)
+            for name in dict.fromkeys([*pool.skills, *wanted[server]])
+            if folded(name) in untimed and not ((link := links.get((folded(name), server))) and link.has_time)
+        ]
+        if not class_times and server not in own_time:
+            yield at, "service_rate is missing (or give service_time)"
+        elif lacking:
+            yield at, f"there is no time for {listed(lacking)}. Give a service_time to the class, the pool or the link"
+
+
 def _link_limits(scenario: ScenarioKeys) -> Iterator[Finding]:
     """Limits that the links which every design must have would break. Today's own links count only if kept."""
     brief = scenario.design
@@ -153,3 +180,5 @@ def _targets(scenario: ScenarioKeys) -> Iterator[Finding]:
     for k, row in enumerate(scenario.classes):
         if row.answer_within is None and (row.min_service_level, scenario.design.min_service_level) != (None, None):
             yield ("classes", k, "answer_within"), "min_service_level needs answer_within, the time that it refers to"
+        elif row.answer_within is None and scenario.design.overall_service_level is not None:
+            yield ("classes", k, "answer_within"), "overall_service_level needs each class's answer_within"

@@ -50,7 +50,7 @@ def skills(matrix: ArrayLike, class_names: Sequence[str], pools: int) -> list[tu
 
 def tables_from_arrays(
     arrival_rates: ArrayLike,
-    service_rates: ArrayLike,
+    service_rates: ArrayLike | None,
     matrix: ArrayLike | None,
     class_names: Sequence[str] | None,
     server_names: Sequence[str] | None,
@@ -60,6 +60,9 @@ def tables_from_arrays(
 ) -> dict[str, Any]:
     demand = np.atleast_1d(_array("arrival_rates", arrival_rates))
     rates = np.atleast_1d(_array("service_rates", service_rates))
+    if service_rates is None:
+        by_pools = (np.atleast_1d(_array("servers", one)) for one in (matrix, server_names, *per_pool.values()))
+        rates = np.full(max(one.shape[-1] for one in by_pools), None)
     n, m = len(demand), rates.shape[-1]
     if not n or not m:
         raise InputError("arrival_rates and service_rates each need at least one rate.")
@@ -115,22 +118,28 @@ def _rows(columns: Columns, shape: tuple[int, ...]) -> list[dict[str, Any]]:
     return rows
 
 
+def _misspelt(attributes: Mapping[Any, Any]) -> str:
+    return next(filter(None, (suggestion(str(key), _OF_A_CLASS + _OF_A_POOL) for key in attributes)), "")
+
+
 def tables_from_graph(graph: "nx.Graph") -> dict[str, Any]:
     if not hasattr(graph, "edges"):
         raise InputError(f"graph must be a networkx graph, not {shown(graph)}.")
     classes: dict[Any, dict[str, Any]] = {}
     pools: dict[Any, dict[str, Any]] = {}
     faults = []
+    others = [keys for _, keys in graph.nodes(data=True) if keys.keys() & _OF_A_CLASS]
+    timed_elsewhere = any(keys.keys() & _OF_A_POOL for keys in others + [keys for *_, keys in graph.edges(data=True)])
     for node, attributes in graph.nodes(data=True):
         row = {"name": str(node), **{key: value for key, value in attributes.items() if key != "bipartite"}}
         if row.keys() & _OF_A_CLASS:
             classes[node] = row
         elif "skills" in row:
             faults.append(f"graph: node {shown(str(node))} has skills, which in a graph are its edges.")
-        elif row.keys() & _OF_A_POOL:
+        elif row.keys() & _OF_A_POOL or (timed_elsewhere and not _misspelt(attributes)):
             pools[node] = {**row, "skills": []}
         else:
-            near = next(filter(None, (suggestion(str(key), _OF_A_CLASS + _OF_A_POOL) for key in attributes)), "")
+            near = _misspelt(attributes)
             faults.append(
                 f"graph: node {shown(str(node))} needs an arrival_rate (a class) or a service_rate (a pool).{near}"
             )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Floats, frozen, ratio
-from flexdesign.model.goals import overall_wait
+from flexdesign.model.goals import overall_service_level, overall_wait
 from flexdesign.model.measures import CLASS_MEASURES, Measures, half_width
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result, known
@@ -55,6 +55,7 @@ class Figures:
     payoff: float
     payoff_rate: float
     mean_wait: float | None
+    service_level: float | None
     flows: Floats
     matching: Floats
     served_shares: Floats
@@ -121,6 +122,8 @@ class Evaluation(Result, Figures):
             totals += [f"payoff {show(self.cell('payoff'))}", f"payoff rate {show(self.cell('payoff_rate'))}"]
         if self.mean_wait is not None:
             totals.append(f"mean wait {show(self.cell('mean_wait'))}{time_suffix(unit)}")
+        if self.service_level is not None:
+            totals.append(f"service level {show(self.cell('service_level'), True)}")
         lines = [", ".join(totals) + ".", f"Method: {self.basis}."]
         if self.worst_case:
             lines.append(f"These figures are for {self.worst_case}, the worst of {len(self.cases)} demand cases.")
@@ -177,6 +180,7 @@ def _arrays(system: System, measures: Measures) -> dict[str, Floats]:
         "payoff": (matching * system.payoffs).sum(axis=(-2, -1)),
         "payoff_rate": (flows * system.payoffs).sum(axis=(-2, -1)),
         "overall_wait": overall_wait(measures),
+        "overall_level": overall_service_level(measures, system.answer_within),
         "flows": flows,
         "matching": matching,
         "served_shares": ratio(flows, served[..., None], 0.0),
@@ -196,6 +200,7 @@ def _named(system: System, arrays: dict[str, Floats]) -> dict[str, Any]:
         **{key: float(arrays[key]) for key in ("throughput", "payoff", "payoff_rate")},
         **{key: frozen(arrays[key]) for key in ("flows", "matching", "served_shares")},
         "mean_wait": known(arrays["overall_wait"]),
+        "service_level": known(arrays["overall_level"]),
         "classes": tuple(
             ClassFigures(name, *(known(arrays[key][i]) for key in ("served", *CLASS_MEASURES)))
             for i, name in enumerate(system.class_names)

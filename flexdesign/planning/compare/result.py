@@ -117,7 +117,7 @@ class Comparison(Result):
         own = self.objective_name not in ("throughput", "wait", "links")
         waits = any(row.waiting_room != 0 for row in self.scenario.classes)
         costs = any(row.training_cost for row in self.designs)
-        columns = ["Load", "Policy", "Design", "Links", "Training cost", "Served", "Mean wait"]
+        columns = ["Load", "Policy", "Design", "Links", "Training cost", "Served", "Mean wait", "Service level"]
         columns += [
             self.objective_name.replace("-", " ").capitalize() if own else "Objective",
             "Share of benefit",
@@ -132,13 +132,16 @@ class Comparison(Result):
                 row.training_cost if costs else None,
                 row.cell("throughput"),
                 row.cell("mean_wait") if waits else None,
+                row.cell("service_level"),
                 self._objective_cell(row) if own else None,
                 row.share_cell,
                 _note(row),
             ]
             for row in self.designs
         )
-        return {"designs": Table.of("Designs", columns, rows, ["Share of benefit"]).without_empty_columns()}
+        return {
+            "designs": Table.of("Designs", columns, rows, ["Service level", "Share of benefit"]).without_empty_columns()
+        }
 
     def _objective_cell(self, row: ComparedDesign) -> Cell:
         cell = row.cell("payoff" if self.objective_name == "payoff" else "payoff_rate")

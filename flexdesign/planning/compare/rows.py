@@ -156,7 +156,8 @@ def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> Compar
     if not targets.needs or _cannot_judge(targets, outcome.shown):
         return row
     cases = demands(today)
-    found = Attainment.of(targets, cases, judged_measures(cases, today.uncertainty.take == "worst", outcome.parts))
+    views = judged_measures(cases, today.uncertainty.take == "worst", outcome.parts)
+    found = Attainment.of(targets, cases, views, System.of(entry.scenario))
     meets = not found.miss(1.0) or (False if found.miss(-1.0) else None)
     return replace(row, meets_targets=meets, missed_targets=tuple(found.reasons(1.0)))
 

@@ -12,13 +12,14 @@ from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings
 from flexdesign.model.arrays import Bools
 from flexdesign.model.demand import mean_demand
-from flexdesign.model.distributions import Distribution
 from flexdesign.model.errors import InputError, MethodError, require_choice
+from flexdesign.model.handling import Handling
 from flexdesign.model.notes import Note, one_of_each_kind
 from flexdesign.model.parts import Pick, Policy, PolicyName, Route
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.system import System, link_grid
+from flexdesign.model.system import System, barred_links, pool_capacities
 from flexdesign.model.tables import listed, show
+from flexdesign.planning.cautions import untimed_caution
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.compare.rows import Entry, benefit_measure, compared
 from flexdesign.planning.design.run import design
@@ -51,6 +52,7 @@ def compare(
     settings = checked_settings(seed, precision, workers)
     require_time_limit(time_limit)
     rules = list(dict.fromkeys(map(_policy, [policies] if isinstance(policies, str) else policies)))
+    rules = [_with_ties(policy, scenario.policy or Policy()) for policy in rules]
     scaled = _sweep(scenario, loads)
     matrices = _matrices(scenario)
     best = None
@@ -68,9 +70,8 @@ def compare(
             rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)
-    return Comparison(
-        scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, tuple(_warnings(rows))
-    )
+    warnings = (*_warnings(rows), *untimed_caution(scenario))
+    return Comparison(scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, warnings)
 
 
 def _policy(text: str) -> Policy:
@@ -86,13 +87,18 @@ def _policy(text: str) -> Policy:
     return Policy.model_validate({"route": route, "pick": pick})
 
 
+def _with_ties(policy: Policy, stated: Policy) -> Policy:
+    """A rule that has no ties ignores them."""
+    return policy.model_copy(update={"route_ties": stated.route_ties, "pick_ties": stated.pick_ties})
+
+
 def _label(policy: Policy) -> str:
     return policy.name or f"{policy.route}/{policy.pick}"
 
 
 def _sweep(scenario: Scenario, loads: Sequence[float]) -> dict[float | None, float]:
     """The factor on demand for each load."""
-    demand, capacity = float(mean_demand(scenario).sum()), sum(pool.count * pool.rate for pool in scenario.servers)
+    demand, capacity = float(mean_demand(scenario).sum()), float(pool_capacities(scenario).sum())
     if not len(loads):
         return {demand / capacity if capacity else None: 1.0}
     for load in loads:
@@ -111,7 +117,7 @@ def scaled_demand(scenario: Scenario, factor: float) -> Scenario:
         return scenario
     classes = tuple(
         row.model_copy(
-            update={"interarrival_time": _shortened(row.interarrival_time, factor)}
+            update={"interarrival_time": row.interarrival_time.stretched(1 / factor)}
             if row.interarrival_time
             else {"arrival_rate": row.rate * factor}
         )
@@ -124,14 +130,10 @@ def scaled_demand(scenario: Scenario, factor: float) -> Scenario:
     return scenario.model_copy(update={"classes": classes, "cases": cases})
 
 
-def _shortened(time: Distribution, factor: float) -> Distribution:
-    changes = {key: value / factor for key in ("mean", "low", "high") if (value := getattr(time, key))}
-    return time.model_copy(update={**changes, "values": time.values and tuple(x / factor for x in time.values)})
-
-
 def _matrices(scenario: Scenario) -> dict[str, Bools]:
     system = System.of(scenario)
-    matrices = {"today": scenario.matrix, **named_layouts(system, link_grid(scenario, "rule", None) != "forbidden")}
+    layouts, timed = named_layouts(system, ~barred_links(scenario)), Handling.of(scenario).timed
+    matrices = {"today": scenario.matrix, **{name: matrix & timed for name, matrix in layouts.items()}}
     for alternative in scenario.alternatives:
         matrix = scenario.matrix
         for pool, skills in alternative.skills:

@@ -19,7 +19,7 @@ from flexdesign.model.results.result import known
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
 from flexdesign.model.tables import show
-from flexdesign.planning.cautions import search_cautions
+from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_from
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
@@ -60,6 +60,7 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
     warnings = [
         *search_cautions(search.budget, len(search.starts) * bool(search.on_improvement), best, evaluation),
         *_cautions(problem, search, best, evaluation),
+        *untimed_caution(problem.scenario),
         *([Note("today", f"Today's design: {why.splitlines()[0]}")] if why else []),
         *evaluation.warnings,
         *(note for note in search.scorer.notes if note.kind == "passed-over"),

@@ -10,7 +10,7 @@ from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show, time_suffix
+from flexdesign.model.tables import Cell, Estimate, Table, counted, in_percent, listed, show, time_suffix
 from flexdesign.planning.changes import Change
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.strategies.strategy import Stage
@@ -211,6 +211,9 @@ class Design(Result):
             [name, self.current.cell(key) if self.current else None, self.evaluation.cell(key)]
             for key, name in keys.items()
         ]
+        if self.evaluation.service_level is not None:
+            levels = (one.cell("service_level") if one else None for one in (self.current, self.evaluation))
+            rows.append(["Service level (%)", *map(in_percent, levels)])
         return Table.of("Before and after", ["Measure", "Today", "Recommended"], rows)
 
 

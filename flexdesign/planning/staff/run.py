@@ -18,8 +18,8 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed
-from flexdesign.model.targets import TARGETS
-from flexdesign.planning.cautions import search_cautions
+from flexdesign.model.targets import KINDS
+from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_from
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster
@@ -77,6 +77,7 @@ def staff(
     notes = [
         *search_cautions(budget, len(starts), roster.candidate, evaluation),
         *_cautions(problem, evaluation, missing, each, figures["minimal"]),
+        *(untimed_caution(scenario) if redesign else ()),
     ]
     return Staffing(
         **figures,
@@ -102,7 +103,7 @@ def staff(
 def _require_a_chance(problem: Problem, redesign: bool) -> None:
     if not problem.targets.needs:
         raise InputError(
-            f"staff needs a target. Add {listed(TARGETS, last='or')} to [design] or to a class, "
+            f"staff needs a target. Add {listed((kind.key for kind in KINDS), last='or')} to [design], "
             "such as min_service_level = 0.8 with each class's answer_within."
         )
     capacity = Capacity(problem, problem.allowed)
@@ -130,7 +131,7 @@ def _evaluation(problem: Problem, roster: Roster) -> tuple[Evaluation, list[str]
     evaluation = evaluation_of(scenario_of(plan), plan, roster.parts)
     if not evaluation.cases:
         return evaluation, []
-    each = Attainment.of(problem.targets, problem.cases, roster.parts)
+    each = Attainment.of(problem.targets, problem.cases, roster.parts, plan)
     if problem.worst_case:
         worst = evaluation.cases[int(each.excess(1.0).max(axis=1).argmax())]
         evaluation = replace(worst.evaluation, cases=evaluation.cases, worst_case=worst.name)
@@ -176,7 +177,7 @@ def _cautions(
 ) -> Iterator[Note]:
     sources = [("", evaluation), *((case.name, case.evaluation) for case in each)]
     yield from one_of_each_kind((name, note) for name, source in sources for note in source.warnings)
-    unguarded = np.isnan(problem.targets.limits).all(axis=0) & (problem.peak_demand > 0)
+    unguarded = ~problem.targets.bearing(evaluation.scenario.matrix).any(axis=0) & (problem.peak_demand > 0)
     if names := listed(np.array(problem.system.class_names)[unguarded]):
         yield Note("no-target", f"No target covers {names}, so the counts may serve them poorly.")
     if missing:
