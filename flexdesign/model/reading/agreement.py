@@ -124,8 +124,9 @@ def _times(scenario: ScenarioKeys) -> Iterator[Finding]:
     """A pool needs a time for some class, and for each that it serves today, by a rule or in an alternative."""
     links = dict(zip(_pairs(scenario), scenario.links, strict=True))
     untimed = {folded(row.name) for row in scenario.classes if not row.has_time}
-    own_time = {pool for (_, pool), link in links.items() if link.has_time}
-    wanted = defaultdict(list)
+    timed = {pair for pair, link in links.items() if link.has_time}
+    own_time = {server for _, server in timed}
+    wanted: dict[str, list[str]] = defaultdict(list)
     for (_, server), link in links.items():
         wanted[server] += [link.customer_class] * (link.rule == "required")
     for server, skills in (entry for design in scenario.alternatives for entry in design.skills):
@@ -138,7 +139,7 @@ def _times(scenario: ScenarioKeys) -> Iterator[Finding]:
         lacking = [
             shown(name)
             for name in dict.fromkeys([*pool.skills, *wanted[server]])
-            if folded(name) in untimed and not ((link := links.get((folded(name), server))) and link.has_time)
+            if folded(name) in untimed and (folded(name), server) not in timed
         ]
         if not class_times and server not in own_time:
             yield at, "service_rate is missing (or give service_time)"

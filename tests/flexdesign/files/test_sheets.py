@@ -133,8 +133,8 @@ def test_faults_of_all_sheets_come_in_one_go_with_their_cells(tmp_path):
         'sheet "classes", row 5, column C ("réclamations"): arrival_rate is the spreadsheet error #DIV/0!',
         'sheet "servers", row 2, column B ("Team A"): count is a formula with no stored result',
         'sheet "servers", row 2, column C ("Team A"): service_rate is a date or a time of day (2024-05-03)',
-        'sheet "servers", row 3, column C ("Team B"): service_rate is missing',
         'sheet "costs", row 2, column C ("billing" at "Team B"): cost must be at least 0, not -400.',
+        'sheet "servers", row 3, column C ("Team B"): service_rate is missing',
     ]
     for line, start in zip(refusal(as_workbook(tmp_path, tables)), expected, strict=True):
         assert line.startswith(f"desk.xlsx: {start}")

@@ -93,7 +93,7 @@ def test_a_new_link_that_borrows_a_very_different_time_is_flagged(on_class, warn
 
 @pytest.mark.parametrize("name", ["target-occupancy", "target-overall", "typed-wrap-up"])
 def test_staffing_matches_erlang_c(name):
-    found = fd.staff(case_scenario(case(name)))
+    found = fd.staff(case_scenario(name))
     assert found.counts.tolist() == case(name)["expect"]["counts"]
     assert found.proven_optimal
     assert "no-target" not in kinds(found)
@@ -101,7 +101,7 @@ def test_staffing_matches_erlang_c(name):
 
 @pytest.mark.parametrize("name", ["target-class-times", "typed-sd"])
 def test_evaluation_matches_the_reference(name):
-    found, ((key, values),) = fd.evaluate(case_scenario(case(name))), case(name)["expect"].items()
+    found, ((key, values),) = fd.evaluate(case_scenario(name)), case(name)["expect"].items()
     reached = [getattr(row, key.removeprefix("classes.")) for row in found.classes]
     assert reached == pytest.approx(values, abs=case(name)["tolerance"])
 
