@@ -169,9 +169,11 @@ def meets(scenario, seen, slack):
         ):
             return False
         unserved = present & [not row.throughput for row in figures.classes]
-        for pool, reached, skills in zip(scenario.servers, figures.servers, scenario.matrix.T, strict=True):
+        for pool, reached, skills in zip(scenario.servers, figures.servers, figures.scenario.matrix.T, strict=True):
             cap = pool.max_occupancy or scenario.design.max_occupancy
-            if cap and (reached.utilization > cap - slack if pool.count else (unserved & skills).any()):
+            if cap and (
+                (unserved & skills).any() if reached.utilization is None else reached.utilization > cap - slack
+            ):
                 return False
     return seen is not None
 
