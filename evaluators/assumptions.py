@@ -78,15 +78,19 @@ def no_reserves(system: System) -> str | None:
     return name and f"it needs links without a reserve, and one of {name} has one"
 
 
+def picks_by_wait(system: System) -> bool:
+    """Whether waits alone decide, as they also do among equal ranks whose ties go to the longest wait."""
+    by_ties = system.pick == "priority" and system.pick_ties == "fcfs"
+    return system.pick == "fcfs" or (by_ties and _all_tie(system.pick_ranks.T, _queues_of_pools(system)))
+
+
 def fcfs_picking(system: System) -> str | None:
-    """Equal ranks whose ties go to the longest wait are that rule too."""
     if not system.pick_matters:
         return None
-    choices = _queues_of_pools(system)
-    by_ties = system.pick == "priority" and system.pick_ties == "fcfs" and _all_tie(system.pick_ranks.T, choices)
-    if system.pick != "fcfs" and not by_ties:
+    if not picks_by_wait(system):
         return 'it needs pick = "fcfs"'
-    return None if _all_tie(system.pick_weights.T, choices) else "it needs equal pick weights at each pool"
+    equal = _all_tie(system.pick_weights.T, _queues_of_pools(system))
+    return None if equal else "it needs equal pick weights at each pool"
 
 
 def longest_idle_routing(system: System) -> str | None:
@@ -112,20 +116,6 @@ def fit_depends_on_ranks(system: System) -> bool:
     """Whether a method that fits this system may not fit it under other ranks, which make or break ties."""
     routed = system.route == "priority" and system.route_ties != "random" and system.route_matters
     return routed or (system.pick == "priority" and system.pick_ties != "random" and system.pick_matters)
-
-
-def counts_all_arrivals(system: System) -> str | None:
-    leaves = (
-        system.abandons
-        if system.service_level_counts == "not-early-abandons"
-        else system.persistent_rates < system.arrival_rates
-    )
-    name = first_class(
-        system,
-        (leaves | [bool(b) and system.service_level_counts == "answered" for b in system.balking])
-        & (system.answer_within >= 0),
-    )
-    return name and 'it needs service_level_counts = "all"' if system.service_level_counts != "all" else None
 
 
 def _queues_of_pools(system: System) -> Bools:

@@ -78,6 +78,12 @@ def random_scenario(dice, shapes, load, targeted):
     policy = pick(*RULES, *NAMED, *NAMED, {"route": "priority", "pick": "priority"}) if bounded else {}
     for one in links if policy.get("pick") == "priority" else ():
         one |= {"route_rank": pick(1, 2), "pick_rank": pick(1, 2)}
+    # A generator of their own leaves the rest of each scenario as it is without these rules.
+    rules = Dice(int(1000 * classes[0]["arrival_rate"]), int(1000 * servers[0]["service_rate"]))
+    for one in links if bounded and not twins and rules.pick(True, False) else ():
+        one |= rules.sometimes(0.4, reserve=rules.pick(1, 1, 2))
+    if not bounded and rules.pick(True, False, False):
+        policy = {"route": "priority", "pick": "priority", "route_ties": "longest-idle", "pick_ties": "fcfs"}
     design = {"objective": pick(*OBJECTIVES), "horizon": pick(0.5, 1, 3), **sometimes(targeted, **targets())}
     design |= sometimes(0.25, max_links=n + pick(0, 1)) | sometimes(0.15, max_skills=pick(1, 2))
     design |= sometimes(0.25, budget=pick(0, 1, 3)) | sometimes(0.2, keep_current=True)
@@ -86,6 +92,7 @@ def random_scenario(dice, shapes, load, targeted):
     for capped in (design, servers[0]):
         capped |= sometimes(0.2 * targeted, max_occupancy=between(0.4, 0.9))
     data = {"classes": classes, "servers": servers, "links": links, "policy": policy, "design": design}
+    data["service_level_counts"] = rules.pick("all", "answered", "not-early-abandons")
     if pick(True, False):
         data["cases"] = [
             {"name": "a", "weight": pick(1, 3), "scale": pick(0, 0.6, 1, 1)},
@@ -251,7 +258,7 @@ def is_claim(error):
 
 def design_scenario(dice):
     scenario = random_scenario(dice, [(1, 3), (2, 2), (2, 2), (2, 2), (3, 1), (2, 3), (3, 2)], 0.8, 0.4)
-    if scenario.policy.name or scenario.policy.pick != "fcfs":
+    if scenario.policy.name or "fcfs" not in (scenario.policy.pick, scenario.policy.pick_ties):
         brief = dict(scenario.design) | dice.sometimes(0.35, optimize=["links", "policy"])
         return scenario.replace(design=brief)
     return scenario

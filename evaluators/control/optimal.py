@@ -1,7 +1,8 @@
 """Optimal control: the most that any policy can earn, if it may also idle servers and refuse arrivals.
 
 Nobody is pre-empted. A controller can copy any rule on any part of the matrix, so the optimum bounds them all
-(Gurumurthi and Benjaafar, 2004). It is found by relative value iteration on a Markov decision process.
+(Gurumurthi and Benjaafar, 2004). That includes delays, reserves and weights: with exponential times, how long someone
+has waited tells a controller nothing. It is found by relative value iteration on a Markov decision process.
 """
 
 from collections.abc import Iterator
@@ -35,6 +36,7 @@ class ControlBounds:
 
 def control_misfit(system: System, seconds: float) -> str | None:
     """The assumption that fails, or the size if the estimate of the work passes `seconds`. None if neither."""
+    system = system.without_reserves()
     reason = assumptions.first_broken(
         system,
         _bounded_queues,
@@ -61,6 +63,7 @@ def optimal_control(system: System, weights: Floats) -> ControlBounds:
     """
     if reason := control_misfit(system, np.inf):
         raise MethodError(f"Optimal control does not fit: {reason}.")
+    system = system.without_reserves()
     # A class that can earn nothing is best refused. Another's losing link can be worth using, to free a place.
     links = system.links & (system.links & (weights > 0)).any(axis=1, keepdims=True)
     if not links.any():

@@ -16,9 +16,12 @@ MAX_DIGITS = 62
 MAX_CODES = 2.0**61
 NO_CAPACITY = 2**60
 # The rows of a design's totals, which have one column per class: the mean queue, the flow from it into service, the
-# chance that it is full, the mean number in it who will be served, and the flow of those served within answer_within.
-QUEUE, PICKED, FULL, QUEUE_SERVED, PICKED_IN_TIME = range(5)
-TOTALS = 5
+# chance that it is full, the mean number in it who will be served, and the flows of those who are served and of those
+# who abandon within answer_within.
+QUEUE, PICKED, FULL, QUEUE_SERVED, PICKED_IN_TIME, ABANDONED_EARLY = range(6)
+TOTALS = 6
+# A link's score in picking has its threshold above this many bits, and its priority or its queue's length in them.
+THRESHOLD_SHIFT = 32
 # The rows of Chain.vectors. The last six are the solvers' to use as they like.
 SOLUTION, OUTFLOW, PIVOT, WORK = range(4)
 VECTORS = WORK + 6
@@ -26,6 +29,7 @@ VECTORS = WORK + 6
 DIGIT = np.dtype(
     [
         *((name, np.int64) for name in ("value", "limit", "stride", "best", "ties")),
+        *((name, np.int64) for name in ("servers", "floor")),  # floor: the fewest busy, given who is waiting
         *((name, np.float64) for name in ("rate", "up", "down")),  # rate: of one service, or of one abandonment
         *((name, np.uint32) for name in ("place", "head", "tail", "first_link", "end_link")),  # place: in the system
     ],
@@ -35,11 +39,14 @@ LINK = np.dtype(
     [
         *((name, np.float64) for name in ("route_rank", "pick_rank", "capacity", "weight", "flow")),
         *((name, np.int64) for name in ("route_priority", "pick_priority", "score")),
+        ("threshold", np.int64),  # the pool takes the class while fewer are busy: its servers less the link's reserve
         *((name, np.uint32) for name in ("queue", "pool")),  # as digits
     ],
     align=True,
 )
-SIZES = np.dtype([(name, np.int64) for name in ("pools", "digits", "rows", "links", "patterns", "states")], align=True)
+SIZES = np.dtype(
+    [(name, np.int64) for name in ("pools", "digits", "rows", "links", "reserves", "patterns", "states")], align=True
+)
 
 Indices = NDArray[np.uint32]
 
@@ -52,6 +59,7 @@ class Model(NamedTuple):
     join_rates: Floats  # [i, q]: of arrivals that find no server and q waiting, and stay; the last holds on
     rooms: Ints
     counts: Ints
+    thresholds: Ints  # [i, j]: the pool's servers less the link's reserve
     service_rates: Floats
     capacity: int
     longest_queue: bool

@@ -8,6 +8,7 @@ import numpy as np
 
 from flexdesign.evaluators import assumptions
 from flexdesign.evaluators.ctmc.arrays import (
+    ABANDONED_EARLY,
     PICKED,
     PICKED_IN_TIME,
     QUEUE,
@@ -18,6 +19,7 @@ from flexdesign.evaluators.ctmc.arrays import (
 from flexdesign.evaluators.ctmc.kernels import batch
 from flexdesign.evaluators.ctmc.part import TAGGED_MEASURES, Part, blank, model_of, own_design, run, stack_of
 from flexdesign.evaluators.ctmc.size import abandon_rates, finite_rooms, first_cut
+from flexdesign.evaluators.denominators import LEAST_SHARE, over_those_counted
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.model.arrays import Bools, Floats, plain, ratio
 from flexdesign.model.errors import MethodError
@@ -30,8 +32,6 @@ SMALL_STATES = 50_000
 SMALL_EDGES = 8 * SMALL_STATES
 # Past these estimates, in seconds, a measure that follows one customer is not offered.
 TAGGED_SECONDS = {"served_wait": 10.0, "service_level": 60.0}
-# A mean wait is a ratio to the share of a class that it concerns, which is known to about 1e-10.
-LEAST_SHARE = 1e-6
 
 _thread = threading.local()
 
@@ -117,8 +117,7 @@ def _broken_assumption(system: System) -> str | None:
         *assumptions.MEMORYLESS,
         _memoryless_policy,
         assumptions.random_ties,
-        *assumptions.NEVER_HOLDS_BACK,
-        assumptions.counts_all_arrivals,
+        assumptions.no_delays,
         _bounded_queues,
     )
 
@@ -185,7 +184,7 @@ def _measures(system: System, flows: Floats, totals: Floats, tagged: frozenset[s
         rare |= (unsure := leaves & (served * per_arrival < LEAST_SHARE)) & (served > 0)
         served_wait = np.where(leaves, np.where(unsure, np.nan, told), wait)
     answered = (system.answer_within >= 0) & ((system.rooms == 0) | ("service_level" in tagged))
-    return Measures.of(
+    measures = Measures.of(
         "ctmc",
         True,
         system.arrival_rates,
@@ -207,6 +206,7 @@ def _measures(system: System, flows: Floats, totals: Floats, tagged: frozenset[s
             answered, np.clip((served - picked + totals[:, PICKED_IN_TIME]) * per_arrival, 0, 1), np.nan
         ),
     )
+    return over_those_counted(system, measures, totals[:, ABANDONED_EARLY] * np.nan_to_num(per_arrival))
 
 
 EVALUATOR = MarkovChain()

@@ -7,6 +7,7 @@ import numpy as np
 
 from flexdesign.evaluators.ctmc import stiff
 from flexdesign.evaluators.ctmc.arrays import (
+    ABANDONED_EARLY,
     FULL,
     NO_CAPACITY,
     PICKED_IN_TIME,
@@ -41,7 +42,8 @@ def model_of(system: System, rooms: Floats) -> Model:
         abandon_rates(system),
         join_rates,
         rooms.astype(np.int64),
-        np.minimum(system.counts, capacity + 1),  # one too many to be ever full
+        plain(system.counts, np.int64),
+        plain(system.counts - system.reserves, np.int64),
         plain(system.pool_rates),
         capacity,
         system.pick == "longest-queue",
@@ -141,4 +143,4 @@ class Part:
             if waits or answers:
                 queue = Queue.of(work, digit)
                 totals[QUEUE_SERVED, i] = queue.number_served() if waits else 0.0
-                totals[PICKED_IN_TIME, i] = queue.flow_served_within(time) if answers else 0.0
+                totals[[PICKED_IN_TIME, ABANDONED_EARLY], i] = queue.flows_within(time) if answers else 0.0

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -73,7 +74,7 @@ def next_cut(system: System, rooms: Floats) -> Floats:
 
 
 def _cut(system: System, shares: Floats) -> Floats:
-    rooms, served = finite_rooms(system), shares @ (system.pool_rates * system.counts)
+    rooms, served = finite_rooms(system), (shares * (system.counts - system.reserves)) @ system.pool_rates
     for i, law in enumerate(system.patience):
         if law and rooms[i] > 0:
             rooms[i] = min(rooms[i], _tail_end(system.arrival_rates[i] * law.mean, served[i] * law.mean))
@@ -94,7 +95,8 @@ def size_of(system: System, rooms: Floats) -> Size:
     """The size of the one chain that holds this whole system."""
     links, capacity = system.links, system.capacity
     counts = np.where(links.any(axis=0), np.minimum(system.counts, capacity + 1), 0)
-    rooms = np.clip(capacity - links @ counts, 0, rooms) * (links.any(axis=1) | system.abandons)
+    thresholds = links * np.minimum(system.counts - system.reserves, counts)
+    rooms = np.clip(capacity - thresholds.sum(axis=1), 0, rooms) * (links.any(axis=1) | system.abandons)
     patterns, codes = math.prod((counts + 1.0).tolist()), math.prod((rooms + 1.0).tolist())
     binds = capacity < counts.sum() + rooms.sum()
     digits = np.count_nonzero(counts) + np.count_nonzero(rooms)
@@ -106,21 +108,21 @@ def size_of(system: System, rooms: Floats) -> Size:
     if patterns > MAX_STATES or digits > MAX_DIGITS or patterns * codes >= MAX_CODES:
         rows = min(patterns * codes, 1e300)
         return Size(uncounted=f"its chain has {rows:.2g} combinations of busy servers and queues, too many to list")
-    states, edges = _count(system, counts, rooms, int(capacity) + 1 if binds else 1)
+    states, edges = _count(thresholds, counts, rooms, int(capacity) + 1 if binds else 1)
     second, first = np.sort(np.r_[counts, rooms])[-2:]
     return Size(
         states, edges, patterns, int(np.count_nonzero(counts)), float(first), float(min(second, states / (first + 1)))
     )
 
 
-def _count(system: System, counts: Floats, rooms: Floats, terms: int) -> tuple[float, float]:
-    """States and edges, by a sum over which pools are full, pool by pool.
+def _count(thresholds: Floats, counts: Floats, rooms: Floats, terms: int) -> tuple[float, float]:
+    """States and edges, by a sum over which of its links' thresholds each pool has reached, pool by pool.
 
-    A partial sum is kept for each set of queues whose pools so far are all full. It has a row of states and a row of
+    A partial sum is kept for each set of queues that no pool so far may take. It has a row of states and a row of
     edges, by number of customers if `terms` is above 1. A queue is multiplied in once its last pool is decided.
     """
     queues = np.flatnonzero(rooms)
-    links, bits = system.links[queues], 1 << np.arange(len(queues))
+    links, bits = thresholds[queues] > 0, 1 << np.arange(len(queues))
     sets, sums = np.array([bits.sum()]), np.zeros((1, 2, terms))
     sums[0, 0, 0] = 1
     pools = np.flatnonzero(counts)
@@ -134,9 +136,10 @@ def _count(system: System, counts: Floats, rooms: Floats, terms: int) -> tuple[f
         sums, parts = np.zeros((len(sets), 2, terms)), sums
         np.add.at(sums, group, parts)
         if done < len(pools):
-            count = int(counts[pools[done]])
-            sets = np.concatenate([sets, sets & ~bits[links[:, pools[done]]].sum()])
-            sums = np.concatenate([_with_digit(sums, count, count, count), _with_digit(sums, 0, count - 1, count)])
+            count, own = int(counts[pools[done]]), thresholds[queues, pools[done]]
+            bands = list(pairwise(sorted({0, *map(int, own), count + 1})))
+            sets = np.concatenate([sets & ~bits[own > low].sum() for low, _ in bands])
+            sums = np.concatenate([_with_digit(sums, low, end - 1, count) for low, end in bands])
     states, edges = sums[0]
     return float(states.sum()), float(edges[: terms - 1 or 1].sum())
 

@@ -107,18 +107,20 @@ class Queue:
         mass[inside] = np.maximum(chain.vectors[SOLUTION, 1:], 0) / (scale * chain.vectors[SOLUTION, 0])
         return mass
 
-    def flow_served_within(self, time: float) -> float:
-        """The flow of customers who join and start service within `time`, by uniformisation (Jensen, 1953)."""
+    def flows_within(self, time: float) -> tuple[float, float]:
+        """The flows of those who join and, within `time`, start service or abandon: uniformisation (Jensen, 1953)."""
         from scipy.special import pdtrc
 
         rate = float(self.outflow[self.lengths > 0].max(initial=0))
         if not rate * time:
-            return 0.0
+            return 0.0, 0.0
         starts = np.r_[0, np.cumsum(self.lengths)]
         own = self.lengths[self.above] > self.lengths[self.below]
         mass = np.zeros(starts[-1])
         mass[starts[self.above[own] + 1] - 1] = self.chances[self.below[own]] * self.up[own]
-        served = np.zeros(_steps(rate * time))
+        served, waiting = np.zeros((2, _steps(rate * time)))
         edges = self.above, self.below, self.up / rate, self.down / rate
-        follow(starts, 1 - self.outflow / rate, *edges, self.abandon_rate / rate, mass, np.empty_like(mass), served)
-        return float(served @ pdtrc(np.arange(len(served)), rate * time))
+        leave = self.abandon_rate / rate
+        follow(starts, 1 - self.outflow / rate, *edges, leave, mass, np.empty_like(mass), served, waiting)
+        reached = pdtrc(np.arange(len(served)), rate * time)
+        return float(served @ reached), float(leave * waiting @ reached)

@@ -132,7 +132,8 @@ class Fcfs:
 
     def measure_many(self, system: System, designs: Designs, settings: Settings) -> Measures:
         within = _times_asked(system, settings)
-        return self._measures(system, Pools.of(system).solve(designs.matrices, system.arrival_rates, within), within)
+        matrices = designs.matrices & (system.counts > system.reserves) if system.reserves.any() else designs.matrices
+        return self._measures(system, Pools.of(system).solve(matrices, system.arrival_rates, within), within)
 
     def _measures(self, system: System, solution: Solution, within: Floats) -> Measures:
         flows, delay, wait, late = solution

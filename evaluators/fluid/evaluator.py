@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from flexdesign.evaluators import assumptions
+from flexdesign.evaluators.denominators import over_those_counted
 from flexdesign.evaluators.fluid.levels import Balance, Level
 from flexdesign.evaluators.heavy_traffic.evaluator import scaled_rates, split_cost
 from flexdesign.evaluators.heavy_traffic.flows import block_flows
@@ -39,7 +40,6 @@ class Fluid:
             assumptions.fcfs_picking,
             *assumptions.NEVER_HOLDS_BACK,
             assumptions.one_rate_per_pool,
-            assumptions.counts_all_arrivals,
         )
 
     def cost(self, system: System) -> Cost:
@@ -57,7 +57,7 @@ class Fluid:
         flows, approximate = block_flows(links, blocks, _REACH)
         served = np.minimum(scaled_rates(system, blocks) / np.where(linked, rates, 1), 1)
         offered, delayed, waits = _waits(balance, blocks)
-        return Measures(
+        measures = Measures(
             self.name,
             self.exact,
             arrival_rates=rates,
@@ -72,6 +72,7 @@ class Fluid:
             counted_share=np.ones_like(system.arrival_rates),
             warnings=(_LIMIT, *_caveats(balance, blocks), *approximate),
         )
+        return over_those_counted(system, measures, _abandoned_early(balance, offered, served))
 
 
 def _in_order(system: System, blocks: list[Block[Level]]) -> list[Block[Level]]:
@@ -93,6 +94,14 @@ def _waits(balance: Balance, blocks: Sequence[Block[Level]]) -> tuple[Floats, Fl
             rows[i] = wait, 1.0 if wait else 1 - spared, balance.patience[i].waited(wait)
     offered, delayed, waits = np.array(rows).T
     return offered, delayed, waits
+
+
+def _abandoned_early(balance: Balance, offered: Floats, served: Floats) -> Floats:
+    """All who abandon, if the offered wait is within answer_within. Else those whose patience is."""
+    early, times = 1 - served, balance.system.answer_within
+    for i in np.flatnonzero(times < offered):
+        early[i] = 1 - balance.patience[i].outlasts(float(times[i]))
+    return early
 
 
 def _caveats(balance: Balance, blocks: Sequence[Block[Level]]) -> Iterator[Note]:

@@ -1,21 +1,24 @@
 """Loss systems: nobody waits. The answers depend on the service times through their means alone."""
 
+import math
+
 import numpy as np
 
 from flexdesign.evaluators.assumptions import (
     NEVER_HOLDS_BACK,
-    counts_all_arrivals,
     first_broken,
     first_class,
     longest_idle_routing,
     one_rate_per_pool,
     poisson_arrivals,
 )
+from flexdesign.evaluators.denominators import over_those_counted
 from flexdesign.evaluators.loss.exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.loss.product import idle_states, product_cost, solve_products
 from flexdesign.evaluators.memory import shortage
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings, measure_or_nan, require_fit
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.distributions import Law
 from flexdesign.model.measures import Measures, stack
 from flexdesign.model.system import Designs, System
 
@@ -33,7 +36,6 @@ class Loss:
             system,
             _nobody_waits,
             *NEVER_HOLDS_BACK,
-            counts_all_arrivals,
             poisson_arrivals,
             one_rate_per_pool,
             _one_law_per_pool,
@@ -91,7 +93,7 @@ def loss_measures(system: System, flows: Floats, lost: Floats, method: str = "lo
     served = flows.sum(axis=-1)
     lost = np.where(served > 0, np.minimum(lost, 1.0), 1.0)
     no_wait = np.where(served > 0, 0.0, np.nan)
-    return Measures.of(
+    measures = Measures.of(
         method,
         exact,
         system.arrival_rates,
@@ -104,6 +106,7 @@ def loss_measures(system: System, flows: Floats, lost: Floats, method: str = "lo
         served_wait=no_wait,
         service_level=np.where(np.isnan(system.answer_within), np.nan, 1 - lost),
     )
+    return over_those_counted(system, measures)
 
 
 def eligible_chances(system: System, most: int) -> Floats:
@@ -172,9 +175,15 @@ def _nobody_waits(system: System) -> str | None:
 
 def _one_law_per_pool(system: System) -> str | None:
     for j, name in enumerate(system.pool_names):
-        if len({system.service_laws[i][j] for i in np.flatnonzero(system.links[:, j])}) > 1:
+        laws = [system.service_laws[i][j] for i in np.flatnonzero(system.links[:, j])]
+        if not all(_alike(laws[0], law) for law in laws):
             return f"it needs one distribution of service times per pool, and that of {name} depends on the class"
     return None
+
+
+def _alike(one: Law, other: Law) -> bool:
+    """To rounding, since a shape may have been worked out from a mean and a standard deviation."""
+    return (one.family, one.shape) == (other.family, other.shape) and math.isclose(one.scv, other.scv, rel_tol=1e-12)
 
 
 def _capacity_for_all(system: System) -> str | None:

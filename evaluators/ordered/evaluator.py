@@ -11,6 +11,7 @@ import numpy as np
 
 from flexdesign.evaluators import assumptions
 from flexdesign.evaluators.assumptions import first_broken, first_class
+from flexdesign.evaluators.denominators import over_those_counted
 from flexdesign.evaluators.loss.evaluator import size_misfit, too_large
 from flexdesign.evaluators.loss.exchangeable import exchangeable_cost, solve_exchangeable
 from flexdesign.evaluators.ordered.overflow import log_passing, overflow_cost
@@ -30,6 +31,7 @@ _TURNED_AWAY = {
     "mean_wait": np.nan,
     "served_wait": np.nan,
     "service_level": 0.0,
+    "abandoned_early": 0.0,
 }
 
 
@@ -50,7 +52,6 @@ class Ordered:
                 system,
                 *assumptions.MEMORYLESS,
                 *assumptions.NEVER_HOLDS_BACK,
-                assumptions.counts_all_arrivals,
             )
             or stream.order_fails()
             or stream.out_of_reach()
@@ -79,7 +80,9 @@ class Ordered:
             for key, value in figures.items():
                 known[key][stream.classes] = value
         known["service_level"][np.isnan(system.answer_within)] = np.nan
-        return Measures.of(self.name, self.exact, system.arrival_rates, flows, (), **known)
+        early = known.pop("abandoned_early")
+        measures = Measures.of(self.name, self.exact, system.arrival_rates, flows, (), **known)
+        return over_those_counted(system, measures, early)
 
 
 EVALUATOR = Ordered()
@@ -234,9 +237,11 @@ class _Stream:
         served_later, joined, queue = full * tail.served, full @ (1 - tail.refusing), full @ tail.waiting
         shares = at_once + served_later.sum() * self.counts * self.rates / tail.service_rate
         times = self.system.answer_within[self.classes]
-        levels = np.full(len(times), np.nan)
+        levels, early = np.full(len(times), np.nan), np.zeros(len(times))
         for time in np.unique(times[np.isfinite(times)]) if with_service_level else ():
             levels[times == time] = min(at_once.sum() + served_later @ tail.served_within(time), 1.0)
+            if self.system.service_level_counts == "not-early-abandons":
+                early[times == time] = full @ tail.abandoned_within(time)
         return shares, {
             "loss_probability": full @ tail.refusing,
             "abandon_probability": queue * tail.abandonment_rate / tail.arrival_rate,
@@ -245,4 +250,5 @@ class _Stream:
             "mean_wait": ratio(queue / tail.arrival_rate, at_once.sum() + joined),
             "served_wait": ratio(served_later @ tail.served_waits, shares.sum()),
             "service_level": levels,
+            "abandoned_early": early,
         }

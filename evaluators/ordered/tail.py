@@ -120,3 +120,18 @@ class Tail:
             late = math.exp((joining - serving) * time) * (serving / joining) ** ahead * gammainc(ahead, joining * time)
             within[-1] = max(within[-2] - late, 0.0)
         return within
+
+    def abandoned_within(self, time: float) -> Floats:
+        """The chance that an arrival joins and abandons within `time`: it is neither served by then nor still waiting.
+
+        To be still waiting, it must outlast `time`, and so must V, the wait of one who would never abandon. V is a sum
+        of exponentials of rates μ … μ + qθ, so e^(−θV) has a beta distribution.
+        """
+        from scipy.special import betainc
+
+        serving, leaving = self.service_rate, self.abandonment_rate
+        if not leaving:
+            return np.zeros(len(self._lengths))
+        reached = betainc(self._lengths + 1, serving / leaving, -math.expm1(-leaving * time)) if serving else 0.0
+        gone = (1 - self.refusing) * (1 - math.exp(-leaving * time) * (1 - reached))
+        return np.maximum(gone - self.served * self.served_within(time), 0)

@@ -22,7 +22,7 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.notes import Note
 from flexdesign.model.stability_remedies import per_time
 from flexdesign.model.system import System
-from flexdesign.model.tables import show
+from flexdesign.model.tables import listed, show
 
 _SEED = np.uint64(0x5EED)
 # Chance clears a backlog of b at load 1 + ε with probability exp(−εb), so these leave little doubt at ε = 1%.
@@ -31,6 +31,7 @@ _MOST_FOR_RARE_CLASSES, _MOST_BACKLOG = 20_000, 1_000_000
 # A run lasts at most this many backlogs, within these bounds in arrivals. A longer one has under 0.5% to spare.
 _LONGEST, _LENGTHS = 200, (2e6, 1e7)
 _CLEARED = 0.02  # the share of its backlog at which a queue counts as worked off
+_DELAYS = 10  # the outage lasts this many of the longest delay, so that those who wait one out are a small part
 _MARKS = 8
 _LEAST_WINDOW = 30_000  # arrivals over which growth is measured, so that the figure reported is good to about 1%
 _SURE = 4.0  # standard deviations
@@ -50,9 +51,13 @@ def recovery(system: System) -> Recovery:
     if system.counts.sum() > MAX_SERVERS:
         return Recovery(None, 0.0, "there are too many servers to simulate a backlog.", "Try a scaled-down model.")
     layout, backlog = Layout(system), _backlog(system)
+    if 2 * _longest_delays(system).max() * system.arrival_rates.sum() > backlog:
+        return Recovery(None, 0.0, "a delay is too long to simulate a backlog.", "Shorten it, or drop its link.")
     run, persistent = _after_outage(layout, backlog), system.persistent_rates > 0
     start = run.state.tallies[:, QUEUE].copy()
-    short, limit = _CLEARED * start + 1, np.clip(_LONGEST * backlog, *_LENGTHS)
+    # Those who are waiting out a delay are no backlog.
+    short = _CLEARED * start + 1 + system.arrival_rates * _longest_delays(system)
+    limit = np.clip(_LONGEST * backlog, *_LENGTHS)
     was_short = np.zeros(len(start), dtype=bool)
     while True:
         first, before = run.arrived, run.state.tallies.copy()
@@ -82,9 +87,16 @@ def _backlog(system: System) -> int:
     rarest = _CLASS_BACKLOG * rates.sum() / system.persistent_rates[system.persistent_rates > 0].min(initial=np.inf)
     noise = max(1, np.average(variabilities(system), weights=rates) / 2)
     wanted = max(
-        noise * np.clip(rarest, _LEAST_BACKLOG, _MOST_FOR_RARE_CLASSES), filling_customers(system, system.links)
+        noise * np.clip(rarest, _LEAST_BACKLOG, _MOST_FOR_RARE_CLASSES),
+        filling_customers(system, system.links),
+        _DELAYS * _longest_delays(system).max() * rates.sum(),
     )
     return int(min(wanted, max(100_000, 10 * system.counts.sum()), _MOST_BACKLOG))
+
+
+def _longest_delays(system: System) -> Floats:
+    """For each class that can wait."""
+    return np.where(system.links & (system.rooms > 0)[:, None], system.delays, 0).max(axis=1)
 
 
 def _after_outage(layout: Layout, backlog: int) -> Run:
@@ -120,10 +132,14 @@ def _words(system: System, stuck: Bools, gain: float, grows: bool) -> tuple[str,
     fastest = np.where(system.links, system.rates, 0).max(axis=1, keepdims=True)
     slow = system.rates_depend_on_pair and (system.links & (system.rates < fastest))[:, pools].any()
     ranked = system.pick == "priority" and system.links[~stuck][:, pools].any()
-    causes = ["other classes take the servers first"] * bool(ranked)
+    reserved = (system.matrix & (system.reserves > 0) & (system.counts > 0))[stuck].any(axis=0)
+    keepers = listed(system.pool_names[j] for j in np.flatnonzero(reserved))
+    causes = [f"a reserve keeps servers of {keepers} idle"] * bool(keepers)
+    causes += ["other classes take the servers first"] * bool(ranked)
     causes += ["servers spend time on work that others do faster"] * bool(slow)
     cause = " and ".join(causes) or "the policy leaves the work to too few of the servers"
-    changes = ["change the priorities"] * bool(ranked) + ["drop the slow links"] * bool(slow)
+    changes = [f"lower the reserve of {keepers}"] * bool(keepers)
+    changes += ["change the priorities"] * bool(ranked) + ["drop the slow links"] * bool(slow)
     remedy = f"Add servers, or {', or '.join(changes or ['let servers pick the longest queue'])}."
     if not grows:
         return f"a simulated backlog of {names} neither cleared nor plainly grew, because {cause}.", remedy

@@ -1,12 +1,16 @@
 """Whether a policy is sure to use the capacity that the max-flow condition finds.
 
 The arguments are about the fluid model, whose stability implies that of the queue (Dai, 1995).
+They rest on this: a pool is never idle while one of its classes has a backlog. Delays keep that true, since the head of
+a backlog has waited past any of them, and they cannot give a rival class more than its demand. Weights only change
+which backlog counts as the oldest. Reserves make it false, so nothing is proven of a part that has one.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
+from flexdesign.evaluators.assumptions import picks_by_wait
 from flexdesign.model.arrays import Floats
 from flexdesign.model.stability import can_be_stable, unconnected_parts
 from flexdesign.model.system import System
@@ -16,13 +20,27 @@ _MOST_ENUMERATED = 12  # classes with unbounded queues in one connected part
 
 def unproven_parts(system: System) -> list[System]:
     """For a system with capacity enough, the unconnected parts whose policy is not proven stable."""
-    if system.pick != "priority" or not system.pick_matters:
+    if _has_reserves(system):
+        parts = _unbounded_parts(system)
+        return [left for part in parts for left in ([part] if _has_reserves(part) else unproven_parts(part))]
+    if not _ranks_decide(system):
         if not system.rates_depend_on_pair:
             return []
         # These rules put a long enough queue ahead of every bounded one, so the bounded ones have no say.
         system = system.with_demand(system.arrival_rates * (system.persistent_rates > 0))
-    parts = (system.part(*group) for group in unconnected_parts(system) if system.persistent_rates[group[0]].any())
-    return [part for part in parts if not any(_drains(part, unit) for unit in _units_of_work(part))]
+    return [part for part in _unbounded_parts(system) if not any(_drains(part, unit) for unit in _units_of_work(part))]
+
+
+def _unbounded_parts(system: System) -> list[System]:
+    return [system.part(*group) for group in unconnected_parts(system) if system.persistent_rates[group[0]].any()]
+
+
+def _has_reserves(system: System) -> bool:
+    return bool(system.reserves[system.links].any())
+
+
+def _ranks_decide(system: System) -> bool:
+    return system.pick == "priority" and system.pick_matters and not picks_by_wait(system)
 
 
 def _units_of_work(system: System) -> list[Floats]:
@@ -33,7 +51,7 @@ def _units_of_work(system: System) -> list[Floats]:
 
 def _drains(system: System, unit: Floats) -> bool:
     rates, demand = system.rates / unit[:, None], system.arrival_rates / unit
-    if system.pick == "priority" and system.pick_matters:
+    if _ranks_decide(system):
         return _drains_under_ranks(system, rates, demand, system.persistent_rates / unit)
     # The classes with the oldest customers, or with the longest queues, get all of their pools' time.
     slowest = np.where(system.links & (system.persistent_rates > 0)[:, None], rates, np.inf).min(axis=0)

@@ -68,11 +68,16 @@ def advice(changes: Sequence[str]) -> str:
 
 
 def remedies(cases: Sequence[System]) -> list[str]:
-    """Changes, each of which makes the condition for stability hold in every case: more servers, or more skills.
+    """Changes, each of which makes the condition for stability hold in every case: more servers, more skills, or
+    less of a reserve that switches a link off.
 
     `cases` are one design under each demand. Forbidden links and the pools' max_count are respected.
     """
     system, found = cases[0], []
+    if _first_unstable(cases) and not _first_unstable([case.without_reserves() for case in cases]):
+        off = np.argwhere(system.matrix & (system.reserves >= system.counts) & (system.counts > 0))
+        pairs = listed(f"{system.class_names[i]} at {system.pool_names[j]}" for i, j in off)
+        found.append(f"lower the reserve for {pairs}, which holds back the whole pool")
     allowed = _allowed(system)
     linked = _link_every_class(cases, allowed)
     counts = _more_servers(_changed(cases, matrix=linked))

@@ -158,6 +158,10 @@ class System:
         changed = replace(self, counts=np.asarray(counts, dtype=np.int64))
         return changed.with_matrix(self.matrix) if self.named_policy else changed
 
+    def without_reserves(self) -> "System":
+        """With every link that a reserve switches off back on: what a bound on all policies must start from."""
+        return replace(self, reserves=np.zeros_like(self.reserves)) if self.reserves.any() else self
+
     def design(self, designs: Designs, k: int) -> "System":
         """This system with the links and ranks of one of `designs`."""
         one = designs[[k]]
@@ -195,8 +199,8 @@ class System:
 
     @cached_property
     def links(self) -> Bools:
-        """The links that can carry anyone: the class has demand and the pool has servers."""
-        return self.matrix & (self.arrival_rates > 0)[:, None] & (self.counts > 0)
+        """The links that can carry anyone: the class has demand and the pool has servers beyond the reserve."""
+        return self.matrix & (self.arrival_rates > 0)[:, None] & (self.counts > self.reserves)
 
     @cached_property
     def pool_rates(self) -> Floats:

@@ -6,6 +6,7 @@ from itertools import product
 
 import numpy as np
 
+from flexdesign.evaluators.denominators import least_counted
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.stability import sure_shares
@@ -42,11 +43,12 @@ class Capacity:
     def musts(self) -> Floats:
         """Rows of rates, one rate per class, at which the pools must be able to serve all classes at once.
 
-        Whoever is not lost is served, and so is whoever counts towards the service level. With exponential
+        Whoever is not lost is served, and so is whoever is answered in time. With exponential
         patience and no other loss, the share that abandons is the mean wait over the mean patience.
         """
         system, cases = self.problem.system, self.problem.cases
         wait, level, loss = self.problem.targets.limits
+        level = level * least_counted(system)
         patience = np.array([law.mean if law and law.exponential else np.nan for law in system.patience])
         only_abandons = np.isinf(system.rooms) & np.isinf(system.capacity) & [not one for one in system.balking]
         share = np.fmax.reduce([level, 1 - loss, np.where(only_abandons, 1 - wait / patience, 0), np.zeros_like(wait)])
@@ -96,7 +98,8 @@ class Capacity:
         system, (wait, level, loss) = self.problem.system, self.problem.targets.limits
         random = np.array([law.exponential for law in system.arrival_laws]) & (self.problem.peak_demand > 0)
         queues = (system.rooms > 0) & [chances[:1] != (1,) for chances in system.balking]
-        never = ((wait == 0) & queues & np.isinf(system.capacity), level == 1, (loss == 0) & (sure_shares(system) < 1))
+        all_in_time = (level == 1) & (least_counted(system) > 0)
+        never = ((wait == 0) & queues & np.isinf(system.capacity), all_in_time, (loss == 0) & (sure_shares(system) < 1))
         for k, i in np.argwhere(np.array(never) & random):
             raise InfeasibleError(
                 f"No head count gives {system.class_names[i]} {TARGETS[k]} = {int(k == 1)}: random arrivals now and "

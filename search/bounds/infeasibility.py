@@ -38,7 +38,7 @@ def _rules_clash(problem: Problem) -> str | None:
 
 
 def _overload(problem: Problem) -> str | None:
-    widest = problem.system.with_matrix(problem.allowed)
+    widest = problem.system.with_matrix(problem.allowed).without_reserves()
     for case in problem.cases:
         system = widest.with_demand(case.arrival_rates)
         if (cut := load_limit(system)).overloaded:

@@ -17,8 +17,11 @@ def bounds_at_real_load(system: System) -> tuple[Floats, Floats] | None:
 
 
 def bounds_at_load_1(system: System, factor: float) -> tuple[Floats, Floats] | None:
-    """With demand times `factor`, the most that fits, everyone is served and every pool with a link is always busy."""
-    if not 0 < factor < np.inf:
+    """With demand times `factor`, the most that fits, everyone is served and every pool with a link is always busy.
+
+    None under a reserve, which keeps servers idle at any load.
+    """
+    if not 0 < factor < np.inf or system.reserves[system.links].any():
         return None
     return _bounds(system, system.arrival_rates * factor, np.ones(system.shape[0]), 1.0)
 

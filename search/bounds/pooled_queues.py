@@ -3,14 +3,17 @@
 Count the customers of a set B of classes who wait, or are served in a set T of pools. With Poisson arrivals and
 exponential service, that number rises no faster and falls no faster than in a pooled birth-death queue that always uses
 its fastest servers. One more customer in that queue is worth between 0 and 1 more service, so nothing that a policy can
-do (turning arrivals away, using a slower server, serving others) raises its throughput. If B has no other pools and no
-arrival is turned away, the pooled queue is also stochastically the shorter.
+do (turning arrivals away, using a slower server, serving others, leaving a server idle) raises its throughput. If B has
+no other pools and no arrival is turned away, the pooled queue is also the shorter on average.
+
+Rooms limit who can join, under delays and reserves too: no arrival is served ahead of a waiting customer of its class.
 """
 
 from functools import cached_property
 
 import numpy as np
 
+from flexdesign.evaluators.denominators import least_counted
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.stability import LOAD_ROUNDING, sure_shares
 from flexdesign.search.bounds.pooled_queues_kernels import birth_death
@@ -48,7 +51,9 @@ class PooledQueues:
     def needed_shares(self) -> Floats:
         """The share of each class that must be served for its targets on loss and service level to hold."""
         _, level, loss = self.problem.targets.limits
-        return np.maximum(np.nan_to_num(np.fmax(level, 1 - loss)) - TARGET_MARGIN, 0)
+        return np.maximum(
+            np.nan_to_num(np.fmax(level * least_counted(self.problem.system), 1 - loss)) - TARGET_MARGIN, 0
+        )
 
     def capacity(self, classes: Bools, pools: Bools) -> Floats:
         """What the pools serve when each works on its fastest class of the set."""

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import FULL, PICKED, QUEUE, WORK, Chain, Layout, Model, States
+from flexdesign.evaluators.ctmc.arrays import FULL, PICKED, QUEUE, THRESHOLD_SHIFT, WORK, Chain, Layout, Model, States
 from flexdesign.evaluators.ctmc.kernels.layout import PLENTY, ZERO
 from flexdesign.evaluators.jit.bits import trailing_zeros
 from flexdesign.evaluators.jit.decorators import inlined, inner, kernel
@@ -46,7 +46,8 @@ def _route(arrival_rates: Floats, sizes: Any, digits: Any, links: Any) -> int:
         digits[d].best = digits[d].ties = 0
     for k in range(sizes.links):
         link = links[k]
-        queue, idle = digits[link.queue], digits[link.pool].limit - digits[link.pool].value
+        queue, pool = digits[link.queue], digits[link.pool]
+        idle = (pool.servers - pool.value) * (pool.value < link.threshold)
         link.score, link.flow = link.route_priority * min(idle, 1), idle
         _contest(queue, link.score, idle)
     for d in range(sizes.pools, sizes.rows):
@@ -66,27 +67,39 @@ def _contest(chooser: Any, score: int, shares: int) -> None:
 
 
 @inlined
-def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> float:
-    """Set each link's flow out of the queues in the digits, and each queue's rate down. Returns the rate of reward.
+def _pick(longest_queue: bool, sizes: Any, digits: Any, links: Any) -> None:
+    """Set each pool's floor, and each link's flow out of the queues in the digits while its pool is at that floor.
 
-    The pools that someone waits for are left with `ties` above 0.
+    The floor is the highest threshold among those who wait for the pool. A server that comes free there is allowed
+    only to the classes with that threshold, and one that comes free above it to none.
     """
     for d in range(sizes.pools):
         digits[d].best, digits[d].ties = 1, 0
     for k in range(sizes.links):
         link = links[k]
         waiting = digits[link.queue].value
-        link.score = waiting if longest_queue else min(waiting, 1) * link.pick_priority
+        urgency = waiting if longest_queue else link.pick_priority
+        link.score = min(waiting, 1) * ((link.threshold << THRESHOLD_SHIFT) + urgency)
         _contest(digits[link.pool], link.score, 1)
+    for d in range(sizes.pools):
+        digits[d].floor = digits[d].best >> THRESHOLD_SHIFT
+    for k in range(sizes.links):
+        link = links[k]
+        pool = digits[link.pool]
+        link.flow = link.capacity * (link.score == pool.best) / max(pool.ties, 1)
+
+
+@inlined
+def _drain(sizes: Any, digits: Any, links: Any) -> float:
+    """Set each queue's rate down, where pools' digits count from their floors. Returns the rate of reward."""
     for d in range(sizes.pools, sizes.rows):
         digits[d].down = digits[d].value * digits[d].rate
     reward = 0.0
     for k in range(sizes.links):
         link = links[k]
-        pool = digits[link.pool]
-        link.flow = link.capacity * (link.score == pool.best) / max(pool.ties, 1)
-        digits[link.queue].down += link.flow
-        reward += link.flow * link.weight
+        flow = link.flow * (digits[link.pool].value == 0)
+        digits[link.queue].down += flow
+        reward += flow * link.weight
     return reward
 
 
@@ -109,11 +122,12 @@ def _tabulate_patterns(arrival_rates: Floats, layout: Layout, rising: Ints, rate
 
 @inner
 def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
-    """List the states in which nobody waits beside an idle server, with their edges. False if they do not fit.
+    """List the states in which nobody waits for a pool that may take them, with their edges. False if they do not fit.
 
-    Queues are the outer loop, since picking depends on them alone. The states in which a digit can fall pair off in
-    order with those in which it can rise, so one first-in first-out list per digit finds every edge without a search:
-    O(edges) in all. The rate of reward in each state is left in the first work vector.
+    Queues are the outer loop, since they settle who is picked, and the pools' digits count from their floors. The
+    states in which a digit can fall pair off in order with those in which it can rise, so one first-in first-out list
+    per digit finds every edge without a search: O(edges) in all, and O(links) more for each state under reserves.
+    The rate of reward in each state is left in the first work vector.
     """
     sizes, digits = layout.sizes[0], layout.digits
     pools, end, most = sizes.pools, sizes.digits, len(states.keys)
@@ -126,17 +140,21 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     chain.starts[0] = 0
     unqueued, code, waiting = model.capacity, 0, 0
     while unqueued >= 0:
-        reward = _pick(model.longest_queue, sizes, digits, layout.links)
+        _pick(model.longest_queue, sizes, digits, layout.links)
+        reward, stale = 0.0, True
         spare, pattern, falling, free = unqueued, 0, waiting, 0
         for d in range(pools):
-            full = digits[d].limit * min(digits[d].ties, 1)
-            spare, pattern, free = spare - full, pattern + full * digits[d].stride, free | (full == 0) << d
+            pool = digits[d]
+            pool.limit = min(pool.servers, model.capacity + 1) - pool.floor
+            spare, pattern, free = spare - pool.floor, pattern + pool.floor * pool.stride, free | (pool.limit > 0) << d
         roomy = free
         for d in range(pools, end):
             roomy |= (digits[d].value < digits[d].limit) << d
         while spare >= 0:
             if np.int64(state) == most or np.int64(edge) + end > len(chain.below):
                 return False
+            if stale:
+                reward, stale = _drain(sizes, digits, layout.links), sizes.reserves > 0
             bits = falling
             while bits:
                 d = _lowest(bits)
@@ -145,7 +163,7 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
                 digit.head += 1
                 if np.int64(d) < pools:
                     chain.up[edge] = states.pattern_rates[np.uint64((pattern - digit.stride) * (pools + 1)) + d]
-                    chain.down[edge] = digit.value * digit.rate
+                    chain.down[edge] = (digit.floor + digit.value) * digit.rate
                 else:
                     chain.up[edge] = model.join_rates[
                         digit.place, np.uint64(min(digit.value, model.join_rates.shape[1]) - 1)
@@ -167,6 +185,8 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
             chain.starts[state] = edge
             spare, pattern, falling = _advance(digits, free, spare, pattern, falling)
         unqueued, code, waiting = _advance(digits, (1 << end) - (1 << pools), unqueued, code, waiting)
+    for d in range(pools):
+        digits[d].limit += digits[d].floor
     sizes.states = state
     return True
 
@@ -180,14 +200,22 @@ def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: 
         admitting[pattern] = 0.0
     state, unqueued, code = 0, model.capacity, 0
     while unqueued >= 0:
+        _pick(model.longest_queue, sizes, digits, links)
         mass, first = 0.0, code * sizes.patterns
+        for d in range(sizes.pools):
+            digits[d].down = 0.0  # the chance of these queues with this pool at its floor
         while state < sizes.states and states.keys[state] >> 1 < first + sizes.patterns:
             mass += chances[state]
-            admitting[(states.keys[state] >> 1) - first] += chances[state] * (1 - states.keys[state] % 2)
+            pattern = (states.keys[state] >> 1) - first
+            admitting[pattern] += chances[state] * (1 - states.keys[state] % 2)
+            if sizes.reserves:
+                for d in range(sizes.pools):
+                    pool = digits[d]
+                    pool.down += chances[state] * (pattern // pool.stride % (pool.limit + 1) == pool.floor)
             state += 1
-        _pick(model.longest_queue, sizes, digits, links)
         for k in range(sizes.links):
-            i, flow = digits[links[k].queue].place, mass * links[k].flow
+            picking = digits[links[k].pool].down if sizes.reserves else mass
+            i, flow = digits[links[k].queue].place, picking * links[k].flow
             flows[i, digits[links[k].pool].place] += flow
             totals[PICKED, i] += flow
         for d in range(sizes.pools, sizes.digits):

@@ -23,7 +23,7 @@ def label_parts(model: Model, matrix: Bools, parts: Ints) -> None:
             first = i if first < 0 or model.capacity == NO_CAPACITY else first
             parts[i] = first
             for j in range(pools):
-                if matrix[i, j] and model.counts[j] > 0:
+                if matrix[i, j] and model.thresholds[i, j] > 0:
                     met, own = parts[classes + j], parts[i]
                     parts[classes + j] = own
                     if met >= 0 and met != own:
@@ -36,12 +36,13 @@ def lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
     """Fill in the digits and links of one part. False if they cannot be packed into words."""
     classes, pools = matrix.shape
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
-    row = count = sizes.states = 0
+    row = count = sizes.states = sizes.reserves = 0
     patterns = codes = 1.0
     for j in range(pools):
         if layout.parts[classes + j] == part:
             pool = digits[row]
-            pool.place, pool.limit, pool.rate, pool.stride = j, model.counts[j], model.service_rates[j], patterns
+            pool.place, pool.servers, pool.rate, pool.stride = j, model.counts[j], model.service_rates[j], patterns
+            pool.limit = min(pool.servers, model.capacity + 1)  # one too many to be ever full
             patterns *= pool.limit + 1
             row += 1
     sizes.pools, sizes.patterns = row, min(patterns, 2.0**62)
@@ -54,10 +55,12 @@ def lay_out(model: Model, matrix: Bools, part: int, layout: Layout) -> bool:
             queue.place, queue.rate, queue.first_link = i, model.abandon_rates[i], count
             spare = model.capacity
             for d in range(sizes.pools):
-                if matrix[i, digits[d].place]:
-                    links[count].queue, links[count].pool = row, d
-                    links[count].capacity = digits[d].limit * digits[d].rate
-                    spare -= digits[d].limit
+                threshold = min(model.thresholds[i, digits[d].place], digits[d].limit)
+                if matrix[i, digits[d].place] and threshold > 0:
+                    links[count].queue, links[count].pool, links[count].threshold = row, d, threshold
+                    links[count].capacity = threshold * digits[d].rate
+                    sizes.reserves |= threshold < digits[d].limit
+                    spare -= threshold
                     count += 1
             queue.limit = max(0, min(model.rooms[i], spare)) if count > queue.first_link or queue.rate > 0 else 0
             if (queue.limit == 0) != turn:

@@ -19,8 +19,9 @@ def follow(
     mass: Floats,
     moved: Floats,
     served: Floats,
+    waiting: Floats,
 ) -> None:
-    """Step the mass of tagged customers, by state and place, and note how much is served at each step.
+    """Step the mass of tagged customers, by state and place, and note how much waits and is served at each step.
 
     Place k + 1 of state s is at starts[s] + k. Rates come as chances per step. Each step costs O(edges × room).
     """
@@ -30,6 +31,7 @@ def follow(
             for k in range(np.uint64(starts[s]), np.uint64(starts[s + 1])):
                 moved[k] = stay[s] * mass[k]
                 left += mass[k]
+        waiting[step] = left
         if step and left <= 1e-14 * served[0]:
             return
         for e in range(len(above)):

@@ -1,5 +1,7 @@
 """The Markov chain written plainly from the rules, one server at a time, as a check on the compiled one."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.linalg import expm
 from scipy.sparse import coo_array, diags_array
@@ -47,6 +49,14 @@ def random_system(seed, classes=3, pools=3, longest_room=3):
     return System.of(Scenario.from_dict(keys))
 
 
+def with_reserves(seed, **sizes):
+    """Larger pools, some of whose links keep servers back, or are switched off by that."""
+    built, rng = random_system(seed, **sizes), np.random.default_rng([seed, 1])
+    counts = built.counts + (rng.permutation(built.shape[1]) == 0) * rng.integers(1, 3)
+    reserves = rng.integers(0, counts + 1, built.shape) * (rng.random(built.shape) < 0.7)
+    return replace(built, counts=counts, reserves=reserves)
+
+
 def changed(row, place, value):
     return (*row[:place], value, *row[place + 1 :])
 
@@ -54,8 +64,10 @@ def changed(row, place, value):
 def moves(system, busy, queues):
     """Each (rate, event, class, pool, next state). `busy` has one flag per server."""
     pool_of = np.repeat(np.arange(system.shape[1]), system.counts)
+    free = system.counts - np.bincount(pool_of, busy, system.shape[1])
     for i, rate in enumerate(system.arrival_rates):
-        idle = [k for k, j in enumerate(pool_of) if system.matrix[i, j] and not busy[k]]
+        allowed = system.matrix[i] & (free > system.reserves[i])
+        idle = [k for k, j in enumerate(pool_of) if allowed[j] and not busy[k]]
         if sum(busy) + sum(queues) >= system.capacity:
             yield rate, "lost", i, None, (busy, queues)
         elif idle:
@@ -71,7 +83,8 @@ def moves(system, busy, queues):
         if system.patience[i]:
             yield queues[i] / system.patience[i].mean, "abandoned", i, None, (busy, changed(queues, i, queues[i] - 1))
     for k, j in enumerate(pool_of):
-        waiting = [i for i, length in enumerate(queues) if length and system.matrix[i, j]]
+        allowed = system.matrix[:, j] & (free[j] + 1 > system.reserves[:, j]) & bool(busy[k])
+        waiting = [i for i, length in enumerate(queues) if length and allowed[i]]
         rank = {i: -queues[i] if system.pick == "longest-queue" else system.pick_ranks[i, j] for i in waiting}
         tied = [i for i in waiting if rank[i] == min(rank.values())]
         for i in tied:

@@ -3,7 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import flexdesign as fd
 from flexdesign.evaluators.control.optimal import optimal_control
+from flexdesign.evaluators.ctmc.evaluator import EVALUATOR as CTMC
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation import evaluator as simulation
 from flexdesign.model.stability import tightest_cut
@@ -11,7 +13,8 @@ from flexdesign.search.bounds import screen as screening
 from flexdesign.search.bounds.relaxation import relax
 from flexdesign.search.bounds.screen import Screen
 from flexdesign.search.problem.problem import Problem
-from tests.search.small_problems import SEEDS, admissible, enumerated, problem
+from tests.evaluators.ctmc.reference import with_reserves
+from tests.search.small_problems import SEEDS, admissible, enumerated, problem, random_scenario, true_scores
 
 
 def without_targets(problem):
@@ -129,3 +132,45 @@ def test_every_demand_case_must_be_stable_with_rates_a_million_apart():
     matrices = np.array([[[1, 0], [0, 1]], [[1, 0], [1, 1]]], dtype=bool)
     assert screen.stable(matrices).tolist() == [False, True]
     assert screen.load_factors(matrices) == pytest.approx([0.8, 2], rel=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(1, 72, 2))
+def test_bounds_hold_under_any_reserves_and_denominator(seed):
+    generator, scenario = np.random.default_rng(seed), random_scenario(seed)
+    level = {"min_service_level": generator.uniform(0.3, 0.95), "max_loss": None, "max_mean_wait": None}
+    found = Problem.of(
+        scenario.replace(
+            servers=[{**dict(pool), "count": 2} for pool in scenario.servers],
+            classes=[{**dict(row), "arrival_rate": 2 * row.arrival_rate} for row in scenario.classes],
+            design=dict(scenario.design) | (level if seed % 3 else {}),
+            service_level_counts=("answered", "not-early-abandons")[seed % 4 // 2],
+        )
+    )
+    matrices = generator.permutation(admissible(found))[:12]
+    if not len(matrices):
+        return
+    reserved = replace(found.system, reserves=generator.choice([0, 0, 1, 1, 2], found.system.shape))
+    scores, meets = true_scores(replace(found, system=reserved), matrices)
+    assert (Screen(without_targets(found)).bounds(matrices) >= scores).all()
+    assert (Screen(found).bounds(matrices) >= scores)[meets].all()
+    assert (relax(found).bound >= scores[meets]).all()
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_no_reserves_beat_optimal_control_even_of_a_system_whose_own_switch_links_off(seed):
+    built = with_reserves(seed)
+    built = replace(built, rooms=np.minimum(built.rooms, 3))
+    weights = np.random.default_rng(seed).uniform(0, 1, built.shape) ** 4
+    best = optimal_control(replace(built, reserves=built.reserves + 9), weights).upper
+    assert (CTMC.measure(built, Settings(needs=frozenset())).flows * weights).sum() <= best + 1e-9
+
+
+@pytest.mark.parametrize("counts", ["answered", "not-early-abandons"])
+def test_a_high_service_level_needs_few_served_if_those_who_leave_do_not_count(counts):
+    keys = {"patience": 0.05, "answer_within": 1.0, "design": {"min_service_level": 0.9}}
+    scenario = problem([10.0], [1.0], **keys).scenario
+    assert not relax(Problem.of(scenario)).feasible
+    lenient = scenario.replace(service_level_counts=counts)
+    assert fd.evaluate(lenient).classes[0].service_level > 0.9
+    assert relax(Problem.of(lenient)).feasible
+    assert fd.staff(lenient).counts.tolist() == [1]
