@@ -165,7 +165,7 @@ def meets(scenario, seen, slack):
             )
             if counts and (
                 (wait is not None and not (reached.throughput and reached.mean_wait <= wait - slack))
-                or (level is not None and not reached.service_level >= level + slack)
+                or (level is not None and not (reached.service_level or 0) >= level + slack)
                 or (loss is not None and not reached.loss_probability + reached.abandon_probability <= loss - slack)
             ):
                 return False

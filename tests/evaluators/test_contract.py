@@ -338,3 +338,35 @@ def test_a_misfit_names_the_assumption_that_fails(word, method):
     assert auto.choose(built, method).name == method
     with pytest.raises(MethodError, match=f'"{method}" does not fit: [^.]*{word}'):
         auto.choose(BREAKS[word][0](built), method)
+
+
+def with_router_rules(built, generator):
+    """Each rule now and then, so that some make a difference and others none."""
+
+    def grid(*values):
+        return generator.choice(values, built.shape) if generator.random() < 0.3 else np.full(built.shape, values[0])
+
+    by_time = generator.random(2) < 0.3
+    return replace(
+        built,
+        delays=grid(0.0, 0.0, 0.0, 0.5),
+        reserves=np.maximum(grid(0, 1), grid(0, 0, 2)) * (not built.persistent_rates.any()),
+        pick_weights=grid(1.0, 4.0),
+        route_ties="longest-idle" if by_time[0] and built.route == "priority" else "random",
+        pick_ties="fcfs" if by_time[1] and built.pick != "fcfs" else "random",
+        service_level_counts=str(generator.choice(["not-early-abandons", "answered"])),
+    )
+
+
+def test_an_exact_method_that_accepts_a_routers_rules_agrees_with_the_simulator():
+    generator, accepted, reserved = np.random.default_rng(0), set(), 0
+    for name, plain in [*systems().items(), *((f"more {k}", random_system("finite", k)) for k in range(12, 36))]:
+        built = with_router_rules(plain, generator)
+        methods = [method for method in auto.EXACT_METHODS if not auto.evaluator_named(method).misfit(built)]
+        simulated = methods and measure("simulation", built)
+        for method in methods:
+            assert_agree(measure(method, built), simulated, name, keys=(*FIGURES, "counted_share"))
+        accepted.update(methods)
+        reserved += bool(methods) and built.holds_back
+    assert accepted == set(auto.EXACT_METHODS)
+    assert reserved >= 5

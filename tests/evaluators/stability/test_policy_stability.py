@@ -1,5 +1,7 @@
 """The shared verdict on stability, against closed forms for saturated systems and against the exact chain."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -149,3 +151,42 @@ def test_the_demand_case_that_the_policy_fails_is_named():
 def test_bounded_queues_that_stay_full_after_a_backlog_are_reported(rate, warns, bound):
     found = fd.evaluate(arrays([rate, rate], X, counts=50, policy={"route": "fastest"}, **bound), precision=0.2)
     assert any("first large backlog" in note for note in found.warnings) == warns
+
+
+def test_a_reserve_takes_its_servers_from_a_backlog_and_is_named():
+    kept = replace(system([3], [1], counts=5), reserves=np.array([[2]]))
+    assert_flips_at_1(kept)
+    assert not stability(kept.with_demand([1])).proven
+    with pytest.raises(fd.UnstableError, match=r"a reserve keeps servers of S1 idle(.|\n)*lower the reserve of S1"):
+        stability(kept.with_demand([4])).require()
+    with pytest.raises(fd.UnstableError, match="Lower the reserve for C1 at S1"):
+        stability(replace(kept, reserves=np.array([[5]]))).require()
+
+
+def test_under_a_reserve_even_a_class_that_cannot_wait_takes_servers_from_a_backlog():
+    # Of two servers one is always busy. Both are for a share λ / (λ + 2) of the time, when the backlog gets none.
+    kept = system([2, 0.5], [1], [[1], [1]], counts=2, waiting_rooms=[0, None])
+    kept = replace(kept, reserves=np.array([[0], [1]]))
+    assert [stability(kept.with_demand([2, rate])).stable for rate in (0.47, 0.53)] == [True, False]
+
+
+def test_delays_and_weights_leave_fcfs_proven_and_so_do_equal_ranks_with_its_ties():
+    built = system([1.2, 0.79], [1, 1], N, policy={"pick": "priority", "pick_ties": "fcfs"})
+    verdict = stability(replace(built, delays=np.full((2, 2), 50.0), pick_weights=np.array([[1.0, 9], [1, 1]])))
+    assert (verdict.stable, verdict.proven) == (True, True)
+
+
+@pytest.mark.parametrize("delay", [3.0, 500.0])
+def test_customers_who_wait_out_a_delay_are_no_backlog(delay):
+    assert_flips_at_1(replace(system([3], [1], counts=5), reserves=np.array([[2]]), delays=np.array([[delay]])))
+
+
+def test_a_delay_too_long_to_simulate_leaves_the_verdict_open():
+    kept = replace(system([4], [1], counts=5), reserves=np.array([[2]]), delays=np.array([[1e7]]))
+    assert stability(kept).stable is None
+
+
+def test_a_delay_that_outlasts_a_rivals_patience_leaves_the_server_to_the_backlog():
+    keys = {"patience": [1, None], "pick_ranks": [[1], [2]], "policy": {"pick": "priority"}}
+    built = system([3, 0.9], [1], **keys)
+    assert [stability(replace(built, delays=np.array([[delay], [0]]))).stable for delay in (0.0, 20.0)] == [False, True]
