@@ -80,8 +80,17 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
     columns = ["Class", "Mean arrival rate" if scenario.cases else "Arrival rate"]
     columns += ["Spread", "Waiting room", "Mean patience", "Answer within", "Mean service time", "Wrap-up"]
     columns += ["Longest mean wait", "Least service level", "Largest loss"]
+    # Where times go by class, a pool's capacity depends on whom it serves.
+    by_class = any(row.has_time or row.wrap_up for row in scenario.classes)
     pools: Iterable[list[Cell]] = (
-        [pool.name, pool.count, _mean_time(pool), pool.speed if speeds else None, capacity, known(cap)]
+        [
+            pool.name,
+            pool.count,
+            _mean_time(pool),
+            pool.speed if speeds else None,
+            None if by_class else capacity,
+            known(cap),
+        ]
         for pool, capacity, cap in zip(
             scenario.servers, pool_capacities(scenario).tolist(), targets.occupancies, strict=True
         )

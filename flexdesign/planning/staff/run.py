@@ -18,7 +18,7 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed
-from flexdesign.model.targets import KINDS
+from flexdesign.model.targets import TARGETS
 from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_from
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
@@ -103,8 +103,9 @@ def staff(
 def _require_a_chance(problem: Problem, redesign: bool) -> None:
     if not problem.targets.needs:
         raise InputError(
-            f"staff needs a target. Add {listed((kind.key for kind in KINDS), last='or')} to [design], "
-            "such as min_service_level = 0.8 with each class's answer_within."
+            f"staff needs a target. Add {listed(TARGETS, last='or')} to [design] or to a class, "
+            "such as min_service_level = 0.8 with each class's answer_within. "
+            "Or add overall_service_level or max_occupancy to [design]."
         )
     capacity = Capacity(problem, problem.allowed)
     capacity.require_attainable()
