@@ -221,6 +221,11 @@ def ranked_at_random(scenario, dice):
     return scenario.replace(links=links, policy={"route": "priority", "pick": "priority"})
 
 
+def ranks_are_exact(policy):
+    """Whether the scenario that has this policy has bounded queues, which the chain solves under any ranks."""
+    return policy.name or "fcfs" not in (policy.pick, policy.pick_ties)
+
+
 def rivals(scenario, dice):
     """The scenario under policies that a search may choose from: a sample of those that have an exact method."""
     if "policy" not in (scenario.design.optimize or ()):
@@ -242,7 +247,7 @@ def check_design(scenario, found, dice, claims):
     if found.proven_optimal or found.proof in ("all", "priorities"):
         claims["proven"] += 1
         assert best <= reached + SLACK
-    if found.proof == "all" and scenario.policy != fd.Scenario.from_arrays([1], [1], policy={}).policy:
+    if found.proof == "all" and ranks_are_exact(scenario.policy):
         assert best_score(scenario, [ranked_at_random(scenario, dice)]) <= reached + SLACK
     if found.proof == "links":
         # Ranks that the search chose are stated only for the links that it kept.
@@ -258,7 +263,7 @@ def is_claim(error):
 
 def design_scenario(dice):
     scenario = random_scenario(dice, [(1, 3), (2, 2), (2, 2), (2, 2), (3, 1), (2, 3), (3, 2)], 0.8, 0.4)
-    if scenario.policy.name or "fcfs" not in (scenario.policy.pick, scenario.policy.pick_ties):
+    if ranks_are_exact(scenario.policy):
         brief = dict(scenario.design) | dice.sometimes(0.35, optimize=["links", "policy"])
         return scenario.replace(design=brief)
     return scenario

@@ -43,8 +43,8 @@ class Capacity:
     def musts(self) -> Floats:
         """Rows of rates, one rate per class, at which the pools must be able to serve all classes at once.
 
-        Whoever is not lost is served, and so is whoever is answered in time. With exponential
-        patience and no other loss, the share that abandons is the mean wait over the mean patience.
+        Whoever is not lost is served, and so is whoever is answered in time. With exponential patience and no other
+        loss, the share that abandons is the mean wait over the mean patience.
         """
         system, cases = self.problem.system, self.problem.cases
         wait, level, loss = self.problem.targets.limits

@@ -51,9 +51,8 @@ class PooledQueues:
     def needed_shares(self) -> Floats:
         """The share of each class that must be served for its targets on loss and service level to hold."""
         _, level, loss = self.problem.targets.limits
-        return np.maximum(
-            np.nan_to_num(np.fmax(level * least_counted(self.problem.system), 1 - loss)) - TARGET_MARGIN, 0
-        )
+        in_time = level * least_counted(self.problem.system)
+        return np.maximum(np.nan_to_num(np.fmax(in_time, 1 - loss)) - TARGET_MARGIN, 0)
 
     def capacity(self, classes: Bools, pools: Bools) -> Floats:
         """What the pools serve when each works on its fastest class of the set."""

@@ -30,7 +30,7 @@ class Check(Result):
     tightest_case: str | None
     lower: Floats | None  # bounds on P under any policy; None if the system is unstable
     upper: Floats | None
-    lower_at_load_1: Floats | None  # None if no multiple of the demand keeps every pool just full
+    lower_at_load_1: Floats | None  # None under a reserve, or if no multiple of the demand just fills every pool
     upper_at_load_1: Floats | None
     remedies: tuple[str, ...]  # where capacity is short, each alone gives enough, in every case
     findings: tuple[str, ...]
