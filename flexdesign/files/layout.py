@@ -23,7 +23,7 @@ LINK_GRIDS = {
     "reserves": "reserve",
     "pick_weights": "pick_weight",
 }
-SHEETS = ("settings", "classes", "servers", "skills", *LINK_GRIDS, "links", "cases", "alternatives", "lists")
+SHEETS = ("settings", "classes", "servers", "skills", *LINK_GRIDS, "links", "cases", "periods", "alternatives", "lists")
 CORNER = "class \\ server"
 CLASS_PREFIX = "class: "  # tells a class's column from a key's, where a class is called "weight", say
 LIST_KEYS = ("balking", "eligibility", "values")

@@ -9,6 +9,7 @@ from flexdesign.files import layout
 from flexdesign.files.sheet import Opener
 from flexdesign.files.sheet_draft import Draft
 from flexdesign.files.sheet_grids import read_link_grid, read_skills
+from flexdesign.files.sheet_periods import read_periods
 from flexdesign.files.sheet_rows import read_rows
 from flexdesign.files.sheet_settings import read_lists, read_settings
 from flexdesign.files.sheet_table import text_of
@@ -95,6 +96,7 @@ def _list_names(draft: Draft) -> bool:
 
 def _read_what_refers_to_names(draft: Draft) -> None:
     _read(draft, "skills", read_skills)
+    _read(draft, "periods", read_periods)
     for kind in ("links", "cases", "alternatives"):
         _read(draft, kind, read_rows, kind)
     positions = {

@@ -8,6 +8,7 @@ from typing import Any
 from flexdesign.files import layout
 from flexdesign.files.cells import Value
 from flexdesign.files.layout import CLASS_PREFIX, CORNER, KeyPath
+from flexdesign.files.sheet_periods import period_columns
 from flexdesign.files.sheet_table import split_unit
 from flexdesign.model.reading.spelling import folded, keyword
 from flexdesign.model.reading.validation import Record, Slot, slots
@@ -38,6 +39,7 @@ class Page:
 def pages(scenario: Scenario) -> list[Page]:
     lists: dict[str, Sequence[float]] = {}
     timed = [link for link in scenario.links if link.service_time]
+    day = period_columns(scenario)
     found = [
         _settings(scenario),
         _table("classes", scenario.classes, lists),
@@ -46,6 +48,7 @@ def pages(scenario: Scenario) -> list[Page]:
         *_link_grids(scenario),
         *([_table("links", timed, lists, without=list(layout.LINK_GRIDS.values()))] if timed else []),
         _cases(scenario),
+        *([Page("periods", list(day), list(zip(*day.values(), strict=True)))] if scenario.periods else []),
         *([_alternatives(scenario)] if scenario.alternatives else []),
     ]
     return found + ([Page("lists", list(lists), list(zip_longest(*lists.values())))] if lists else [])

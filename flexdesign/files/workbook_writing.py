@@ -33,6 +33,9 @@ _INSTRUCTIONS = (
     ("Then run", "flexdesign design THIS_FILE.xlsx --report report.html --export plan.xlsx"),
 )
 _MEANINGS = {
+    "repeat": "yes if the last period runs into the first, as in a service that never closes.",
+    "targets_hold": "With periods: period if the targets hold in each, or day if they hold over the day.",
+    "shared_spread": "With periods: how much all demand varies from day to day, such as 15%.",
     "version": "The version of this layout. Leave it as it is.",
     "name": "What reports call it.",
     "time_unit": "The unit of every rate and time that has no unit of its own.",

@@ -10,6 +10,7 @@ NESTING = 16
 CLASSES = 10_000
 POOLS = 10_000
 PAIRS = 1_000_000  # classes × pools, and classes × demand cases
+PERIODS = 2_016  # a week of five-minute periods
 CASES = 10_000  # named or drawn
 ALTERNATIVES = 1_000
 LIST_ITEMS = 100_000

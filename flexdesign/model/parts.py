@@ -46,6 +46,7 @@ PolicyName = Literal["H1", "H2", "H3", "H4"]
 ObjectiveName = Literal["throughput", "payoff", "payoff-rate", "profit", "wait", "links"]
 Rule = Literal["required", "forbidden"]
 Lever = Literal["links", "policy", "both"]
+Span = Literal["period", "day"]
 Take = Literal["expected", "worst"]
 
 
@@ -116,10 +117,14 @@ class CustomerClass(Targets, Named, Timed):
     service_rate: PositiveRate | None = None
     service_time: Distribution | None = None
     wrap_up: Duration = 0.0
+    retry: Annotated[Ratio, Field(lt=1)] = 0.0
+    retry_after: Distribution | None = None
 
     def contradictions(self) -> Iterator[Finding]:
         yield from _rate_or_time(self, "arrival_rate", "interarrival_time")
         yield from _rate_or_time(self, "service_rate", "service_time", required=False)
+        if self.retry and self.retry_after is None:
+            yield ("retry_after",), "retry needs retry_after, the time until the next try"
         if self.eligibility is not None and (self.waiting_room is None or self.waiting_room > 0):
             yield ("eligibility",), "eligibility describes a loss system, so it needs waiting_room = 0"
 
@@ -218,6 +223,7 @@ class DesignBrief(Targets):
     horizon: PositiveDuration = 1.0
     tolerance: Share = 1e-4
     overall_service_level: Share | None = None
+    targets_hold: Annotated[Span, one_of(Span)] = "period"
     max_occupancy: Occupancy | None = None
 
 
@@ -235,6 +241,7 @@ class Uncertainty(Record):
     take: Annotated[Take, one_of(Take)] = "expected"
     draws: Annotated[Whole, Field(ge=2, le=limits.CASES)] = 20
     seed: Annotated[Whole, Field(ge=0)] = 0
+    shared_spread: Spread = 0.0
 
 
 class Alternative(Named):

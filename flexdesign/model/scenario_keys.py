@@ -19,8 +19,9 @@ from flexdesign.model.parts import (
     Pool,
     Uncertainty,
 )
+from flexdesign.model.periods import Period
 from flexdesign.model.reading.validation import Record
-from flexdesign.model.reading.values import Text, TimeUnit, Whole, one_of
+from flexdesign.model.reading.values import Flag, Text, TimeUnit, Whole, one_of
 
 
 class ScenarioKeys(Record):
@@ -31,12 +32,14 @@ class ScenarioKeys(Record):
     time_unit: TimeUnit = ""
     capacity: Annotated[Whole, Field(ge=1, le=limits.WHOLE)] | None = None
     service_level_counts: Annotated[Counted, one_of(Counted)] = "all"
+    repeat: Flag = False
     classes: Annotated[tuple[CustomerClass, ...], Field(max_length=limits.CLASSES)]
     servers: Annotated[tuple[Pool, ...], Field(max_length=limits.POOLS)]
     links: Annotated[tuple[Link, ...], Field(max_length=limits.PAIRS)] = ()
     policy: Policy | None = None
     design: DesignBrief = Field(default_factory=DesignBrief)
     cases: Annotated[tuple[DemandCase, ...], Field(max_length=limits.CASES)] = ()
+    periods: Annotated[tuple[Period, ...], Field(max_length=limits.PERIODS)] = ()
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     alternatives: Annotated[tuple[Alternative, ...], Field(max_length=limits.ALTERNATIVES)] = ()
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from flexdesign.model import limits
 from flexdesign.model.errors import suggestion
 from flexdesign.model.parts import Policy
+from flexdesign.model.periods import KEYED_BY
 from flexdesign.model.reading.faults import Finding, Keys
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.scenario_keys import ScenarioKeys
@@ -21,6 +22,7 @@ def contradictions(scenario: ScenarioKeys) -> Iterator[Finding]:
     yield from _times(scenario)
     yield from _link_limits(scenario)
     yield from _targets(scenario)
+    yield from _day(scenario)
     if scenario.cases and (spread := [shown(row.name) for row in scenario.classes if row.spread]):
         yield ("cases",), f"give demand cases or spreads, not both: there is a spread on {listed(spread)}"
 
@@ -64,7 +66,7 @@ def _repeats(items: Iterable[object]) -> Iterator[tuple[int, int]]:
 
 
 def _duplicates(scenario: ScenarioKeys) -> Iterator[Finding]:
-    for table in ("classes", "servers", "cases", "alternatives"):
+    for table in ("classes", "servers", "cases", "periods", "alternatives"):
         names = [row.name for row in getattr(scenario, table)]
         for k, first in _repeats(map(folded, names)):
             if names[k]:
@@ -175,6 +177,26 @@ def _link_limits(scenario: ScenarioKeys) -> Iterator[Finding]:
     cost = sum(cost for pair, cost in required.items() if pair not in today)
     if brief.budget is not None and cost > brief.budget * (1 + 1e-12):
         yield ("design", "budget"), f"budget is {shown(brief.budget)}, and the required links cost {shown(cost)} to add"
+
+
+def _day(scenario: ScenarioKeys) -> Iterator[Finding]:
+    if not scenario.periods:
+        if scenario.repeat:
+            yield ("repeat",), "repeat needs periods, the day that is to be repeated"
+        if scenario.uncertainty.shared_spread:
+            yield ("uncertainty", "shared_spread"), "shared_spread needs periods: it is drawn afresh for each day"
+        return
+    rosters = {"class": Roster("class", scenario.class_names), "server": Roster("pool", scenario.server_names)}
+    for k, period in enumerate(scenario.periods):
+        for key, side in KEYED_BY.items():
+            yield from rosters[side].check_all(("periods", k, key), f"{key}:", [n for n, _ in getattr(period, key)])
+    if refusal := too_many_pairs(len(scenario.classes), len(scenario.periods), "period"):
+        yield ("periods",), refusal
+    idle = {folded(row.name) for row in scenario.classes if row.arrival_rate == 0}
+    for k, case in enumerate(scenario.cases):
+        for name in (name for name, rate in case.arrival_rates if rate and folded(name) in idle):
+            text = f"a case scales the day of {shown(name)} by this rate over the class's own, which is 0. Give it one"
+            yield ("cases", k, "arrival_rates"), text
 
 
 def _targets(scenario: ScenarioKeys) -> Iterator[Finding]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
+from flexdesign.model.periods import KEYED_BY
 from flexdesign.model.reading.spelling import folded
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.scenario_keys import ScenarioKeys
@@ -39,7 +40,12 @@ def tables_in_order(scenario: ScenarioKeys) -> dict[str, Any]:
         for link in scenario.links
         if link.states_anything
     }
+    sides = {"class": classes, "server": pools}
     return {
+        "periods": tuple(
+            _with(row, **{key: sides[side].keyed(getattr(row, key)) for key, side in KEYED_BY.items()})
+            for row in scenario.periods
+        ),
         "servers": tuple(_with(pool, skills=classes.sorted(pool.skills)) for pool in scenario.servers),
         "links": tuple(
             _with(stated[i, j], customer_class=classes.names[i], server=pools.names[j]) for i, j in sorted(stated)

@@ -135,5 +135,6 @@ Names = Annotated[tuple[Name, ...], ListOfWords]
 Shares = Annotated[tuple[Share, ...], ListOfNumbers]
 
 # A table keyed by name is held as pairs, so that a scenario stays immutable and hashable.
+ByName, Written = BeforeValidator(_pairs), PlainSerializer(dict)
 RatesByName = Annotated[tuple[tuple[Name, Rate], ...], BeforeValidator(_pairs), PlainSerializer(dict)]
 SkillsByName = Annotated[tuple[tuple[Name, Names], ...], BeforeValidator(_pairs), PlainSerializer(dict)]
