@@ -11,7 +11,15 @@ Assumption = Callable[[System], str | None]
 
 
 def first_broken(system: System, *assumptions: Assumption) -> str | None:
-    return next((reason for assumption in assumptions if (reason := assumption(system))), None)
+    """A steady state is always assumed."""
+    return next((reason for assumption in (steady_state, *assumptions) if (reason := assumption(system))), None)
+
+
+def steady_state(system: System) -> str | None:
+    if system.day:
+        return "it needs a steady state, and the scenario has periods"
+    name = first_class(system, system.retries > 0)
+    return name and f"it needs customers who never try again, and {name} has a retry"
 
 
 def first_class(system: System, breaks: Bools | list[bool]) -> str | None:

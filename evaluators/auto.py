@@ -5,6 +5,7 @@ from importlib import import_module
 
 import numpy as np
 
+from flexdesign.evaluators.assumptions import steady_state
 from flexdesign.evaluators.own import OwnEvaluator, OwnModel
 from flexdesign.evaluators.protocol import SCALING_METHODS, Evaluator, Settings
 from flexdesign.evaluators.stability.verdict import stability
@@ -55,7 +56,7 @@ def choose(
 
 
 def _obstacle(evaluator: Evaluator, system: System, needs: frozenset[str]) -> str | None:
-    if reason := evaluator.misfit(system):
+    if reason := (evaluator.name != "simulation" and steady_state(system)) or evaluator.misfit(system):
         return reason
     missing = needs - evaluator.gives(system)
     return f"it cannot give {', '.join(sorted(missing))} here" if missing else None
@@ -69,6 +70,7 @@ def cheapest_exact(system: System, needs: frozenset[str], affordable: float = AF
 
 def measure(system: System, method: Method, settings: Settings) -> Measures:
     """One design's measures. Under "auto" they are as exact as is affordable, and a simulation says why it is one."""
+    method = "simulation" if method == "auto" and system.day else method
     evaluator = None if method == "auto" else choose(system, method)
     if evaluator and evaluator.name in SCALING_METHODS:
         return evaluator.measure(system, settings)

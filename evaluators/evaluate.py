@@ -58,7 +58,7 @@ def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, 
 
 def _measure(system: System, method: auto.Method, settings: Settings) -> Measures:
     found = auto.measure(system, method, settings)
-    if found.method != "simulation":
+    if found.method != "simulation" or system.day:
         return found
     from flexdesign.evaluators.stability.backlog import collapse_warnings  # which loads numba
 

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
 
     from flexdesign.model.results.result import Result
 
-__all__ = ["comparison", "graph", "matching", "tradeoff", "utilization"]
+__all__ = ["comparison", "day", "graph", "matching", "tradeoff", "utilization"]
 
 
 def graph(result: "Result", ax: "Axes | None" = None) -> "Axes":
@@ -27,6 +27,11 @@ def matching(result: "Result", ax: "Axes | None" = None) -> "Axes":
 def utilization(result: "Result", ax: "Axes | None" = None) -> "Axes":
     """How busy each pool is, from `evaluate`, `design` or `staff`. A design is shown against today's."""
     return _draw("flows", "utilization", result, ax)
+
+
+def day(result: "Result", ax: "Axes | None" = None) -> "Axes":
+    """Volume, staff, service level, abandonment and occupancy by period, from `evaluate` or `design` of a day."""
+    return _draw("day", "day", result, ax)
 
 
 def comparison(result: "Result", ax: "Axes | None" = None) -> "Axes":

@@ -107,10 +107,10 @@ def _ineligible(row: Any, values: Any, u: float) -> float:
 
 
 @inner
-def route_if_eligible(s: State, i: int, key: Any) -> tuple[int, int]:
+def route_if_eligible(s: State, i: int, customer: int, key: Any) -> tuple[int, int]:
     """The link and the server for a class that only some servers can take (Haji and Ross, 2015), or NONE."""
     clock, row = s.clock[0], s.classes[i]
-    skip = _ineligible(row, s.values, uniform(mix(clock.seed, 8 * clock.arrived + ELIGIBLE)))
+    skip = _ineligible(row, s.values, uniform(mix(clock.seed, 8 * customer + ELIGIBLE)))
     idle = 0
     for link in range(row.first, row.last):
         idle += _idle(s, link)

@@ -34,24 +34,27 @@ def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
 
 # `free` starts the chain of unused nodes in `waiting`, and is 0 when there is none.
 CLOCK = _record(
-    "poisson_time poisson_gap renewal_time tolerance capacity idle_order",
-    "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays",
+    "poisson_time poisson_gap renewal_time tolerance capacity idle_order period_start period_end closing",
+    "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays attempts period day closed",
     "seed",
 )
 # `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
 CLASS = _record(
-    "share_before arrival_time rounding mean_gap room mean_patience answer_within eligible_chance",
+    "share_before arrival_time rounding mean_gap room mean_patience answer_within eligible_chance"
+    " rate carried retry mean_retry_after",
     "first_balk balks first_beta betas",
-    "first last arrival_law patience_law",
+    "first last arrival_law patience_law retry_law",
 )
-POOL = _record(integers="idle", indices="first last ring")
+DEMAND = _record("rate mean_patience")
+# `on_duty` exceeds the period's `count` while servers who are due to leave are busy.
+POOL = _record(integers="idle count on_duty off_duty joining joined", indices="first last ring")
 # `open` is 0 while a delay or a reserve bars the link to the customer who is being routed.
 ROUTE = _record("rank mean_time delay", "reserve open", "pool ring law")
 PICK = _record("rank delay weight", "reserve route", "customer_class")
 LAW = _record("parameter", "family first count")
 # A server or a customer in a ring. `owner` is its pool or class. The lowest `order` goes first; a head's is infinite,
 # and so is its `since`, so that an empty queue has no wait that runs out.
-NODE = _record("order since work", "customer", "before after owner")
+NODE = _record("order since work", "customer period", "before after owner")
 EVENT = _record("time", "slot")
 
 
@@ -71,6 +74,7 @@ class Layout:
         class_records, routes = self._classes(), self._routes()
         servers = _idle_servers(system.counts)
         size = _power_of_two(len(class_records) + 128)
+        periods = len(system.day.names) if system.day else 1
         self._state = State(
             clock=self._clock(),
             classes=class_records,
@@ -85,13 +89,38 @@ class Layout:
             finishes=_empty_tree(_power_of_two(int(system.counts.sum()))),
             deadlines=_empty_tree(size),
             releases=_empty_tree(_power_of_two(len(class_records))),
-            tallies=np.zeros((len(class_records), QUEUE + 1)),
-            served=np.zeros(len(routes)),
+            tallies=np.zeros((periods * len(class_records), QUEUE + 1)),
+            served=np.zeros(periods * len(routes)),
+            **self._timetable(),
         )
+
+    def _timetable(self) -> dict[str, Any]:
+        system, day, none = self.system, self.system.day, np.zeros(0)
+        demand = np.zeros(day.profile.size if day else 0, DEMAND)
+        if day:
+            demand["rate"], demand["mean_patience"] = (day.profile * system.arrival_rates).ravel(), day.patience.ravel()
+        return {
+            "arrivals": _empty_tree(_power_of_two(system.shape[0]) if day else 0),
+            "durations": day.durations if day else none,
+            "demand": demand,
+            "mean_times": 1 / day.rates[:, self.link_classes, self.link_pools].ravel() if day else none,
+            "roster": day.counts.ravel() if day else np.zeros(0, np.int64),
+            "busy": np.zeros(day.counts.size if day else 0),
+            "factors": none,
+        }
 
     def start(self, seed: np.uint64) -> State:
         state = State(*(array.view(np.uint8).copy().view(array.dtype) for array in self._state))
         state.clock["seed"] = seed
+        if self.system.day:
+            # Each stream of arrivals starts part of the way through a gap, and runs on from one day to the next.
+            draws, poisson = (
+                np.random.default_rng([int(seed), 1]),
+                [law.exponential for law in self.system.arrival_laws],
+            )
+            state.classes["carried"] = np.where(
+                poisson, draws.exponential(size=len(poisson)), draws.random(len(poisson))
+            )
         return state
 
     def _clock(self) -> Any:
@@ -107,6 +136,9 @@ class Layout:
         # A wait that ends with a delay can equal `answer_within`.
         clock["tolerance"] = TIE_TOLERANCE * (can_tie or clock["delays"][0])
         clock["capacity"], clock["free"] = system.capacity, system.shape[0]
+        clock["period"] = -1 if system.day else 0
+        # The sum of the durations, rounded as the loop rounds it.
+        clock["closing"] = system.day.durations.cumsum()[-1] if system.day and not system.day.repeat else np.inf
         ranked = system.route == "priority"
         longest_idle = (system.route_ties if ranked else system.route) == "longest-idle"
         clock["idle_order"] = clock["longest_idle"] = longest_idle
@@ -130,6 +162,8 @@ class Layout:
         rows["arrival_law"] = [self._law_number(law) for law in system.arrival_laws]
         rows["patience_law"] = [self._law_number(law) if law else 0 for law in system.patience]
         rows["mean_patience"] = [law.mean if law else 0 for law in system.patience]
+        rows["retry"], rows["mean_retry_after"] = system.retries, [law.mean if law else 0 for law in system.retry_after]
+        rows["retry_law"] = [self._law_number(law) if law else 0 for law in system.retry_after]
         rows["eligible_chance"] = 1
         for i, (balking, eligibility) in enumerate(zip(system.balking, system.eligibility, strict=True)):
             if balking:
@@ -144,6 +178,7 @@ class Layout:
     def _pools(self) -> Any:
         counts, rows = self.system.counts, np.zeros(self.system.shape[1], POOL)
         rows["idle"], rows["ring"] = counts, counts.sum() + np.arange(len(counts))
+        rows["count"] = rows["on_duty"] = counts
         rows["first"], rows["last"] = _bounds(self.system.links.sum(axis=0))
         return rows
 
@@ -192,6 +227,7 @@ class Run:
         self.state = layout.start(seed)
         self.arrived = 0
         self.marks: list[tuple[Floats, Floats]] = []
+        self._varies = not layout.system.steady
         self._stride = max(1, int(WORK_PER_CALL / layout.effort))
 
     def hold_servers(self, until: float) -> None:
@@ -213,11 +249,20 @@ class Run:
             while self.arrived < stop:
                 if cancelled and cancelled.is_set():
                     return
-                target = min(stop, self.arrived + self._stride)
-                self.arrived = loop.advance(target, *self.state)
-                if self.arrived < target:
-                    self._double_the_queues()
+                self._advance(min(stop, self.arrived + self._stride))
             self.marks.append((self.state.tallies.copy(), self.state.served.copy()))
+
+    def pass_days(self, factors: Floats) -> None:
+        """Run on for a day at each of these factors on demand."""
+        self.state = self.state._replace(factors=factors)
+        self.state.clock["day"] = 0
+        while self.state.clock["day"][0] < len(factors):
+            self._advance(self.arrived + self._stride)
+
+    def _advance(self, target: int) -> None:
+        if not self.state.clock["free"][0]:
+            self._double_the_queues()
+        self.arrived = (loop.advance_varying if self._varies else loop.advance)(target, *self.state)
 
     def neglected_pools(self) -> Ints:
         """Under shortest-idle routing, the pool of each server that has stood idle for the last tenth of the run."""
@@ -232,7 +277,8 @@ class Run:
             raise QueueOverflow
         waiting = _empty_queues(0, 2 * size)
         waiting[:size] = old.waiting
-        deadlines = _doubled_tree(old.deadlines) if old.classes["mean_patience"].any() else old.deadlines
+        timed = self._varies or old.classes["mean_patience"].any()
+        deadlines = _doubled_tree(old.deadlines) if timed else old.deadlines
         old.clock["free"] = size
         self.state = old._replace(waiting=waiting, deadlines=deadlines)
 

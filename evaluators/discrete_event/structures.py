@@ -7,8 +7,9 @@ import numpy as np
 from flexdesign.evaluators.discrete_event.decorators import inlined
 
 # Columns of `State.tallies`. A customer is counted on being turned away, abandoning or starting service.
-# LATE are served after `answer_within`, and EARLY abandon within it.
-LOST, ABANDONED, DELAYED, LATE, EARLY, WAIT_ABANDONED, WAIT_SERVED, QUEUE = range(8)
+# LATE are served after `answer_within`, and EARLY abandon within it. REDIALS are arrivals that have
+# tried before, and STRANDED those of ABANDONED whom nobody was left to serve after closing.
+LOST, ABANDONED, DELAYED, LATE, EARLY, WAIT_ABANDONED, WAIT_SERVED, REDIALS, STRANDED, QUEUE = range(10)
 NONE = -1
 BLOCK = 256
 
@@ -29,8 +30,16 @@ class State(NamedTuple):
     finishes: Any  # a tournament tree over `servers`
     deadlines: Any  # a tournament tree over `waiting`
     releases: Any  # a tournament tree over `classes`: no delay that bars an idle server runs out before this time
-    tallies: Any  # classes × the columns above
-    served: Any  # per entry of `routes`
+    tallies: Any  # the classes, once for each period of arrival, × the columns above. QUEUE is in the first period's
+    served: Any  # per entry of `routes`, once for each period of arrival
+    # The rest are empty without a day. Those by period hold one period after another.
+    arrivals: Any  # a tournament tree over `classes`, of arrivals within the period
+    durations: Any
+    demand: Any  # by period and class
+    mean_times: Any  # by period and entry of `routes`
+    roster: Any  # by period and pool
+    busy: Any  # by period and pool: the time that its servers worked, less that of those who were due to leave
+    factors: Any  # on demand, for each day that is to be simulated
 
 
 @inlined

@@ -14,6 +14,7 @@ from flexdesign.evaluators.discrete_event.structures import (
     EARLY,
     LATE,
     LOST,
+    REDIALS,
     WAIT_ABANDONED,
     WAIT_SERVED,
 )
@@ -36,19 +37,30 @@ class Batches:
     """What happened in each of several stretches of equal length, taken to be independent."""
 
     layout: Layout
-    tallies: Floats  # batches × classes × the kernel's columns
+    tallies: Floats  # batches × classes × the kernel's columns; an axis of periods may follow that of batches
     served: Floats  # batches × links
+    period_rates: Floats | None = None  # of first tries, periods × classes
+    span: Floats | float | None = None  # the time that a batch of days covers
 
     @cached_property
     def served_by_class(self) -> Floats:
         routes = self.layout.link_classes
-        running = np.concatenate([np.zeros((len(self.served), 1)), self.served.cumsum(axis=1)], axis=1)
-        return np.diff(running[:, np.searchsorted(routes, np.arange(self.tallies.shape[1] + 1))], axis=1)
+        running = np.concatenate([np.zeros((*self.served.shape[:-1], 1)), self.served.cumsum(axis=-1)], axis=-1)
+        return np.diff(running[..., np.searchsorted(routes, np.arange(self.tallies.shape[-2] + 1))], axis=-1)
 
     @cached_property
     def customers(self) -> Floats:
         """Those whose fate was settled in the batch."""
         return self.served_by_class + self.tallies[..., ABANDONED] + self.tallies[..., LOST]
+
+    def _arrival_rates(self) -> tuple[Floats, Floats]:
+        """The known rates of first tries plus those seen of redials, and their replications."""
+        first = self.layout.system.arrival_rates if self.period_rates is None else self.period_rates
+        if not (redials := self.tallies[..., REDIALS]).any():
+            return first, first
+        spans = ratio(self.customers - redials, first, 0.0) if self.span is None else self.span + 0 * redials
+        rates, samples = _ratio_estimate(redials, spans)
+        return first + np.nan_to_num(rates), first + np.nan_to_num(samples)
 
     def measures(self, left_waiting: Floats | float = 0.0) -> Measures:
         """Flows and queues are the known arrival rates times shares and waits, so they balance and obey Little's law.
@@ -56,7 +68,7 @@ class Batches:
         `left_waiting` is, per batch and class, a growth of the queue that is to count as unserved in the flows.
         """
         layout, tallies, served, customers = self.layout, self.tallies, self.served_by_class, self.customers
-        system = layout.system
+        system, (rates, rate_samples) = layout.system, self._arrival_rates()
         waited = tallies[..., WAIT_SERVED] + tallies[..., WAIT_ABANDONED]
         counted = {"all": customers, "not-early-abandons": customers - tallies[..., EARLY], "answered": served}[
             system.service_level_counts
@@ -65,26 +77,26 @@ class Batches:
             "loss_probability": (tallies[..., LOST], customers),
             "abandon_probability": (tallies[..., ABANDONED], customers),
             "delay_probability": (tallies[..., DELAYED], customers),
-            "mean_queue": (waited * system.arrival_rates, customers),
+            "mean_queue": (waited, customers),
             "mean_wait": (waited, customers - tallies[..., LOST]),
             "served_wait": (tallies[..., WAIT_SERVED], served),
             "service_level": (served - tallies[..., LATE], counted),
             "counted_share": (counted, customers),
         }
-        values, samples = _ratio_estimate(*np.array(list(ratios.values())).transpose(1, 2, 0, 3))
-        shares, share_samples = _ratio_estimate(self.served, (customers + left_waiting)[:, layout.link_classes])
+        values, samples = _ratio_estimate(*np.moveaxis(np.array(list(ratios.values())), 0, -2))
+        shares, share_samples = _ratio_estimate(self.served, (customers + left_waiting)[..., layout.link_classes])
 
-        def assemble(per_class: Floats, per_link: Floats) -> Measures:
+        def assemble(per_class: Floats, per_link: Floats, rates: Floats) -> Measures:
             known: dict[str, Any] = {key: per_class[..., k, :] for k, key in enumerate(ratios)}
-            known["mean_queue"][..., system.arrival_rates == 0] = 0
+            known["mean_queue"] = np.where(rates == 0, 0, known["mean_queue"] * rates)
             known["service_level"][..., np.isnan(system.answer_within)] = np.nan
             known["counted_share"][np.isnan(known["counted_share"])] = 1
             flows = np.zeros(per_link.shape[:-1] + system.shape)
-            per_link = np.where(np.isnan(per_link), 0, per_link) * system.arrival_rates[layout.link_classes]
+            per_link = np.where(np.isnan(per_link), 0, per_link) * rates[..., layout.link_classes]
             flows[..., layout.link_classes, layout.link_pools] = per_link
-            return Measures.of(METHOD, False, system.arrival_rates, flows, **known)
+            return Measures.of(METHOD, False, rates, flows, **known)
 
-        return replace(assemble(values, shares), replications=assemble(samples, share_samples))
+        return replace(assemble(values, shares, rates), replications=assemble(samples, share_samples, rate_samples))
 
     def rare_events(self) -> list[Note]:
         """Warnings about events that the system allows, but that were seen too seldom for their intervals to hold."""

@@ -21,6 +21,7 @@ from flexdesign.evaluators.discrete_event.state import (
 )
 from flexdesign.evaluators.discrete_event.structures import QUEUE, WAIT_ABANDONED, WAIT_SERVED
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
+from flexdesign.evaluators.simulation import days
 from flexdesign.evaluators.simulation.estimates import METHOD, Batches
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
@@ -47,6 +48,8 @@ class Simulation:
 
     def misfit(self, system: System) -> str | None:
         servers = system.counts.sum()
+        if system.day and (cells := system.day.rates.size) > days.MAX_CELLS:
+            return f"it takes up to {days.MAX_CELLS:,} periods × classes × pools, and there are {cells:,}"
         return f"it takes up to {MAX_SERVERS:,} servers, and there are {servers:,}" if servers > MAX_SERVERS else None
 
     def cost(self, system: System) -> Cost:
@@ -58,6 +61,9 @@ class Simulation:
 
     def seconds(self, system: System, customers: int) -> float:
         """An estimate for a run of this length, with its warm-up."""
+        if day := system.day:
+            count = (days.BATCHES + day.repeat) * days.days_per_batch(system, day, customers)
+            return (count * days.daily_work(system, day) + 10 * day.rates.size) * SECONDS_PER_CUSTOMER
         return 1.5 * customers * effort(system) * SECONDS_PER_CUSTOMER
 
     def gives(self, system: System) -> frozenset[str]:
@@ -65,19 +71,26 @@ class Simulation:
 
     def least_customers(self, system: System) -> int:
         """The smallest `Settings.customers` whose batches outlast the system's memory and see every class."""
+        if system.day:
+            volumes = system.day.profile * system.arrival_rates * system.day.durations[:, None]
+            return int(np.clip(100 * volumes.sum() / volumes[volumes > 0].min(initial=np.inf), 2e4, 2e5))
         rates = system.arrival_rates[system.arrival_rates > 0]
         rarest = 10 * rates.sum() / rates.min(initial=np.inf)
         batch = max(_least_batch(system, True), settling.patient_customers(system), rarest)
         return int(np.clip(FIXED_BATCHES * batch, 2e4, 2e6))
 
     def measure(self, system: System, settings: Settings) -> Measures:
-        if not system.arrival_rates.any():
+        if not (system.arrival_rates.any() or system.day):
             nothing = Measures.of(METHOD, False, system.arrival_rates, np.zeros(system.shape), mean_queue=0.0)
             return replace(nothing, replications=stack([nothing] * FIXED_BATCHES))
         stability(system).require()
         layout = Layout(system)
         runs = [Run(layout, seed) for seed in _seeds(system, settings.seed, RUNS if settings.customers is None else 1)]
         try:
+            if system.day and settings.customers is None:
+                return days.to_precision(layout, system.day, runs, settings.precision, _most_work(settings))
+            if system.day and settings.customers is not None:
+                return days.of_length(layout, system.day, runs[0], settings.customers)
             if settings.customers is None:
                 measures = _to_precision(layout, runs, settings)
             else:
@@ -91,6 +104,10 @@ class Simulation:
                 'Check that arrivals and services are in the same unit of time, or try the method "fluid".'
             )
         return replace(measures, warnings=(*_start_warnings(system, runs[0]), *measures.warnings))
+
+
+def _most_work(settings: Settings) -> float:
+    return float(MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100))
 
 
 def _least_batch(system: System, pairs: Bools | bool) -> float:
@@ -131,7 +148,7 @@ def _fixed_length(layout: Layout, run: Run, customers: int) -> Measures:
 def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measures:
     """Lengthen every run until all have settled and the precision is reached, or the limit on work is."""
     system, cells_per_batch, passes = layout.system, 2, 0
-    limit = MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100) / layout.effort
+    limit = _most_work(settings) / layout.effort
     filling, all_batches = settling.filling_customers(system, system.links), RUNS * (BATCHES_PER_RUN + 1)
     # A long patience may never come into play, so it can claim only a part of the limit.
     patient = min(settling.patient_customers(system), limit / all_batches / 8)
@@ -240,8 +257,8 @@ def _start_warnings(system: System, run: Run) -> Iterator[Note]:
 
 def _overflow(system: System, runs: list[Run]) -> MethodError:
     """Why more customers wait than a run has room for."""
-    run = next(run for run in runs if run.state.tallies[:, QUEUE].sum() + system.shape[0] >= MAX_WAITING)
-    lengths = run.state.tallies[:, QUEUE]
+    run = next(run for run in runs if len(run.state.waiting) >= MAX_WAITING and not run.state.clock["free"][0])
+    lengths = np.bincount(run.state.waiting["owner"].astype(np.int64), minlength=system.shape[0])
     long = lengths > lengths.max() / 100
     return MethodError(
         f'The method "{METHOD}" does not fit: the queue of {named(system, long)} passed {MAX_WAITING:,} customers. '

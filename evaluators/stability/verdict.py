@@ -1,7 +1,7 @@
 """The one verdict on stability that every command shares. It depends on the system alone, never on a user's seed."""
 
 import pickle
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from hashlib import blake2b
 
 import numpy as np
@@ -64,6 +64,11 @@ def stability(system: System) -> Stability:
     """Unstable by the max-flow condition, or stable by a proof for the policy, or else as a simulated backlog shows."""
     if not system.persistent_rates.any():
         return Stability(True, True)
+    if system.day:
+        # Over a whole cycle, by load alone: the simulation of the day warns of a queue that the policy lets grow.
+        cycle = replace(system.averaged(), patience=(None,) * system.shape[0], balking=((),) * system.shape[0])
+        cycle = cycle.with_demand(system.persistent_rates)
+        return Stability(True, False) if can_be_stable(cycle) else Stability(False, False, overloaded=cycle)
     content = [getattr(system, field.name) for field in fields(system) if field.name != "source"]
     key = blake2b(pickle.dumps(content)).digest()
     if found := _remembered.get(key):
@@ -95,7 +100,9 @@ def _under_policy(system: System) -> Stability:
 
 def proven_up_to(system: System, factor: float) -> bool:
     """Whether the policy is proven stable below this factor on demand, for which the pools must have capacity."""
-    return not (0 < factor < np.inf and unproven_parts(system.with_demand(system.arrival_rates * factor * (1 - 1e-6))))
+    return bool(system.day) or not (
+        0 < factor < np.inf and unproven_parts(system.with_demand(system.arrival_rates * factor * (1 - 1e-6)))
+    )
 
 
 def growth_limit(system: System, ceiling: float = np.inf) -> GrowthLimit:

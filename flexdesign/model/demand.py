@@ -1,11 +1,12 @@
 """Uncertain demand: a scenario's cases, and measures combined over them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.day import usual_rates
 from flexdesign.model.measures import Measures, merge, merge_replicated
 from flexdesign.model.scenario import Scenario
 
@@ -22,12 +23,15 @@ class Demand:
 
 def demands(scenario: Scenario) -> tuple[Demand, ...]:
     """The named cases, or those drawn from the classes' spreads, or else the classes' own rates as the only case."""
-    base = np.array([row.rate for row in scenario.classes])
+    base = usual_rates(scenario)
     if scenario.cases:
         total = sum(case.weight for case in scenario.cases)
         found = []
         for case in scenario.cases:
             stated = dict(case.arrival_rates)
+            if scenario.periods:  # the whole day moves as the class's own rate does
+                own = {row.name: rate / (row.rate or 1) for row, rate in zip(scenario.classes, base, strict=True)}
+                stated = {name: rate * own[name] for name, rate in stated.items()}
             rates = [stated.get(name, rate * case.scale) for name, rate in zip(scenario.class_names, base, strict=True)]
             found.append(Demand(case.name, case.weight / total, np.where(np.less(rates, _NO_DEMAND), 0.0, rates)))
         return tuple(found)
@@ -42,7 +46,7 @@ def demands(scenario: Scenario) -> tuple[Demand, ...]:
 def mean_demand(scenario: Scenario) -> Floats:
     """Each class's arrival rate, averaged over the cases by weight. Drawn cases average to the class's own rate."""
     if not scenario.cases:
-        return np.array([row.rate for row in scenario.classes], dtype=float)
+        return usual_rates(scenario)
     return np.sum([case.weight * case.arrival_rates for case in demands(scenario)], axis=0)
 
 
@@ -78,9 +82,10 @@ def _expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
         return part.arrival_rates
 
     def join(key: str, arrays: list[Floats]) -> Floats:
-        if key in ("arrival_rates", "flows", "mean_queue"):
+        if key in ("arrival_rates", "flows", "occupancy", "mean_queue"):
             return np.sum(np.broadcast_arrays(*(w * a for w, a in zip(weights, arrays, strict=True))), axis=0)
         sizes = [weight * customers(key, part) for weight, part in zip(weights, parts, strict=True)]
         return ratio(sum(np.where(s == 0, 0, s * a) for s, a in zip(sizes, arrays, strict=True)), sum(sizes))
 
-    return merge(parts, join)
+    periods = [part.periods for part in parts if part.periods]
+    return replace(merge(parts, join), periods=_expected(periods, weights) if periods else None)

@@ -45,6 +45,9 @@ class Measures:
     warnings: tuple[Note, ...] = ()
     replications: "Measures | None" = None
     customers: float = np.inf  # how many were simulated
+    # Only for a day, whose flows do not tell how busy a pool is. `periods` has them as its last leading axis.
+    occupancy: Floats | None = None
+    periods: "Measures | None" = None
 
     @classmethod
     def of(
@@ -66,6 +69,7 @@ class Measures:
     def __getitem__(self, which: Any) -> "Measures":
         """Select along the leading axis."""
         arrays: dict[str, Any] = {key: getattr(self, key)[which] for key in ARRAYS}
+        arrays |= {key: value[which] for key in ("occupancy", "periods") if (value := getattr(self, key)) is not None}
         return replace(self, replications=None, **arrays)
 
     @property
@@ -77,6 +81,8 @@ class Measures:
 def merge(parts: Sequence[Measures], join: Callable[[str, list[Floats]], Floats]) -> Measures:
     """One Measures from several. `join` gets the name of each array and its value in every part."""
     arrays: dict[str, Any] = {key: join(key, [getattr(part, key) for part in parts]) for key in ARRAYS}
+    if len(occupancies := [part.occupancy for part in parts if part.occupancy is not None]) == len(parts):
+        arrays["occupancy"] = join("occupancy", occupancies)
     methods = dict.fromkeys(name for part in parts for name in part.method.split("+"))
     warnings = dict.fromkeys(warning for part in parts for warning in part.warnings)
     exact, customers = all(part.exact for part in parts), min(part.customers for part in parts)

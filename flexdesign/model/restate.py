@@ -18,10 +18,7 @@ _SETTINGS = {"delays": "delay", "reserves": "reserve", "pick_weights": "pick_wei
 def scenario_of(system: System) -> Scenario:
     """The system's source, with the system's links, policy and head counts in place of today's."""
     scenario = system.source.with_matrix(system.matrix)
-    counts = zip(scenario.servers, system.counts.tolist(), strict=True)
-    scenario = scenario.model_copy(
-        update={"servers": tuple(pool.model_copy(update={"count": n}) for pool, n in counts)}
-    )
+    scenario = _with_counts(scenario, system)
     stated = System.of(scenario)
     same = (np.array_equal(*(getattr(one, key)[system.matrix] for one in (stated, system))) for key in _SETTINGS)
     if stated.rules == system.rules and _same_ranks(stated, system) and all(same):
@@ -40,6 +37,20 @@ def scenario_of(system: System) -> Scenario:
             pair = {"customer_class": system.class_names[i], "server": system.pool_names[j]}
             links[i, j] = (links.get((i, j)) or Link.model_validate(pair)).model_copy(update=facts)
     return scenario.model_copy(update={"policy": policy, "links": tuple(links.values())}).in_order()
+
+
+def _with_counts(scenario: Scenario, system: System) -> Scenario:
+    if not system.day:
+        counts = zip(scenario.servers, system.counts.tolist(), strict=True)
+        return scenario.model_copy(
+            update={"servers": tuple(pool.model_copy(update={"count": n}) for pool, n in counts)}
+        )
+    periods = []
+    for period, row in zip(scenario.periods, system.day.counts.tolist(), strict=True):
+        stated, pools = dict(period.counts), zip(scenario.servers, row, strict=True)
+        own = tuple((pool.name, n) for pool, n in pools if pool.name in stated or n != pool.count)
+        periods.append(period.model_copy(update={"counts": own}))
+    return scenario.model_copy(update={"periods": tuple(periods)})
 
 
 def single_case_of(system: System) -> Scenario:

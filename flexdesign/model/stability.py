@@ -76,6 +76,7 @@ def load_limit(system: System, demand: Floats | None = None) -> Cut:
     `demand` is that of the classes with unbounded queues, unless it is given. If there is none, the factor is infinite.
     """
     demand = system.persistent_rates if demand is None else demand
+    system = system.averaged() if system.day else system
     links = system.links & (demand > 0)[:, None]
     fastest = np.where(links, system.rates, 0).max(axis=0)
     cut = tightest_cut(links, demand, fastest * system.counts)
@@ -138,6 +139,8 @@ def balanced_loads(system: System, enough: float = 0.0) -> Floats:
 
 def can_be_stable(system: System) -> bool:
     """Whether the condition holds. A split of the demand that fits usually shows it without a flow or a program."""
+    if system.day:
+        return not load_limit(system).overloaded
     unbounded, clear = system.persistent_rates > 0, 1 - 1e-9
     if not system.links[unbounded].any(axis=1).all():
         return False

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.day import Day
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.handling import Handling, link_positions
@@ -48,6 +49,8 @@ class System:
     An arrival takes an idle server if it can, and else joins its queue, unless the room is full or it balks. At
     `capacity` every arrival is turned away. A class with no link that neither abandons nor has unlimited room is
     turned away whole, and holds no place: see `usable_rooms`.
+
+    With a `day`, `arrival_rates` are means over the day, and `counts` the most that each pool has in any period.
     """
 
     source: Scenario  # what this system was made from; `restate.scenario_of` brings it up to date
@@ -77,6 +80,9 @@ class System:
     delays: Floats
     reserves: Ints
     pick_weights: Floats  # wherever waits are compared, the greatest weight × wait goes first
+    retries: Floats  # the chance that a customer who abandons or is turned away tries again
+    retry_after: tuple[Law | None, ...]
+    day: Day | None = None
     route_ties: RouteTies = "random"
     pick_ties: PickTies = "random"
     service_level_counts: Counted = "all"
@@ -88,6 +94,11 @@ class System:
         classes, pools, demand = scenario.classes, scenario.servers, mean_demand(scenario)
         handling = Handling.of(scenario)
         poisson = Law("exponential", 1.0)
+        day = Day.of(scenario, handling.rates) if scenario.periods else None
+        patience = tuple(row.patience.law() if row.patience else None for row in classes)
+        if day:
+            longest = zip(patience, day.patience.max(axis=0).tolist(), strict=True)
+            patience = tuple((law or poisson).with_mean(mean) if mean else None for law, mean in longest)
         return cls(
             source=scenario,
             class_names=scenario.class_names,
@@ -100,11 +111,14 @@ class System:
             ),
             rooms=np.array([np.inf if row.waiting_room is None else row.waiting_room for row in classes], dtype=float),
             capacity=float(scenario.capacity or np.inf),
-            patience=tuple(row.patience.law() if row.patience else None for row in classes),
+            patience=patience,
+            retries=np.array([row.retry for row in classes]),
+            retry_after=tuple(row.retry_after.law() if row.retry_after and row.retry else None for row in classes),
+            day=day,
             balking=tuple(row.balking if any(row.balking) else () for row in classes),
             eligibility=tuple(row.eligibility for row in classes),
             answer_within=np.array([row.answer_within for row in classes], dtype=float),
-            counts=np.array([pool.count for pool in pools], dtype=np.int64),
+            counts=day.counts.max(axis=0) if day else np.array([pool.count for pool in pools], dtype=np.int64),
             rates=handling.rates,
             service_laws=handling.laws,
             payoffs=link_grid(scenario, "payoff", 1.0),
@@ -155,8 +169,21 @@ class System:
         return replace(self, arrival_rates=np.asarray(arrival_rates, dtype=float))
 
     def with_counts(self, counts: Ints) -> "System":
-        changed = replace(self, counts=np.asarray(counts, dtype=np.int64))
+        """On a day, `counts` is periods × pools; or one for each pool, and every period changes as its peak does."""
+        counts, day = np.asarray(counts, dtype=np.int64), self.day
+        if day:
+            day = replace(day, counts=counts if counts.ndim == 2 else np.maximum(day.counts + counts - self.counts, 0))
+        changed = replace(self, counts=day.counts.max(axis=0) if day else counts, day=day)
         return changed.with_matrix(self.matrix) if self.named_policy else changed
+
+    def averaged(self) -> "System":
+        """A steady state without redials, with the demand and the capacity that this system has on average."""
+        plain = replace(self, day=None, retries=0 * self.retries, retry_after=(None,) * self.shape[0])
+        if not self.day:
+            return plain
+        counts = np.ceil(self.day.mean_counts - 1e-9).astype(np.int64)
+        rates = np.where(counts > 0, self.day.capacities / np.maximum(counts, 1), self.rates)
+        return replace(plain, counts=counts, rates=rates, reserves=np.where(self.counts > self.reserves, 0, counts))
 
     def without_reserves(self) -> "System":
         """With every link that a reserve switches off back on: what a bound on all policies must start from."""
@@ -173,10 +200,11 @@ class System:
     def part(self, classes: Ints, pools: Ints) -> "System":
         """The system that these classes and pools make on their own."""
         grid = np.ix_(classes, pools)
-        per_class = ("class_names", "arrival_laws", "patience", "balking", "eligibility")
+        per_class = ("class_names", "arrival_laws", "patience", "balking", "eligibility", "retry_after")
         changes: dict[str, Any] = {key: tuple(getattr(self, key)[i] for i in classes) for key in per_class}
         changes |= {
-            key: getattr(self, key)[classes] for key in ("arrival_rates", "mean_demand", "rooms", "answer_within")
+            key: getattr(self, key)[classes]
+            for key in ("arrival_rates", "mean_demand", "rooms", "answer_within", "retries")
         }
         grids = ("rates", "payoffs", "matrix", "route_ranks", "pick_ranks", "delays", "reserves", "pick_weights")
         changes |= {key: getattr(self, key)[grid] for key in grids}
@@ -184,6 +212,7 @@ class System:
             self,
             pool_names=tuple(self.pool_names[j] for j in pools),
             counts=self.counts[pools],
+            day=self.day and self.day.part(classes, pools),
             service_laws=tuple(tuple(self.service_laws[i][j] for j in pools) for i in classes),
             named_policy=None,
             **changes,
@@ -192,6 +221,11 @@ class System:
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.class_names), len(self.pool_names)
+
+    @property
+    def steady(self) -> bool:
+        """Whether arrivals come at one known rate, as every method and bound but simulation assumes."""
+        return self.day is None and not self.retries.any()
 
     @property
     def rules(self) -> tuple[RouteRule, PickRule, RouteTies, PickTies]:
@@ -225,8 +259,10 @@ class System:
     def persistent_rates(self) -> Floats:
         """The rate at which each class would still join and stay in an endless queue. 0 if its queue is bounded."""
         stays = np.array([0.0 if 1 in chances else 1 - chances[-1] if chances else 1.0 for chances in self.balking])
-        unbounded = np.isinf(self.rooms) & np.isinf(self.capacity) & ~self.abandons
-        return self.arrival_rates * stays * unbounded
+        # A day that closes has no endless queue.
+        patient = self.day.patient_shares * self.day.repeat if self.day else ~self.abandons
+        unbounded = (np.isinf(self.rooms) & np.isinf(self.capacity)) * patient
+        return self.arrival_rates * stays / (1 - (1 - stays) * self.retries) * unbounded
 
     @cached_property
     def holds_back(self) -> bool:
@@ -257,6 +293,13 @@ def pool_capacities(scenario: Scenario) -> Floats:
     """
     usual = all(pool.has_time for pool in scenario.servers) or all(row.has_time for row in scenario.classes)
     handling = Handling.of(scenario.model_copy(update={"links": ()}) if usual else scenario)
+    if scenario.periods:
+        rates = (day := Day.of(scenario, handling.rates)).rates
+        return (
+            day.durations
+            @ ([replace(handling, rates=one).pool_rates(mean_demand(scenario)) for one in rates] * day.counts)
+            / day.length
+        )
     return handling.pool_rates(mean_demand(scenario)) * [pool.count for pool in scenario.servers]
 
 

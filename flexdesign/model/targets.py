@@ -1,7 +1,7 @@
 """A scenario's service targets, as one row of limits over measures with any leading axes."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -42,13 +42,14 @@ TARGETS = tuple(kind.key for kind in KINDS[:OVERALL])  # those that a class may 
 @dataclass(frozen=True, eq=False)
 class ServiceTargets:
     """NaN stands for no target. Arrays of figures have one entry for each target that is set, in the order of `kinds`
-    and `owners`."""
+    and `owners`. Targets that hold in each of `periods` have one such set of entries after another."""
 
     limits: Floats  # TARGETS × classes
     overall: float
     occupancies: Floats  # of each pool
     class_names: tuple[str, ...]
     pool_names: tuple[str, ...]
+    periods: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ServiceTargets":
@@ -62,11 +63,19 @@ class ServiceTargets:
             stated("max_occupancy", scenario.servers),
             scenario.class_names,
             scenario.server_names,
+            tuple(period.name for period in scenario.periods if scenario.design.targets_hold == "period"),
         )
 
     def part(self, classes: Ints, pools: Ints) -> "ServiceTargets":
         names = tuple(self.class_names[i] for i in classes), tuple(self.pool_names[j] for j in pools)
-        return ServiceTargets(self.limits[:, classes], self.overall, self.occupancies[pools], *names)
+        return ServiceTargets(self.limits[:, classes], self.overall, self.occupancies[pools], *names, self.periods)
+
+    def dropped(self) -> "ServiceTargets":
+        return replace(self, limits=np.nan * self.limits, overall=np.nan, occupancies=np.nan * self.occupancies)
+
+    @property
+    def _sets(self) -> int:
+        return len(self.periods) or 1
 
     @cached_property
     def _stated(self) -> list[Floats]:
@@ -79,12 +88,12 @@ class ServiceTargets:
 
     @cached_property
     def kinds(self) -> Ints:
-        return np.array([k for k, owners in self._columns for _ in owners], dtype=np.int64)
+        return np.array([k for k, owners in self._columns for _ in owners] * self._sets, dtype=np.int64)
 
     @cached_property
     def owners(self) -> Ints:
         """Each target's class or pool; 0 for the overall one."""
-        return np.array([owner for _, owners in self._columns for owner in owners], dtype=np.int64)
+        return np.array([owner for _, owners in self._columns for owner in owners] * self._sets, dtype=np.int64)
 
     @cached_property
     def allowed(self) -> Floats:
@@ -112,12 +121,20 @@ class ServiceTargets:
 
         A class that nobody serves must not pass for a short wait, nor for a low occupancy of its empty pool.
         """
+        if not self.periods:
+            return self._used(measures, plan, matrices, bool(measures.replications))
+        if measures.periods is None:  # a steady state that stands in for the day
+            return np.tile(self._used(measures, plan, matrices, bool(measures.replications)), self._sets)
+        each = self._used(measures.periods, plan, None, True)
+        return each.reshape(*each.shape[:-2], len(self.kinds))
+
+    def _used(self, measures: Measures, plan: System, matrices: Bools | None, simulated: bool) -> Floats:
         columns, present = [measures.mean_wait[..., :0]], measures.arrival_rates > 0
         for k, owners in self._columns:
             used = np.fmin(_distance(k, measures, plan), np.inf)
             if k == WAIT:
                 used = np.where(_unserved(measures), np.inf, used)
-            if k < OVERALL and measures.replications:
+            if k < OVERALL and simulated:
                 used[np.isnan(measures.loss_probability)] = np.nan
             if k == OCCUPANCY and not plan.counts.all():
                 left = (_unserved(measures) & present)[..., None] & (plan.matrix if matrices is None else matrices)
@@ -129,12 +146,19 @@ class ServiceTargets:
         """The 95% half-width of each of `used`: 0 where nothing was simulated."""
         if not (measures.replications and self._columns):
             return np.zeros(len(self.kinds))
+        replications, seen = measures.replications, measures.customers * measures.arrival_rates
+        seen = ratio(seen, measures.arrival_rates.sum(), 0.0)
+        if self.periods and plan.day and measures.periods and replications.periods:
+            volumes = measures.periods.arrival_rates * plan.day.durations[:, None]
+            replications, seen = replications.periods, ratio(measures.customers * volumes, volumes.sum(), 0.0)
         # An event never seen in n customers may still have a chance of 3 / n. Only a limit of "never" is let off.
-        rare = ratio(3 * measures.arrival_rates.sum(), measures.customers * measures.arrival_rates, 0.0)
-        floors = {LEVEL: rare, LOSS: rare, OVERALL: np.array([3 / max(measures.customers, 1)])}
-        least = np.concatenate([floors[k][owners] if k in floors else 0.0 * owners for k, owners in self._columns])
-        samples = [_distance(k, measures.replications, plan)[..., owners] for k, owners in self._columns]
-        return np.maximum(np.nan_to_num(half_width(np.concatenate(samples, axis=-1))), least * (self.allowed % 1 > 0))
+        rare = ratio(3, seen, 0.0)
+        floors = {LEVEL: rare, LOSS: rare, OVERALL: ratio(3, seen.sum(axis=-1, keepdims=True), 0.0)}
+        none = np.zeros((*seen.shape[:-1], max(plan.shape)))
+        least = np.concatenate([floors.get(k, none)[..., owners] for k, owners in self._columns], axis=-1)
+        samples = [_distance(k, replications, plan)[..., owners] for k, owners in self._columns]
+        widths, count = np.nan_to_num(half_width(np.concatenate(samples, axis=-1))), len(self.kinds)
+        return np.maximum(np.resize(widths, count), np.resize(least, count) * (self.allowed % 1 > 0))
 
     def misses(self, used: Floats) -> Floats:
         """By how much each target is missed, relative to what it allows: 0 if it is met."""
@@ -156,7 +180,8 @@ class ServiceTargets:
         if np.isnan(used):
             found = "was never served or lost in the simulation, so its target cannot be judged"
         who = "the system" if k == OVERALL else (self.pool_names if k == OCCUPANCY else self.class_names)[i]
-        return f"{who} {found} ({kind.key} is {wanted})"
+        when = f" in period {self.periods[target * self._sets // len(self.kinds)]}" if self.periods else ""
+        return f"{who} {found}{when} ({kind.key} is {wanted})"
 
 
 def _unserved(measures: Measures) -> Bools:
@@ -165,6 +190,8 @@ def _unserved(measures: Measures) -> Bools:
 
 def _distance(kind: int, measures: Measures, plan: System) -> Floats:
     """From the ideal, along a last axis of classes, of pools, or of the one overall level."""
+    if kind == OCCUPANCY and measures.occupancy is not None:
+        return np.nan_to_num(measures.occupancy)
     if kind == OCCUPANCY:
         return ratio(np.einsum("...ij,ij->...j", measures.flows, 1 / plan.rates), plan.counts, 0.0)
     if kind == OVERALL:

@@ -34,9 +34,17 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
     classes, pools = scenario.classes, scenario.servers
     size = f"{counted(len(classes), 'class', 'classes')} and {counted(len(pools), 'pool')}"
     rows = {
-        "System": f"{size}, with {counted(sum(pool.count for pool in pools), 'server')} in all.",
+        "System": f"{size}, with {_servers(scenario)}.",
         "Time": f"Rates are per {scenario.time_unit or 'unit of time'}, and times are in the same unit. "
-        "Figures are long-run averages under steady demand.",
+        + (
+            "Figures are averages over many days."
+            if scenario.periods
+            else "Figures are long-run averages under steady demand."
+        ),
+        "Day": _day(scenario),
+        "Redials": _named(
+            (row.name for row in classes if row.retry), "may try again, and each try counts as an arrival."
+        ),
         "Arrivals": _tally(map(_arrivals, classes), "class", "classes"),
         "Service times": _service_times(scenario),
         "Waiting room": _tally(map(_room, classes), "class", "classes")
@@ -60,6 +68,29 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
     return [(topic, text) for topic, text in rows.items() if text]
 
 
+def _servers(scenario: Scenario) -> str:
+    system = System.of(scenario)
+    if system.day:
+        return f"at most {counted(int(system.day.counts.sum(axis=1).max()), 'server')} at a time"
+    return f"{counted(int(system.counts.sum()), 'server')} in all"
+
+
+def _day(scenario: Scenario) -> str:
+    if not scenario.periods:
+        return ""
+    ends = (
+        "The last runs into the first."
+        if scenario.repeat
+        else "The day starts empty, and its last staff finish the queue."
+    )
+    spread = scenario.uncertainty.shared_spread
+    return (
+        f"{counted(len(scenario.periods), 'period')}, whose queues carry over. {ends} "
+        + f"All demand varies from day to day by {100 * spread:.3g}% (one standard deviation). " * bool(spread)
+        + f"Any targets hold {'in each period' if scenario.design.targets_hold == 'period' else 'over the day'}."
+    )
+
+
 def input_tables(scenario: Scenario) -> dict[str, Table]:
     """The figures that went in, for each class and each pool."""
     targets, speeds = ServiceTargets.of(scenario), any(pool.speed != 1 for pool in scenario.servers)
@@ -77,7 +108,7 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
         ]
         for row, rate, own in zip(scenario.classes, mean_demand(scenario).tolist(), targets.limits.T, strict=True)
     )
-    columns = ["Class", "Mean arrival rate" if scenario.cases else "Arrival rate"]
+    columns = ["Class", "Mean arrival rate" if scenario.cases or scenario.periods else "Arrival rate"]
     columns += ["Spread", "Waiting room", "Mean patience", "Answer within", "Mean service time", "Wrap-up"]
     columns += ["Longest mean wait", "Least service level", "Largest loss"]
     # Where times go by class, a pool's capacity depends on whom it serves.
@@ -85,7 +116,7 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
     pools: Iterable[list[Cell]] = (
         [
             pool.name,
-            pool.count,
+            None if scenario.periods else pool.count,
             _mean_time(pool),
             pool.speed if speeds else None,
             None if by_class else capacity,

@@ -113,7 +113,9 @@ def _side_by_side(before: Table | None, after: Table, labels: int) -> Table:
 
 def _head_counts(design: Design) -> Table:
     rows: list[list[Cell]] = [
-        [new.name, new.count, "; ".join(old.skills) or None, "; ".join(new.skills) or None]
-        for old, new in zip(design.today.servers, design.scenario.servers, strict=True)
+        [new.name, count, "; ".join(old.skills) or None, "; ".join(new.skills) or None]
+        for old, new, count in zip(
+            design.today.servers, design.scenario.servers, System.of(design.scenario).counts.tolist(), strict=True
+        )
     ]
     return Table.of("Head counts and skills", ["Pool", "Servers", f"Skills{TODAY}", f"Skills{RECOMMENDED}"], rows)

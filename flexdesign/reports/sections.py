@@ -16,7 +16,7 @@ from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.around import Front
 from flexdesign.planning.tradeoff.result import Tradeoff
-from flexdesign.reports import drawing_flows, drawing_studies
+from flexdesign.reports import drawing_day, drawing_flows, drawing_studies
 from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.blocks import Block, Facts, Section, Text, grids, picture
 from flexdesign.reports.content import RECOMMENDED, TODAY, method_rows, plan_tables, stated_scenario
@@ -38,8 +38,11 @@ def sections(result: Result, context: Context | None) -> list[Section]:
     if isinstance(result, Design):
         body = _design(result, tables, context)
     elif isinstance(result, Evaluation | Staffing):
-        own = [tables.pop(name) for name in list(tables) if name not in _OF_ONE_DESIGN]
-        body = [Section("Staffing plan" if isinstance(result, Staffing) else "Demand cases", grids(own))]
+        body = [_day(result, tables)]
+        own = [
+            tables.pop(name) for name in list(tables) if name not in _OF_ONE_DESIGN and not name.startswith("period_")
+        ]
+        body += [Section("Staffing plan" if isinstance(result, Staffing) else "Demand cases", grids(own))]
         body += [
             Section("Service by class", grids([replace(tables.pop("classes"), title="Service by class")])),
             *_flows(result),
@@ -66,7 +69,7 @@ def _design(design: Design, tables: dict[str, Table], context: Context | None) -
     brief = [name for name in ("classes", "cases") if name in tables and len(tables[name].rows) <= _MOST_ROWS_IN_BODY]
     outcome = grids([tables.pop(name) for name in ("before_after", *brief)])
     graph, heat = _flows(design)
-    body = [Section("What to do", steps), graph, heat, Section("What it achieves", outcome)]
+    body = [Section("What to do", steps), graph, heat, Section("What it achieves", outcome), _day(design, tables)]
     if context is None:
         return [*body, _utilization(design)]
     return [
@@ -142,6 +145,15 @@ def _graph(result: Result, caption: str) -> list[Block]:
     if max(len(scenario.classes), len(scenario.servers)) > MOST_LABELS:
         caption += " There are too many classes or pools to name here: the tables have every link."
     return [picture(drawing_flows.graph, result, caption)]
+
+
+def _day(result: Result, tables: dict[str, Table]) -> Section:
+    """Takes out of `tables` those that it shows."""
+    if "periods" not in tables:
+        return Section("The day", [])
+    caption = "Customers count in the period in which they arrive. A pale band is the 95% interval of a mean over days."
+    shown = grids([tables.pop("periods"), tables.pop("requirements")])
+    return Section("The day", [picture(drawing_day.day, result, caption), *shown])
 
 
 def _utilization(result: Result) -> Section:

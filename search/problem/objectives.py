@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from flexdesign.model import limits
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.errors import InputError
 from flexdesign.model.goals import LINEAR_OBJECTIVES, Objective
@@ -50,6 +51,11 @@ def with_objective(problem: Problem, name: str) -> Problem:
 
 def boundable(problem: Problem) -> Problem:
     """The problem for the screen and the MILP. Of a user's objective they can tell only what is feasible."""
+    if not problem.system.steady:
+        # Their bounds assume a steady state. This stand-in rules nothing out, and its bound is not to be used.
+        system = problem.system.averaged()
+        system = replace(system, capacity=float(limits.WHOLE))
+        return with_objective(replace(problem, system=system, targets=problem.targets.dropped()), "throughput")
     return with_objective(problem, "throughput") if isinstance(problem.objective, OwnObjective) else problem
 
 

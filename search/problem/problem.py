@@ -176,5 +176,9 @@ def identity(plan: System) -> bytes:
     """The same for two plans of one problem only if they are the same plan."""
     ranks = link_ranks(plan) if "priority" in (plan.route, plan.pick) else ()
     grids = (*ranks, plan.delays, plan.reserves, plan.pick_weights)
-    arrays: tuple[Any, ...] = (np.packbits(plan.matrix), plan.counts, *(grid[plan.matrix] for grid in grids))
+    arrays: tuple[Any, ...] = (
+        np.packbits(plan.matrix),
+        (plan.day or plan).counts,
+        *(grid[plan.matrix] for grid in grids),
+    )
     return blake2b(b"".join([repr(plan.rules).encode(), *(array.tobytes() for array in arrays)])).digest()

@@ -83,7 +83,8 @@ class Search:
     @cached_property
     def relaxation(self) -> Relaxation:
         seconds = 0.15 * self.budget.limit if self.budget.pace == "seconds" else None
-        return relax(boundable(self.problem), seconds=seconds)
+        found = relax(boundable(self.problem), seconds=seconds)
+        return found if self.problem.system.steady else replace(found, bound=np.inf)
 
     @cached_property
     def first_matrices(self) -> Bools:

@@ -36,7 +36,7 @@ def _surrogates(problem: Problem) -> Iterator[tuple[Problem, str]]:
     """Problems like this one, each with the method to try on it, the most faithful first."""
     if isinstance(problem.objective, OwnObjective):
         return
-    system = problem.system
+    system = problem.system.averaged()
     n, m = system.shape
     base = replace(problem, optimize_policy=False)
     markov = replace(

@@ -1,6 +1,7 @@
 """The result of `evaluate`: one design's measures, by name."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from flexdesign.model.arrays import Floats, frozen, ratio
 from flexdesign.model.goals import overall_service_level, overall_wait
 from flexdesign.model.measures import CLASS_MEASURES, Measures, half_width
 from flexdesign.model.notes import Note
+from flexdesign.model.results.periods import PeriodFigures, detail_tables, period_arrays, period_figures, period_table
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -61,6 +63,7 @@ class Figures:
     served_shares: Floats
     classes: tuple[ClassFigures, ...]
     servers: tuple[PoolFigures, ...]
+    periods: tuple[PeriodFigures, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,9 +93,10 @@ class Evaluation(Result, Figures):
         arrays["utilization"] = np.minimum(arrays["utilization"], 1 if measures.replications else np.inf)
         if measures.replications:
             spreads = {key: half_width(value) for key, value in _arrays(system, measures.replications).items()}
-            widths = Figures(**_named(system, spreads))
+            widths = Figures(**_named(system, spreads), periods=_periods(system, measures.replications, half_width))
         return cls(
             **_named(system, arrays),
+            periods=_periods(system, measures, np.asarray),
             scenario=scenario,
             method=measures.method,
             exact=measures.exact,
@@ -125,18 +129,48 @@ class Evaluation(Result, Figures):
         if self.service_level is not None:
             totals.append(f"service level {show(self.cell('service_level'), True)}")
         lines = [", ".join(totals) + ".", f"Method: {self.basis}."]
+        if levels := [(row.service_level, p) for p, row in enumerate(self.periods) if row.service_level is not None]:
+            level, p = min(levels)
+            lines.insert(1, f"The service level is lowest in period {self.periods[p].name}, at {show(level, True)}.")
         if self.worst_case:
             lines.append(f"These figures are for {self.worst_case}, the worst of {len(self.cases)} demand cases.")
         elif self.cases:
             lines.append(f"These figures are expected over {counted(len(self.cases), 'demand case')}.")
         return lines
 
+    def text(self) -> str:
+        """The periods by class, by pool and by case are too long for a terminal."""
+        return self.text_of(*(name for name in self.tables() if not name.startswith("period_")))
+
+    def _day_tables(self) -> dict[str, Table]:
+        if not (self.periods and self.half_widths):
+            return {}
+        tables = {"periods": period_table(self.periods, self.half_widths.periods)}
+        tables |= detail_tables(self.periods, self.half_widths.periods)
+        rows = [
+            (case.name, dict(zip(table.columns, row, strict=True)))
+            for case in self.cases
+            if case.evaluation.half_widths
+            for table in [period_table(case.evaluation.periods, case.evaluation.half_widths.periods)]
+            for row in table.rows
+        ]
+        if rows:
+            columns = max((list(row) for _, row in rows), key=len)
+            cells = ([name, *map(row.get, columns)] for name, row in rows)
+            tables["period_cases"] = Table.of("Periods by case", ["Case", *columns], cells, tables["periods"].shares)
+        return tables
+
     def tables(self) -> dict[str, Table]:
         classes = (
             [row.name, *(self.cell(key, "classes", i) for key in _CLASS_COLUMNS)] for i, row in enumerate(self.classes)
         )
         pools = (
-            [pool.name, pool.count, self.cell("throughput", "servers", j), self.cell("utilization", "servers", j)]
+            [
+                pool.name,
+                max((row.servers[j].count for row in self.periods), default=pool.count),
+                self.cell("throughput", "servers", j),
+                self.cell("utilization", "servers", j),
+            ]
             for j, pool in enumerate(self.scenario.servers)
         )
         links = (
@@ -152,22 +186,33 @@ class Evaluation(Result, Figures):
             "classes": Table.of(
                 "Classes", ["Class", *_CLASS_COLUMNS.values()], classes, _SHARES
             ).without_empty_columns(),
-            "servers": Table.of("Pools", ["Pool", "Servers", "Served", "Utilisation"], pools, ["Utilisation"]),
+            "servers": Table.of(
+                "Pools",
+                ["Pool", "Most servers" if self.periods else "Servers", "Served", "Utilisation"],
+                pools,
+                ["Utilisation"],
+            ),
             "flows": Table.of(
                 "Who serves whom", ["Class", "Pool", "Flow", "Share of class"], links, ["Share of class"]
             ),
         }
         if self.cases:
-            totals = ("throughput", "payoff", "mean_wait")
+            totals = {"throughput": "Served", "payoff": "Payoff", "mean_wait": "Mean wait"}
+            totals |= {"service_level": "Service level"} if self.service_level is not None else {}
             rows = ([case.name, case.weight, *map(case.evaluation.cell, totals)] for case in self.cases)
-            tables["cases"] = Table.of(
-                "Demand cases", ["Case", "Weight", "Served", "Payoff", "Mean wait"], rows, ["Weight"]
-            )
-        return tables
+            tables["cases"] = Table.of("Demand cases", ["Case", "Weight", *totals.values()], rows, ["Weight", *_SHARES])
+        return tables | self._day_tables()
 
     def _link_cell(self, key: str, i: int, j: int) -> Cell:
         value = float(getattr(self, key)[i, j])
         return Estimate(value, float(getattr(self.half_widths, key)[i, j])) if self.half_widths else known(value)
+
+
+def _periods(system: System, measures: Measures, read: Callable[[Floats], Floats]) -> tuple[PeriodFigures, ...]:
+    if not (system.day and measures.periods):
+        return ()
+    arrays = period_arrays(system, system.day, measures.periods)
+    return period_figures(system, system.day, {key: read(value) for key, value in arrays.items()})
 
 
 def _arrays(system: System, measures: Measures) -> dict[str, Floats]:
@@ -186,7 +231,9 @@ def _arrays(system: System, measures: Measures) -> dict[str, Floats]:
         "served_shares": ratio(flows, served[..., None], 0.0),
         "served": served,
         "pool_served": flows.sum(axis=-2),
-        "utilization": ratio((flows / system.rates).sum(axis=-2), system.counts),
+        "utilization": ratio((flows / system.rates).sum(axis=-2), system.counts)
+        if measures.occupancy is None
+        else measures.occupancy,
         # Shares and waits of a class without customers do not exist.
         **{
             key: np.where(present, getattr(measures, key), 0 if key == "mean_queue" else np.nan)

@@ -11,6 +11,7 @@ from flexdesign.model.stability import Cut, load_limit
 from flexdesign.model.stability_remedies import advice, describe_overload, remedies
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, show
+from flexdesign.planning.check.day import check_day
 from flexdesign.planning.check.result import Bottleneck, Check
 from flexdesign.search.bounds.matching import bounds_at_load_1, bounds_at_real_load
 
@@ -20,6 +21,8 @@ _MOST_LINKS = 10_000
 def check(scenario: Scenario) -> Check:
     """Stability, the bottleneck and bounds on P_ij. An unstable system is a result, with its remedies, not an error."""
     today, cases = System.of(scenario), demands(scenario)
+    if today.day:
+        return check_day(today, today.day, cases)
     systems = [today.with_demand(case.arrival_rates) for case in cases]
     limits = [load_limit(system) for system in systems]
     # Bounded queues cannot be unstable, but they can be overloaded.
@@ -50,12 +53,15 @@ def check(scenario: Scenario) -> Check:
     busiest = min(range(len(cases)), key=lambda c: full[c].factor)
     if not limit.overloaded and full[busiest].factor < 1 - 1e-9:
         warnings.append(_overload_warning(systems[busiest], full[busiest], cases[busiest].name))
-    too_large = system.links.sum() > _MOST_LINKS
-    if too_large:
+    left_out = system.links.sum() > _MOST_LINKS
+    if not system.steady:
+        left_out = True
+        warnings.append(Note("no-bounds", "The bounds on P are left out: they do not allow for redials."))
+    elif left_out:
         text = f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links."
         warnings.append(Note("no-bounds", text))
-    lower, upper = _frozen_pair(None if too_large or verdict.stable is False else bounds_at_real_load(system))
-    lower_at_load_1, upper_at_load_1 = _frozen_pair(None if too_large else bounds_at_load_1(system, full[k].factor))
+    lower, upper = _frozen_pair(None if left_out or verdict.stable is False else bounds_at_real_load(system))
+    lower_at_load_1, upper_at_load_1 = _frozen_pair(None if left_out else bounds_at_load_1(system, full[k].factor))
     return Check(
         scenario=scenario,
         stable=verdict.stable,

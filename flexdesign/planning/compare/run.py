@@ -127,7 +127,15 @@ def scaled_demand(scenario: Scenario, factor: float) -> Scenario:
         case.model_copy(update={"arrival_rates": tuple((name, rate * factor) for name, rate in case.arrival_rates)})
         for case in scenario.cases
     )
-    return scenario.model_copy(update={"classes": classes, "cases": cases})
+    periods = tuple(
+        row.model_copy(
+            update={
+                key: tuple((name, x * factor) for name, x in getattr(row, key)) for key in ("arrival_rates", "volumes")
+            }
+        )
+        for row in scenario.periods
+    )
+    return scenario.model_copy(update={"classes": classes, "cases": cases, "periods": periods})
 
 
 def _matrices(scenario: Scenario) -> dict[str, Bools]:

@@ -187,7 +187,9 @@ class Design(Result):
         }
 
     def text(self) -> str:
-        return self.text_of("training", "drops", *self.policy.worth_showing, "before_after", "classes", "servers")
+        return self.text_of(
+            "training", "drops", *self.policy.worth_showing, "before_after", "classes", "servers", "periods"
+        )
 
     @property
     def _worth_column(self) -> str:

@@ -57,6 +57,8 @@ def staff(
     cost times `horizon`. `time_limit` and Ctrl-C end the hunt for something cheaper; an answer is always confirmed.
     `cluster` and `study` are as for `design`. Raises an InfeasibleError, with the reason, if nothing is found.
     """
+    if scenario.periods:
+        raise InputError("staff does not take a scenario with periods. Set each period's counts, and use evaluate.")
     payroll = Payroll.of(scenario)
     problem = Problem.of(scenario, ("links",) * redesign, payroll)
     require_real_load(method, "staffing")

@@ -63,7 +63,7 @@ def test_reference_case(name, tmp_path):
 
 @pytest.mark.parametrize("name", example_names())
 def test_the_search_improves_on_every_example(name):
-    simulated = name in ("call_centre", "housing_overloaded", "phone_system")
+    simulated = name in ("call_centre", "housing_overloaded", "morning", "phone_system")
     found = fd.design(fd.example(name), max_evaluations=250 if simulated else 1000, precision=0.03)
     assert found.gain > (found.gain_half_width or 0)
 

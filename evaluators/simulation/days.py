@@ -1,0 +1,146 @@
+"""Simulation of a day of periods, with intervals from batches of days."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from flexdesign.evaluators.discrete_event import settling
+from flexdesign.evaluators.discrete_event.state import Layout, Run, effort, named
+from flexdesign.evaluators.discrete_event.structures import (
+    ABANDONED,
+    LATE,
+    QUEUE,
+    STRANDED,
+    WAIT_ABANDONED,
+    WAIT_SERVED,
+)
+from flexdesign.evaluators.simulation.estimates import Batches
+from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.day import Day
+from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.notes import Note
+from flexdesign.model.system import System
+
+BATCHES = 32
+# Periods × classes × pools: every batch has flows of this size.
+MAX_CELLS = 500_000
+_FIRST_WORK = 2e5
+
+
+def daily_work(system: System, day: Day) -> float:
+    """In customers of a small system."""
+    changes = len(day.names) * (sum(system.shape) + (system.counts.sum() + system.links.sum()) / 10)
+    return float(1.5 * effort(system) * day.length * (system.arrival_rates / (1 - system.retries / 2)).sum() + changes)
+
+
+def days_per_batch(system: System, day: Day, customers: float) -> int:
+    """The same for every design and roster, so that their runs are paired."""
+    days = customers / BATCHES / max(day.length * system.arrival_rates.sum(), len(day.names))
+    return max(math.ceil(days), min(_memory(system, day), 100 * math.ceil(days)))
+
+
+def _memory(system: System, day: Day) -> int:
+    """The days that it takes a repeating day to forget an empty start, unless it is close to overload."""
+    waits = [law.mean for law in system.retry_after if law]
+    longest = max(1 / day.rates.min(), day.patience.max(), system.delays.max(), *waits)
+    return math.ceil(settling.SETTLING_TIMES * longest / day.length) if day.repeat else 1
+
+
+def of_length(layout: Layout, day: Day, run: Run, customers: int) -> Measures:
+    return _simulate(layout, day, run, days_per_batch(layout.system, day, customers))[0]
+
+
+def to_precision(layout: Layout, day: Day, runs: list[Run], precision: float, work: float) -> Measures:
+    """Each run is fresh, and as long as the one before says it must be. The first only sets a length."""
+    system = layout.system
+    most = max(1, int(work / BATCHES / daily_work(system, day)))
+    days = min(days_per_batch(system, day, _FIRST_WORK), most)
+    for run in runs:
+        found, error = _simulate(layout, day, run, days)
+        if days == most or (error <= precision and run is not runs[0]):
+            break
+        days = int(min(most, days * max(1.5, 1.3 * (error / precision) ** 2)))
+    if error <= precision:
+        return found
+    reached = f" It reached {100 * error:.3g}%." if error < np.inf else ""
+    text = f"The simulation stopped at {found.customers:,.0f} customers, short of a precision of {100 * precision:g}%."
+    return replace(found, warnings=(Note("imprecise", text + reached), *found.warnings))
+
+
+def _factors(day: Day, days: int, generator: np.random.Generator) -> Floats:
+    """A batch's factors on demand. Days that start empty take one from each of as many equally likely strata."""
+    if not day.spread:
+        return np.ones(days)
+    from scipy.special import gammaincinv
+
+    shape, u = day.spread**-2, generator.random(days)
+    return gammaincinv(shape, u if day.repeat else (generator.permutation(days) + u) / days) / shape
+
+
+def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, float]:
+    """The measures of BATCHES batches of so many days, and their widest error. A repeating day first warms up."""
+    system, periods = layout.system, len(day.names)
+    generator, marks = np.random.default_rng(int(run.state.clock["seed"][0])), []
+    for batch in range(BATCHES + 1):
+        if batch or day.repeat:
+            run.pass_days(_factors(day, days, generator))
+        marks.append((run.state.tallies.copy(), run.state.served.copy(), run.state.busy.copy()))
+    totals = [np.array(one) for one in zip(*marks, strict=True)]
+    tallies, served, busy = (np.diff(one, axis=0) for one in totals)
+    tallies = tallies.reshape(BATCHES, periods, system.shape[0], -1)
+    served = served.reshape(BATCHES, periods, len(layout.link_classes))
+    busy = busy.reshape(BATCHES, periods, -1) / days
+
+    whole = Batches(layout, tallies.sum(axis=1), served.sum(axis=1), span=days * day.length)
+    each = Batches(layout, tallies, served, day.profile * system.arrival_rates, days * day.durations[:, None])
+    by_period = _with_occupancy(each.measures(), ratio(busy, day.server_time))
+    found = _with_occupancy(whole.measures(), ratio(busy.sum(axis=1), day.server_time.sum(axis=0)))
+    assert found.replications and by_period.replications
+    found = replace(
+        found,
+        periods=replace(by_period, replications=None),
+        replications=replace(found.replications, periods=by_period.replications),
+        customers=float(whole.customers.sum()),
+    )
+    counts = [tallies[..., ABANDONED], each.served_by_class - tallies[..., LATE]]
+    error = max(whole.errors(found).max(), *(_share_error(one.sum(-1), each.customers.sum(-1)) for one in counts))
+    warnings = [*_stranded(system, whole), *whole.rare_events()]
+    if day.repeat and (unsettled := _unsettled(system, day, whole, totals[0][..., QUEUE], days)):
+        warnings, error = [unsettled, *warnings], np.inf
+    return replace(found, warnings=tuple(warnings)), float(error)
+
+
+def _with_occupancy(measures: Measures, samples: Floats) -> Measures:
+    assert measures.replications
+    replications = replace(measures.replications, occupancy=samples)
+    return replace(measures, occupancy=samples.mean(axis=0), replications=replications)
+
+
+def _share_error(top: Floats, bottom: Floats) -> float:
+    """The widest absolute half-width of a share over the periods."""
+    residuals = top - ratio(top.sum(axis=0), bottom.sum(axis=0), 0.0) * bottom
+    return float(ratio(half_width(residuals), bottom.mean(axis=0), 0.0).max())
+
+
+def _stranded(system: System, whole: Batches) -> list[Note]:
+    left = whole.tallies[..., STRANDED].sum(axis=0)
+    if not left.any():
+        return []
+    text = (
+        f"The last period has nobody to serve what is left of {named(system, left > 0)}: "
+        f"{100 * left.sum() / whole.customers.sum():.3g}% of all customers. They count as abandoning when the last "
+        "service ends, so their waits are cut short. Staff the last period, or set repeat if they wait for morning."
+    )
+    return [Note("left-at-closing", text)]
+
+
+def _unsettled(system: System, day: Day, whole: Batches, queues: Floats, days: int) -> Note | None:
+    waited = whole.tallies[..., WAIT_SERVED] + whole.tallies[..., WAIT_ABANDONED]
+    doubtful = settling.growing(queues[None, :, : system.shape[0]]) | settling.unsettled(waited[None], 1)
+    doubtful |= (days < _memory(system, day)) & (system.arrival_rates > 0)
+    text = (
+        f"The queue of {named(system, doubtful)} had not settled after {days * (BATCHES + 1):,} simulated days. "
+        "Its true waits may be far longer than those shown."
+    )
+    return Note("unsettled", text) if doubtful.any() else None

@@ -1,0 +1,102 @@
+"""A scenario's periods as arrays."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.handling import link_positions
+from flexdesign.model.scenario_keys import ScenarioKeys
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """Each array has the periods along its first axis."""
+
+    names: tuple[str, ...]
+    durations: Floats
+    profile: Floats  # × classes: the arrival rate over the class's mean for the day, so that any demand can scale it
+    counts: Ints  # × pools
+    rates: Floats  # × classes × pools, of one server
+    patience: Floats  # × classes: the mean, or 0 where nobody abandons
+    repeat: bool
+    spread: float
+
+    @classmethod
+    def of(cls, scenario: ScenarioKeys, rates: Floats) -> "Day":
+        """`rates` are the pairs' service rates where a period states no time."""
+        classes, pools, durations = scenario.classes, scenario.servers, _durations(scenario)
+        speeds = np.tile([pool.speed for pool in pools], (len(classes), 1))
+        for at, link in zip(link_positions(scenario), scenario.links, strict=True):
+            speeds[at] *= np.nan if link.has_time else link.speed  # a link's own time holds all day
+        wrap_ups = np.array([[row.wrap_up] for row in classes])
+        times = _stated(scenario, "service_times", np.nan)[..., None] / speeds + wrap_ups
+        return cls(
+            names=tuple(period.name for period in scenario.periods),
+            durations=durations,
+            profile=ratio(_arrival_rates(scenario), usual_rates(scenario), 0.0),
+            counts=_stated(scenario, "counts", [pool.count for pool in pools]).astype(np.int64),
+            rates=np.where(np.isnan(times), rates, 1 / times),
+            patience=_stated(scenario, "patience", [row.patience.law().mean if row.patience else 0 for row in classes]),
+            repeat=scenario.repeat,
+            spread=scenario.uncertainty.shared_spread,
+        )
+
+    @property
+    def length(self) -> float:
+        return float(self.durations.sum())
+
+    @property
+    def server_time(self) -> Floats:
+        """Periods × pools."""
+        return self.counts * self.durations[:, None]
+
+    @property
+    def mean_counts(self) -> Floats:
+        return self.server_time.sum(axis=0) / self.length
+
+    @property
+    def capacities(self) -> Floats:
+        """Classes × pools: the services per unit of time, over the day, of a pool that served only that class."""
+        return np.einsum("pj,pij->ij", self.server_time, self.rates) / self.length
+
+    @property
+    def patient_shares(self) -> Floats:
+        """The share of each class that comes in a period without abandonment."""
+        return self.durations @ (self.profile * (self.patience == 0)) / self.length
+
+    def part(self, classes: Ints, pools: Ints) -> "Day":
+        return replace(
+            self,
+            profile=self.profile[:, classes],
+            counts=self.counts[:, pools],
+            rates=self.rates[:, classes][..., pools],
+            patience=self.patience[:, classes],
+        )
+
+
+def usual_rates(scenario: ScenarioKeys) -> Floats:
+    """Each class's arrival rate before any demand case: its own, or its mean over the periods."""
+    if not scenario.periods:
+        return np.array([row.rate for row in scenario.classes], dtype=float)
+    return np.average(_arrival_rates(scenario), axis=0, weights=_durations(scenario))
+
+
+def _durations(scenario: ScenarioKeys) -> Floats:
+    return np.array([period.duration for period in scenario.periods])
+
+
+def _arrival_rates(scenario: ScenarioKeys) -> Floats:
+    scaled = np.outer([period.scale for period in scenario.periods], [row.rate for row in scenario.classes])
+    from_volumes = _stated(scenario, "volumes", np.nan) / _durations(scenario)[:, None]
+    return _stated(scenario, "arrival_rates", np.where(np.isnan(from_volumes), scaled, from_volumes))
+
+
+def _stated(scenario: ScenarioKeys, key: str, default: object) -> Floats:
+    names = scenario.server_names if key == "counts" else scenario.class_names
+    column = {name: k for k, name in enumerate(names)}
+    table = np.full((len(scenario.periods), len(names)), default, dtype=float)
+    for p, period in enumerate(scenario.periods):
+        for name, value in getattr(period, key):
+            table[p, column[name]] = value
+    return table
