@@ -28,7 +28,7 @@ def period_columns(scenario: Scenario) -> dict[str, list[Value]]:
 
 
 def read_periods(draft: Draft) -> None:
-    known = recogniser((keyword, _PLAIN))
+    known = recogniser((lambda text: keyword(text.partition(":")[0]), [*_PLAIN, *_KEYED]))
     sheet = draft.open("periods", known)
     if not sheet.rows:
         return
