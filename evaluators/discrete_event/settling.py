@@ -44,8 +44,14 @@ def patient_customers(system: System) -> float:
     A class that never abandons is as patient as its longest delay, since its queue may grow until that runs out.
     """
     longest = max((law.mean * max(1, (1 + law.scv) / 2) for law in system.patience if law), default=0.0)
-    longest = max(longest, _longest_delays(system)[~system.abandons].max(initial=0))
+    longest = max(longest, _longest_delays(system)[~system.abandons].max(initial=0), redial_time(system))
     return SETTLING_TIMES * longest * system.arrival_rates.sum()
+
+
+def redial_time(system: System) -> float:
+    """The longest mean time for which a customer who is never served keeps trying."""
+    pairs = zip(system.retry_after, system.retries.tolist(), strict=True)
+    return max((law.mean / (1 - chance) for law, chance in pairs if law), default=0.0)
 
 
 def relaxing_customers(system: System) -> float:

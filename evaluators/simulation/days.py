@@ -42,8 +42,7 @@ def days_per_batch(system: System, day: Day, customers: float) -> int:
 
 def _memory(system: System, day: Day) -> int:
     """The days that it takes a repeating day to forget an empty start, unless it is close to overload."""
-    waits = [law.mean for law in system.retry_after if law]
-    longest = max(1 / day.rates.min(), day.patience.max(), system.delays.max(), *waits)
+    longest = max(1 / day.rates.min(), day.patience.max(), system.delays.max(), settling.redial_time(system))
     return math.ceil(settling.SETTLING_TIMES * longest / day.length) if day.repeat else 1
 
 

@@ -60,6 +60,8 @@ def read_periods(draft: Draft) -> None:
             else:
                 draft.places["periods", p, key] = sheet, row.number, k
                 entry[key] = _as_name(row.cells[k]) if key == "name" else with_unit(row.cells[k], unit)
+        if p and keyword(text_of(entry.get("name", ""))) in ("total", "totals", "sum", "grandtotal"):
+            draft.fault((sheet, row.number, None), "looks like a sum of the periods. Delete it, or rename the period.")
         draft.data["periods"].append(entry)
 
 

@@ -41,7 +41,8 @@ def graph(result: Result, ax: Axes) -> float:
             own = widths[i, j] if dashes == "-" else min(widest / 2, 1.3)
             ax.add_collection(LineCollection(curves, colors=colour, linewidths=own, linestyles=dashes, alpha=0.85))
             handles.append(Line2D([], [], color=colour, ls=dashes, lw=3 if dashes == "-" else 1.3, label=label))
-    sizes = [f" ({pool.count:,})" * any(one.count != 1 for one in scenario.servers) for pool in scenario.servers]
+    sized = not scenario.periods and any(pool.count != 1 for pool in scenario.servers)
+    sizes = [f" ({pool.count:,})" * sized for pool in scenario.servers]
     for x, heights, names, tails in (
         (0, left, scenario.class_names, [""] * classes),
         (1, right, scenario.server_names, sizes),

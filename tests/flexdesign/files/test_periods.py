@@ -25,6 +25,13 @@ def test_a_day_comes_back_from_every_format(tmp_path, name):
     assert fd.load(tmp_path / name) == scenario
 
 
+def test_a_row_of_totals_is_not_taken_for_a_period(tmp_path):
+    fd.save(fd.Scenario.from_dict(DAY), tmp_path / "day")
+    (tmp_path / "day" / "periods.csv").write_text("name,duration\n08:00,30\n08:30,30\nTotal,60\n")
+    with pytest.raises(fd.InputError, match="row 4: looks like a sum"):
+        fd.load(tmp_path / "day")
+
+
 @pytest.mark.parametrize(
     ("change", "words"),
     [
