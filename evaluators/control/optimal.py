@@ -6,7 +6,7 @@ has waited tells a controller nothing. It is found by relative value iteration o
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -21,6 +21,7 @@ from flexdesign.model.system import System
 
 TOLERANCE = 1e-7
 _MEMORY = 2.0**30
+_OVERFLOW = 1e-6  # the most chance that an arrival finds an impatient queue at its cut
 _CYCLE = 12  # passes between extrapolations
 # Work stops at this multiple of its estimate, but not before the estimate of this many seconds.
 _OVERRUN, _LEAST_SECONDS = 4, 1.0
@@ -36,7 +37,7 @@ class ControlBounds:
 
 def control_misfit(system: System, seconds: float) -> str | None:
     """The assumption that fails, or the size if the estimate of the work passes `seconds`. None if neither."""
-    system = system.without_reserves()
+    system = _with_cut_queues(system.without_reserves())
     reason = assumptions.first_broken(
         system,
         _bounded_queues,
@@ -60,6 +61,9 @@ def optimal_control(system: System, weights: Floats) -> ControlBounds:
 
     They meet to within TOLERANCE, unless a cap on the work comes first, as it can when rates lie far apart. Either
     way both hold. Raises a MethodError if the system does not fit.
+
+    Where a queue is cut, `upper` also pays its best weight for each arrival that may find it at the cut. Turning those
+    away is all that keeps a controller of the cut system from copying any policy, idle where that would serve them.
     """
     if reason := control_misfit(system, np.inf):
         raise MethodError(f"Optimal control does not fit: {reason}.")
@@ -68,14 +72,28 @@ def optimal_control(system: System, weights: Floats) -> ControlBounds:
     links = system.links & (system.links & (weights > 0)).any(axis=1, keepdims=True)
     if not links.any():
         return ControlBounds(0.0, 0.0)
-    space = StateSpace(system, links)
+    space = StateSpace(_with_cut_queues(system), links)
     passes = max(_OVERRUN * _usual_passes(space), _LEAST_SECONDS / _pass_seconds(space))
     lower, upper = 0.0, np.inf
     for least, largest in islice(_Iteration(space, weights).bounds(), int(passes)):
         lower, upper = max(lower, least), min(upper, largest)
         if upper - lower <= TOLERANCE * upper:
             break
-    return ControlBounds(float(lower), float(upper))
+    overflow = _OVERFLOW * system.arrival_rates * (space.system.rooms < system.rooms)
+    return ControlBounds(float(lower), float(upper + overflow @ np.where(links, weights, 0).max(axis=1)))
+
+
+def _with_cut_queues(system: System) -> System:
+    """Rooms for the unlimited queues of impatient classes. Under any policy such a queue is no longer than if nobody
+    were served, and then its length is Poisson. Balking is left alone, since a shorter queue would change it."""
+    rooms = system.rooms.copy()
+    for i, law in enumerate(system.patience):
+        if law and np.isinf(rooms[i]) and np.isinf(system.capacity) and not system.balking[i]:
+            from scipy.special import pdtrik
+
+            mean = system.arrival_rates[i] * law.mean
+            rooms[i] = np.ceil(pdtrik(1 - _OVERFLOW, mean)) + 1 if mean else 0
+    return replace(system, rooms=np.where(np.isnan(rooms), np.inf, rooms))
 
 
 class _Iteration:
@@ -128,7 +146,7 @@ def _extrapolation(steps: Floats) -> Floats:
 def _bounded_queues(system: System) -> str | None:
     unbounded = np.isinf(system.rooms) & np.isinf(system.capacity) & system.links.any(axis=1)
     name = assumptions.first_class(system, unbounded)
-    return name and f"it needs finite waiting rooms or a capacity, and the room of {name} is unlimited"
+    return name and f"it needs a room, a capacity or a patience without balking, and the queue of {name} is unlimited"
 
 
 def _usual_passes(space: StateSpace) -> float:

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, ratio
+from flexdesign.search.bounds.cuts import Cut, queueing_cuts
+from flexdesign.search.bounds.offered_load import OfferedLoad
 from flexdesign.search.bounds.screen import Screen
 from flexdesign.search.problem.problem import Problem
 
@@ -47,15 +49,18 @@ class _Block:
     pool_most: Floats
     total_most: Floats
     scores: Floats
+    cut_most: Floats
 
 
-def _blocks(problem: Problem, screen: Screen) -> list[_Block]:
+def _blocks(problem: Problem, screen: Screen, offered: OfferedLoad, cuts: list[Cut]) -> list[_Block]:
     """Both ways to shorten the list relax the problem: the mean of feasible flows is feasible for the mean demand,
     and the worst of some cases is no worse than the worst of all."""
     queues, limits, (n, m) = screen.queues, screen.limits, problem.system.shape
     into = queues.served(np.ones((1, n), dtype=bool), np.ones((1, m), dtype=bool))[:, 0, 0]
     by_pool = np.diagonal(queues.served(queues.live.T, np.eye(m, dtype=bool)), axis1=1, axis2=2)
-    arrays = (queues.demand, limits.least, limits.most, limits.link_most, by_pool, into, limits.weights)
+    link_most = np.minimum(limits.link_most, offered.link_most()) if queues.may_lose else limits.link_most
+    cut_most = np.reshape([cut.most for cut in cuts], (len(cuts), len(queues.demand))).T
+    arrays = (queues.demand, limits.least, limits.most, link_most, by_pool, into, limits.weights, cut_most)
     order = np.argsort(-queues.demand.sum(axis=1), kind="stable")
     count = int(np.clip(_MOST_FLOWS // max(queues.live.sum(), 1), 1, len(order)))
     groups = np.array_split(order, count)
@@ -74,7 +79,9 @@ class FlowProgram:
         import pulp
 
         self.problem, self._screen, self._deadline = problem, screen, deadline
-        self._blocks = _blocks(problem, screen)
+        offered = OfferedLoad(problem.system, screen.queues.demand, screen.queues.live)
+        self._cuts = queueing_cuts(screen.queues, offered)
+        self._blocks = _blocks(problem, screen, offered, self._cuts)
         self._model = model = pulp.LpProblem("relaxation", pulp.LpMinimize)
         self._switches = {
             (i, j): model.add_variable(f"r_{i}_{j}", int(problem.required[i, j]), 1)
@@ -139,6 +146,8 @@ class FlowProgram:
             limit(column / system.rates / system.counts[j], -1, 0, (self._load, -1))
             limit(column / block.pool_most[j], -1, 1)
         limit(ratio(carrying, block.total_most, 0.0), -1, 1)
+        for cut, amount in zip(self._cuts, block.cut_most, strict=True):
+            limit(cut.use, -1, amount)
 
     def _state_shared_targets(self) -> None:
         """Under expected demand, the share of a class that is served counts over all the cases together."""

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.search.bounds.flow_program import MOST_PAIRS, FlowProgram, Solution
-from flexdesign.search.bounds.screen import Screen
+from flexdesign.search.bounds.offered_load import OfferedLoad
+from flexdesign.search.bounds.screen import ROUNDING, Screen
 from flexdesign.search.problem.problem import Problem
 
 # Past this many free links the MILP sees only the LP's favourites, so its bound says nothing about the problem.
@@ -36,6 +37,8 @@ def relax(problem: Problem, *, seed: int = 0, nodes: int = 20, seconds: float | 
     if ceiling == -np.inf or not problem.admits(problem.required):
         return impossible
     ceiling -= (problem.required * problem.objective.link_weights).sum()
+    if problem.objective.name == "wait":
+        ceiling = min(ceiling, -_least_wait(problem, screen) * (1 - ROUNDING))
     if problem.allowed.size > MOST_PAIRS:
         return Relaxation(True, float(ceiling), impossible.matrices, screen.limits.weights.mean(axis=0))
     program = FlowProgram(problem, screen, seed, nodes, deadline)
@@ -49,6 +52,15 @@ def relax(problem: Problem, *, seed: int = 0, nodes: int = 20, seconds: float | 
     distinct = {matrix.tobytes(): matrix for matrix in found if matrix is not None and problem.admits(matrix)}
     matrices = np.array(list(distinct.values()), dtype=bool).reshape(-1, *shape)
     return Relaxation(True, float(np.floor(bound) if problem.objective.name == "links" else bound), matrices, prices)
+
+
+def _least_wait(problem: Problem, screen: Screen) -> float:
+    """The mean wait is the mean queue over the rate of those admitted, which is at most the demand."""
+    queues = screen.queues
+    queue, demand = OfferedLoad(problem.system, queues.demand, queues.live).least_queue(), queues.demand.sum(axis=1)
+    if problem.worst_case:
+        return float(ratio(queue, demand, 0.0).max())
+    return float(ratio(queues.weights @ queue, queues.weights @ demand, 0.0))
 
 
 def _with_headroom(program: FlowProgram, prices: Floats) -> list[Bools | None]:

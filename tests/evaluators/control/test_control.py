@@ -135,3 +135,11 @@ def test_misfits_name_their_cause():
     assert "exponential service" in control_misfit(with_service(small, "gamma", 0.5), 1)
     with pytest.raises(MethodError, match="unlimited"):
         optimal_control(system([1], [2]), np.ones((1, 1)))
+
+
+@pytest.mark.parametrize("overflow", [1e-6, 0.05])
+def test_an_impatient_queue_is_cut_and_the_upper_bound_pays_for_it(overflow, monkeypatch):
+    monkeypatch.setattr("flexdesign.evaluators.control.optimal._OVERFLOW", overflow)
+    bounds = optimal_control(system([1.5], [1], patience=1.0), np.ones((1, 1)))
+    assert bounds.lower <= 1 - np.exp(-1.5) <= bounds.upper  # as many customers as in M/M/∞
+    assert bounds.upper - bounds.lower < 2 * overflow
