@@ -2,6 +2,7 @@
 
 A state is a row of digits: the busy servers of each pool, then the length of each queue. Every transition moves one
 digit by one, so the chain is stored as edges from each state to the states just below it, with a rate each way.
+Few pairs of rates differ, so they are tabled, and an edge holds only the number of its pair.
 """
 
 from typing import Any, NamedTuple
@@ -32,6 +33,7 @@ DIGIT = np.dtype(
         *((name, np.int64) for name in ("servers", "floor")),  # floor: the fewest busy, given who is waiting
         *((name, np.float64) for name in ("rate", "up", "down")),  # rate: of one service, or of one abandonment
         *((name, np.uint32) for name in ("place", "head", "tail", "first_link", "end_link")),  # place: in the system
+        ("kind", np.uint32),  # of the edge down from a queue's present length
     ],
     align=True,
 )
@@ -45,7 +47,11 @@ LINK = np.dtype(
     align=True,
 )
 SIZES = np.dtype(
-    [(name, np.int64) for name in ("pools", "digits", "rows", "links", "reserves", "patterns", "states")], align=True
+    [
+        (name, np.int64)
+        for name in ("pools", "digits", "rows", "links", "reserves", "patterns", "states", "kinds", "slots")
+    ],
+    align=True,
 )
 
 Indices = NDArray[np.uint32]
@@ -89,19 +95,23 @@ class Layout(NamedTuple):
 
 
 class Chain(NamedTuple):
-    """A generator. The edges of state s are starts[s] to starts[s + 1], and each joins s to the state `below`."""
+    """A generator. The edges of state s are starts[s] to starts[s + 1], and each joins s to the state `below`.
+
+    The nearest state comes last, so that a sweep has other work to do while that state's value is on its way.
+    """
 
     starts: Indices
     below: Indices
-    up: Floats  # the rate from the state below to s
-    down: Floats  # the rate from s to the state below
+    kinds: Indices
+    up: Floats  # by kind: the rate from the state below to s
+    down: Floats  # by kind: the rate from s to the state below
     vectors: Floats  # rows of one number per state
 
     def edges(self, size: int) -> tuple[Ints, Indices, Floats, Floats]:
         """The upper state, the lower state and the two rates of every edge among the first `size` states."""
         count = self.starts[size]
         above = np.repeat(np.arange(size), np.diff(self.starts[: size + 1]))
-        return above, self.below[:count], self.up[:count], self.down[:count]
+        return above, self.below[:count], self.up[self.kinds[:count]], self.down[self.kinds[:count]]
 
 
 class States(NamedTuple):
@@ -110,7 +120,8 @@ class States(NamedTuple):
     keys: Ints  # 2 × (queues × patterns + pattern), and 1 more at capacity
     unpaired: Indices  # while the chain is built: for each digit, the states in which it can rise
     pattern_rising: Ints  # for each pattern, the digits that can rise, as bits
-    pattern_rates: Floats  # for each pattern, the rate of arrivals into each pool, and then their reward
+    pattern_rewards: Floats  # for each pattern, the rate of reward from arrivals who are served at once
+    known: Indices  # a hash table of the kinds of the queues' edges, each plus 1
 
 
 class Workspace(NamedTuple):
@@ -119,19 +130,20 @@ class Workspace(NamedTuple):
     states: States
 
     @classmethod
-    def empty(cls, shape: tuple[int, int], states: int, edges: int, patterns: int) -> "Workspace":
+    def empty(cls, shape: tuple[int, int], states: int, edges: int, patterns: int, queue_kinds: int) -> "Workspace":
         edges += MAX_DIGITS  # the builder makes sure of room for any state before it knows the state's edges
         # Building is over before solving needs the last vectors, so they share memory.
         digits = min(sum(shape), MAX_DIGITS)
         shared = np.empty((max(VECTORS, WORK + 2 + digits // 2), states))
         vectors, unpaired = shared[:VECTORS], shared[WORK + 1 :].view(np.uint32).ravel()
-        by_pattern = np.empty(patterns, np.int64), np.empty(patterns * (min(shape[1], MAX_DIGITS) + 1))
+        by_pattern = np.empty(patterns, np.int64), np.empty(patterns)
+        queue_kinds += MAX_DIGITS
+        up, down = np.empty((2, patterns * min(shape[1], MAX_DIGITS) + queue_kinds))
+        below, kinds = np.empty((2, edges), np.uint32)
         return cls(
             Layout.empty(*shape),
-            Chain(
-                np.empty(states + 1, np.uint32), np.empty(edges, np.uint32), np.empty(edges), np.empty(edges), vectors
-            ),
-            States(np.empty(states, np.int64), unpaired, *by_pattern),
+            Chain(np.empty(states + 1, np.uint32), below, kinds, up, down, vectors),
+            States(np.empty(states, np.int64), unpaired, *by_pattern, np.empty(2 * queue_kinds, np.uint32)),
         )
 
     @property

@@ -167,7 +167,8 @@ def _model(system: System) -> Model | None:
 
 def _workspace(shape: tuple[int, int]) -> Workspace:
     if getattr(_thread, "shape", None) != shape:
-        _thread.work, _thread.shape = Workspace.empty(shape, SMALL_STATES, SMALL_EDGES, SMALL_STATES), shape
+        _thread.work = Workspace.empty(shape, SMALL_STATES, SMALL_EDGES, SMALL_STATES, SMALL_STATES)
+        _thread.shape = shape
     return _thread.work
 
 

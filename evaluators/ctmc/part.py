@@ -130,7 +130,9 @@ class Part:
     def _workspace(self, size: Size) -> Workspace:
         if not (reason := size.refusal()):
             try:
-                return Workspace.empty(self.system.shape, int(size.states), int(size.edges), int(size.patterns))
+                return Workspace.empty(
+                    self.system.shape, *map(int, (size.states, size.edges, size.patterns, size.kinds))
+                )
             except MemoryError:
                 reason = f'memory ran out for its chain of {size.states:,.0f} states (use the method "simulation")'
         raise MethodError(f'The method "ctmc" does not fit: {reason}.')

@@ -27,13 +27,15 @@ class Size:
     pools: int = 0
     longest: float = 0.0  # the largest value of any digit
     second_longest: float = 0.0  # of the digits that move beside that one
+    kinds: float = 0.0  # at most so many pairs of rates differ among the edges of the queues
     uncounted: str | None = None  # why the chain is too large even to count
 
     @property
     def memory(self) -> float:
-        """Bytes, as ctmc_arrays.Workspace takes them."""
+        """Bytes, as arrays.Workspace takes them."""
         lists = 4 * max(0.0, self.edges - 7 * self.states)  # those of the builder that do not lie under the vectors
-        return lists + (12 + 8 * VECTORS) * self.states + 20 * self.edges + 8 * (self.pools + 2) * self.patterns
+        rates = 16 * (self.pools + 1) * self.patterns + 24 * self.kinds
+        return lists + rates + (12 + 8 * VECTORS) * self.states + 8 * self.edges
 
     @property
     def seconds(self) -> float:
@@ -110,9 +112,18 @@ def size_of(system: System, rooms: Floats) -> Size:
         return Size(uncounted=f"its chain has {rows:.2g} combinations of busy servers and queues, too many to list")
     states, edges = _count(thresholds, counts, rooms, int(capacity) + 1 if binds else 1)
     second, first = np.sort(np.r_[counts, rooms])[-2:]
-    return Size(
-        states, edges, patterns, int(np.count_nonzero(counts)), float(first), float(min(second, states / (first + 1)))
-    )
+    beside, kinds = min(second, states / (first + 1)), min(edges, _queue_kinds(system, rooms))
+    return Size(states, edges, patterns, int(np.count_nonzero(counts)), float(first), float(beside), kinds)
+
+
+def _queue_kinds(system: System, rooms: Floats) -> float:
+    """Beside its length, a queue's rates depend on how many queues share each of its pools with it, if it is picked at
+    all. Without reserves, that is settled by whether each other queue is empty, or is shorter, as long or longer."""
+    links = system.links[rooms > 0]
+    shares = np.prod(1.0 + links * links.sum(axis=0), axis=1)
+    if not system.holds_back:
+        shares = np.minimum(shares, (3.0 if system.pick == "longest-queue" else 2.0) ** (len(links) - 1))
+    return float(rooms[rooms > 0] @ shares)
 
 
 def _count(thresholds: Floats, counts: Floats, rooms: Floats, terms: int) -> tuple[float, float]:

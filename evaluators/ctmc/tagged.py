@@ -96,6 +96,7 @@ class Queue:
         chain = Chain(
             np.r_[0, np.cumsum(np.bincount(above))].astype(np.uint32),
             np.r_[np.zeros(size - 1), number[self.below[kept]]].astype(np.uint32)[order],
+            np.arange(len(order), dtype=np.uint32),
             np.r_[scale * sources[inside], self.up[kept]][order],
             np.r_[exits[inside], down[kept]][order],
             np.empty((VECTORS, size)),

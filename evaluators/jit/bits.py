@@ -14,3 +14,12 @@ _POSITIONS = np.argsort((_DE_BRUIJN << np.arange(64, dtype=np.uint64)) >> _SHIFT
 def trailing_zeros(bits: int) -> Any:
     """The position of the lowest bit of a set that is not empty (Leiserson, Prokop and Randall, 1998). O(1)."""
     return np.int64(_POSITIONS[(np.uint64(bits & -bits) * _DE_BRUIJN) >> _SHIFT])
+
+
+@inlined
+def bit_count(bits: int) -> int:
+    """The size of a set. The compiler turns this loop into one instruction where there is one."""
+    count = 0
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count

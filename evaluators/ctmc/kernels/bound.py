@@ -16,20 +16,20 @@ SHORTEST_MOVE = 0.2  # the best length can be 0 far from the bias, which would s
 @inner
 def _sweep(chain: Chain, size: int, step: Floats, change: Floats) -> None:
     """Replace `step` by the incomplete factors' solution of −Q x = step, and set change = Q x."""
-    starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
+    starts, below, kinds, up, down = chain.starts, chain.below, chain.kinds, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
     for s in range(size - 1, -1, -1):
         step[s] = scaled = step[s] * pivot[s]
         for e in range(starts[s], starts[s + 1]):
-            step[below[e]] += up[e] * scaled
+            step[below[e]] += up[kinds[e]] * scaled
     for s in range(size):
         falls = 0.0
         for e in range(starts[s], starts[s + 1]):
-            falls += down[e] * step[below[e]]
+            falls += down[kinds[e]] * step[below[e]]
         step[s] = value = step[s] + falls * pivot[s]
         change[s] = falls - outflow[s] * value
         for e in range(starts[s], starts[s + 1]):
-            change[below[e]] += up[e] * value
+            change[below[e]] += up[kinds[e]] * value
 
 
 @vectorised

@@ -6,11 +6,12 @@ import numpy as np
 
 from flexdesign.evaluators.ctmc.arrays import FULL, PICKED, QUEUE, THRESHOLD_SHIFT, WORK, Chain, Layout, Model, States
 from flexdesign.evaluators.ctmc.kernels.layout import PLENTY, ZERO
-from flexdesign.evaluators.jit.bits import trailing_zeros
+from flexdesign.evaluators.jit.bits import bit_count, trailing_zeros
 from flexdesign.evaluators.jit.decorators import inlined, inner, kernel
-from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.arrays import Floats
 
-ONE = np.uint64(1)
+ONE, HALF_WORD = np.uint64(1), np.uint64(32)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for multiplicative hashing (Knuth, 1973)
 
 
 @inlined
@@ -103,21 +104,39 @@ def _drain(sizes: Any, digits: Any, links: Any) -> float:
     return reward
 
 
+@inlined
+def _kind(up: float, down: float, sizes: Any, ups: Floats, downs: Floats, known: Any) -> Any:
+    """The number of this pair of rates, which is added to the table if it is new."""
+    slots = np.uint64(sizes.slots)
+    slot = (np.float64(down + 0.618 * up).view(np.uint64) * GOLDEN >> HALF_WORD) * slots >> HALF_WORD
+    while known[slot]:
+        kind = known[slot] - ONE
+        if ups[kind] == up and downs[kind] == down:
+            return np.uint64(kind)
+        slot = slot + ONE if slot + ONE < slots else np.uint64(0)
+    kind = np.uint64(sizes.kinds)
+    ups[kind], downs[kind], known[slot] = up, down, kind + ONE
+    sizes.kinds += 1
+    return kind
+
+
 @inner
-def _tabulate_patterns(arrival_rates: Floats, layout: Layout, rising: Ints, rates: Floats) -> None:
-    """Route the arrivals once for each pattern of busy counts."""
+def _tabulate_patterns(arrival_rates: Floats, layout: Layout, chain: Chain, states: States) -> None:
+    """Route the arrivals once for each pattern of busy counts. A pool's edge up from it has the kind
+    pattern × pools + pool."""
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
     pools = sizes.pools
-    for k in range(sizes.patterns * (pools + 1)):
-        rates[k] = 0.0
     for pattern in range(sizes.patterns):
-        rising[pattern] = _route(arrival_rates, sizes, digits, links)
-        row, reward = np.uint64(pattern * (pools + 1)), 0.0
+        states.pattern_rising[pattern] = _route(arrival_rates, sizes, digits, links)
+        row, reward = pattern * pools, 0.0
+        for d in range(pools):
+            chain.up[row + d], chain.down[row + d] = 0.0, (digits[d].value + 1) * digits[d].rate
         for k in range(sizes.links):
-            rates[row + links[k].pool] += links[k].flow
+            chain.up[row + links[k].pool] += links[k].flow
             reward += links[k].flow * links[k].weight
-        rates[row + np.uint64(pools)] = reward
+        states.pattern_rewards[pattern] = reward
         _advance(digits, (1 << pools) - 1, PLENTY, ZERO, ZERO)
+    sizes.kinds = sizes.patterns * pools
 
 
 @inner
@@ -133,14 +152,22 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     pools, end, most = sizes.pools, sizes.digits, len(states.keys)
     if sizes.patterns > len(states.pattern_rising):
         return False
-    _tabulate_patterns(model.arrival_rates, layout, states.pattern_rising, states.pattern_rates)
+    _tabulate_patterns(model.arrival_rates, layout, chain, states)
+    # A small chain clears only as much of the hash table as it could fill by half.
+    lengths = digits[end - 1].stride * (digits[end - 1].limit + 1.0) if end > pools else 0.0
+    sizes.slots = min(2 * (end - pools) * (lengths + 1) * (sizes.patterns if sizes.reserves else 1), len(states.known))
+    most_kinds = sizes.kinds + len(states.known) // 2
+    for slot in range(sizes.slots):
+        states.known[slot] = 0
     for d in range(end):
         digits[d].head = digits[d].tail = (end - 1 - d) * most  # queues first, whose lists are the fullest
     state = edge = np.uint64(0)
     chain.starts[0] = 0
-    unqueued, code, waiting = model.capacity, 0, 0
+    unqueued, code, waiting, picked_for = model.capacity, 0, 0, -1
     while unqueued >= 0:
-        _pick(model.longest_queue, sizes, digits, layout.links)
+        if model.longest_queue or waiting != picked_for:
+            _pick(model.longest_queue, sizes, digits, layout.links)
+            picked_for = waiting
         reward, stale = 0.0, True
         spare, pattern, falling, free = unqueued, 0, waiting, 0
         for d in range(pools):
@@ -151,25 +178,23 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
         for d in range(pools, end):
             roomy |= (digits[d].value < digits[d].limit) << d
         while spare >= 0:
-            if np.int64(state) == most or np.int64(edge) + end > len(chain.below):
+            if np.int64(state) == most or np.int64(edge) + end > len(chain.below) or sizes.kinds + end > most_kinds:
                 return False
             if stale:
                 reward, stale = _drain(sizes, digits, layout.links), sizes.reserves > 0
-            bits = falling
+                for d in range(pools, end):
+                    queue = digits[d]
+                    if queue.value:
+                        up = model.join_rates[queue.place, np.uint64(min(queue.value, model.join_rates.shape[1]) - 1)]
+                        queue.kind = _kind(up, queue.down, sizes, chain.up, chain.down, states.known)
+            edge += np.uint64(bit_count(falling))
+            bits, own = falling, edge
             while bits:
-                d = _lowest(bits)
-                digit = digits[d]
-                chain.below[edge] = states.unpaired[digit.head]
+                d, own = trailing_zeros(bits), own - ONE
+                digit = digits[np.uint64(d)]
+                chain.below[own] = states.unpaired[digit.head]
                 digit.head += 1
-                if np.int64(d) < pools:
-                    chain.up[edge] = states.pattern_rates[np.uint64((pattern - digit.stride) * (pools + 1)) + d]
-                    chain.down[edge] = (digit.floor + digit.value) * digit.rate
-                else:
-                    chain.up[edge] = model.join_rates[
-                        digit.place, np.uint64(min(digit.value, model.join_rates.shape[1]) - 1)
-                    ]
-                    chain.down[edge] = digit.down
-                edge += ONE
+                chain.kinds[own] = (pattern - digit.stride) * pools + d if d < pools else digit.kind
                 bits &= bits - 1
             bits = states.pattern_rising[np.uint64(pattern)] & roomy if spare else 0
             while bits:
@@ -178,9 +203,7 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
                 digit.tail += 1
                 bits &= bits - 1
             states.keys[state] = 2 * (code * sizes.patterns + pattern) + (spare == 0)
-            chain.vectors[WORK, state] = reward + states.pattern_rates[np.uint64(pattern * (pools + 1) + pools)] * (
-                spare > 0
-            )
+            chain.vectors[WORK, state] = reward + states.pattern_rewards[np.uint64(pattern)] * (spare > 0)
             state += ONE
             chain.starts[state] = edge
             spare, pattern, falling = _advance(digits, free, spare, pattern, falling)
@@ -195,12 +218,14 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
 def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: Floats, totals: Floats) -> None:
     """Add up the flows, and each class's mean queue, flow out of the queue into service, and chance of a full room."""
     sizes, digits, links = layout.sizes[0], layout.digits, layout.links
-    admitting = states.pattern_rates
+    admitting = states.pattern_rewards
     for pattern in range(sizes.patterns):
         admitting[pattern] = 0.0
-    state, unqueued, code = 0, model.capacity, 0
+    state, unqueued, code, waiting, picked_for = 0, model.capacity, 0, 0, -1
     while unqueued >= 0:
-        _pick(model.longest_queue, sizes, digits, links)
+        if model.longest_queue or waiting != picked_for:
+            _pick(model.longest_queue, sizes, digits, links)
+            picked_for = waiting
         mass, first = 0.0, code * sizes.patterns
         for d in range(sizes.pools):
             digits[d].down = 0.0  # the chance of these queues with this pool at its floor
@@ -221,7 +246,7 @@ def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: 
         for d in range(sizes.pools, sizes.digits):
             totals[QUEUE, digits[d].place] += mass * digits[d].value
             totals[FULL, digits[d].place] += mass * (digits[d].value == digits[d].limit)
-        unqueued, code, _ = _advance(digits, (1 << sizes.digits) - (1 << sizes.pools), unqueued, code, ZERO)
+        unqueued, code, waiting = _advance(digits, (1 << sizes.digits) - (1 << sizes.pools), unqueued, code, waiting)
     for pattern in range(sizes.patterns):
         _route(model.arrival_rates, sizes, digits, links)
         for k in range(sizes.links):

@@ -9,11 +9,13 @@ from flexdesign.evaluators.jit.decorators import inner, kernel, vectorised
 from flexdesign.model.arrays import Floats
 
 TOLERANCE = 1e-10
-# The share of the dropped fill that goes back on the diagonal (Axelsson and Lindskog, 1986).
-RELAXATION = 0.8
+# The share of the dropped fill that goes back on the diagonal (Axelsson and Lindskog, 1986). The best share grows
+# with the chain: the larger one takes up to a seventh fewer steps past this many states, and up to a third more below.
+RELAXATION, LARGE_RELAXATION, LARGE = 0.8, 0.9, 100_000
 # The generator is singular. This much more on its diagonal keeps every pivot above 0.
 SHIFT = 1e-10
 ITERATIONS: Any = np.int64(150)
+ONE = np.uint64(1)
 
 
 @inner
@@ -23,17 +25,19 @@ def factor(chain: Chain, size: int, shift: float) -> None:
     F holds the falls and R the rises. No three states are mutual neighbours, so ILU(0) changes the diagonal alone.
     """
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
+    relaxation = LARGE_RELAXATION if size > LARGE else RELAXATION
     for s in range(size):
         outflow[s] = pivot[s] = 0.0
     for s in range(size - 1, -1, -1):
         falls = 0.0
         for e in range(chain.starts[s], chain.starts[s + 1]):
-            falls += chain.down[e]
+            falls += chain.down[chain.kinds[e]]
         outflow[s] += falls
         pivot[s] = inverse = 1 / (outflow[s] * (1 + shift) - pivot[s]) if size > 1 else 0.0
         for e in range(chain.starts[s], chain.starts[s + 1]):
-            outflow[chain.below[e]] += chain.up[e]
-            pivot[chain.below[e]] += chain.up[e] * (chain.down[e] + RELAXATION * (falls - chain.down[e])) * inverse
+            up, down = chain.up[chain.kinds[e]], chain.down[chain.kinds[e]]
+            outflow[chain.below[e]] += up
+            pivot[chain.below[e]] += up * (down + relaxation * (falls - down)) * inverse
 
 
 @vectorised
@@ -55,8 +59,8 @@ def _guess(chain: Chain, size: int) -> None:
     for s in range(1, size):
         inflow = falls = 0.0
         for e in range(chain.starts[s], chain.starts[s + 1]):
-            inflow += chain.up[e] * chances[chain.below[e]]
-            falls += chain.down[e]
+            inflow += chain.up[chain.kinds[e]] * chances[chain.below[e]]
+            falls += chain.down[chain.kinds[e]]
         chances[s] = inflow / falls
     if not _normalise(chances, size) < 1e300:
         for s in range(size):
@@ -75,7 +79,7 @@ def residual(chain: Chain, size: int) -> float:
     for s in range(size):
         inflow = 0.0
         for e in range(chain.starts[s], chain.starts[s + 1]):
-            flow = chain.up[e] * chances[chain.below[e]] - chain.down[e] * chances[s]
+            flow = chain.up[chain.kinds[e]] * chances[chain.below[e]] - chain.down[chain.kinds[e]] * chances[s]
             inflow += flow
             net[chain.below[e]] -= flow
         net[s] = inflow
@@ -85,26 +89,31 @@ def residual(chain: Chain, size: int) -> float:
         net[s] -= lost * chances[s]
         scaled = net[s] * pivot[s]
         for e in range(chain.starts[s], chain.starts[s + 1]):
-            net[chain.below[e]] += chain.down[e] * scaled
+            net[chain.below[e]] += chain.down[chain.kinds[e]] * scaled
     return norm
 
 
 @inner
 def _multiply(chain: Chain, size: int, vector: Floats, step: Floats, result: Floats) -> None:
     """step = (P − R)⁻¹ vector and result = P (P − F)⁻¹ A step, in one pass each way (Eisenstat, 1981)."""
-    starts, below, up, down = chain.starts, chain.below, chain.up, chain.down
+    starts, below, kinds, up, down = chain.starts, chain.below, chain.kinds, chain.up, chain.down
     outflow, pivot = chain.vectors[OUTFLOW], chain.vectors[PIVOT]
-    for s in range(size):
-        inflow = vector[s]
-        for e in range(starts[s], starts[s + 1]):
-            inflow += up[e] * step[below[e]]
-        step[s] = inflow * pivot[s]
-        result[s] = vector[s] + outflow[s] * step[s] - 2 * inflow
-    for s in range(size - 1, -1, -1):
-        scaled = result[s] * pivot[s]
-        result[s] += step[s] / pivot[s]
-        for e in range(starts[s], starts[s + 1]):
-            result[below[e]] += down[e] * scaled
+    # One unsigned cursor runs through the edges and back. A range for each state takes about a tenth longer.
+    s = e = np.uint64(0)
+    while s < np.uint64(size):
+        inflow, end = vector[s], starts[s + ONE]
+        while e < end:
+            inflow += up[kinds[e]] * step[below[e]]
+            e += ONE
+        step[s] = value = inflow * pivot[s]
+        result[s] = vector[s] + outflow[s] * value - inflow
+        s += ONE
+    while s:
+        s -= ONE
+        scaled, end = result[s] * pivot[s] - step[s], starts[s]
+        while e > end:
+            e -= ONE
+            result[below[e]] += down[kinds[e]] * scaled
 
 
 @vectorised

@@ -43,10 +43,12 @@ def test_random_systems_match_the_plain_chain_and_their_counted_size(seed):
     for key, value in reference(built).items():
         assert_allclose(getattr(found, key), value, atol=1e-9, err_msg=key)
     for part in Part.all_of(built):
-        work = Workspace.empty(part.system.shape, 5000, 50_000, 5000)
+        work = Workspace.empty(part.system.shape, 5000, 50_000, 5000, 5000)
         part.solve(frozenset(), work)
         if part.system.arrival_rates.any():
             assert (part.size.states, part.size.edges) == (work.size, work.chain.starts[work.size])
+            sizes = work.layout.sizes[0]
+            assert sizes["kinds"] - sizes["patterns"] * sizes["pools"] <= part.size.kinds
 
 
 @pytest.mark.parametrize("seed", range(20))
