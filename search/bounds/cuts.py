@@ -1,6 +1,7 @@
 """Rows for the flow LP: what queueing takes from the groups of classes and pools that are likely to be congested."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -27,7 +28,7 @@ def queueing_cuts(queues: PooledQueues, offered: OfferedLoad) -> list[Cut]:
     for classes, pools in _groups(queues) if queues.may_lose else ():
         found = list(offered.cuts(classes, pools))
         if queues.markovian:
-            found.append((classes * 1.0, queues.served(classes[None], pools[None])[:, 0, 0]))
+            found.append((classes.astype(float), queues.served(classes[None], pools[None])[:, 0, 0]))
         for weights, most in found:
             whole = queues.demand @ weights
             if (most < whole * (1 - _TRIFLE)).any():
@@ -38,7 +39,7 @@ def queueing_cuts(queues: PooledQueues, offered: OfferedLoad) -> list[Cut]:
 def _groups(queues: PooledQueues) -> list[tuple[Bools, Bools]]:
     """Under the allowed links and under today's: the pools of each connected part and those of each class, with the
     classes that have no others; then each class alone. The largest come first."""
-    groups = {}
+    groups: dict[tuple[bytes, bytes], tuple[Any, Bools]] = {}
     for links in (queues.live, queues.live & queues.problem.system.matrix):
         linked = links.any(axis=1)
         rows = np.unique(links[linked], axis=0)

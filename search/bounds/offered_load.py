@@ -13,7 +13,7 @@ average, where f is the class's flow into T. With Q for the class's mean queue,
 A queue is paid for in one of two ways. Its room may be added to c. Or, if the hazard of the patience never rises,
 those who wait abandon at a rate of at least Q / mean patience, so Q ≤ mean patience × (λ − f). A class with neither, or
 whose arrivals are not Poisson, is left out of B, which only lowers N. Nothing here asks who is served first, whether a
-server idles, or how the people of a pool differ in their skills.
+server idles, or how the people of a pool differ in their skills. It does need a steady state without redials.
 """
 
 from collections.abc import Iterator
@@ -37,7 +37,7 @@ class OfferedLoad:
 
     def __init__(self, system: System, demand: Floats, live: Bools) -> None:
         self._system, self._demand = system, demand
-        self._live = live & np.array([[law.exponential] for law in system.arrival_laws])
+        self._live = system.steady & live & np.array([[law.exponential] for law in system.arrival_laws])
         rooms = np.minimum(system.rooms, system.capacity)
         patience = np.array([law.mean if law and _hazard_never_rises(law) else np.inf for law in system.patience])
         choices = {by_room.tobytes(): by_room for by_room in (np.isfinite(rooms), np.isinf(patience) | (rooms == 0))}

@@ -58,7 +58,8 @@ def test_impatient_callers_are_charged_half_of_erlang_a_where_patience_matches_s
 
 
 @pytest.mark.parametrize(
-    "changes", [{"arrival_laws": (Law("deterministic", 1.0, 0.0),)}, {"patience": (Law("deterministic", 50.0, 0.0),)}]
+    "changes",
+    [{"arrival_laws": (SHAPES[0],)}, {"patience": (SHAPES[0].with_mean(50),)}, {"retries": np.array([0.99])}],
 )
 def test_nothing_is_charged_where_the_argument_fails(changes):
     found = reshaped(problem([0.9], [1], patience=1.0), "deterministic", 0.0)
