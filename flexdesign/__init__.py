@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from flexdesign.evaluators.evaluate import evaluate
     from flexdesign.files.examples import example
     from flexdesign.files.loading import load
+    from flexdesign.files.logs.fitting import fit
     from flexdesign.files.saving import save
     from flexdesign.model.errors import (
         FlexdesignError,
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from flexdesign.planning.compare.run import compare
     from flexdesign.planning.design.result import Design
     from flexdesign.planning.design.run import design
+    from flexdesign.planning.fit.result import Fit
     from flexdesign.planning.resilience.result import Resilience
     from flexdesign.planning.resilience.run import resilience
     from flexdesign.planning.staff.result import Staffing
@@ -68,6 +70,7 @@ __all__ = [
     "Comparison",
     "Design",
     "Evaluation",
+    "Fit",
     "FlexdesignError",
     "InfeasibleError",
     "InputError",
@@ -86,6 +89,7 @@ __all__ = [
     "evaluate",
     "example",
     "export",
+    "fit",
     "load",
     "plots",
     "pooled",
@@ -100,6 +104,7 @@ _HOMES = {
     "evaluators.evaluate": ("evaluate",),
     "files.examples": ("example",),
     "files.loading": ("load",),
+    "files.logs.fitting": ("fit",),
     "files.saving": ("save",),
     "model.errors": tuple(name for name in __all__ if name.endswith("Error")),
     "model.results.evaluation": ("Evaluation",),
@@ -113,6 +118,7 @@ _HOMES = {
     "planning.compare.result": ("Comparison",),
     "planning.design.run": ("design",),
     "planning.design.result": ("Design",),
+    "planning.fit.result": ("Fit",),
     "planning.resilience.run": ("resilience",),
     "planning.resilience.result": ("Resilience",),
     "planning.staff.run": ("staff",),

@@ -1,5 +1,6 @@
 """Results as matplotlib plots. Each function draws on `ax`, or on a new pyplot figure, and returns the Axes."""
 
+from functools import partial
 from importlib import import_module
 from typing import TYPE_CHECKING
 
@@ -8,7 +9,7 @@ if TYPE_CHECKING:
 
     from flexdesign.model.results.result import Result
 
-__all__ = ["comparison", "day", "graph", "matching", "tradeoff", "utilization"]
+__all__ = ["back_test", "comparison", "day", "graph", "matching", "tradeoff", "utilization"]
 
 
 def graph(result: "Result", ax: "Axes | None" = None) -> "Axes":
@@ -44,8 +45,15 @@ def tradeoff(result: "Result", ax: "Axes | None" = None) -> "Axes":
     return _draw("studies", "tradeoff", result, ax)
 
 
-def _draw(family: str, name: str, result: "Result", ax: "Axes | None") -> "Axes":
-    draw = getattr(import_module(f"flexdesign.reports.drawing_{family}"), name)
+def back_test(
+    result: "Result", ax: "Axes | None" = None, *, measure: str = "service_level", held_out: bool = False
+) -> "Axes":
+    """The log beside the model of `fit`, by period: `service_level`, `abandon_probability` or `mean_wait`."""
+    return _draw("fit", "back_test", result, ax, measure=measure, held_out=held_out)
+
+
+def _draw(family: str, name: str, result: "Result", ax: "Axes | None", **options: object) -> "Axes":
+    draw = partial(getattr(import_module(f"flexdesign.reports.drawing_{family}"), name), **options)
     if ax is not None:
         draw(result, ax)
         return ax

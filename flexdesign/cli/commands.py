@@ -181,6 +181,45 @@ def resilience(
 
 
 @app.command()
+def fit(
+    file: Annotated[Path, Argument(metavar="LOG", help="A CSV file or workbook with a row per customer.")],
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            "--column",
+            metavar="ROLE=HEADING",
+            help="The column of arrival, date, class, wait, handle, outcome, server, team, start, end, hold or "
+            "wrap_up, if its heading is not a usual one. Repeat for more.",
+        ),
+    ] = None,
+    outcomes: Annotated[
+        list[str] | None,
+        Option("--outcome", metavar="WORD=MEANING", help="A word means served, abandoned or ignored. Repeat for more."),
+    ] = None,
+    days: Annotated[str | None, Option(metavar="mon-fri", help="Only these weekdays or dates.")] = None,
+    hours: Annotated[str | None, Option(metavar="10:00-16:00", help="Only arrivals in these hours.")] = None,
+    period: Annotated[str | None, Option(metavar="MINUTES", help="The length of a period, such as 15.")] = None,
+    target: Annotated[
+        str | None, Option(metavar="80/20", help='The service level, as 80/20 or "90% in 15 min".')
+    ] = None,
+    unit: Annotated[str | None, Option(metavar="second|minute", help="The unit of durations that state none.")] = None,
+    date_order: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read 01/02/2025.")] = None,
+    seed: o.Seed = 0,
+    workers: Annotated[int, Option(hidden=True)] = 1,
+    save: o.Save = None,
+    json: o.Json = False,
+    report: o.Report = None,
+    export: o.Export = None,
+    force: o.Force = False,
+    quiet: o.Quiet = False,
+) -> None:
+    """A scenario of a typical day from a log, tested against that log."""
+    given = {**locals(), "columns": o.pairs("--column", columns), "outcomes": o.pairs("--outcome", outcomes)}
+    del given["workers"]
+    run(fd.fit, **given, loads_file=False)
+
+
+@app.command()
 def example(
     name: Annotated[str | None, Argument(metavar="[NAME]", help="Leave it out to list the examples.")] = None,
     file: Annotated[
@@ -191,19 +230,23 @@ def example(
 ) -> None:
     """List the examples, or write one out to edit."""
     with reporting():
-        from flexdesign.files.examples import example_names, write_example
+        from flexdesign.files.examples import LOG, example_names, is_log, write_example
         from flexdesign.model.tables import Table
 
         if name is None:
             titles = {known: fd.example(known).name for known in example_names()}
+            titles[LOG] = "A month of calls, as a log for fit"
             table = Table.of("Examples", ["Name", "Scenario"], titles.items())
             advice = (
                 'Write one out with "flexdesign example help_desk", or as a workbook with "... help_desk desk.xlsx".'
             )
-            show_result(json.dumps({"examples": list(titles)}) if as_json else f"{table}\n\n{advice}")
+            show_result(json.dumps({"examples": example_names(), "logs": [LOG]}) if as_json else f"{table}\n\n{advice}")
         else:
-            target = file or Path(f"{name}.toml")
+            target = file or Path(f"{name}.{'csv' if is_log(name) else 'toml'}")
+            command = "fit" if is_log(name) else "design"
             write_example(name, target, overwrite=force)
             show_result(
-                json.dumps({"file": str(target)}) if as_json else f'Wrote {target}. Try "flexdesign design {target}".'
+                json.dumps({"file": str(target)})
+                if as_json
+                else f'Wrote {target}. Try "flexdesign {command} {target}".'
             )

@@ -3,9 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Argument, BadParameter, Option
 
-File = Annotated[Path, Argument(metavar="FILE", help="A scenario: .toml, .json, .xlsx or a folder of CSV files.")]
+File = Annotated[
+    Path,
+    Argument(metavar="FILE", help="A scenario: .toml, .json, .xlsx or a folder of CSV files. Or an interval report."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")]
 Export = Annotated[Path | None, Option(metavar="FILE.xlsx|.csv", help="Write the tables.")]
@@ -30,3 +33,10 @@ Objective = Annotated[
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")]
 Save = Annotated[Path | None, Option(metavar="NEW_FILE", help="Write the answer as a scenario.")]
 Study = Annotated[str | None, Option(metavar="FILE|URL", help="Keep progress here, and resume from it.")]
+
+
+def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
+    """The values of an option that is repeated as NAME=VALUE."""
+    if any("=" not in text for text in given or ()):
+        raise BadParameter("give two words with = between them, as --help shows.", param_hint=flag)
+    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given or ())}

@@ -67,13 +67,14 @@ def run(
     quiet: bool,
     save: Path | None = None,
     numbered: int = 0,
+    loads_file: bool = True,
     **arguments: Any,
 ) -> Any:
     outputs = Outputs(report, export, force, save, numbered)
     with reporting(quiet) as progress:
         if save or export or report:
             outputs.require_usable(file)
-        result = answer(fd.load(file), **arguments)
+        result = answer(fd.load(file) if loads_file else file, **arguments)
         progress.clear()
         show_result(dumps(result.to_dict(), allow_nan=False) if json else result.text())
         for warning in result.warnings:

@@ -48,9 +48,7 @@ def _titles(files: list[Path]) -> dict[Path, str]:
 def _sheet(path: Path, text: str, known: Recogniser) -> Sheet:
     if not text.strip():
         raise InputError(f"{path}: is empty. Export it again, or delete it.")
-    stated = _STATED_SEPARATOR.match(text)
-    text = text[stated.end() :] if stated else text
-    separator = stated[1] if stated else max(_SEPARATORS, key=lambda mark: _recognised(text, mark, known))
+    separator, text = split_separator(text, known)
     reader = _reader(text, separator)
     counts: dict[int, int] = {}
 
@@ -67,6 +65,13 @@ def _sheet(path: Path, text: str, known: Recogniser) -> Sheet:
         advice = "Is a quote left open, or does text follow a closing quote?"
         raise InputError(f"{path}: row {len(counts) + 1} is not valid CSV ({error}). {advice}") from None
     return Sheet(str(path), rows, separator=separator, field_counts=counts)
+
+
+def split_separator(text: str, known: Recogniser) -> tuple[str, str]:
+    """The separator of a CSV text, and the text without a first line that states it."""
+    if stated := _STATED_SEPARATOR.match(text):
+        return stated[1], text[stated.end() :]
+    return max(_SEPARATORS, key=lambda mark: _recognised(text, mark, known)), text
 
 
 def _reader(text: str, separator: str) -> Iterator[list[str]]:

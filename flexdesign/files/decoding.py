@@ -4,7 +4,9 @@ import codecs
 import logging
 import re
 from collections.abc import Sequence
+from itertools import islice
 from pathlib import Path
+from typing import TextIO
 
 from flexdesign.files.atomic import reason
 from flexdesign.model import limits
@@ -49,18 +51,41 @@ def read_texts(paths: Sequence[Path]) -> list[str]:
     ]
 
 
+def open_text(path: Path) -> TextIO:
+    """A file of any size, to be read line by line. Its encoding is judged from its start and lines outside ASCII."""
+    try:
+        with path.open("rb") as file:
+            start = file.read(4096)
+            encoding = _stated_encoding(path, start)
+            file.seek(0)
+            sample = b"" if encoding else b"".join(islice((line for line in file if not line.isascii()), 5000))
+        if not encoding and b"\0" in start:
+            _as_code_page(path, start, "")
+        if sample and not _decodes(sample, "utf-8") and not _mostly_utf8(sample):
+            _as_code_page(path, sample, encoding := _guess_code_page(sample))
+        # One damaged letter in a million rows spoils a name, which shows, and no number.
+        return path.open(encoding=encoding or "utf-8", errors="replace")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({reason(error)}).") from None
+
+
 def _plain(text: str) -> str:
     """Text without what editors and pasting add: other line ends, no-break spaces and a Markdown code fence."""
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\u00a0", " ")
     return _CODE_FENCE.sub(r"\1\2", text) if text.rstrip().endswith("```") else text
 
 
-def _as_unicode(path: Path, data: bytes) -> str | None:
+def _stated_encoding(path: Path, data: bytes) -> str:
     if data.startswith((ZIP_MARK, OLD_OFFICE_MARK)):
         raise InputError(f"{path}: is a workbook or an archive, not text. If it is a workbook, save it as .xlsx.")
     stated = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), "")
     if not stated and data[:2].count(0) == 1:
         stated = "utf-16-le" if data[0] else "utf-16-be"
+    return stated
+
+
+def _as_unicode(path: Path, data: bytes) -> str | None:
+    stated = _stated_encoding(path, data)
     try:
         return data.decode(stated or "utf-8")
     except UnicodeDecodeError as error:

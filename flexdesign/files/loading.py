@@ -2,6 +2,7 @@
 
 import logging
 import os
+from functools import partial
 from pathlib import Path
 
 from flexdesign.files.atomic import AnyPath
@@ -17,7 +18,7 @@ _FORMATS = "a .toml, .json, .xlsx or .ods file, or a folder of CSV files"
 
 
 def load(path: AnyPath) -> Scenario:
-    """The scenario in a .toml, .json, .xlsx, .xlsm or .ods file, or in a folder of CSV files.
+    """The scenario in a .toml, .json, .xlsx, .xlsm or .ods file, or in a folder of CSV files; or an interval report.
 
     Raises an InputError that names every fault with its place. What is doubtful but no fault is logged as a warning.
     """
@@ -40,8 +41,8 @@ def _read(path: Path) -> Scenario:
             raise InputError(report(f"{path}: {fault}" for fault in error.faults)) from None
     if suffix in (".xls", ".xlsb"):
         raise InputError(f"{path}: in this format an error cell would pass for an empty one. Save it as .xlsx.")
-    if suffix in (".csv", ".tsv"):
-        raise InputError(f"{path}: is one table, and a scenario has several. Give the folder that holds them all.")
+    if suffix in (".csv", ".tsv", ".txt"):
+        return _from_report(path)
     raise InputError(f"{path}: a scenario is {_FORMATS}.")
 
 
@@ -53,12 +54,34 @@ def _neighbours(path: Path) -> list[str]:
 
 
 def _from_sheets(path: Path) -> Scenario:
+    from flexdesign.files.logs.interval_keys import add_day
+    from flexdesign.files.logs.intervals import find_report, typical_day
     from flexdesign.files.sheet_reading import read_sheets
 
     if path.is_dir():
         from flexdesign.files.csv_folder import open_folder
 
-        return read_sheets(str(path), open_folder(path))
-    from flexdesign.files.workbook import open_workbook
+        listing = open_folder(path)
+    else:
+        from flexdesign.files.workbook import open_workbook
 
-    return read_sheets(str(path), open_workbook(path))
+        listing = open_workbook(path)
+    if not (found := find_report(listing)):
+        return read_sheets(str(path), listing)
+    listing.remove(found[0])
+    return read_sheets(str(path), listing, partial(add_day, typical_day(found[1])))
+
+
+def _from_report(path: Path) -> Scenario:
+    from flexdesign.files.logs.interval_keys import add_day
+    from flexdesign.files.logs.intervals import is_report, typical_day
+    from flexdesign.files.logs.records import open_records
+    from flexdesign.files.logs.words import INTERVAL_HEADINGS
+    from flexdesign.files.sheet_reading import read_sheets
+
+    if not is_report(records := open_records(path, INTERVAL_HEADINGS)):
+        raise InputError(
+            f"{path}: is one table, and a scenario has several. Give the folder that holds them all. An interval "
+            'report needs columns such as Interval and Offered, and a log of customers goes to "flexdesign fit".'
+        )
+    return read_sheets(str(path), [], partial(add_day, typical_day(records)))

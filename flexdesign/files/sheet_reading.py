@@ -28,10 +28,15 @@ Listing = Iterable[tuple[str, str, Opener | None]]  # title, place for messages,
 _ROSTERS = {"classes": ("class", "class", limits.CLASSES), "servers": ("server", "pool", limits.POOLS)}
 
 
-def read_sheets(file: str, listing: Listing) -> Scenario:
-    """Raises an InputError with the faults of the layout and those of the values together."""
+def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]], None] | None = None) -> Scenario:
+    """Raises an InputError with the faults of the layout and those of the values together.
+
+    `complete` adds to the keys that were read, and can stand in for the sheets of classes and servers.
+    """
     draft = Draft(file)
     _choose_sheets(draft, listing)
+    if not complete:
+        draft.faults += [f'{file}: the sheet "{kind}" is missing.' for kind in _ROSTERS if kind not in draft.openers]
     _read(draft, "settings", read_settings)
     try:
         validation.require_known_version(draft.data.get("version"))
@@ -39,8 +44,12 @@ def read_sheets(file: str, listing: Listing) -> Scenario:
         raise InputError(report(map(draft.describe, error.faults))) from None
     for kind in _ROSTERS:
         _read(draft, kind, read_rows, kind)
-    if _list_names(draft):
+    if named := _list_names(draft):
         _read_what_refers_to_names(draft)
+    if complete:
+        complete(draft.data)
+        if not named and _list_names(draft):
+            _read_what_refers_to_names(draft)
     _read(draft, "lists", read_lists)
     try:
         scenario = validation.build(Scenario, draft.data)
@@ -73,7 +82,6 @@ def _choose_sheets(draft: Draft, listing: Listing) -> None:
             draft.faults.append(f"{where}: is not a sheet of a scenario. {advice}")
         else:
             log.warning("%s: was not read, since a scenario has no sheet called %s.", where, shown(title))
-    draft.faults += [f'{draft.file}: the sheet "{kind}" is missing.' for kind in _ROSTERS if kind in absent]
 
 
 def _read(draft: Draft, kind: str, reader: Callable[..., None], *arguments: Any) -> None:

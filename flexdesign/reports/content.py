@@ -12,6 +12,7 @@ from flexdesign.model.tables import Cell, Table
 from flexdesign.planning.check.result import Check
 from flexdesign.planning.compare.result import Comparison
 from flexdesign.planning.design.result import Design
+from flexdesign.planning.fit.result import Fit
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.resilience.result import Resilience
 from flexdesign.planning.staff.result import Staffing
@@ -50,6 +51,8 @@ def method_rows(result: Result) -> list[tuple[str, str]]:
         rows.append(("Method for today", result.current.basis + _gloss(result.current.method)))
     if isinstance(result, Resilience) and result.method:
         rows.append(("Method", f"{result.method}, {'exact' if result.exact else 'not exact'}{_gloss(result.method)}"))
+    if isinstance(result, Fit):
+        rows.append(("Method", f"Kaplan-Meier for patience; for the back-test, simulation{_gloss(result.method)}"))
     if isinstance(result, Check):
         rows.append(("Method", "maximum flow for stability, linear programs for the bounds"))
     if any(evaluation.half_widths for evaluation in evaluations):

@@ -19,7 +19,7 @@ from flexdesign.reports.sections import sections
 
 log = logging.getLogger(__name__)
 
-_KINDS = {"Design": "Recommended design", "Tradeoff": "Trade-off", "Check": "Stability check"}
+_KINDS = {"Design": "Recommended design", "Tradeoff": "Trade-off", "Check": "Stability check", "Fit": "Fit to a log"}
 
 
 def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bool = False) -> None:

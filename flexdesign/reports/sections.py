@@ -12,6 +12,7 @@ from flexdesign.planning.check.result import Check
 from flexdesign.planning.compare.result import Comparison
 from flexdesign.planning.context import Context
 from flexdesign.planning.design.result import Design
+from flexdesign.planning.fit.result import Fit
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.around import Front
@@ -21,6 +22,7 @@ from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.blocks import Block, Facts, Section, Text, grids, picture
 from flexdesign.reports.content import RECOMMENDED, TODAY, method_rows, plan_tables, stated_scenario
 from flexdesign.reports.drawing import MOST_LABELS
+from flexdesign.reports.sections_fit import fit_sections
 
 Part = TypeVar("Part", bound=Result | Front)
 
@@ -175,6 +177,8 @@ def _study(result: Result, tables: dict[str, Table]) -> list[Section]:
         number = result.points.index(result.enough) + 1
         links = _graph(result.enough.design, f"Point {number}. The wider a link, the more customers it carries.")
         return [Section("The front", [curve, *shown(["front"])]), Section("The design that is enough", links)]
+    if isinstance(result, Fit):
+        return fit_sections(result, tables)
     if isinstance(result, Check):
         links = _graph(result, "The bottleneck is the group of classes and pools with the least capacity to spare.")
         return [

@@ -1,0 +1,145 @@
+"""The keys of a scenario, from a typical day: added to those of the sheets beside the report, if there are any."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from flexdesign.files.logs.intervals import TypicalDay
+from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.errors import InputError, suggestion
+from flexdesign.model.reading.quantities import SECONDS, Units, number, unit_name
+from flexdesign.model.reading.spelling import as_text, folded, shown
+from flexdesign.model.tables import listed
+from flexdesign.model.targets import TARGETS
+from flexdesign.planning.fit.estimates import rounded
+from flexdesign.planning.fit.run import usual_target
+from flexdesign.planning.fit.teams import whole_counts
+
+log = logging.getLogger(__name__)
+
+Keys = dict[str, Any]
+_TIME_KEYS = {"service_time", "service_rate"}
+
+
+def add_day(day: TypicalDay, data: Keys) -> None:
+    """Complete `data`, which is not yet checked. What it states stands, except what the report gives by period."""
+    unit = unit_name(str(data.setdefault("time_unit", "second")))
+    if unit not in SECONDS:
+        raise InputError(f"{day.where}: its times cannot be converted to the time_unit {shown(unit)}.")
+    seconds, alone = float(SECONDS[unit]), "classes" not in data
+    classes = data.setdefault("classes", [{"name": name or "customers"} for name in day.queues])
+    names = [str(as_text(row.get("name", ""))) for row in classes]
+    shares = _shares(day, classes, names, unit)  # queues × classes
+    volumes, timed = day.volumes @ shares, day.volumes * np.isfinite(day.handling)
+    work, weights = np.nan_to_num(day.handling) * timed @ shares, timed @ shares
+    handling, means = ratio(work, weights), ratio(work.sum(axis=0), weights.sum(axis=0))
+    if alone and not weights.any():
+        raise InputError(f"{day.where}: no column is known as the handling time. Head it AHT or Handle time (s).")
+    pools_timed = any(_TIME_KEYS & row.keys() for row in data.get("servers", ()))
+    for k, row in enumerate(classes):
+        if "interarrival_time" not in row:
+            row.setdefault("arrival_rate", rounded(volumes[:, k].mean() / day.length * seconds))
+        if weights.any() and not pools_timed and not _TIME_KEYS & row.keys():
+            row["service_time"] = rounded((means[k] if means[k] > 0 else work.sum() / weights.sum()) / seconds)
+        if "patience" not in row and (patience := day.patience[shares[:, k].argmax()]) > 0 and volumes[:, k].any():
+            row["patience"] = rounded(patience / seconds)
+            text = "%s: the patience of %s, %.0f s, is a rough estimate: the mean wait over the share who abandoned."
+            log.warning(text, day.where, names[k], patience)
+    counts = _counts(day, data, names, shares)
+    data["periods"] = [
+        {
+            "name": name,
+            "duration": day.length / seconds,
+            "volumes": {c: rounded(v) for c, v, own in zip(names, volumes[p], shares.sum(axis=0), strict=True) if own},
+            "service_times": {c: rounded(t / seconds) for c, t in zip(names, handling[p], strict=True) if t > 0},
+            "counts": {pool: int(own[p]) for pool, own in counts.items()},
+        }
+        for p, name in enumerate(day.names)
+    ]
+    data.setdefault("repeat", day.repeat)
+    data.setdefault("uncertainty", {}).setdefault("shared_spread", day.spread)
+    if alone:
+        _add_target(day, data, float(work.sum() / weights.sum()), seconds)
+
+
+def _add_target(day: TypicalDay, data: Keys, handling_time: float, seconds: float) -> None:
+    design = data.setdefault("design", {})
+    level, within = usual_target(handling_time)
+    if not {*TARGETS, "overall_service_level", "max_occupancy"} & design.keys():
+        design["min_service_level"] = level
+        advice = "For another, or to state patience, put the report in a folder with settings.csv and classes.csv"
+        log.warning(
+            "%s: a report has no target, so %.0f%% within %g s is taken. %s.", day.where, 100 * level, within, advice
+        )
+    if not any("/" in str(design.get(key)) for key in ("min_service_level", "overall_service_level")):
+        for row in data["classes"]:
+            row["answer_within"] = within / seconds
+
+
+def _shares(day: TypicalDay, classes: list[Keys], names: list[str], unit: str) -> Floats:
+    """How each queue's volume falls to the classes: by name, or for a report without queues by the classes' rates."""
+    if len(names) == len(day.queues) == 1:
+        return np.ones((1, 1))
+    if day.queues == [""]:
+        try:
+            rates = np.array([[number(row["arrival_rate"], "rate", Units(unit)) for row in classes]], dtype=float)
+        except (KeyError, ValueError):
+            rates = np.zeros(1)
+        if not rates.sum() > 0:
+            raise InputError(f"{day.where}: has no column of queues. Add one, or give each class an arrival_rate.")
+        log.warning("%s: has no column of queues, so its volumes are shared out by the classes' rates.", day.where)
+        return rates / rates.sum()
+    shares = np.array([[folded(queue) == folded(name) for name in names] for queue in day.queues], dtype=float)
+    for queue in np.array(day.queues)[~shares.any(axis=1)]:
+        raise InputError(f"{day.where}: the queue {shown(str(queue))} is not a class.{suggestion(queue, names)}")
+    return shares
+
+
+def _counts(day: TypicalDay, data: Keys, names: list[str], shares: Floats) -> dict[str, Any]:
+    """Each pool's servers by period. Without a sheet of servers, the pools are made here."""
+    staff, stated = np.nan_to_num(day.staff), bool(np.isfinite(day.staff).any())
+    served = [[name for name, share in zip(names, row, strict=True) if share] for row in shares]
+    # The same figure beside every queue is one team's, counted once.
+    top = staff.max(axis=1, keepdims=True)
+    if shared := stated and len(served) > 1 and bool(((staff == top) | np.isnan(day.staff)).all()):
+        log.warning("%s: every queue shows the same staff, who were taken to be one team for all.", day.where)
+        staff, served = top, [names]
+    if "servers" not in data:
+        if not stated:
+            log.warning("%s: has no column of staff, so today's is set to the workload plus its root.", day.where)
+            load = np.nan_to_num(day.volumes * day.handling) / day.length
+            staff = np.ceil(load + np.sqrt(load))
+        pools = ["Staff"] if len(served) == 1 else [f"{queue} team" for queue in day.queues]
+        sizes = np.round(staff.mean(axis=0)).clip(1)
+        data["servers"] = [
+            {"name": pool, "count": int(size), "skills": own}
+            for pool, size, own in zip(pools, sizes, served, strict=True)
+        ]
+    elif not stated:
+        return {}
+    else:
+        pools = [str(as_text(row.get("name", ""))) for row in data["servers"]]
+        staff = _by_pool(day, data["servers"], pools, staff, [] if shared else served)
+    # Each pool is rounded by itself, so that a whole number in the report stays as it is.
+    nobody, anybody = np.zeros((len(staff), 1), dtype=bool), np.ones((1, 1), dtype=bool)
+    return {pool: whole_counts(own[:, None], nobody, anybody)[:, 0] for pool, own in zip(pools, staff.T, strict=True)}
+
+
+def _by_pool(day: TypicalDay, rows: list[Keys], pools: list[str], staff: Floats, served: list[list[str]]) -> Floats:
+    """A queue's staff go to the one pool that is for it. Failing that, all are shared out by the pools' counts."""
+    if len(pools) == 1:
+        return staff.sum(axis=1, keepdims=True)
+    skills = [
+        folded(str(own[0] if isinstance(own := row.get("skills", ""), list) and len(own) == 1 else own)) for row in rows
+    ]
+    queues = [folded(own[0]) for own in served if len(own) == 1]
+    for labels in (skills, list(map(folded, pools))):
+        if sorted(labels) == sorted(queues):
+            return staff[:, [queues.index(label) for label in labels]]
+    try:
+        sizes = np.array([number(row.get("count", 1), "whole", Units()) for row in rows], dtype=float)
+    except ValueError:
+        sizes = np.ones(len(rows))  # the count gets its own message
+    log.warning("%s: its staff are shared out among %s by their counts.", day.where, listed(pools))
+    return staff.sum(axis=1, keepdims=True) * ratio(sizes, sizes.sum(), 1 / len(sizes))

@@ -1,0 +1,1 @@
+"""`fit`: a scenario estimated from a log, and held against that log."""

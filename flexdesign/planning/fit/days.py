@@ -1,0 +1,148 @@
+"""The days and periods that a fit covers, and how demand differs from one day to the next."""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from flexdesign.model import limits
+from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.errors import InputError
+from flexdesign.model.notes import Note
+from flexdesign.model.reading.spelling import folded, shown
+from flexdesign.model.tables import listed, show
+from flexdesign.planning.fit.log import DAY, WEEKDAYS, Log
+
+_RANGE = r"\s*(?:-|–|\.\.|\bto\b)\s*"
+_GROUPS = {"weekdays": "mon-fri", "weekday": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """The days in use, and the periods of each. A day runs from `edges[0]`, and may end after midnight."""
+
+    days: Ints
+    edges: Floats  # seconds since midnight
+
+    @property
+    def names(self) -> list[str]:
+        return [clock(edge) for edge in self.edges[:-1]]
+
+    @property
+    def round_the_clock(self) -> bool:
+        return bool(self.edges[-1] - self.edges[0] == DAY)
+
+    def place(self, moments: Floats) -> tuple[Ints, Ints]:
+        """The place of each moment, which must lie in one of the periods, among the days and among the periods."""
+        day, since = np.divmod(moments - self.edges[0], DAY)
+        period = np.searchsorted(self.edges - self.edges[0], since, side="right") - 1
+        return np.asarray(np.searchsorted(self.days, day)), np.asarray(period)
+
+
+def clock(seconds: float) -> str:
+    return f"{int(seconds) // 3600 % 24:02}:{int(seconds) // 60 % 60:02}"
+
+
+def day_name(day: int, dated: bool) -> str:
+    return date.fromordinal(day).isoformat() if dated else f"day {day}"
+
+
+def calendar_of(log: Log, days: str | None, hours: str | None, period: float) -> Calendar:
+    """Leaves out of the log what lies outside `days` and `hours`, and the days that it covers only in part."""
+    sieve, arrival = log.sieve, np.nan_to_num(log.arrival)
+    _require_rows(log)
+    opening, closing = _hours(hours) if hours else open_hours(arrival[sieve.kept] % DAY, period)
+    day, since = np.divmod(arrival - opening, DAY)
+    if days:
+        if not log.dated:
+            raise InputError(f"{log.source}: has no dates, so days cannot be chosen. Name them with --column date=...")
+        sieve.drop(~_chosen(days, day), f"Not on the days {days}")
+    sieve.drop(since >= closing - opening, f"Not in the hours {hours}")
+    _require_rows(log)
+    for short in _incomplete(day[sieve.kept], since[sieve.kept]):
+        sieve.drop(day == short, f"The log has only a part of {day_name(int(short), log.dated)}")
+    edges = np.append(np.arange(opening, closing, period), closing)
+    return Calendar(np.unique(day[sieve.kept]).astype(int), edges)
+
+
+def _require_rows(log: Log) -> None:
+    if not log.sieve.kept.any():
+        reasons = (f"{one.reason}: {one.count:,}, such as row {one.rows[0]}." for one in log.sieve.left_out)
+        raise InputError("\n".join([f"{log.source}: every row was left out.", *reasons]))
+
+
+def open_hours(seconds: Floats, period: float) -> tuple[float, float]:
+    """The whole periods outside the longest stretch of the clock in which nobody ever arrives."""
+    starts = np.unique(seconds // period) * period
+    gaps = np.diff(starts, prepend=starts[-1] - DAY) - period
+    first = int(np.argmax(gaps))
+    return (starts[first], starts[first] + DAY - gaps[first]) if gaps[first] > 0 else (0, DAY)
+
+
+def _hours(text: str) -> tuple[float, float]:
+    ends = [re.fullmatch(r"(\d\d?)(?:[:.h]?([0-5]\d))? ?([ap]m)?", end) for end in re.split(_RANGE, folded(text))]
+    times = [
+        3600 * (int(end[1]) % 12 + 12 * (end[3] == "pm") if end[3] else int(end[1])) + 60 * int(end[2] or 0)
+        for end in ends
+        if end
+    ]
+    if len(ends) != 2 or len(times) != 2 or max(times) > DAY:
+        raise InputError(f'hours must be two times of day, such as "10:00-16:00", not {shown(text)}.')
+    return times[0], times[1] + DAY * (times[1] <= times[0])
+
+
+def _chosen(text: str, day: Floats) -> np.ndarray:
+    """Weekdays and dates, alone or as ranges. Given both, a day must be among the weekdays and among the dates."""
+    weekdays: list[int] = []
+    spans = []
+    for part in re.split(r"\s*[,;]\s*", folded(text)):
+        try:
+            if dates := re.fullmatch(rf"(\d{{4}}-\d\d-\d\d)(?:{_RANGE}(\d{{4}}-\d\d-\d\d))?", part):
+                spans.append([date.fromisoformat(end or dates[1]).toordinal() for end in dates.groups()])
+                continue
+            ends = [
+                [len(end) > 1 and name.lower().startswith(end) for name in WEEKDAYS].index(True)
+                for end in re.split(_RANGE, _GROUPS.get(part, part), maxsplit=1)
+            ]
+        except ValueError:
+            examples = '"mon-fri", "sat,sun" or "2025-03-01..2025-03-31"'
+            raise InputError(f"days must be weekdays or dates, such as {examples}, not {shown(part)}.") from None
+        weekdays += [(ends[0] + k) % 7 for k in range((ends[-1] - ends[0]) % 7 + 1)]
+    within = np.any([(first <= day) & (day <= last) for first, last in spans or [[0, date.max.toordinal()]]], axis=0)
+    return within & np.isin((day - 1) % 7, weekdays or range(7))
+
+
+def _incomplete(day: Floats, since: Floats) -> list[float]:
+    """Days with a few stray rows, and a first or last day in whose midst the log starts or stops."""
+    days, counts = np.unique(day, return_counts=True)
+    usual = np.median(np.repeat(counts, counts))  # by row, so that many strays are not the usual day
+    stray = (counts < 0.02 * usual) & (usual > 50)
+    found, days = list(days[stray]), days[~stray]
+    if len(days) > 2:
+        before, after = since < since[day == days[0]].min(), since > since[day == days[-1]].max()
+        found += [end for end, unseen in ((days[0], before), (days[-1], after)) if unseen.mean() > 0.1 + 5 / usual]
+    return found
+
+
+def shared_spread(totals: Floats) -> float:
+    """The coefficient of variation of a factor on a whole day's demand, from the days' totals.
+
+    Under a Poisson mixture a total has variance m + (m · spread)², so chance alone is taken off.
+    """
+    if len(totals) < 2 or not (mean := totals.mean()):
+        return 0.0
+    return min(round(math.sqrt(max(totals.var(ddof=1) - mean, 0)) / mean, 3), limits.SPREAD)
+
+
+def unlike_weekdays(days: Ints, totals: Floats, advice: str) -> list[Note]:
+    """A warning if some weekdays are too unlike the others for one typical day."""
+    weekday, usual = (days - 1) % 7, np.median(totals)
+    odd = []
+    for k in np.unique(weekday):
+        own = totals[weekday == k]
+        if abs(own.mean() - usual) > 0.3 * usual + 3 * math.sqrt(usual / len(own)) and usual:
+            odd.append(f"{WEEKDAYS[k]} has {show(own.mean() / usual, True)}")
+    text = f"Of the usual day's demand, {listed(odd)}. One typical day suits them badly: {advice}."
+    return [Note("unlike-days", text)] if odd else []

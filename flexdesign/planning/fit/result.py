@@ -1,0 +1,189 @@
+"""The result of `fit`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from flexdesign.model.notes import Note
+from flexdesign.model.results.result import Result
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.tables import Cell, Table, counted, listed, show, time_suffix
+from flexdesign.planning.fit.back_test import BackTest, Match
+from flexdesign.planning.fit.log import LeftOut
+
+MEASURES = {"abandon_probability": "Abandon", "mean_wait": "Mean wait", "service_level": "Service level"}
+
+
+@dataclass(frozen=True)
+class PatiencePoint:
+    wait: float
+    kaplan_meier: float  # the share who would wait longer
+    modelled: float
+
+
+@dataclass(frozen=True)
+class FittedClass:
+    name: str
+    customers: int
+    abandoned: int
+    service_time: float
+    service_distribution: str
+    service_scv: float
+    patience: float | None
+    patience_distribution: str | None
+    patience_curve: tuple[PatiencePoint, ...]
+
+
+@dataclass(frozen=True)
+class FittedTeam:
+    name: str
+    skills: tuple[str, ...]
+    members: tuple[str, ...]
+    present: float  # on average over the periods
+
+
+@dataclass(frozen=True)
+class FittedPeriod:
+    name: str
+    volume: float
+    volume_sd: float | None  # between days
+    present: float
+    available: int
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Result):
+    """A scenario estimated from a log, and how well it reproduces that log."""
+
+    scenario: Scenario
+    source: str
+    columns: dict[str, str]
+    rows: int
+    rows_used: int
+    left_out: tuple[LeftOut, ...]
+    days: tuple[str, ...]
+    time_unit: str
+    answer_within: float
+    shared_spread: float
+    availability: float
+    order_of_service: str  # fcfs, weights or priority
+    classes: tuple[FittedClass, ...]
+    servers: tuple[FittedTeam, ...]
+    periods: tuple[FittedPeriod, ...]
+    back_test: BackTest
+    held_out_days: tuple[str, ...]
+    held_out: BackTest | None  # of a model that was fitted without those days
+    matches: bool | None  # None if the log has no waits to compare
+    method: str
+    exact: bool
+    seed: int
+    warnings: tuple[Note, ...]
+
+    def summary(self) -> list[str]:
+        size = [
+            counted(len(self.classes), "class", "classes"),
+            counted(len(self.servers), "team"),
+            f"{counted(len(self.periods), 'period')} from {self.periods[0].name}",
+        ]
+        lines = [
+            f"Fitted {listed(size)} to {self.rows_used:,} of {counted(self.rows, 'row')}, on "
+            f"{counted(len(self.days), 'day')}.",
+            f"A day brings {show(self.rows_used / len(self.days))} customers, with a spread of "
+            f"{show(self.shared_spread, True)} between days.",
+        ]
+        if self.matches is None:
+            return [*lines, "The log has no waits, so the model could not be tested against it."]
+        lines += [
+            f"Availability was estimated to fit, not observed: {self.availability:.0%} of the "
+            f"{sum(team.present for team in self.servers):.1f} servers present.",
+            f"On all days: {self.in_words(self.back_test.overall)}.",
+        ]
+        if self.held_out:
+            days = counted(len(self.held_out_days), "day")
+            lines.append(f"On {days} held out of a second fit: {self.in_words(self.held_out.overall)}.")
+        where = "on the days held out" if self.held_out else "on the days that it was fitted to"
+        verdict = f"The model matches the log {where}." if self.matches else "The model does NOT match the log."
+        return [*lines, verdict, f"Method: {self.method}, not exact."]
+
+    def in_words(self, match: Match, keys: Iterable[str] = MEASURES) -> str:
+        unit = time_suffix(self.time_unit)
+        phrases = {
+            "abandon_probability": "{} abandon in the model and {} in the log",
+            "mean_wait": f"the mean wait is {{}} and {{}}{unit}",
+            "service_level": f"{{}} and {{}} are answered within {show(self.answer_within)}{unit}",
+        }
+        return "; ".join(
+            phrases[key].format(
+                *(show(getattr(side, key), key != "mean_wait", 3) for side in (match.modelled, match.observed))
+            )
+            for key in keys
+        )
+
+    def text(self) -> str:
+        return self.text_of("columns", "left_out", "classes", "servers", "back_test", "back_test_periods")
+
+    def tables(self) -> dict[str, Table]:
+        unit, test, held = f"({self.time_unit}s)", self.back_test, self.held_out
+        totals = [("All days", test.overall), *([("Held-out days", held.overall)] if held else [])]
+        return {
+            "columns": Table.of("Columns read", ["Role", "Heading"], self.columns.items()),
+            "left_out": Table.of(
+                "Rows left out",
+                ["Why", "Rows", "The first"],
+                ([one.reason, one.count, ", ".join(map(str, one.rows[:4]))] for one in self.left_out),
+            ),
+            "classes": Table.of(
+                f"Classes {unit}",
+                ["Class", "Customers", "Handling time", "Shape", "scv", "Abandoned", "Mean patience", "Its shape"],
+                (
+                    [
+                        c.name,
+                        c.customers,
+                        c.service_time,
+                        c.service_distribution,
+                        round(c.service_scv, 2),
+                        c.abandoned,
+                        c.patience,
+                        c.patience_distribution,
+                    ]
+                    for c in self.classes
+                ),
+            ).without_empty_columns(),
+            "servers": Table.of(
+                "Teams",
+                ["Team", "People", "Present", "Skills"],
+                ([t.name, len(t.members) or None, round(t.present, 1), "; ".join(t.skills)] for t in self.servers),
+            ).without_empty_columns(),
+            "back_test": _matches(f"Back-test {unit}", "Customers of", [*totals, *_named(test.classes)]),
+            "back_test_periods": _matches(f"Back-test by period {unit}", "Period", _named(test.periods)),
+            "held_out": _matches(f"Held-out days by class {unit}", "Class", _named(held.classes if held else ())),
+            "held_out_periods": _matches(
+                f"Held-out days by period {unit}", "Period", _named(held.periods if held else ())
+            ),
+            "periods": Table.of(
+                "A typical day",
+                ["Period", "Volume", "Its sd between days", "Servers present", "Servers available"],
+                ([p.name, p.volume, p.volume_sd, p.present, p.available] for p in self.periods),
+            ),
+            "patience": Table.of(
+                f"The share who would wait longer {unit}",
+                ["Class", "Wait", "Kaplan-Meier", "Modelled"],
+                ([c.name, p.wait, p.kaplan_meier, p.modelled] for c in self.classes for p in c.patience_curve),
+                ["Kaplan-Meier", "Modelled"],
+            ),
+            "members": Table.of(
+                "Who is in which team", ["Server", "Team"], ([one, t.name] for t in self.servers for one in t.members)
+            ),
+        }
+
+
+def _named(matches: Iterable[Match]) -> list[tuple[str, Match]]:
+    return [(match.name, match) for match in matches]
+
+
+def _matches(title: str, label: str, matches: list[tuple[str, Match]]) -> Table:
+    columns = [f"{name}, {side}" for name in MEASURES.values() for side in ("log", "model")]
+    rows: Iterable[list[Cell]] = (
+        [name, *(getattr(side, key) for key in MEASURES for side in (match.observed, match.modelled))]
+        for name, match in matches
+    )
+    return Table.of(title, [label, *columns], rows, [name for name in columns if "wait" not in name])

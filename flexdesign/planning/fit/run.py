@@ -1,0 +1,142 @@
+"""From a log to a scenario, and the test of that scenario against the log."""
+
+import re
+from dataclasses import replace
+from pathlib import PurePath
+
+import numpy as np
+from scipy import special
+
+from flexdesign.model.errors import InputError
+from flexdesign.model.notes import Note
+from flexdesign.model.reading.quantities import Units, number
+from flexdesign.model.reading.spelling import shown
+from flexdesign.model.tables import show, time_suffix
+from flexdesign.planning.fit import cautions
+from flexdesign.planning.fit.back_test import back_test, calibrated
+from flexdesign.planning.fit.days import Calendar, calendar_of, day_name
+from flexdesign.planning.fit.estimates import FEW, Floor, Habits, Model, floor_of, rounded
+from flexdesign.planning.fit.log import DAY, Log
+from flexdesign.planning.fit.result import Fit, FittedClass, FittedPeriod, FittedTeam, PatiencePoint
+
+_SLOW = 600  # seconds of handling, from which times are in minutes and periods are hours
+
+
+def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, target: str | None, seed: int) -> Fit:
+    working = log.sieve.kept.copy()
+    handles = log.handle[working & (log.handle > 0)]
+    usual = float(handles.mean()) if handles.size else 0.0
+    level, within = parse_target(target) if target else usual_target(usual)
+    calendar = calendar_of(log, days, hours, _period(period) if period else 3600 if usual > _SLOW else 1800)
+    floor = floor_of(log, calendar, working)
+    start = Model(Habits.of(floor), level, within, "minute" if usual > _SLOW else "second")
+    # The tests run on other random numbers than those on which the model was chosen.
+    model = calibrated(start, floor, seed + 1)
+    test, held_test, held = back_test(model, floor, seed), None, _held_out(calendar)
+    if held.any() and (floor.on(~held).customers.handle > 0).any():
+        blind = calibrated(replace(start, habits=Habits.of(floor.on(~held))), floor.on(~held), seed + 1)
+        held_test = back_test(blind, floor.on(held), seed)
+    names = [day_name(day, log.dated) for day in calendar.days]
+    scenario = model.scenario(floor, f"Fitted to {PurePath(log.source).name}"[:200])
+    misses = [not one.stable or one.overall.misses(within / model.seconds) for one in (test, held_test) if one]
+    fit = Fit(
+        scenario=scenario,
+        source=log.source,
+        columns=log.columns,
+        rows=len(working),
+        rows_used=int(log.sieve.kept.sum()),
+        left_out=tuple(log.sieve.left_out),
+        days=tuple(names),
+        time_unit=model.unit,
+        answer_within=within / model.seconds,
+        shared_spread=scenario.uncertainty.shared_spread,
+        availability=model.availability,
+        order_of_service="priority" if model.strict else "weights" if model.weights else "fcfs",
+        classes=tuple(_fitted_class(floor, model, k) for k in range(len(floor.classes))),
+        servers=tuple(
+            FittedTeam(pool.name, pool.skills, tuple(members), float(present))
+            for pool, members, present in zip(scenario.servers, floor.members, floor.present.mean((0, 1)), strict=True)
+        ),
+        periods=_fitted_periods(floor, model),
+        back_test=test,
+        held_out_days=tuple(name for name, out in zip(names, held, strict=True) if out and held_test),
+        held_out=held_test,
+        matches=None if test.overall.observed.mean_wait is None else not any(misses),
+        method="simulation",
+        exact=False,
+        seed=seed,
+        warnings=(),
+    )
+    notes = [*cautions.mismatches(fit), *log.notes, *cautions.assumptions(log, floor, model, bool(held_test))]
+    if not target:
+        time = f"{show(fit.answer_within)}{time_suffix(model.unit)}"
+        notes.append(Note("target", f"No --target was given, so the scenario's is {level:.0%} within {time}."))
+    return replace(fit, warnings=tuple(notes))
+
+
+def usual_target(handling_time: float) -> tuple[float, float]:
+    """The 80% in 20 s of call centres; for slower services, a time that is as short beside the service."""
+    return 0.8, 20 if handling_time <= _SLOW else 300 if handling_time <= 2 * _SLOW else 900
+
+
+def parse_target(text: str) -> tuple[float, float]:
+    """A share, and seconds."""
+    parts = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*%?\s*(?:/|within|in)\s*(.+)", str(text))
+    try:
+        if parts and 1 <= float(parts[1]) < 100 and (within := number(parts[2], "time", Units("second"))) >= 0:
+            return float(parts[1]) / 100, within
+    except ValueError:
+        pass
+    raise InputError(f'target must be a percentage and a time, such as "80/20" or "90% in 15 min", not {shown(text)}.')
+
+
+def _period(text: str) -> float:
+    try:
+        seconds = round(60 * number(text, "time", Units("minute")))
+    except ValueError as error:
+        raise InputError(f"period {error}.") from None
+    if seconds < 300 or seconds % 60 or DAY % seconds:
+        raise InputError(f'period must divide a day, and be "5 min" or more in whole minutes, not {shown(text)}.')
+    return seconds
+
+
+def _held_out(calendar: Calendar) -> np.ndarray:
+    """Every fourth day, or every third where the fourth would fall on the same few weekdays."""
+    step = 3 if len(np.unique(calendar.days % 7)) in (2, 4) or len(calendar.days) == 3 else 4
+    return np.arange(len(calendar.days)) % step == step - 1
+
+
+def _fitted_class(floor: Floor, model: Model, kind: int) -> FittedClass:
+    own = floor.customers.where(floor.customers.kind == kind)
+    handling, patience = model.habits.handling[kind], model.habits.patience[kind]
+    points = []
+    if patience and own.abandons >= FEW and own.abandons_are_timed:
+        curve = own.patience_curve()
+        for wait in (float(f"{share * curve.horizon / model.seconds:.2g}") for share in (0.1, 0.25, 0.5, 0.95)):
+            modelled = special.gammaincc(1 / patience.scv, wait * model.seconds / (patience.mean * patience.scv))
+            points.append(PatiencePoint(wait, curve.beyond(wait * model.seconds), float(modelled)))
+    return FittedClass(
+        name=floor.classes[kind],
+        customers=len(own.day),
+        abandoned=own.abandons,
+        service_time=rounded(handling.mean / model.seconds),
+        service_distribution=handling.family,
+        service_scv=handling.scv,
+        patience=rounded(patience.mean / model.seconds) if patience else None,
+        patience_distribution=patience.family if patience else None,
+        patience_curve=tuple(points),
+    )
+
+
+def _fitted_periods(floor: Floor, model: Model) -> tuple[FittedPeriod, ...]:
+    volumes, present, available = floor.volumes.sum(axis=2).T, floor.present.sum(axis=2).T, model.counts(floor)
+    return tuple(
+        FittedPeriod(
+            name,
+            float(volumes[k].mean()),
+            float(volumes[k].std(ddof=1)) if len(volumes[k]) > 1 else None,
+            float(present[k].mean()),
+            int(available[k].sum()),
+        )
+        for k, name in enumerate(floor.calendar.names)
+    )
