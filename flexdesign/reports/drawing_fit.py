@@ -35,9 +35,9 @@ def back_test(result: Result, ax: "Axes", measure: str = "service_level", held_o
     step = -(-len(places) // 12)
     ax.set_xticks(places[::step], [one.name for one in test.periods[::step]])
     ax.set_ylim(0, 1.03 if measure == "service_level" else None)
-    ax.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    ax.yaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if share:
-        ax.yaxis.set_major_formatter(PercentFormatter(1))
+        ax.yaxis.set_major_formatter(PercentFormatter(1, 0 if ax.get_ylim()[1] > 0.06 else None))
     ax.set_ylabel(MEASURES[measure] + f" ({result.time_unit}s)" * (not share), fontsize=POINTS)
     tidy(ax, "y")
     legend(ax, [points, line])

@@ -1,7 +1,7 @@
 """Columns of names, numbers and durations, gathered in batches. Each distinct cell of a batch is read once."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import datetime, time, timedelta
 from typing import Any
 
@@ -13,6 +13,7 @@ from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.notes import Note
 from flexdesign.model.reading import quantities
 from flexdesign.model.reading.spelling import as_text, folded, keyword, shown, tidy
+from flexdesign.model.tables import listed
 
 UNREADABLE = -np.inf  # an empty cell is NaN
 _CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d*):(\d\d)(?::(\d\d))?([.,]\d+)?")
@@ -52,7 +53,7 @@ class Amounts:
         self._unit = split_unit(heading)[1] or unit
         self._scale = float(quantities.SECONDS.get(self._unit or "", 1))
         self._decimal = ""
-        self._guesses: set[str] = set()
+        self.guesses: set[str] = set()
         self._parts: list[Floats] = []
 
     def add(self, cells: Sequence[Any]) -> None:
@@ -77,7 +78,7 @@ class Amounts:
 
     def _bare(self, number: float) -> float:
         if number and not self._unit:
-            self._guesses.add("seconds")
+            self.guesses.add("seconds")
         return number * self._scale
 
     def _of_text(self, text: str) -> float:
@@ -87,7 +88,7 @@ class Amounts:
             if third:
                 return 86_400 * int(days or 0) + 60 * whole + float(third + fraction.replace(",", "."))
             if not self._unit:
-                self._guesses.add("minutes and seconds")
+                self.guesses.add("minutes and seconds")
             return whole * (60 if self._unit in ("h:mm", "hour") else 1)
         if keyword(text) in NOBODY:
             return np.nan
@@ -106,10 +107,15 @@ class Amounts:
     def finish(self) -> Floats:
         return np.concatenate(self._parts)
 
-    def guesses(self) -> list[Note]:
-        """What had to be assumed about a column of durations."""
-        advice = 'If that is wrong, put the unit in the heading, as in "(min)" or "(h:mm)".'
-        return [
-            Note("unit", f"{shown(self.heading)} states no unit, and was read as {guess}. {advice}")
-            for guess in sorted(self._guesses)
-        ]
+
+def unit_guesses(columns: Iterable[Any]) -> list[Note]:
+    """What had to be assumed about the durations in these columns."""
+    headings: dict[str, list[str]] = {}
+    for column in columns:
+        for guess in sorted(column.guesses) if isinstance(column, Amounts) else ():
+            headings.setdefault(guess, []).append(shown(column.heading))
+    advice = 'If that is wrong, put the unit in the heading, as in "(min)" or "(h:mm)", or give fit a --unit.'
+    return [
+        Note("unit", f"With no unit stated, {listed(names)} {'were' if names[1:] else 'was'} read as {guess}. {advice}")
+        for guess, names in headings.items()
+    ]

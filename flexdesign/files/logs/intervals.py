@@ -10,7 +10,7 @@ import numpy as np
 
 from flexdesign.files import layout
 from flexdesign.files.logs import words
-from flexdesign.files.logs.columns import Amounts, Labels
+from flexdesign.files.logs.columns import Amounts, Labels, unit_guesses
 from flexdesign.files.logs.moments import Moments
 from flexdesign.files.logs.records import Records, of_sheet, open_records, recogniser
 from flexdesign.files.sheet import Opener
@@ -202,7 +202,7 @@ class _Rows:
             column.add(self._cells.get(role, [""] * len(self.numbers)))
             found[role] = column.finish()
             self._fault(role, found[role] < 0, f"a {'duration' if role in _TIMES else 'number'} of 0 or more")
-            self.notes += column.guesses() if role == "handle" else []
+            self.notes += unit_guesses([column] * (role == "handle"))
         if "volume" not in self._cells:
             found["volume"] = found["answered"] + np.nan_to_num(found["abandoned"])
             if "abandoned" not in self._cells:

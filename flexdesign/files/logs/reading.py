@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.files.logs import words
-from flexdesign.files.logs.columns import Amounts, Labels
+from flexdesign.files.logs.columns import Amounts, Labels, unit_guesses
 from flexdesign.files.logs.moments import ORDERS, Moments
 from flexdesign.files.logs.records import Records, open_records
 from flexdesign.model.arrays import Bools, Floats, Ints
@@ -145,6 +145,7 @@ class _Table:
         if not numbers:
             raise InputError(f"{self.where}: has headings, and no rows under them.")
         self.numbers = np.concatenate(numbers)
+        self.notes += unit_guesses(self._columns.values())
 
     def labels(self, role: str) -> tuple[Ints, list[str]]:
         column = self._columns.get(role)
@@ -153,7 +154,6 @@ class _Table:
     def durations(self, role: str) -> Floats:
         if role not in self._columns:
             return np.full(len(self.numbers), np.nan)
-        self.notes += self._columns[role].guesses()
         return self._columns[role].finish()
 
     def arrivals(self) -> Floats:

@@ -15,6 +15,7 @@ from flexdesign.model.errors import UnstableError
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
+from flexdesign.model.tables import show
 from flexdesign.planning.fit.estimates import FEW, Customers, Floor, Model
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,10 @@ class Match:
     def gap(self, key: str) -> float:
         ours, theirs = getattr(self.modelled, key), getattr(self.observed, key)
         return 0.0 if ours is None or theirs is None else ours - theirs
+
+    def in_words(self, key: str) -> str:
+        sides = (getattr(side, key) for side in (self.modelled, self.observed))
+        return " against ".join(show(value, key != "mean_wait", 3) for value in sides)
 
     def misses(self, within: float, beyond_chance: bool = False) -> list[str]:
         """The measures that do not match. A gap in waits that is small beside the time to answer is no miss."""

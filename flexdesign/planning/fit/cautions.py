@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from flexdesign.model.notes import Note
-from flexdesign.model.tables import counted, listed, show
+from flexdesign.model.tables import counted, listed
 from flexdesign.planning.fit.back_test import Match
 from flexdesign.planning.fit.days import unlike_weekdays
 from flexdesign.planning.fit.estimates import Floor, Model
@@ -28,7 +28,7 @@ def mismatches(fit: Fit) -> Iterator[Note]:
             advice = "The days differ enough for that to be chance: a longer log would tell." if chance else _ADVICE
             text = f"The model does not match the log. {where} {_gaps(test.overall, keys)}. {advice}"
             yield Note("mismatch", text)
-    for noun, parts in (("for", fit.back_test.classes), ("in the periods from", fit.back_test.periods)):
+    for noun, parts in (("for", fit.back_test.classes), ("at", fit.back_test.periods)):
         missed = [one for one in parts if one.customers >= _LEAST_JUDGED and one.misses(within, beyond_chance=True)]
         if missed and len(parts) > 1:
             worst = max(missed, key=lambda one: np.abs(one.errors).max())
@@ -41,11 +41,7 @@ def mismatches(fit: Fit) -> Iterator[Note]:
 
 def _gaps(match: Match, keys: list[str]) -> str:
     names = {**MEASURES, "abandon_probability": "abandonment"}
-    return listed(
-        f"its {names[key].lower()} is {show(getattr(match.modelled, key), key != 'mean_wait', 3)} against "
-        f"{show(getattr(match.observed, key), key != 'mean_wait', 3)} observed"
-        for key in keys
-    )
+    return listed(f"its {names[key].lower()} is {match.in_words(key)} observed" for key in keys)
 
 
 def assumptions(log: Log, floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:

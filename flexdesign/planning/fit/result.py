@@ -87,7 +87,7 @@ class Fit(Result):
         lines = [
             f"Fitted {listed(size)} to {self.rows_used:,} of {counted(self.rows, 'row')}, on "
             f"{counted(len(self.days), 'day')}.",
-            f"A day brings {show(self.rows_used / len(self.days))} customers, with a spread of "
+            f"A day brings {show(self.rows_used / len(self.days), digits=3)} customers, with a spread of "
             f"{show(self.shared_spread, True)} between days.",
         ]
         if self.matches is None:
@@ -95,28 +95,21 @@ class Fit(Result):
         lines += [
             f"Availability was estimated to fit, not observed: {self.availability:.0%} of the "
             f"{sum(team.present for team in self.servers):.1f} servers present.",
-            f"On all days: {self.in_words(self.back_test.overall)}.",
+            f"Model against log: {self._in_words(self.back_test.overall)}.",
         ]
         if self.held_out:
             days = counted(len(self.held_out_days), "day")
-            lines.append(f"On {days} held out of a second fit: {self.in_words(self.held_out.overall)}.")
+            lines.append(f"On {days} held out of a second fit: {self._in_words(self.held_out.overall)}.")
         where = "on the days held out" if self.held_out else "on the days that it was fitted to"
         verdict = f"The model matches the log {where}." if self.matches else "The model does NOT match the log."
+        if not self.matches and self.back_test.stable and not self.back_test.overall.misses(self.answer_within):
+            verdict = "The model matches the days that it was fitted to, but NOT those held out."
         return [*lines, verdict, f"Method: {self.method}, not exact."]
 
-    def in_words(self, match: Match, keys: Iterable[str] = MEASURES) -> str:
+    def _in_words(self, match: Match) -> str:
         unit = time_suffix(self.time_unit)
-        phrases = {
-            "abandon_probability": "{} abandon in the model and {} in the log",
-            "mean_wait": f"the mean wait is {{}} and {{}}{unit}",
-            "service_level": f"{{}} and {{}} are answered within {show(self.answer_within)}{unit}",
-        }
-        return "; ".join(
-            phrases[key].format(
-                *(show(getattr(side, key), key != "mean_wait", 3) for side in (match.modelled, match.observed))
-            )
-            for key in keys
-        )
+        abandon, wait, level = (match.in_words(key) for key in MEASURES)
+        return f"abandonment {abandon}, mean wait {wait}{unit}, answered in {show(self.answer_within)}{unit} {level}"
 
     def text(self) -> str:
         return self.text_of("columns", "left_out", "classes", "servers", "back_test", "back_test_periods")
@@ -153,7 +146,7 @@ class Fit(Result):
                 ["Team", "People", "Present", "Skills"],
                 ([t.name, len(t.members) or None, round(t.present, 1), "; ".join(t.skills)] for t in self.servers),
             ).without_empty_columns(),
-            "back_test": _matches(f"Back-test {unit}", "Customers of", [*totals, *_named(test.classes)]),
+            "back_test": _matches(f"Back-test {unit}", "Class", [*totals, *_named(test.classes)]),
             "back_test_periods": _matches(f"Back-test by period {unit}", "Period", _named(test.periods)),
             "held_out": _matches(f"Held-out days by class {unit}", "Class", _named(held.classes if held else ())),
             "held_out_periods": _matches(

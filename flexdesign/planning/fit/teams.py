@@ -64,7 +64,9 @@ def stints(server: Ints, start: Floats, end: Floats, longest_break: float) -> tu
     order = np.lexsort((start, server))
     server, start, end = server[order], start[order], end[order]
     fresh = np.append(True, (server[1:] != server[:-1]) | (start[1:] - end[:-1] > longest_break))
-    return server[fresh], start[fresh], start[np.append(fresh[1:], True)]
+    last = start[np.append(fresh[1:], True)]
+    # Times are rounded, so one who starts on the hour may seem to have been there just before.
+    return server[fresh], np.minimum(start[fresh] + 2, last), last
 
 
 def present(group: Ints, first: Floats, last: Floats, calendar: Calendar, groups: int) -> Floats:
@@ -96,16 +98,20 @@ def most_at_once(start: Floats, end: Floats, calendar: Calendar) -> Floats:
 def whole_counts(wanted: Floats, needed: Bools, skills: Bools) -> Ints:
     """Whole servers for each period and team, near `wanted`, with somebody for each class that is `needed` then.
 
-    What rounding takes from one period is given to the next, so that the day's total is right.
+    The periods nearest to one more server get it, until the day's total is right. Within a period it goes to the team
+    that rounding has cost most so far.
     """
-    counts, owed = np.zeros(wanted.shape, dtype=int), np.zeros(wanted.shape[1])
-    for row, own, classes in zip(counts, wanted, needed, strict=True):
+    totals = wanted.sum(axis=1)
+    whole = np.floor(totals + 1e-9).astype(int)
+    # Among equal periods, the golden ratio spreads the extra servers over the day.
+    nearest = np.argsort(whole - totals + 0.02 * (0.618 * np.arange(len(totals)) % 1) + (totals - whole < 1e-9))
+    whole[nearest[: round((totals - whole).sum())]] += 1
+    counts, owed = np.floor(wanted + 1e-9).astype(int), np.zeros(wanted.shape[1])
+    for row, own, total, classes in zip(counts, wanted, whole, needed, strict=True):
         due = own + owed
-        row[:] = np.floor(own)
-        for _ in range(round(due.sum()) - row.sum()):
-            row[np.argmax(np.where(own > row, due - row, -np.inf))] += (own > row).any()
+        row[np.argsort(np.where(own > row, row - due, np.inf))[: max(total - row.sum(), 0)]] += 1
         for kind in np.flatnonzero(classes):
             if not row @ skills[:, kind]:
                 row[np.argmax(np.where(skills[:, kind], due, -np.inf))] = 1
-        owed = np.clip(due - row, -1, 1)
+        owed = due - row
     return counts

@@ -77,19 +77,15 @@ class Survival:
 
 
 def patience_law(curve: Survival) -> Law:
-    """The mean of the Kaplan-Meier curve; exponential, unless a gamma of that mean is clearly likelier.
+    """A gamma law with the mean of the Kaplan-Meier curve, or an exponential one unless that is clearly less likely.
 
-    Nobody sees the far end of the curve. It is continued at the overall rate of abandonment if that rate is steady,
-    and else at the rate among the later half of those who left.
+    Nobody sees the far end of the curve, so it is continued at the rate among the later half of those who left. The
+    exponential's mean is the time waited by all, served or not, over the number who left.
     """
-    steady = curve.mean(0)
+    steady = Law("exponential", float(curve.times @ (curve.left + curve.stayed) / curve.left.sum()))
     middle = curve.times[np.searchsorted(np.cumsum(curve.left), curve.left.sum() / 2)]
     if curve.left[curve.times > middle].sum() < 10:
-        return Law("exponential", steady)
+        return steady
     mean = curve.mean(middle)
     best = optimize.minimize_scalar(lambda log_scv: -curve.likelihood(mean, math.exp(log_scv)), bounds=(-4, 2))
-    plain = max(
-        curve.likelihood(steady, 1),
-        curve.likelihood(float(curve.times @ (curve.left + curve.stayed) / curve.left.sum()), 1),
-    )
-    return Law("gamma", mean, math.exp(best.x)) if -best.fun > plain + _CLEARLY else Law("exponential", steady)
+    return Law("gamma", mean, math.exp(best.x)) if -best.fun > curve.likelihood(steady.mean, 1) + _CLEARLY else steady
