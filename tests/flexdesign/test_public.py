@@ -7,11 +7,13 @@ import inspect
 import json
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from typer.main import get_command
 
 import flexdesign as fd
 from flexdesign.cli.commands import app
+from flexdesign.files.logs.invented import invented_log
 from flexdesign.model import distributions, parts
 
 PINNED = Path(__file__).with_name("public.json")
@@ -44,6 +46,7 @@ def results():
         cases=[{"name": "usual"}, {"name": "calm", "scale": 0.8}],
         design={"max_links": 4, "max_loss": 0.3},
     )
+    headings, *calls = invented_log(days=4)
     return {
         "check": fd.check(scenario),
         "evaluate": fd.evaluate(scenario, "simulation", precision=0.05),
@@ -52,6 +55,7 @@ def results():
         "compare": fd.compare(scenario),
         "staff": fd.staff(scenario, redesign=True),
         "resilience": fd.resilience(scenario),
+        "fit": fd.fit(pd.DataFrame(calls, columns=headings), hours="9-11"),
     }
 
 

@@ -1,9 +1,8 @@
 """An interval report as a day: a row per interval, or per interval and queue, of one day or many."""
 
 import logging
-from collections.abc import Iterable
+import re
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from flexdesign.planning.fit.log import DAY, FIRST_DATE
 log = logging.getLogger(__name__)
 
 Listed = tuple[str, str, Opener | None]  # a sheet's title, its place for messages, and its opener
+_TITLE = re.compile("interval|report|slot|hour|intraday|volume|forecast")
 _TIMES = ("handle", "hold", "wrap_up", "wait")
 
 
@@ -46,26 +46,34 @@ class TypicalDay:
 
 
 def is_report(records: Records) -> bool:
-    """Whether a table has volumes by interval, and not the keys of a sheet of periods or of demand cases."""
+    """Whether a table has volumes by time of day, and not the keys of a sheet of periods or of demand cases."""
+    places, headings = _places(records), list(map(keyword, records.headings))
+    keyed = any(re.match(r"(volume|arrival.?rate|count)s? ?:", folded(heading)) for heading in records.headings)
+    if keyed or {"name", "weight", "scale"} & set(headings) or not {"volume", "answered"} & places.keys():
+        return False
+    if "interval" not in places or not (cells := records.sample(places["interval"])):
+        return False
+    (moments := Moments("")).add(cells)
+    return bool((moments.finish(None, [])[1] > 0).any())
+
+
+def _places(records: Records) -> dict[str, int]:
     places = words.assign(records.headings, words.INTERVAL_HEADINGS, {})
-    ours = {"name", "weight", "scale"} & set(map(keyword, records.headings)) or any(
-        keyword(heading).startswith(("volumes", "arrivalrate", "counts")) and ":" in heading
-        for heading in records.headings
-    )
-    return not ours and bool({"interval", "date"} & places.keys()) and bool({"volume", "answered"} & places.keys())
+    if "interval" not in places and "date" in places:
+        places["interval"] = places.pop("date")
+    return places
 
 
-def find_report(listing: Iterable[Listed]) -> tuple[Listed, Records] | None:
-    """The sheet of a workbook or folder that is an interval report, whatever it is called."""
-    found = []
-    for entry in listing:
+def find_report(listing: list[Listed]) -> tuple[Listed, Records] | None:
+    """The sheet that is an interval report. Beside a whole scenario, raw data under any other title stays unread."""
+    kinds, known = [layout.sheet_kind(title) for title, _, _ in listing], recogniser(words.INTERVAL_HEADINGS)
+    whole, found = {"classes", "servers"} <= set(kinds), []
+    for entry, kind in zip(listing, kinds, strict=True):
         title, where, opener = entry
-        if layout.sheet_kind(title) in ("", "cases", "periods") and not layout.is_remark(title):
+        titled = bool(_TITLE.search(folded(title))) and "periods" not in kinds
+        if (kind in ("cases", "periods") or titled or not whole) and not layout.is_remark(title):
             try:
-                known = recogniser(words.INTERVAL_HEADINGS)
-                records = (
-                    of_sheet(opener(known), known) if opener else open_records(Path(where), words.INTERVAL_HEADINGS)
-                )
+                records = of_sheet(opener(known), known) if opener else open_records(where, words.INTERVAL_HEADINGS)
             except InputError:
                 continue  # a sheet of the scenario's own gets its message when it is read, and any other is not needed
             found += [(entry, records)] * is_report(records)
@@ -144,9 +152,7 @@ class _Rows:
     """The rows of a report without its totals. A report has few, so one that cannot be read is a fault."""
 
     def __init__(self, records: Records) -> None:
-        places = words.assign(records.headings, words.INTERVAL_HEADINGS, {})
-        if "interval" not in places:
-            places["interval"] = places.pop("date")
+        places = _places(records)
         self._where, self._headings = records.where, {role: records.headings[k] for role, k in places.items()}
         self.notes: list[Note] = []
         numbers: list[int] = []

@@ -120,3 +120,9 @@ def test_a_night_runs_past_midnight_and_a_whole_day_repeats(tmp_path):
 def test_faults(text, message, tmp_path):
     with pytest.raises(fd.InputError, match=message):
         load(tmp_path, text)
+
+
+@pytest.mark.parametrize(("title", "text"), [("raw data", REPORT), ("monthly report", "Date,Calls\n2025-03-01,900\n")])
+def test_other_tables_beside_a_whole_scenario_stay_unread(title, text, tmp_path):
+    sheets = {"classes": "name,arrival_rate\na,1\n", "servers": "name,service_rate,skills\nb,2,a\n", title: text}
+    assert not load(tmp_path, "note\nnothing\n", **sheets).periods
