@@ -11,7 +11,7 @@ from flexdesign.search.problem.layouts import chains_with, named_layouts
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import MISS, SCORE
 from flexdesign.search.scoring.models import batch_model
-from flexdesign.search.study import quiet_optuna
+from flexdesign.search.scoring.optuna_logs import quiet_optuna
 
 
 def _scoring(problem: Problem) -> Callable[[Bools], Floats]:

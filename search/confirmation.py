@@ -8,10 +8,10 @@ from flexdesign.evaluators.evaluate import measure_cases
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError, UnstableError
 from flexdesign.model.measures import Measures
-from flexdesign.model.restate import scenario_of
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.pipeline import REPAIR, run_pipeline
+from flexdesign.search.problem.people import Split, stated
 from flexdesign.search.problem.problem import identity
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
@@ -20,12 +20,14 @@ from flexdesign.search.strategies.strategy import Search
 log = logging.getLogger(__name__)
 
 _FINALISTS = 4
+# The search has asked for a whole half-width already, on other random numbers.
+_MARGINS = 0.5
 _LONGEST_SECOND_LOOK = 10.0  # estimated seconds
 
 
 @dataclass(frozen=True, eq=False)
 class Confirmed:
-    candidate: Candidate  # with a margin of one half-width
+    candidate: Candidate
     parts: Sequence[Measures]  # one for each demand case
     seed: int | None  # with which `evaluate` repeats them, if it would
 
@@ -45,9 +47,9 @@ class Confirmer:
         """
         if (key := identity(plan)) not in self._confirmed:
             # Saving a policy may reorder its ties, and so the random numbers that they draw.
-            stated = System.of(scenario_of(plan)) if self.scorer.problem.optimize_policy else plan
+            saved = stated(plan) if self.scorer.problem.tunes or isinstance(plan, Split) else plan
             try:
-                found = self._measured(stated, self.settings)
+                found = self._measured(saved, self.settings)
                 if settled and found.candidate.samples is not None:
                     found = replace(found, candidate=replace(found.candidate, miss=0.0))
                 if not (found.candidate.met or found.candidate.missed):
@@ -62,7 +64,9 @@ class Confirmer:
         parts = measure_cases(plan, problem.cases, self.scorer.means.method, settings)
         if doubt := next((note for part in parts for note in part.warnings if note.kind == "stability-open"), None):
             raise UnstableError(doubt)
-        return Confirmed(Candidate.of(problem, plan, parts), parts, None if settings.customers else settings.seed)
+        return Confirmed(
+            Candidate.of(problem, plan, parts, _MARGINS), parts, None if settings.customers else settings.seed
+        )
 
     def _second_look(self, first: Confirmed) -> Confirmed:
         plan, seen = first.candidate.plan, max(part.customers for part in first.parts if part.replications)
@@ -118,7 +122,7 @@ def _finalists(search: Search, confirm: Confirmer) -> list[Confirmed]:
             break
         search.scorer.overrule(replace(fresh.candidate, plan=best.plan))
         search.incumbents.strike(best.plan, 2 * search.scorer.caution - 1)
-        if search.problem.payroll:
+        if search.problem.payroll and not isinstance(best.plan, Split):
             search.starts = [best.plan]
             search.run(REPAIR, search.budget)
     return tried
@@ -135,7 +139,7 @@ def _why_none(search: Search, tried: list[Confirmed]) -> str:
         return "No head count held up on fresh random numbers. A smaller precision runs longer simulations."
     aim = "meets the targets" if tried else "is stable"
     opening = f"The search found no design within the limits that {aim}. One may exist, and a longer search find it."
-    if search.proof and search.scorer.exact and not search.problem.optimize_policy:
+    if search.proof and search.scorer.exact and not search.problem.tunes:
         opening = f"No design within the limits {aim}: every one was evaluated or ruled out by a bound."
     if not tried:
         return f"{opening} Allow more links, or add servers."

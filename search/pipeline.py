@@ -1,9 +1,23 @@
 """The steps of each kind of search, in order. docs/search.md tells what each is for."""
 
+from dataclasses import replace
 from functools import partial
 
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.strategies import annealing, counts, descent, proof, racing, relinking, surrogates, thrift
+from flexdesign.search.strategies import (
+    annealing,
+    counts,
+    descent,
+    economising,
+    proof,
+    racing,
+    relinking,
+    surrogates,
+    thrift,
+    trading,
+    training,
+    tuning,
+)
 from flexdesign.search.strategies.strategy import Search, Step
 
 LINKS = (
@@ -28,35 +42,89 @@ SIMULATED = (
     Step("first designs", racing.race_first_designs),
     Step("racing", racing.race_neighbours),
 )
+PEOPLE = (
+    Step("first designs", training.race_first_people),
+    Step("policies", racing.race_policies, 0.2),
+    Step("training", training.train_greedily, 0.6),
+    SIMULATED[-1],
+)
+SETTINGS = (
+    Step("settings", tuning.race_shared_settings, 0.3),
+    Step("sampling", tuning.sample_settings, 0.6),
+    SIMULATED[-1],
+)
+PLAIN_SETTINGS = (Step("plain settings", tuning.drop_idle_settings, after_proof=True),)
+POLICY = (replace(PEOPLE[1], share=0.5), *SETTINGS)
+LESSONS = (*POLICY[:2], *PEOPLE[2:])
+LEAST_TRAINING = (
+    Step("training", partial(economising.reach_targets, steps=(PEOPLE[0], *LESSONS)), 0.7),
+    Step("saving", partial(economising.economise, steps=LESSONS)),
+)
 THRIFT = (Step("tolerance", thrift.drop_trifling_links, after_proof=True),)
 
-REPAIR = (Step("first counts", counts.first_counts), Step("trimming", counts.trim, after_proof=True))
-QUICK_COUNTS = (REPAIR[0], Step("trading", counts.trade_pools, 0.5), REPAIR[1])
+TRIMMING = Step("trimming", counts.trim, after_proof=True)
+REPAIR = (Step("first counts", counts.first_counts), TRIMMING)
+QUICK_COUNTS = (
+    REPAIR[0],
+    Step("trading", trading.trade_pools, 0.55),
+    Step("settling", trading.settle_counts, 0.8),
+    TRIMMING,
+)
 NEIGHBOURS = (Step("neighbours", counts.try_cheaper_neighbours, 0.8),)
-COUNTS = (*QUICK_COUNTS, Step("proof", counts.prove_counts, 0.8), *NEIGHBOURS, REPAIR[1])
+COUNTS = (*QUICK_COUNTS, Step("proof", counts.prove_counts, 0.8), *NEIGHBOURS, TRIMMING)
 LINKS_AND_COUNTS = (
     Step("layouts", partial(relinking.staff_layouts, steps=QUICK_COUNTS + NEIGHBOURS), 0.5),
     Step("links", partial(relinking.move_links, steps=QUICK_COUNTS + NEIGHBOURS), 0.5),
     Step("proof", relinking.prove_links_and_counts),
     Step("tidying", relinking.tidy_links, after_proof=True),
 )
+COUNTS_AND_POLICY = (
+    *(replace(step, share=0.2) for step in QUICK_COUNTS),
+    Step("tuning", partial(economising.gain_slack, steps=POLICY), 0.2),
+    *(replace(step, share=0.25) for step in QUICK_COUNTS[1:]),
+    Step("saving", partial(economising.economise, steps=POLICY), 0.85),
+    *PLAIN_SETTINGS,
+    TRIMMING,
+)
+COUNTS_AND_PEOPLE = (
+    replace(LINKS_AND_COUNTS[0], share=0.3),
+    Step("saving", partial(economising.economise, steps=LESSONS), 0.85),
+    *PLAIN_SETTINGS,
+    TRIMMING,
+)
 
 
 def run_pipeline(search: Search, budget: Budget) -> None:
     """Search until the budget ends or the best plan is proven. What is found so far is always with the incumbents."""
     problem = search.problem
-    if problem.payroll:
-        search.run(LINKS_AND_COUNTS if problem.free.any() else COUNTS, budget)
-        return
+    if not problem.payroll:
+        _design(search, budget)
+    elif problem.free.any():
+        search.run(COUNTS_AND_PEOPLE if problem.by_person else LINKS_AND_COUNTS, budget)
+    else:
+        search.run(COUNTS_AND_POLICY if problem.tunes else COUNTS, budget)
+
+
+def _design(search: Search, budget: Budget) -> None:
+    problem = search.problem
     ranks = problem.optimize_policy and any(policy.named_policy for policy in search.base_policies)
     # Where only first come first served has an exact model, other policies are raced against its best design.
     races = not search.base_policies or (problem.optimize_policy and not ranks and search.scorer.means.method == "auto")
+    races |= bool(problem.levers)
     if search.base_policies:
         search.run(LINKS_AND_RANKS if ranks else LINKS, budget.share(0.3) if races else budget)
     if races and search.proof != "all":
         settled, search.proof = search.proof, None
         try:
-            search.run(SIMULATED[bool(search.best) :], budget.share(0.8))
+            search.run(_raced(search), budget.share(0.8))
         finally:
             search.proof = settled
-    search.run(THRIFT, budget)
+    search.run(THRIFT + PLAIN_SETTINGS * bool(problem.levers), budget)
+
+
+def _raced(search: Search) -> tuple[Step, ...]:
+    problem = search.problem
+    if problem.objective.name == "cost":
+        return LEAST_TRAINING[bool(search.best and search.best.met) :]
+    steps = PEOPLE if problem.by_person else SIMULATED[bool(search.best) :]
+    return (*steps[:-1], SETTINGS[0], replace(steps[-1], share=0.3), *SETTINGS) if problem.levers else steps

@@ -5,8 +5,6 @@ import json
 import logging
 import os
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,8 +15,11 @@ import numpy as np
 from flexdesign.model.errors import InputError
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
+from flexdesign.search.problem.people import Split, as_split
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.problem.routers import SETTINGS
 from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.optuna_logs import quiet_optuna
 
 log = logging.getLogger(__name__)
 
@@ -29,26 +30,15 @@ _NAME = "flexdesign"
 _STALE_LOCK = 3
 
 
-@contextmanager
-def quiet_optuna() -> Iterator[None]:
-    import optuna
-
-    level = optuna.logging.get_verbosity()
-    optuna.logging.set_verbosity(optuna.logging.ERROR)
-    try:
-        yield
-    finally:
-        optuna.logging.set_verbosity(level)
-
-
 class Study:
-    """Each trial is a plan that was the best so far. Its user attributes hold the links, policy, ranks and counts."""
+    """Each trial is a plan that was the best so far. Its user attributes hold the links, policy and counts."""
 
     def __init__(self, storage: Any, problem: Problem) -> None:
         """`storage` is a journal file's path, a database URL, or an Optuna storage."""
         import optuna
 
         self.problem, self.failure = problem, ""
+        self._settings = [SETTINGS[lever][0] for lever in sorted(problem.levers)]
         self._address = str(storage) if isinstance(storage, str | os.PathLike) else ""
         self._where = self._without_password(f"study {self._address}".strip())
         try:
@@ -77,6 +67,13 @@ class Study:
         for trial in self._study.get_trials(deepcopy=False):
             stored = trial.user_attrs
             system = today.with_counts(stored["counts"]) if self.problem.payroll else today
+            if teams := stored.get("teams"):
+                if not self.problem.by_person:
+                    continue
+                wide = replace(today.part(np.arange(today.shape[0]), np.array(teams)), named_policy=today.named_policy)
+                system = as_split(replace(wide, counts=np.array(stored["counts"])), np.array(teams))
+            settings: dict[str, Any] = {key: np.array(stored[key]) for key in self._settings if key in stored}
+            system = replace(system, **settings)
             if self.problem.optimize_policy:
                 ranks: dict[str, Any] = {
                     key: np.array(stored[key], dtype=float) for key in ("route_ranks", "pick_ranks")
@@ -107,6 +104,8 @@ class Study:
             "route_ranks": route.tolist(),
             "pick_ranks": pick.tolist(),
         }
+        stored |= {key: getattr(system, key).tolist() for key in self._settings}
+        stored |= {"teams": system.teams.tolist()} if isinstance(system, Split) else {}
         value = candidate.score if candidate.met else -np.inf
         try:
             self._study.add_trial(optuna.trial.create_trial(value=value, user_attrs=stored))

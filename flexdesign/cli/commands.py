@@ -146,6 +146,7 @@ def compare(
 def staff(
     file: o.File,
     redesign: Annotated[bool, Option("--redesign", help="Weigh hiring against cross-training.")] = False,
+    tune: Annotated[bool, Option("--tune", help="Search the policy together with the counts.")] = False,
     time_limit: o.TimeLimit = None,
     method: o.Method = "auto",
     precision: o.Precision = 0.01,

@@ -28,7 +28,7 @@ TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop searchi
 MaxEvaluations = Annotated[int | None, Option(metavar="N", help="Stop searching after this many evaluations.")]
 Objective = Annotated[
     str | None,
-    Option(metavar="NAME", help="Instead of the file's: throughput, payoff, payoff-rate, profit, wait, links."),
+    Option(metavar="NAME", help="Instead of the file's: throughput, payoff, payoff-rate, profit, wait, links, cost."),
 ]
 Cluster = Annotated[str | None, Option(metavar="ADDRESS", help="Evaluate on this Dask scheduler's workers.")]
 Save = Annotated[Path | None, Option(metavar="NEW_FILE", help="Write the answer as a scenario.")]

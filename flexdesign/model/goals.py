@@ -23,6 +23,8 @@ class Objective:
     @classmethod
     def of(cls, scenario: Scenario) -> "Objective":
         costs = link_grid(scenario, "cost", 0.0) * ~scenario.matrix
+        if scenario.design.objective == "cost" and not costs.any():  # then it is the lessons that are counted
+            costs = 1.0 * ~scenario.matrix
         return cls(scenario.design.objective, link_grid(scenario, "payoff", 1.0), costs, scenario.design.horizon)
 
     @property

@@ -43,10 +43,11 @@ RouteTies = Literal["random", "longest-idle"]
 PickTies = Literal["random", "fcfs"]
 Counted = Literal["all", "not-early-abandons", "answered"]
 PolicyName = Literal["H1", "H2", "H3", "H4"]
-ObjectiveName = Literal["throughput", "payoff", "payoff-rate", "profit", "wait", "links"]
+ObjectiveName = Literal["throughput", "payoff", "payoff-rate", "profit", "wait", "links", "cost"]
 Rule = Literal["required", "forbidden"]
-Lever = Literal["links", "policy", "both"]
 Span = Literal["period", "day"]
+Lever = Literal["links", "policy", "both", "delays", "reserves", "weights"]
+Trainees = Literal["teams", "people"]
 Take = Literal["expected", "worst"]
 
 
@@ -72,7 +73,7 @@ Levers = Annotated[tuple[Annotated[Lever, one_of(Lever)], ...], ListOfWords]
 
 def _some(levers: tuple[str, ...]) -> tuple[str, ...]:
     if not levers:
-        raise ValueError("is empty. Give links, policy or both")
+        raise ValueError("is empty. Give links, policy, delays, reserves or weights")
     named = {*levers, "links", "policy"} if "both" in levers else set(levers)
     return tuple(sorted(named - {"both"}))
 
@@ -216,6 +217,7 @@ class DesignBrief(Targets):
 
     objective: Annotated[ObjectiveName, one_of(ObjectiveName)] = "throughput"
     optimize: Annotated[Levers, AfterValidator(_some)] | None = None
+    train: Annotated[Trainees, one_of(Trainees)] = "teams"
     max_links: Count | None = None
     max_skills: Count | None = None
     budget: Cost | None = None

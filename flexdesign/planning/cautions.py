@@ -4,12 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from flexdesign.model.errors import InputError, MethodError
 from flexdesign.model.handling import Handling
 from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, link_grid
 from flexdesign.model.tables import counted, listed, show, time_suffix
+from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 
@@ -60,4 +62,16 @@ def _borrowed_times(plan: System) -> Iterator[Note]:
             "pool-time",
             f"A new link takes its pool's handling time: {listed(phrases, 3)}. If the time belongs to the kind of "
             "customer, give the class a service_time and run again.",
+        )
+
+
+def require_trainable(problem: Problem, method: object) -> None:
+    """Parts of teams and a router's settings are searched by simulation."""
+    asked = ['train = "people"'] * problem.by_person + [f'"{lever}" in optimize' for lever in sorted(problem.levers)]
+    if asked and method not in ("auto", "simulation"):
+        raise MethodError(f'A search with {listed(asked)} needs the method "auto" or "simulation".')
+    if problem.by_person and problem.system.day:
+        raise InputError(
+            'train = "people" cannot be used on a day of periods, which does not say who is at work when. '
+            "List the people who could learn as a pool of their own, with its counts, and train by teams."
         )

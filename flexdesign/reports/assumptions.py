@@ -209,7 +209,7 @@ def _objective(name: str, scenario: Scenario) -> str:
     if name not in get_args(ObjectiveName):
         return "The largest value of a function of your own."
     horizon = f" over a horizon of {show(scenario.design.horizon)}" if name == "profit" else ""
-    return {"wait": "The least mean wait.", "links": "The fewest links."}.get(
+    return {"wait": "The least mean wait.", "links": "The fewest links.", "cost": "The least cost of training."}.get(
         name, f"The most {measure_name(name)}{horizon}."
     )
 

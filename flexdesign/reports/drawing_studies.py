@@ -26,7 +26,7 @@ def comparison(result: Result, ax: Axes) -> float:
     if not isinstance(result, Comparison):
         raise InputError(f"plots.comparison takes the result of compare, not a {type(result).__name__}.")
     name = result.objective_name
-    if name in ("throughput", "wait", "links"):
+    if name in ("throughput", "wait", "links", "cost"):
         name = "wait" if result.benefit_measure == "mean_wait" else "throughput"
     title = _axis_title(name, result.scenario)
     cells = [_measured(row, name, result.scenario) for row in result.designs]

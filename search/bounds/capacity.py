@@ -16,6 +16,7 @@ from flexdesign.search.problem.problem import Problem
 
 _ALL_SUBSETS_UP_TO = 6
 _MOST_LISTED = 100_000
+_MOVE_COST = 0.01  # of hiring or losing one server, as a share of an average server's cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,11 @@ class Capacity:
     def payroll(self) -> Payroll:
         """The payroll, with pools that can serve nobody held at their minimum."""
         return replace(self.offered, most=np.where(self.links.any(axis=0), self.offered.most, self.offered.least))
+
+    @property
+    def unit(self) -> float:
+        """The cost of an average server."""
+        return max(float(self.offered.costs.mean()), 1e-300)
 
     @cached_property
     def musts(self) -> Floats:
@@ -116,56 +122,95 @@ class Capacity:
 
         This is square-root staffing (Halfin and Whitt, 1981), spread over the pools by a linear program.
         """
+        payroll = self.payroll
+        # No pool can carry even this load, and the solver takes a far larger one for infinite.
+        load = np.minimum(self.problem.peak_demand / self._fastest, 1e12)
+        # Among pools of one price, those with more skills go first.
+        prices = (payroll.rates / (payroll.rates.max() or 1) + 1e-5) * (1 - 1e-3 * self.links.mean(axis=0))
+        servers = self._carrying(np.maximum(load + safety * np.sqrt(load), 0.1 * load), prices, self.usable)
+        return np.clip(np.ceil(servers * (1 - ROUNDING)), payroll.least, payroll.most).astype(np.int64)
+
+    def least_cost(self) -> float:
+        """No counts that cost less meet the targets, under any policy: they could not serve those who must be."""
+        from scipy.optimize import linprog
+
+        payroll, (rates, needed), unit = self.payroll, self.conditions, self.payroll.rates.max() or 1.0
+        by_sets = linprog(
+            payroll.rates / unit, -rates, -needed, bounds=[*zip(payroll.least, payroll.most, strict=True)]
+        )
+        found = [by_sets.fun * unit if by_sets.success else 0.0]
+        for k in {int(self.musts.sum(axis=1).argmax()), len(self.musts) - 1}:
+            usable = self.usable ** (self.problem.worst_case or k == len(self.musts) - 1)
+            found.append(self._carrying(self.musts[k] / self._fastest, payroll.rates / unit, usable) @ payroll.rates)
+        least = max(found) * (1 - 1e-7)
+        return float(least if (payroll.costs % 1).any() else np.ceil(least))
+
+    @cached_property
+    def _fastest(self) -> Floats:
+        return np.where(self.links, self.problem.system.rates, 0).max(axis=1) + ~self.links.any(axis=1)
+
+    def _carrying(self, loads: Floats, prices: Floats, usable: Floats) -> Floats:
+        """The cheapest servers, not whole, that carry each class's load in its fastest servers, or the most of it."""
         from scipy.optimize import linprog
 
         payroll, (rows, columns) = self.payroll, np.nonzero(self.links)
         (classes, pools), flows = self.links.shape, np.arange(len(rows))
-        fastest = np.where(self.links, self.problem.system.rates, 0).max(axis=1) + ~self.links.any(axis=1)
-        # No pool can carry even this load, and the solver takes a far larger one for infinite.
-        load = np.minimum(self.problem.peak_demand / fastest, 1e12)
-        needed = np.maximum(load + safety * np.sqrt(load), 0.1 * load)
         # The variables are the servers on each link, the servers in each pool, and each class's shortfall.
         table = np.zeros((classes + pools, len(rows) + pools + classes))
-        table[rows, flows], table[classes + columns, flows] = (
-            -self.problem.system.rates[rows, columns] / fastest[rows],
-            1,
-        )
-        table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.diag(self.usable), -np.eye(classes)
-        # Among pools of one price, those with more skills go first.
-        prices = (payroll.rates / (payroll.rates.max() or 1) + 1e-5) * (1 - 1e-3 * self.links.mean(axis=0))
+        table[rows, flows] = -self.problem.system.rates[rows, columns] / self._fastest[rows]
+        table[classes + columns, flows] = 1
+        table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.diag(usable), -np.eye(classes)
         solution = linprog(
             np.concatenate([np.zeros(len(rows)), prices, np.full(classes, 1e7)]),
             table,
-            np.concatenate([-needed, np.zeros(pools)]),
+            np.concatenate([-loads, np.zeros(pools)]),
             bounds=[(0, None)] * len(rows) + [*zip(payroll.least, payroll.most, strict=True)] + [(0, None)] * classes,
         )
-        counts = np.ceil(solution.x[len(rows) : -classes] * (1 - ROUNDING))
-        return np.clip(counts, payroll.least, payroll.most).astype(np.int64)
+        return np.asarray(solution.x[len(rows) : -classes])
 
-    def best_by_model(self, around: Ints, radius: int, slopes: Floats, offsets: Floats) -> Ints | None:
-        """The cheapest counts within `radius` with slopes · counts + offsets ≤ 0, and of those the safest."""
+    def best_by_model(
+        self, around: Ints, down: Ints, up: Ints, slopes: Floats, excess: Floats, price: float
+    ) -> Ints | None:
+        """The cheapest counts from `down` below `around` to `up` above, with excess + slopes · move ≤ 0.
+
+        A unit of excess above that costs `price` servers. Among counts of about equal cost, those with fewer moves
+        from today win, and then the safer ones.
+        """
         from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.sparse import block_array, diags_array, eye_array
 
         payroll, pools, (rates, needed) = self.payroll, len(around), self.conditions
-        rates = rates[needed > 0] / needed[needed > 0, None]
-        # The variables are the counts, the head counts, and the largest excess.
-        table = np.block(
-            [
-                [slopes, np.zeros_like(slopes), -np.ones((len(slopes), 1))],
-                [np.eye(pools), -np.diag(1 - payroll.shrinkage), np.zeros((pools, 1))],
-                [-rates, np.zeros((len(rates), pools + 1))],
-            ]
-        )
-        cheapest = max(payroll.costs[payroll.costs > 0].min(initial=np.inf), 1e-9 * payroll.costs.max())
+        rates, today = rates[needed > 0] / needed[needed > 0, None], self.problem.system.counts
+        near = excess + np.abs(slopes) @ up > -1
+        slopes, excess, each, targets = slopes[near], excess[near], eye_array(pools), int(near.sum())
+        # The variables: counts, head counts, moves from today, each target's excess, and then the largest excess, the
+        # least room below 0 and the largest lack of capacity.
+        tail = np.eye(3)[:, None]
+        rows = [
+            ([slopes, None, None, -eye_array(targets), np.repeat(tail[1], targets, 0)], slopes @ around - excess),
+            ([None, None, None, eye_array(targets), -np.repeat(tail[0], targets, 0)], np.zeros(targets)),
+            ([each, -diags_array(1 - payroll.shrinkage), None, None, None], np.zeros(pools)),
+            ([each, None, -each, None, None], today),
+            ([-each, None, -each, None, None], -today),
+            ([-rates, None, None, None, -np.repeat(tail[2], len(rates), 0)], -np.ones(len(rates))),
+        ]
+        table, most = block_array([row for row, _ in rows]), np.concatenate([limit for _, limit in rows])
+        costs = [np.zeros(pools), payroll.costs / self.unit, np.full(pools, _MOVE_COST), np.full(targets, price / 10)]
         solution = milp(
-            np.concatenate([np.zeros(pools), payroll.costs / cheapest, [0.01]]),
-            constraints=LinearConstraint(table, ub=np.concatenate([-offsets, np.zeros(pools), -np.ones(len(rates))])),
-            integrality=[1] * (2 * pools) + [0],
+            np.concatenate([*costs, [price, -0.01, 1e6]]),
+            constraints=LinearConstraint(table, ub=most),
+            integrality=np.arange(table.shape[1]) < 2 * pools,
             bounds=Bounds(
-                np.concatenate([np.maximum(payroll.least, around - radius), np.zeros(pools), [-1]]),
-                np.concatenate([np.minimum(payroll.most, around + radius), np.full(pools, np.inf), [0]]),
+                np.concatenate([np.maximum(payroll.least, around - down), np.zeros(2 * pools + targets + 3)]),
+                np.concatenate(
+                    [
+                        np.minimum(payroll.most, around + up),
+                        np.full(2 * pools + targets, np.inf),
+                        [np.inf, 1, np.inf],
+                    ]
+                ),
             ),
-            options={"node_limit": 200, "mip_rel_gap": 0},
+            options={"node_limit": 2000 // pools + 1, "mip_rel_gap": 2e-4},
         )
         return None if solution.x is None else solution.x[:pools].round().astype(np.int64)
 

@@ -56,12 +56,17 @@ def with_free_ranks(system: System) -> System:
     )
 
 
-def rank_neighbours(system: System) -> Designs:
-    """The designs in which one link has moved before, level with or after another of its class or pool."""
-    free = with_free_ranks(system)
-    routes = list(_reranked(free.route_ranks, free.matrix)) if system.route == "priority" else []
+def rank_neighbours(system: System, generator: np.random.Generator | None = None, most: int = 0) -> Designs:
+    """The designs in which one link has moved before, level with or after another of its class or pool.
+
+    With a generator, only the `most` links that it draws are moved.
+    """
+    free, movable = with_free_ranks(system), system.matrix.copy()
+    if generator:
+        movable.flat[generator.permutation(np.flatnonzero(movable))[most:]] = False
+    routes = list(_reranked(free.route_ranks, free.matrix, movable)) if system.route == "priority" else []
     waits = free.matrix & (system.rooms > 0)[:, None]
-    picks = [grid.T for grid in _reranked(free.pick_ranks.T, waits.T)] if system.pick == "priority" else []
+    picks = [grid.T for grid in _reranked(free.pick_ranks.T, waits.T, movable.T)] if system.pick == "priority" else []
     shape = (len(routes) + len(picks), *system.shape)
     return Designs(
         np.broadcast_to(free.matrix, shape).copy(),
@@ -70,8 +75,8 @@ def rank_neighbours(system: System) -> Designs:
     )
 
 
-def _reranked(ranks: Floats, matrix: Bools) -> Iterator[Floats]:
-    for i, j in np.argwhere(matrix):
+def _reranked(ranks: Floats, matrix: Bools, movable: Bools) -> Iterator[Floats]:
+    for i, j in np.argwhere(matrix & movable):
         others = np.delete(ranks[i], j)[np.delete(matrix[i], j)]
         for rank in np.unique(others[:, None] + np.array([-0.5, 0, 0.5])):
             moved = ranks.copy()

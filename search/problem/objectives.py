@@ -13,6 +13,7 @@ from flexdesign.model.measures import Measures
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.system import System
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.problem.slack import Slack
 
 OwnScore = Callable[[Evaluation], float]
 
@@ -49,14 +50,26 @@ def with_objective(problem: Problem, name: str) -> Problem:
     return replace(problem, objective=Objective(name, stated.payoffs, stated.link_costs, stated.horizon))
 
 
+def for_slack(problem: Problem, ceiling: float) -> Problem:
+    """The most slack to the targets, at a cost of at most `ceiling`."""
+    stated, targets = problem.objective, problem.targets
+    return replace(
+        problem,
+        objective=Slack("slack", stated.payoffs, stated.link_costs, stated.horizon, targets),
+        targets=targets.dropped(),
+        budget=problem.budget if problem.payroll else min(problem.budget, ceiling),
+        ceiling=ceiling,
+    )
+
+
 def boundable(problem: Problem) -> Problem:
-    """The problem for the screen and the MILP. Of a user's objective they can tell only what is feasible."""
+    """The problem for the screen and the MILP. Of a user's objective, or of slack, they tell only what is feasible."""
     if not problem.system.steady:
         # Their bounds assume a steady state. This stand-in rules nothing out, and its bound is not to be used.
         system = problem.system.averaged()
         system = replace(system, capacity=float(limits.WHOLE))
         return with_objective(replace(problem, system=system, targets=problem.targets.dropped()), "throughput")
-    return with_objective(problem, "throughput") if isinstance(problem.objective, OwnObjective) else problem
+    return with_objective(problem, "throughput") if isinstance(problem.objective, OwnObjective | Slack) else problem
 
 
 def is_flat(problem: Problem) -> bool:
@@ -77,4 +90,4 @@ def is_flat(problem: Problem) -> bool:
 
 def needs_of(problem: Problem) -> frozenset[str]:
     """The measures without which a plan cannot be scored."""
-    return problem.targets.needs | ({"mean_wait", "loss_probability"} if problem.objective.name == "wait" else set())
+    return problem.goals.needs | ({"mean_wait", "loss_probability"} if problem.objective.name == "wait" else set())

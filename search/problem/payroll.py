@@ -46,3 +46,11 @@ class Payroll:
 
     def cost(self, counts: Ints) -> Floats:
         return self.heads(counts) @ self.costs
+
+    def like(self, shape: Ints, total: float) -> Ints:
+        """Counts in proportion to `shape` that add up to `total`, as far as the bounds allow."""
+        return np.clip(apportioned(shape, total), self.least, self.most)
+
+
+def apportioned(shape: Ints, total: float) -> Ints:
+    return np.diff(np.round(np.cumsum(shape) * total / shape.sum()), prepend=0).astype(np.int64)

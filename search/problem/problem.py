@@ -19,8 +19,11 @@ from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System, barred_links, link_grid
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.search.problem.payroll import Payroll
+from flexdesign.search.problem.people import Split, by_team, teams_of, trained
+from flexdesign.search.problem.slack import Slack
 
 BUDGET_ROUNDING = 1e-9
+LEVERS = frozenset({"delays", "reserves", "weights"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +47,10 @@ class Problem:
     budget: float  # on objective.link_costs; inf if there is none
     optimize_policy: bool
     payroll: Payroll | None = None  # only if the head counts are free
+    levers: frozenset[str] = frozenset()  # those of LEVERS that may be set
+    # Set only if people are trained one by one. The limits on a matrix are then those that hold for whole teams too.
+    person_skills: int | None = None
+    ceiling: float = np.inf  # on `cost`
 
     @classmethod
     def of(
@@ -61,7 +68,11 @@ class Problem:
             required = allowed = system.matrix
             if payroll:  # staffing today's links is not held to the limits on new ones
                 brief = brief.model_copy(update={"max_links": None, "max_skills": None})
-        objective = Objective.of(scenario)
+        objective, most = Objective.of(scenario), len(allowed)
+        skills = most if brief.max_skills is None else min(brief.max_skills, most)
+        by_person = brief.train == "people" and bool((allowed & ~system.matrix).any())
+        if by_person:  # who then learn skills, and lose none
+            required = required | (allowed & system.matrix)
         return cls(
             scenario=scenario,
             system=system,
@@ -72,11 +83,27 @@ class Problem:
             required=required,
             allowed=allowed,
             max_links=allowed.size if brief.max_links is None else min(brief.max_links, allowed.size),
-            max_skills=len(allowed) if brief.max_skills is None else min(brief.max_skills, len(allowed)),
+            max_skills=most if by_person else skills,
             budget=np.inf if brief.budget is None else brief.budget * (1 + BUDGET_ROUNDING),
             optimize_policy="policy" in optimize,
             payroll=payroll,
+            levers=LEVERS.intersection(optimize),
+            person_skills=skills if by_person else None,
         )
+
+    @property
+    def by_person(self) -> bool:
+        return self.person_skills is not None
+
+    @property
+    def tunes(self) -> bool:
+        """Whether any part of the policy is free."""
+        return self.optimize_policy or bool(self.levers)
+
+    @property
+    def goals(self) -> ServiceTargets:
+        """The scenario's targets, whether they constrain this problem or make its objective."""
+        return self.objective.targets if isinstance(self.objective, Slack) else self.targets
 
     @cached_property
     def free(self) -> Bools:
@@ -97,15 +124,62 @@ class Problem:
     def training_cost(self, matrices: Bools) -> Any:
         return (matrices * self.objective.link_costs).sum(axis=(-2, -1))
 
-    def wages(self, counts: Ints) -> float:
-        """The part of the score that the head counts take."""
-        return self.objective.horizon * float(self.payroll.cost(counts)) if self.payroll else 0.0
+    def by_teams(self, plan: System) -> System:
+        """Today's pools with the plan's counts, and with every link that any of their people has."""
+        if not isinstance(plan, Split):
+            return plan
+        matrix = by_team(plan, plan.matrix & (plan.counts > 0)) > 0
+        return replace(self.system, matrix=matrix | self.required, counts=by_team(plan, plan.counts).astype(np.int64))
+
+    def training(self, plan: System) -> float:
+        lessons = trained(plan, self.system.matrix) if self.by_person else plan.matrix
+        return float((lessons * self.objective.link_costs).sum())
+
+    def wages(self, plan: System) -> float:
+        return self.objective.horizon * float(self.payroll[teams_of(plan)].cost(plan.counts)) if self.payroll else 0.0
+
+    def cost(self, plan: System) -> float:
+        return self.wages(plan) + self.training(plan)
+
+    def charges(self, plan: System) -> float:
+        """What comes off the objective's value, which knows of no wages, and of each link's cost just once."""
+        if isinstance(self.objective, Slack):
+            return 0.0
+        repeats = self.by_person and self.objective.name in ("profit", "cost")
+        return self.wages(plan) + float(
+            self.training(plan) - self.training_cost(self.by_teams(plan).matrix) if repeats else 0
+        )
+
+    def unnoticed(self, score: float) -> float:
+        """The largest change in this score that is not worth paying for. 0 if the objective counts costs itself."""
+        if isinstance(self.objective, Slack) or self.objective.link_weights.any():
+            return 0.0
+        service = np.average(1 / self.system.rates.max(axis=1), weights=self.mean_demand + 1e-300)
+        return float(self.scenario.design.tolerance * (abs(score) + service * (self.objective.name == "wait")))
 
     def changes(self, plan: System) -> tuple[int, int]:
-        """How many links and rules differ from today's, and how many servers."""
-        today = self.system
-        policy_changed = plan.rules != today.rules
-        return int((plan.matrix != today.matrix).sum()) + policy_changed, int(np.abs(plan.counts - today.counts).sum())
+        """How many links (or lessons), rules and settings differ from today's, and how many servers."""
+        today, teams = self.system, teams_of(plan)
+        changed = trained(plan, today.matrix).sum() if self.by_person else (plan.matrix != today.matrix).sum()
+        for key in ("delays", "reserves", "pick_weights") if self.levers else ():
+            changed += (getattr(plan, key) != getattr(today, key)[:, teams])[plan.matrix].sum()
+        return int(changed) + (plan.rules != today.rules), int(np.abs(by_team(plan, plan.counts) - today.counts).sum())
+
+    def spare(self, plan: System) -> Ints:
+        """How many servers each pool may lose."""
+        least = self.payroll.least if self.payroll else self.system.counts
+        return np.minimum(plan.counts, (self.by_teams(plan).counts - least)[teams_of(plan)])
+
+    def admits_plan(self, plan: System) -> bool:
+        whole = self.by_teams(plan)
+        if self.person_skills is not None:
+            learns = (plan.matrix & ~self.required[:, teams_of(plan)]).any(axis=0)
+            if (plan.matrix[:, learns].sum(axis=0) > self.person_skills).any() or self.training(plan) > self.budget:
+                return False
+        staffed = not self.payroll or (whole.counts.clip(self.payroll.least, self.payroll.most) == whole.counts).all()
+        return bool(
+            staffed and self.admits(whole.matrix) and (self.ceiling == np.inf or self.cost(plan) <= self.ceiling)
+        )
 
     def admits(self, matrices: Bools) -> Bools:
         """Whether each matrix keeps to the rules on links, skills and cost."""
@@ -152,7 +226,7 @@ class Problem:
         widest = replace(system, matrix=self.allowed, counts=staffable, arrival_rates=demand)
         groups = [(rows, pools) for rows, pools in unconnected_parts(widest) if widest.links[rows].any()][1:]
         tied = np.isfinite(system.capacity) or np.isfinite(self.targets.overall)
-        if not (split and groups) or tied or self.free.any() or self.optimize_policy:
+        if not (split and groups) or tied or self.free.any() or self.tunes:
             return [(np.arange(n), np.arange(m), self)]
         taken = [np.concatenate(side) for side in zip(*groups, strict=True)]
         groups.insert(0, (np.setdiff1d(range(n), taken[0]), np.setdiff1d(range(m), taken[1])))
@@ -179,6 +253,7 @@ def identity(plan: System) -> bytes:
     arrays: tuple[Any, ...] = (
         np.packbits(plan.matrix),
         (plan.day or plan).counts,
+        teams_of(plan),
         *(grid[plan.matrix] for grid in grids),
     )
     return blake2b(b"".join([repr(plan.rules).encode(), *(array.tobytes() for array in arrays)])).digest()

@@ -14,10 +14,10 @@ from flexdesign.model.demand import Demand, expected
 from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
 from flexdesign.model.targets import ServiceTargets
+from flexdesign.search.problem.slack import excess_of
 
 # What one target adds to the miss when its class is never served.
 _WORST_MISS = 10.0
-_LEAST_SHARE = 1e-6
 
 
 def judged_measures(cases: Sequence[Demand], worst_case: bool, parts: Sequence[Measures]) -> Sequence[Measures]:
@@ -53,10 +53,7 @@ class Attainment:
         return float(total_miss(self.targets, self.used + margins * self.noise).mean())
 
     def excess(self, margins: float) -> Floats:
-        """log(used / allowed) for each case and target. It is close to linear in the number of servers, because waits
-        and losses fall geometrically."""
-        share = (self.used + margins * self.noise) / np.maximum(self.targets.allowed, 1e-12)
-        return np.log(np.maximum(np.fmin(share, np.inf), _LEAST_SHARE))
+        return excess_of(self.targets, self.used + margins * self.noise)
 
     def reasons(self, margins: float) -> list[str]:
         """A phrase for each target that is not met, the worst first."""

@@ -11,6 +11,7 @@ from flexdesign.evaluators.jit.decorators import compile_seconds
 from flexdesign.model.errors import InputError
 
 _SLICE = 0.2  # seconds
+_EVALUATION = 0.02  # seconds that a simulation is taken to be worth, under a limit on evaluations
 _compiled_elsewhere = 0.0
 
 
@@ -80,6 +81,14 @@ class Budget:
     @property
     def left(self) -> float:
         return 0.0 if self.late else max(0.0, self.limit - getattr(self.meter, self.pace))
+
+    @property
+    def work_left(self) -> float:
+        """In estimated seconds. Under a time limit the clock corrects the estimates."""
+        meter = self.meter
+        if self.pace == "seconds" and meter.seconds > 1:
+            return self.left * min(max(meter.work / meter.seconds, 0.2), 2.0)
+        return self.left * (_EVALUATION if self.pace == "evaluations" else 1.0)
 
     @property
     def spent(self) -> bool:

@@ -11,13 +11,16 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.goals import overall_wait
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.system import System
+from flexdesign.search.problem.people import folded, targets_for
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.problem.slack import Slack, excess_of, slack_of
 from flexdesign.search.scoring.attainment import Attainment, judged_measures, total_miss
 
 # The columns of a batch's scores. An unstable plan has a score of -inf and a miss of inf.
 SCORE, MISS, WAIT = range(3)
 REJECTED = np.array([-np.inf, np.inf, np.inf])
 _DIGITS = 10
+_NUDGE = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,19 +37,21 @@ class Candidate:
     samples: Floats | None = None  # the score and the wait in each replication of a simulation
     instability: Stability | None = None
     unstable_case: str = ""
+    headroom: float = -np.inf  # under the objective of slack: how far the nearest target's excess is below 0
 
     @classmethod
     def of(cls, problem: Problem, plan: System, parts: Sequence[Measures], margins: float = 1.0) -> "Candidate":
         views = judged_measures(problem.cases, problem.worst_case, parts)
-        attainment = Attainment.of(problem.targets, problem.cases, views, plan)
-        each = np.array([_score_and_wait(problem, view, plan.matrix) for view in views])
-        worst = views[int(each[:, 0].argmin())]
-        samples = np.array(_score_and_wait(problem, worst.replications, plan.matrix)) if worst.replications else None
+        attainment = Attainment.of(targets_for(plan, problem.targets), problem.cases, views, plan)
+        matrix, teams = problem.by_teams(plan).matrix, [folded(plan, view) for view in views]
+        each = np.array([_score_and_wait(problem, view, matrix) for view in teams])
+        runs = teams[int(each[:, 0].argmin())].replications
+        samples = np.array(_score_and_wait(problem, runs, matrix)) if runs else None
         (mean,) = judged_measures(problem.cases, False, parts) if len(views) > 1 else views
-        score = float(each[:, 0].min()) - problem.wages(plan.counts)
+        score = float(each[:, 0].min()) - problem.charges(plan)
         score, miss = (score, attainment.miss(margins)) if np.isfinite(score) else (-np.inf, np.inf)
-        wait = float(each[:, 1].max())
-        return cls(plan, score, miss, wait, margins, attainment, mean, samples)
+        found = cls(plan, score, miss, float(each[:, 1].max()), margins, attainment, mean, samples)
+        return _by_slack(found, problem, views) if isinstance(problem.objective, Slack) else found
 
     @classmethod
     def unstable(cls, plan: System, verdict: Stability, case: str) -> "Candidate":
@@ -103,6 +108,18 @@ class Candidate:
             if self.samples is None or other.samples is None:
                 return float(lead), 0.0
             return float(lead), float(np.nan_to_num(half_width((self.samples - other.samples)[int(in_wait)])))
+
+
+def _by_slack(found: Candidate, problem: Problem, views: Sequence[Measures]) -> Candidate:
+    plan, targets = found.plan, targets_for(found.plan, problem.goals)
+    used, view = min(((targets.used(view, plan), view) for view in views), key=lambda one: slack_of(targets, one[0]))
+    score, samples = float(slack_of(targets, used)), found.samples
+    if samples is not None and view.replications:
+        # To first order, because one replication strays much further from the targets than their mean does.
+        with np.errstate(invalid="ignore"):
+            strays = np.nan_to_num(targets.used(view.replications, plan) - used, posinf=0.0, neginf=0.0)
+        samples = np.array([score + (slack_of(targets, used + _NUDGE * strays) - score) / _NUDGE, samples[1]])
+    return replace(found, score=score, samples=samples, headroom=-float(excess_of(targets, used).max()))
 
 
 def _rounded(value: float) -> float:

@@ -29,6 +29,10 @@ GROWTH = 4
 # A search makes many evaluations, so it simulates a plan that an exact method would take longer than this over.
 AFFORDABLE = 3.0
 _FEWEST_CUSTOMERS, _USUAL_CUSTOMERS, _CUSTOMERS_PER_SERVER = 20_000, 200_000, 400
+# The longest run may take this many estimated seconds, or this share of the search's work.
+_LONG_SECONDS, _LONG_SHARE = 2.0, 0.04
+# Races need many runs, so the shortest is held to this share of the work, as far as the system's memory lets it.
+_SHORT_SHARE = 0.001
 # Each look at the figures is another chance to be fooled, so a run that a longer one can follow needs more margin.
 _EARLY_CAUTION = 1.5
 # A design that takes less than this to evaluate is not bounded first.
@@ -44,10 +48,14 @@ class Scorer:
     Simulations of one length share their random numbers. No other length shares them, nor does `evaluate`.
     """
 
-    def __init__(self, problem: Problem, means: Means, settings: Settings | None = None) -> None:
-        self.problem, self.means = problem, means
+    def __init__(
+        self, problem: Problem, means: Means, settings: Settings | None = None, typical: System | None = None
+    ) -> None:
+        """The lengths of runs are chosen to suit the `typical` plan, or else today's."""
+        self.problem, self.means, self.typical = problem, means, typical or problem.system
         self.settings = settings or replace(means.settings, needs=needs_of(problem), affordable=AFFORDABLE)
         self.caution = 1.0  # the half-widths that a plan must leave between its measures and the targets
+        self.work = 0.0  # of the search that it serves, in estimated seconds
         self.slim = True  # whether to drop the replications of the measures, which are most of a candidate's memory
         self.exact = True  # until a batch is not
         self.notes: dict[Note, None] = {}
@@ -66,17 +74,28 @@ class Scorer:
     @cached_property
     def short(self) -> int:
         """The fewest customers that tell anything about a design."""
-        systems = self.problem.in_each_case(self.problem.system)
+        systems = self.problem.in_each_case(self.typical)
         auto.choose(systems[0], "simulation")
-        return max(*map(SIMULATOR.least_customers, systems), _FEWEST_CUSTOMERS // len(systems))
+        least = max(map(SIMULATOR.least_customers, systems))
+        suited = self.customers_in(self.typical, _SHORT_SHARE * self.work) if self.work else least
+        return max(min(least, suited), least // 8, _FEWEST_CUSTOMERS // len(systems))
 
     @cached_property
     def usual(self) -> int:
         return usual_customers(self.problem.system.with_demand(self.problem.peak_demand), self.settings.precision)
 
-    @property
+    @cached_property
     def long(self) -> int:
-        return self.usual * GROWTH**2
+        """The longest run, which settles a close call: 16 times the usual, or what the search's budget suits."""
+        care = (0.01 / self.settings.precision) ** 2
+        seconds = _LONG_SECONDS * care
+        least = min(GROWTH**2 * self.usual, self.customers_in(self.typical, seconds))
+        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, _LONG_SHARE * self.work * min(care, 1)))
+        return max(self.usual, least, suited)
+
+    def customers_in(self, plan: System, seconds: float) -> int:
+        """How many a simulation of each demand case can have, in this estimated time for them all."""
+        return int(min(seconds / len(self.problem.cases) / SIMULATOR.seconds(plan, 1), 1e12))
 
     def seconds(self, plan: System, customers: int, paired: bool = False) -> float:
         """The estimated work of scoring one plan."""
@@ -129,16 +148,16 @@ class Scorer:
 
     def decide(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
         """The first run that is not too close to call, or else the longest. It is made whatever the budget has left."""
-        customers = self.usual
+        customers, longest = self.usual, min(longest or self.long, self.long)
         while True:
             (candidate,) = self.score([plan], customers, budget.unlimited())
             self._decided[identity(plan)] = candidate
-            if candidate.samples is None or customers >= (longest or self.long):
+            if candidate.samples is None or customers >= longest:
                 return candidate
             early = candidate.with_margins(_EARLY_CAUTION * self.caution)
             if early.met or early.with_margins(-_EARLY_CAUTION).miss:
                 return candidate
-            customers *= GROWTH
+            customers = GROWTH * customers if 2 * GROWTH * customers <= longest else longest
 
     def decided(self, plan: System) -> Candidate | None:
         """What `decide` last said of the plan, if it was asked."""

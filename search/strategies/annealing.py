@@ -188,7 +188,8 @@ class Annealer:
         changes = np.abs(values[1:] - values[:1])
         changes = changes[changes > 1e-9 * np.abs(values[:1])]
         typical = np.median(changes) if len(changes) else 0.01 * np.abs(values[:1]).sum()
-        self.scale = 1.5 if problem.objective.name == "links" else float(typical) or 1.0
+        counted = problem.objective.name in ("links", "cost")
+        self.scale = 1.5 * _link_price(problem) if counted else float(typical) or 1.0
         self.penalty = 3 * self.scale
 
     def _resample(self, crowd: _Walkers, cooling: float) -> _Walkers:
@@ -205,11 +206,16 @@ def _attraction(prices: Floats) -> Floats:
     return 0.15 + 0.85 * np.exp(np.minimum(prices, 0) / spread) if spread > 0 else np.ones_like(prices)
 
 
+def _link_price(problem: Problem) -> float:
+    prices = problem.objective.link_weights
+    return float(prices.sum() / np.count_nonzero(prices)) if prices.any() else 1.0
+
+
 def _guide(problem: Problem, found: Floats) -> Floats:
     """The score on a scale that suits annealing: waits differ by factors, and link counts tie too often."""
     score, wait = found[..., SCORE], found[..., WAIT]
     if problem.objective.name == "wait":
         return -np.log(wait + 1e-300)
-    if problem.objective.name == "links":
-        return score - 0.1 * np.log(np.clip(wait * problem.system.rates.mean(), 1e-3, 1e3))
+    if problem.objective.name in ("links", "cost"):
+        return score - 0.1 * _link_price(problem) * np.log(np.clip(wait * problem.system.rates.mean(), 1e-3, 1e3))
     return score

@@ -145,7 +145,7 @@ class Tree:
     def _bounded(self, nodes: _Nodes, lacking: int, floor: float) -> _Nodes:
         """The nodes whose own bound exceeds the floor. `lacking` more links are certain to be needed."""
         name = self.problem.objective.name
-        costs = nodes.spent if name == "profit" else (nodes.links + float(lacking)) * (name == "links")
+        costs = nodes.spent if name in ("profit", "cost") else (nodes.links + float(lacking)) * (name == "links")
         widest = self._widest(nodes)
         bounds = np.minimum(nodes.bounds, self._screen.ceilings(widest, floor + costs) - costs)
         return _Nodes(nodes.depth, nodes.matrices, nodes.links, nodes.spent, bounds).above(floor)

@@ -1,66 +1,84 @@
 """The cheapest head counts for the links in hand. More servers need not help every class, so each step is evaluated.
 
-Square-root staffing gives a start, a linear model of the targets trades pools, and enumeration proves.
+These strategies find a start, trim it, and prove it the cheapest. Those that trade pools are in trading.py.
 """
+
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.arrays import Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.bounds.capacity import Capacity
-from flexdesign.search.problem.payroll import NO_LIMIT, ROUNDING
+from flexdesign.search.problem.payroll import NO_LIMIT
+from flexdesign.search.problem.people import Split, retrained, teams_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.trading import settle_counts
 
 _SAFETIES = (0.5, 1.0, 2.0, 4.0, 8.0, 32.0)
 _LEAST_SAFETY = -1.0
-_CORRECTIONS = 3
+_LOYALTY = 0.1
+_TRIMMING_SECONDS = 10.0  # estimated, if the user set no limit
 # A neighbour is worth evaluating if a linear model puts it this close to the targets, in log(reached / allowed).
 _NEAR_MISS = 0.3
 _PROGRAM_SECONDS = 0.01
 
 
 def first_counts(search: Search, budget: Budget) -> None:
-    """Counts that meet the targets, whatever the budget has left. Raises an InfeasibleError if none are found."""
-    problem, scorer = search.problem, search.scorer
+    """Counts that meet the targets, whatever the budget has left. Raises an InfeasibleError if none are found.
+
+    `search.near` gets the cheapest that come close: today's in proportion, or those of square-root staffing.
+    """
+    problem = search.problem
     plan = search.starts[-1] if search.starts else problem.system.with_matrix(problem.required)
     capacity = Capacity(problem, plan.matrix)
-    if search.starts and plan.counts.any() and _repaired(search, capacity, plan, budget):
-        return
+    least, most = capacity.payroll.least, capacity.payroll.most
+    if search.starts and plan.counts.any():
+        search.near = search.scorer.decide(plan.with_counts(np.clip(plan.counts, least, most)), budget)
+        settle_counts(search, budget)
+        if search.best:
+            return
 
-    def suffices(safety: float) -> bool:
+    def with_safety(safety: float) -> System:
         budget.charge(0, _PROGRAM_SECONDS)
-        found = scorer.decide(plan.with_counts(capacity.with_safety(safety)), budget, scorer.usual)
-        return found.met and search.try_plan(found.plan, budget).met
+        return plan.with_counts(capacity.with_safety(safety))
 
-    low = _LEAST_SAFETY
+    def like_today(safety: float) -> System:
+        return plan.with_counts(capacity.payroll.like(problem.system.counts, with_safety(safety).counts.sum()))
+
+    families = [like_today, with_safety] if problem.system.counts.max() > 1 and len(least) > 1 else [with_safety]
+    found = [(near, family, safety) for family in families for near, safety in _closest(search, family, budget)]
+    # Today's shape goes first, unless it is clearly dearer.
+    for near, family, safety in sorted(found, key=lambda one: -one[0].score * (1 + _LOYALTY * (one[1] is with_safety))):
+        search.near = search.near or near
+        for more in (0.0, *_SAFETIES):
+            if search.try_plan(family(safety + more), budget, GROWTH * search.scorer.usual).met:
+                return
+    _last_resort(search, capacity, with_safety(_SAFETIES[-1]), budget)
+
+
+def _closest(search: Search, family: Callable[[float], System], budget: Budget) -> Iterator[tuple[Candidate, float]]:
+    """By bisection, the least safety at which a short run does not find the targets missed, if there is one."""
+    low, best = _LEAST_SAFETY, None
     for high in _SAFETIES:
-        if suffices(high):
+        if _comes_close(best := search.scorer.decide(family(high), budget, search.scorer.usual)):
             break
         low = high
     else:
-        return _last_resort(search, capacity, plan.with_counts(capacity.with_safety(high)), budget)
-    for _ in range(2):
-        low, high = (low, middle) if suffices(middle := (low + high) / 2) else (middle, high)
+        return
+    for _ in range(3):
+        found = search.scorer.decide(family(middle := (low + high) / 2), budget, search.scorer.usual)
+        low, high, best = (low, middle, found) if _comes_close(found) else (middle, high, best)
+    yield best, high
 
 
-def _repaired(search: Search, capacity: Capacity, start: System, budget: Budget) -> bool:
-    """Add servers to counts that nearly do, each where it buys the most."""
-    payroll, slopes = capacity.payroll, None
-    plan = start.with_counts(np.clip(start.counts, payroll.least, payroll.most))
-    for _ in range(len(plan.counts) + 2):
-        if (found := search.try_plan(plan, budget)).met:
-            return True
-        excess, room = found.excess[:, None], plan.counts < payroll.most
-        if not (np.isfinite(excess).all() and room.any()):
-            break
-        slopes = _slopes(search, plan, budget) if slopes is None else slopes
-        gains = (np.maximum(excess, 0) - np.maximum(excess + slopes, 0)).sum(axis=0)
-        plan = moved(plan, int(np.where(room, gains / (payroll.rates + ROUNDING), -np.inf).argmax()), 1)
-    return False
+def _comes_close(found: Candidate) -> bool:
+    return found.with_margins(-1.0).met
 
 
 def _last_resort(search: Search, capacity: Capacity, generous: System, budget: Budget) -> None:
@@ -84,54 +102,21 @@ def _last_resort(search: Search, capacity: Capacity, generous: System, budget: B
 
 
 def moved(plan: System, pool: int, servers: int) -> System:
-    return plan.with_counts(plan.counts + servers * (np.arange(len(plan.counts)) == pool))
-
-
-def _slopes(search: Search, plan: System, budget: Budget) -> Floats:
-    """The change in each target's excess for one more server in each pool: targets × pools."""
-    steps = np.maximum(np.sqrt(plan.counts) // 4, 1).astype(np.int64)
-    plans = [plan, *(moved(plan, j, step) for j, step in enumerate(steps))]
-    base, *others = search.scorer.score(plans, search.scorer.usual, budget.unlimited())
-    slopes = np.array([one.excess - base.excess for one in others]).T / steps
-    return np.nan_to_num(slopes, posinf=0.0, neginf=0.0)
-
-
-def trade_pools(search: Search, budget: Budget) -> None:
-    """Integer programs on finite differences, each within a region where the last one could be trusted."""
-    if not (here := search.best) or len(here.plan.counts) == 1:
-        return
-    capacity, radius = Capacity(search.problem, here.plan.matrix), max(2, int(np.sqrt(here.plan.counts.max())))
-    while radius and not budget.spent:
-        better = _trade(search, capacity, here, radius, budget)
-        here, radius = (better, radius) if better else (here, radius // 2)
-
-
-def _trade(search: Search, capacity: Capacity, here: Candidate, radius: int, budget: Budget) -> Candidate | None:
-    """Counts that are cheaper, or as cheap and safer. A proposal that misses corrects the model's offsets."""
-    counts, slopes, anchor = here.plan.counts, _slopes(search, here.plan, budget), here
-    for _ in range(_CORRECTIONS):
-        offsets = anchor.excess - slopes @ anchor.plan.counts
-        if not np.isfinite(offsets).all():
-            break
-        budget.charge(0, _PROGRAM_SECONDS)
-        proposal = capacity.best_by_model(counts, radius, slopes, offsets)
-        if proposal is None or capacity.payroll.cost(proposal) > capacity.payroll.cost(counts) * (1 + ROUNDING):
-            break
-        if (anchor := search.try_plan(here.plan.with_counts(proposal), budget)).met:
-            ranks = [(one.standing(search.problem)[1], one.excess.max().round(2)) for one in (anchor, here)]
-            return anchor if ranks[0] < ranks[1] else None
-    return None
+    plan = plan.with_counts(plan.counts + servers * (np.arange(len(plan.counts)) == pool))
+    return retrained(plan, []) if isinstance(plan, Split) else plan
 
 
 def trim(search: Search, budget: Budget) -> None:
     """Remove servers, the dearest first, until a whole round finds that no pool can spare one."""
-    payroll, before = search.problem.payroll, None
-    while payroll and (here := search.best) and here is not before:
+    problem, before, budget = search.problem, None, budget.or_work(_TRIMMING_SECONDS)
+    while problem.payroll and (here := search.best) and here is not before:
         before = here
-        for j in np.argsort(-payroll.rates, kind="stable").tolist():
+        for j in np.argsort(-problem.payroll.rates[teams_of(here.plan)], kind="stable").tolist():
             step = 1
-            # Only the clock and Ctrl-C cut this check short, and only where it takes simulations.
-            while (step := min(step, here.plan.counts[j] - payroll.least[j])) and (here.exact or not budget.late):
+            # The budget cuts this check short only where it takes simulations.
+            while here.plan.shape == before.plan.shape and (here.exact or not budget.spent):
+                if not (step := min(step, problem.spare(here.plan)[j])):
+                    break
                 fewer = search.scorer.decide(moved(here.plan, j, -step), budget)
                 here, step = (fewer, 2 * step) if fewer.met else (here, step // 2)
                 if fewer.met:
@@ -165,12 +150,14 @@ def seconds_for(search: Search, counts: Ints | None, typical: System) -> float:
 
 def try_cheaper_neighbours(search: Search, budget: Budget) -> None:
     """Try the cheaper counts nearby that the linear model likes best: it misjudges small pools."""
-    while (here := search.best) and len(counts := here.plan.counts) > 1 and not budget.spent:
+    while (
+        (here := search.best) and len(counts := here.plan.counts) > 1 and search.slopes is not None and not budget.spent
+    ):
         capacity = Capacity(search.problem, here.plan.matrix)
         listings = (capacity.cheaper_than(float(capacity.payroll.cost(counts)), (counts, radius)) for radius in (2, 1))
         if (nearby := next((one for one in listings if one is not None), None)) is None:
             return
-        excess = (here.excess + (nearby - counts) @ _slopes(search, here.plan, budget).T).max(axis=1, initial=-np.inf)
+        excess = (here.excess + (nearby - counts) @ search.slopes.T).max(axis=1, initial=-np.inf)
         likely = (nearby[k] for k in np.argsort(excess, kind="stable")[: 3 * len(counts)] if excess[k] < _NEAR_MISS)
         if not any(not budget.spent and search.try_plan(here.plan.with_counts(one), budget).met for one in likely):
             return

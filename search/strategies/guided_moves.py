@@ -5,6 +5,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
+from flexdesign.search.problem.people import folded
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import Candidate
 
@@ -15,8 +16,8 @@ class GuidedMoves:
     """Odds of adding and of dropping each link, by three lines of thought: congestion, LP prices, and chance."""
 
     def __init__(self, problem: Problem, candidate: Candidate, prices: Floats) -> None:
-        system, measures = candidate.plan, candidate.measures
-        assert measures
+        assert candidate.measures
+        system, measures = problem.by_teams(candidate.plan), folded(candidate.plan, candidate.measures)
         self.problem, self.matrix = problem, system.matrix
         flows = np.nan_to_num(measures.flows)
         distance = _resistances(flows + _TINY * flows.max() * system.matrix)
@@ -74,7 +75,7 @@ def _draw(odds: Floats, generator: np.random.Generator) -> tuple[int, int] | Non
 
 def _need(problem: Problem, plan: System, measures: Measures) -> Floats:
     """How badly each class is served, by its waits, its losses and the targets that it misses."""
-    targets = problem.targets
+    targets = problem.goals
     missed = np.where(targets.bearing(plan.matrix).T, targets.misses(targets.used(measures, plan)), 0).sum(axis=1)
     signs = measures.mean_wait, measures.loss_probability + measures.abandon_probability, missed
     need = np.full(len(measures.arrival_rates), 0.02)

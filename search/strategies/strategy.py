@@ -60,17 +60,23 @@ class Search:
     starts: Sequence[System] = ()  # plans to try first, the best last
     on_improvement: Callable[[Candidate], None] | None = None
     quiet: bool = False
+    parent: "Search | None" = None  # which shows the progress of a search on the side
 
     proof: Proof | None = field(default=None, init=False)
     stages: list[Stage] = field(default_factory=list, init=False)
     proposals: list[System] = field(default_factory=list, init=False)  # for the first race
     tried: set[bytes] = field(default_factory=set, init=False)  # the plans, or the matrices, not to try again
+    near: Candidate | None = field(default=None, init=False)  # counts close to the targets, on either side
+    slopes: Floats | None = field(default=None, init=False)  # of the targets in the counts, as last measured
+    goal: float = field(default=np.inf, init=False)  # the headroom at which a search for slack is satisfied
+    stretch: int = field(default=1, init=False)  # of every run in a race
     unthinned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went
 
     def __post_init__(self) -> None:
         self.generator = np.random.default_rng([self.scorer.settings.seed, len(self.starts)])
         self.incumbents = Incumbents(self.problem, self.on_improvement)
         self._step, self._reported = "", 0.0
+        self.scorer.work = self.scorer.work or self.budget.work_left
 
     @property
     def problem(self) -> Problem:
@@ -80,8 +86,14 @@ class Search:
     def best(self) -> Candidate | None:
         return self.incumbents.best
 
+    @property
+    def satisfied(self) -> bool:
+        return bool(self.best and self.best.headroom >= self.goal)
+
     @cached_property
     def relaxation(self) -> Relaxation:
+        if self.parent:
+            return self.parent.relaxation
         seconds = 0.15 * self.budget.limit if self.budget.pace == "seconds" else None
         found = relax(boundable(self.problem), seconds=seconds)
         return found if self.problem.system.steady else replace(found, bound=np.inf)
@@ -94,7 +106,7 @@ class Search:
     def base_policies(self) -> list[System]:
         """The policies that have a noiseless model for batches: today's, or if the policy is open, others."""
         today = self.problem.system
-        policies = [] if self.problem.payroll else [today]
+        policies = [] if self.problem.payroll or self.problem.by_person or self.parent else [today]
         if policies and self.problem.optimize_policy:
             named = named_policies(today)
             longest_queue = replace(named[1], pick="longest-queue", named_policy=None)
@@ -111,7 +123,7 @@ class Search:
 
     def run(self, steps: Sequence[Step], budget: Budget) -> None:
         for step in steps:
-            if not self.proof or step.after_proof:
+            if not (self.proof or self.satisfied) or step.after_proof:
                 self._step, start = step.name, budget.meter.evaluations
                 self.report(now=True)
                 try:
@@ -134,14 +146,16 @@ class Search:
     def try_matrices(self, system: System, matrices: Bools, budget: Budget, floor: float | None = -np.inf) -> Floats:
         return self.try_designs(system, system.designs(matrices), budget, floor)
 
-    def try_plan(self, plan: System, budget: Budget) -> Candidate:
+    def try_plan(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
         """`Scorer.decide`, with the plan kept if it meets the targets."""
-        if (candidate := self.scorer.decide(plan, budget)).met:
+        if (candidate := self.scorer.decide(plan, budget, longest)).met:
             self.incumbents.admit([candidate])
         self.report()
         return candidate
 
     def report(self, now: bool = False) -> None:
+        if self.parent:
+            self.parent.report()
         if not self.quiet and (now or time.monotonic() - self._reported > _REPORT_SECONDS):
             self._reported, count = time.monotonic(), self.budget.meter.evaluations
             best = f"best {self.problem.objective.name} {show(self._value)}"

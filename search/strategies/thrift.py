@@ -12,15 +12,12 @@ _WORK = 3.0  # estimated seconds, beyond the search's own
 def drop_trifling_links(search: Search, budget: Budget) -> None:
     """One at a time, the least useful first, since two links can stand in for each other."""
     problem, budget = search.problem, budget.apart(_WORK)
-    tolerance = problem.scenario.design.tolerance
-    # These objectives count the links already.
-    if not tolerance or problem.objective.link_weights.any() or not (search.best and search.best.met):
+    if problem.by_person or not (search.best and search.best.met and problem.unnoticed(1.0)):
         return
-    service = np.average(1 / problem.system.rates.max(axis=1), weights=problem.mean_demand + 1e-300)
     suspects = problem.free & (problem.objective.link_costs > 0)
     while (best := search.best) and (suspects := suspects & best.plan.matrix).any():
         found = search.scorer.variants(best.plan, flips(best.plan.matrix, suspects), budget)
-        noticeable = tolerance * (abs(best.score) + service * (problem.objective.name == "wait"))
+        noticeable = problem.unnoticed(best.score)
         trifling = [one for one in found[1:] if one.met and found[0].score - one.score <= noticeable]
         if not trifling:
             return

@@ -157,13 +157,14 @@ def _link_limits(scenario: ScenarioKeys) -> Iterator[Finding]:
         (skill, folded(pool.name)) for pool in scenario.servers for skill in classes & set(map(folded, pool.skills))
     }
     links = list(zip(_pairs(scenario), scenario.links, strict=True))
-    frozen = brief.optimize == ("policy",)
-    keeper = "keep_current" if brief.keep_current else 'optimize = ["policy"]' if frozen else ""
+    frozen = "links" not in (brief.optimize or ("links",))
+    freezer = f"optimize = [{', '.join(map(shown, brief.optimize or ()))}]"
+    keeper = "keep_current" if brief.keep_current else freezer if frozen else ""
     for k, (pair, link) in enumerate(links):
         if link.rule == "forbidden" and keeper and pair in today:
             yield ("links", k, "rule"), f"the link is forbidden, and {keeper} keeps it. Drop the rule or the skill"
         if link.rule == "required" and frozen and pair[0] in classes and pair not in today:
-            yield ("links", k, "rule"), 'the link is required, and optimize = ["policy"] adds none. Add the skill'
+            yield ("links", k, "rule"), f"the link is required, and {freezer} adds none. Add the skill"
     required = {pair: link.cost for pair, link in links if link.rule == "required" and pair[0] in classes}
     fixed = required.keys() | today if keeper else set(required)
     why = f"required or kept by {keeper}" if keeper else "required"

@@ -114,7 +114,7 @@ class Comparison(Result):
 
     def tables(self) -> dict[str, Table]:
         sweeps = [len({getattr(row, key) for row in self.designs}) > 1 for key in ("load", "policy")]
-        own = self.objective_name not in ("throughput", "wait", "links")
+        own = self.objective_name not in ("throughput", "wait", "links", "cost")
         waits = any(row.waiting_room != 0 for row in self.scenario.classes)
         costs = any(row.training_cost for row in self.designs)
         columns = ["Load", "Policy", "Design", "Links", "Training cost", "Served", "Mean wait", "Service level"]

@@ -20,12 +20,14 @@ from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
 from flexdesign.model.tables import show
 from flexdesign.planning.cautions import search_cautions, untimed_caution
-from flexdesign.planning.changes import changes_from
+from flexdesign.planning.changes import changes_in
+from flexdesign.planning.design.hints import unnamed_settings
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
+from flexdesign.search.problem.people import teams_of
 from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
@@ -47,10 +49,12 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
     # Bounds hold for the system as stated, and an approximation may pass them.
     real = evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
     worths, control, ceiling = Worths(worth_measure(search.problem)), None, None
-    if explain:
+    hints: list[Note] = []
+    if explain and not problem.by_person:
         log.info("Weighing each link")
         try:
             worths = weigh_links(search, winner.candidate)
+            hints += unnamed_settings(search, winner.candidate)
             control = _control(problem, plan.matrix, plan.matrix) if real else None
             ceiling = _control(problem, problem.allowed, problem.required) if real and not search.proof else None
         except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
@@ -65,13 +69,15 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         *evaluation.warnings,
         *(note for note in search.scorer.notes if note.kind == "passed-over"),
         *worths.warnings,
+        *hints,
     ]
     return Design(
         scenario=evaluation.scenario,
         today=problem.scenario,
         matrix=frozen(plan.matrix),
         policy=DesignPolicy.of(plan),
-        changes=changes_from(problem.scenario, plan.matrix),
+        changes=changes_in(problem, plan),
+        teams=tuple(problem.system.pool_names[j] for j in teams_of(plan)),
         objective_name=problem.objective.name,
         objective=sign * best.score + 0.0,
         objective_half_width=best.half_width or None,
@@ -151,7 +157,7 @@ def _optimality(
     if exact and score >= bound - 1e-9 * abs(bound):
         proof = "all"
     moot = not (widest := problem.system.with_matrix(problem.allowed)).route_matters and not widest.pick_matters
-    proven = proof == "all" or (proof is not None and (moot or not problem.optimize_policy))
+    proven = proof == "all" or (proof is not None and (moot or not problem.optimize_policy) and not problem.levers)
     bound = score + max(given_up, 0.0) if proven else bound
     if given_up > 1e-9 * abs(score):
         proven, proof = False, None

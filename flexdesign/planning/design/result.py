@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from flexdesign.model.arrays import Bools
 from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
@@ -13,11 +15,12 @@ from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, in_percent, listed, show, time_suffix
 from flexdesign.planning.changes import Change
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.search.problem.people import as_split, with_policy_of
 from flexdesign.search.strategies.strategy import Stage
 
 # A bound further than this share from the objective says too little to quote.
 _USEFUL_GAP = 0.75
-_MEASURES = {"wait": "mean wait", "links": "number of links", "payoff-rate": "payoff rate"}
+_MEASURES = {"wait": "mean wait", "links": "number of links", "cost": "training cost", "payoff-rate": "payoff rate"}
 
 
 def measure_name(objective: str) -> str:
@@ -56,6 +59,7 @@ class Design(Result):
     matrix: Bools
     policy: DesignPolicy
     changes: tuple[Change, ...]
+    teams: tuple[str, ...]  # for each pool of `scenario`, the pool of `today` that its people come from
     objective_name: str
     objective: float
     objective_half_width: float | None
@@ -85,7 +89,8 @@ class Design(Result):
 
     @property
     def changes_policy(self) -> bool:
-        before = DesignPolicy.of(System.of(self.today).with_matrix(self.matrix))
+        teams = np.array([self.today.server_names.index(name) for name in self.teams])
+        before = DesignPolicy.of(with_policy_of(System.of(self.today), as_split(System.of(self.scenario), teams)))
         return before.tables(self.scenario) != self.policy.tables(self.scenario)
 
     def summary(self) -> list[str]:

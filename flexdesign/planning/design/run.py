@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from flexdesign.evaluators import auto
-from flexdesign.model.errors import InfeasibleError, MethodError
+from flexdesign.model.errors import InfeasibleError, InputError, MethodError
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
+from flexdesign.planning.cautions import require_trainable
 from flexdesign.planning.design.findings import findings
 from flexdesign.planning.design.result import Design
 from flexdesign.search.bounds.infeasibility import why_infeasible
@@ -70,7 +71,8 @@ def problem_of(scenario: Scenario, objective: str | OwnScore | None, limits: dic
 
 
 def default_work(problem: Problem) -> float:
-    return min(max(_LEAST_WORK, _WORK_PER_PAIR * problem.allowed.size), _MOST_WORK)
+    least = _LEAST_WORK * (1 + bool(problem.levers) + (problem.by_person or problem.objective.name == "cost"))
+    return min(max(least, _WORK_PER_PAIR * problem.allowed.size), _MOST_WORK)
 
 
 def best_design(
@@ -84,14 +86,20 @@ def best_design(
     """Search, confirm and report. Without `explain` it is one of many, and shows no progress and weighs no links."""
     steered = with_objective(problem, "wait") if is_flat(problem) else problem
     search = Search(Scorer(steered, means), budget, starts, study.record if study else None, quiet=not explain)
+    require_trainable(problem, means.method)
     _require_a_chance(search)
     confirm, today = Confirmer(search.scorer, means.settings), problem.system
-    winner = solve(search, confirm, [today] if problem.admits(today.matrix) else [])
+    winner = solve(search, confirm, [today] if problem.admits_plan(today) else [])
     return findings(problem, search, confirm, winner, explain and not budget.meter.interrupted)
 
 
 def _require_a_chance(search: Search) -> None:
     problem, method = search.problem, search.scorer.means.method
+    if problem.objective.name == "cost" and not problem.targets.needs:
+        raise InputError(
+            'The objective "cost" is the least training that meets the targets, and there are none. '
+            "Add one to [design], such as min_service_level = 0.8 with each class's answer_within."
+        )
     if not search.base_policies and method not in ("auto", "simulation"):
         name = auto.choose(problem.system.with_matrix(problem.allowed), method, needs_of(problem)).name
         raise MethodError(f'The method "{name}" does not fit every design that may be tried. The method "auto" does.')

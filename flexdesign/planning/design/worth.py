@@ -28,8 +28,8 @@ class Worths:
 
 
 def worth_measure(problem: Problem) -> str:
-    """A link count says nothing of a link, so under that objective links are weighed by the wait that they save."""
-    return "wait" if problem.objective.name == "links" else problem.objective.name
+    """A count or a cost says nothing of what a link does, so under those it is weighed by the wait it saves."""
+    return "wait" if problem.objective.name in ("links", "cost") else problem.objective.name
 
 
 def weigh_links(search: Search, best: Candidate) -> Worths:

@@ -14,6 +14,7 @@ from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
 from flexdesign.planning.changes import Change
+from flexdesign.planning.policy import DesignPolicy
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +52,18 @@ class Staffing(Result, HeadCounts):
 
     scenario: Scenario
     matrix: Bools
-    current_counts: Ints
+    teams: tuple[str, ...]  # for each pool of `scenario`, the pool of today that its people come from
+    policy: DesignPolicy
+    current_counts: Ints  # a team that is split has today's count beside its first pool
     current_cost: float
     setbacks: tuple[Setback, ...] | None  # None if today's counts have no figures to compare with
     redesign: bool  # whether links were allowed to change
+    tune: bool  # whether the policy was
     changes: tuple[Change, ...]
     training_cost: float
     total_cost: float  # cost × horizon + training_cost
+    bound: float  # that no plan can undercut: on total_cost if links may change, and else on cost
+    gap: float
     one_fewer: tuple[OneFewer, ...]
     cases: tuple[CaseStaffing, ...]
     flexible_cost: float | None  # the cases' own costs, averaged by weight
@@ -82,6 +88,7 @@ class Staffing(Result, HeadCounts):
         return [
             *lines,
             *self._link_lines(),
+            *[f"The counts need this policy. {self.policy.sentence()}"] * self.tune,
             *self._case_lines(),
             self._assurance(),
             f"Method: {self.evaluation.basis}.",
@@ -110,10 +117,14 @@ class Staffing(Result, HeadCounts):
     def _assurance(self) -> str:
         if self.proven_optimal:
             return "This is proven the cheapest, and no one server can be removed."
-        if not self.minimal:
-            return "This meets the targets, but it is not proven the cheapest."
         noise = " with a margin for noise" if self.evaluation.half_widths else ""
-        return f"No one server can be removed and still meet the targets{noise}. It is not proven the cheapest."
+        met = (
+            f"No one server can be removed and still meet the targets{noise}."
+            if self.minimal
+            else "This meets the targets."
+        )
+        less = show(self.gap / (self.bound + self.gap or 1), share=True)
+        return f"{met} It is not proven the cheapest. The lower bound is {show(self.bound)}, which is {less} less."
 
     def tables(self) -> dict[str, Table]:
         shrinks = any(pool.shrinkage for pool in self.scenario.servers)
@@ -133,6 +144,7 @@ class Staffing(Result, HeadCounts):
         return {
             "counts": Table.of("Head counts", columns, rows, ["Shrinkage"]).without_empty_columns(),
             "changes": Table.of("Links to change", ["Action", "Class", "Pool", "Cost"], changes),
+            **(self.policy.tables(self.scenario) if self.tune else {}),
             **self._case_tables(shrinks),
             "one_fewer": Table.of("With one server fewer", ["Pool", "What happens"], reasons.items()),
             "classes": measures["classes"],

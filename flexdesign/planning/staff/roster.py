@@ -3,11 +3,15 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from flexdesign.model.arrays import Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.measures import Measures, joined
 from flexdesign.model.system import System
 from flexdesign.search.confirmation import Confirmer, search_until_interrupted, solve
+from flexdesign.search.problem.merging import Merger
+from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
@@ -35,14 +39,22 @@ def cheapest_roster(
     record: Record | None = None,
     quiet: bool = False,
 ) -> Roster:
-    starts, proven = [plan for plan in starts if problem.admits(plan.matrix)], True
+    starts, proven = [plan for plan in starts if problem.admits(problem.by_teams(plan).matrix)], True
+    if problem.by_person:
+        return _confirmed(Search(Scorer(problem, means), budget, starts, record, quiet))
     if problem.free.any():
-        search = Search(Scorer(problem, means), budget.share(0.8), starts, record)
+        search = Search(Scorer(problem, means), budget.share(0.5 if problem.tunes else 0.8), starts, record)
         search_until_interrupted(search)
         starts, proven = [candidate.plan for candidate in search.incumbents.elite[:1]], bool(search.proof)
         problem = problem.with_links_of(starts[0])
     elif not problem.admits(problem.required):
         raise InfeasibleError("No matrix keeps to the limits in [design].")
+    elif (
+        merger := Merger.of(problem.scenario, isinstance(means.method, str) and "reserves" not in problem.levers)
+    ).merges:
+        return _merged(merger, problem, means, budget, starts, record, quiet)
+    if problem.tunes:
+        return _confirmed(Search(Scorer(problem, means), budget, starts, record, quiet))
     whole = (
         starts[-1] if starts else problem.system.with_matrix(problem.required).with_counts(0 * problem.system.counts)
     )
@@ -73,6 +85,28 @@ def cheapest_roster(
     )
 
 
+def _merged(
+    merger: Merger,
+    problem: Problem,
+    means: Means,
+    budget: Budget,
+    starts: Sequence[System],
+    record: Record | None,
+    quiet: bool,
+) -> Roster:
+    def keep(found: Candidate) -> None:
+        if record:
+            record(replace(found, plan=merger.apart(found.plan)))
+
+    free = (*["policy"] * problem.optimize_policy, *problem.levers)
+    fewer = Problem.of(merger.scenario, free, Payroll.of(merger.scenario)).with_cases(problem.cases)
+    found = cheapest_roster(fewer, means, budget, list(map(merger.merged, starts)), keep, quiet)
+    plan = merger.apart(found.candidate.plan)
+    parts = [merger.measures(part, merger.groups, plan.counts) for part in found.parts]
+    one_fewer = {j: found.one_fewer[k] for j, k in enumerate(merger.groups) if k in found.one_fewer and plan.counts[j]}
+    return Roster(Candidate.of(problem, plan, parts, found.candidate.margins), parts, found.proven, one_fewer)
+
+
 def _with_part(whole: System, pools: Ints, part: System) -> System:
     counts = whole.counts.copy()
     counts[pools] = part.counts
@@ -85,7 +119,7 @@ def _confirmed(search: Search) -> Roster:
         search, Confirmer(scorer, replace(scorer.means.settings, customers=scorer.long, affordable=AFFORDABLE))
     )
     plan, one_fewer = winner.candidate.plan, {}
-    for j in range(len(plan.counts)):
+    for j in np.flatnonzero(plan.counts).tolist():
         if (fewer := scorer.decided(moved(plan, j, -1))) and not fewer.met:
             one_fewer[j] = fewer.reasons[0] + ("" if fewer.missed else ", which is too close to call")
     return Roster(winner.candidate, winner.parts, bool(search.proof), one_fewer)

@@ -18,14 +18,16 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed
-from flexdesign.model.targets import TARGETS
-from flexdesign.planning.cautions import search_cautions, untimed_caution
-from flexdesign.planning.changes import changes_from
+from flexdesign.model.targets import TARGETS, ServiceTargets
+from flexdesign.planning.cautions import require_trainable, search_cautions, untimed_caution
+from flexdesign.planning.changes import changes_in
+from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.confirmation import Confirmer
 from flexdesign.search.problem.payroll import Payroll
+from flexdesign.search.problem.people import teams_of
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.attainment import Attainment
 from flexdesign.search.scoring.budget import Budget
@@ -33,8 +35,8 @@ from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means, means_for
 from flexdesign.search.study import Study
 
-# Estimated seconds for looking beyond a first minimal answer: at the counts, at the links, and in all demand cases.
-COUNT_WORK, LINK_WORK, CASE_WORK = 12.0, 18.0, 15.0
+# Estimated seconds for looking beyond a first minimal answer: at counts, links and policy, and in all demand cases.
+COUNT_WORK, LINK_WORK, POLICY_WORK, CASE_WORK = 12.0, 18.0, 24.0, 15.0
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +45,7 @@ def staff(
     scenario: Scenario,
     *,
     redesign: bool = False,
+    tune: bool = False,
     method: auto.Method = "auto",
     seed: int = 0,
     precision: float = 0.01,
@@ -54,16 +57,19 @@ def staff(
     """The cheapest servers per pool that meet the scenario's targets, and those that each demand case needs.
 
     With `redesign`, links may change within the limits in [design], and their cost is weighed against the servers'
-    cost times `horizon`. `time_limit` and Ctrl-C end the hunt for something cheaper; an answer is always confirmed.
+    cost times `horizon`. With `tune`, the policy may change as far as `optimize` allows.
+    `time_limit` and Ctrl-C end the hunt for something cheaper; an answer is always confirmed.
     `cluster` and `study` are as for `design`. Raises an InfeasibleError, with the reason, if nothing is found.
     """
     if scenario.periods:
         raise InputError("staff does not take a scenario with periods. Set each period's counts, and use evaluate.")
     payroll = Payroll.of(scenario)
-    problem = Problem.of(scenario, ("links",) * redesign, payroll)
+    tuned = tuple(lever for lever in scenario.design.optimize or ("policy",) if tune and lever != "links")
+    problem = Problem.of(scenario, ("links",) * redesign + tuned, payroll)
+    require_trainable(problem, method)
     require_real_load(method, "staffing")
     _require_a_chance(problem, redesign)
-    budget = Budget.of(time_limit, None, COUNT_WORK + LINK_WORK * redesign)
+    budget = Budget.of(time_limit, None, COUNT_WORK + LINK_WORK * redesign + POLICY_WORK * problem.tunes)
     cases = problem.cases if problem.cases[0].name else ()
     with means_for(problem, method, seed, precision, workers, cluster) as means:
         record = Study(study, problem) if study is not None else None
@@ -71,27 +77,37 @@ def staff(
         share = budget.share(0.5 if cases and time_limit else 1.0)
         roster = cheapest_roster(problem, means, share, starts[-1:], record.record if record else None)
         plan = roster.candidate.plan
-        each = tuple(_each_case(problem.with_links_of(plan), payroll, cases, means, budget.or_work(CASE_WORK)))
+        settled = Problem.of(scenario_of(plan), (), Payroll.of(scenario_of(plan)))
+        each = tuple(_each_case(settled, cases, means, budget.or_work(CASE_WORK)))
         current = _today(problem, means)
-    evaluation, missing = _evaluation(problem, roster)
-    changes, figures = changes_from(scenario, plan.matrix), _figures(payroll, roster, evaluation)
-    training = float(problem.training_cost(plan.matrix))
+    evaluation, missing = _evaluation(settled, roster)
+    figures, teams = _figures(problem, roster, evaluation), teams_of(plan)
+    value = problem.cost(plan) if redesign else figures["cost"]
+    bound = Capacity(problem, problem.allowed).least_cost() * (scenario.design.horizon if redesign else 1)
+    bound = value if roster.proven else min(bound, value)
     notes = [
         *search_cautions(budget, len(starts), roster.candidate, evaluation),
         *_cautions(problem, evaluation, missing, each, figures["minimal"]),
+        *[Note("nothing-to-tune", "The policy was not tuned, because optimize names only links.")]
+        * (tune and not tuned),
         *(untimed_caution(scenario) if redesign else ()),
     ]
     return Staffing(
         **figures,
         scenario=evaluation.scenario,
         matrix=frozen(plan.matrix),
-        current_counts=frozen(problem.system.counts),
+        teams=tuple(problem.system.pool_names[j] for j in teams),
+        policy=DesignPolicy.of(plan),
+        current_counts=frozen(problem.system.counts[teams] * (np.diff(teams, prepend=-1) > 0)),
         current_cost=float(payroll.cost(problem.system.counts)),
         setbacks=setbacks(current, evaluation) if current else None,
         redesign=redesign,
-        changes=changes,
-        training_cost=training,
-        total_cost=problem.wages(plan.counts) + training,
+        tune=tune,
+        changes=changes_in(problem, plan),
+        training_cost=problem.training(plan),
+        total_cost=problem.cost(plan),
+        bound=bound,
+        gap=value - bound,
         one_fewer=tuple(OneFewer(plan.pool_names[j], roster.one_fewer[j]) for j in sorted(roster.one_fewer)),
         cases=each,
         flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
@@ -142,9 +158,7 @@ def _evaluation(problem: Problem, roster: Roster) -> tuple[Evaluation, list[str]
     return evaluation, [case.name for case, misses in zip(problem.cases, missed, strict=True) if misses]
 
 
-def _each_case(
-    problem: Problem, payroll: Payroll, cases: tuple[Demand, ...], means: Means, budget: Budget
-) -> Iterator[CaseStaffing]:
+def _each_case(problem: Problem, cases: tuple[Demand, ...], means: Means, budget: Budget) -> Iterator[CaseStaffing]:
     """The counts of each case that can be staffed. One can fail where the targets hold only on average."""
     solved: dict[bytes, Roster] = {}
     for done, case in enumerate(cases):
@@ -159,18 +173,20 @@ def _each_case(
                 continue
         plan = solved[key].candidate.plan
         evaluation = Evaluation.of(scenario_of(plan), plan, solved[key].parts[0])
-        yield CaseStaffing(**_figures(payroll, solved[key], evaluation), name=case.name, weight=case.weight)
+        yield CaseStaffing(**_figures(problem, solved[key], evaluation), name=case.name, weight=case.weight)
 
 
-def _figures(payroll: Payroll, roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
-    counts = roster.candidate.plan.counts
+def _figures(problem: Problem, roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
+    assert problem.payroll
+    plan = roster.candidate.plan
+    payroll, counts = problem.payroll[teams_of(plan)], plan.counts
     return {
         "counts": frozen(counts),
         "unrounded_head_counts": frozen(payroll.unrounded(counts)),
         "head_counts": frozen(payroll.heads(counts)),
         "cost": float(payroll.cost(counts)),
         "proven_optimal": roster.proven,
-        "minimal": bool(len(roster.one_fewer) == (counts > payroll.least).sum()),
+        "minimal": bool(len(roster.one_fewer) == (problem.spare(plan) > 0).sum()),
         "evaluation": evaluation,
     }
 
@@ -180,7 +196,9 @@ def _cautions(
 ) -> Iterator[Note]:
     sources = [("", evaluation), *((case.name, case.evaluation) for case in each)]
     yield from one_of_each_kind((name, note) for name, source in sources for note in source.warnings)
-    unguarded = ~problem.targets.bearing(evaluation.scenario.matrix).any(axis=0) & (problem.peak_demand > 0)
+    unguarded = ~ServiceTargets.of(evaluation.scenario).bearing(evaluation.scenario.matrix).any(axis=0) & (
+        problem.peak_demand > 0
+    )
     if names := listed(np.array(problem.system.class_names)[unguarded]):
         yield Note("no-target", f"No target covers {names}, so the counts may serve them poorly.")
     if missing:

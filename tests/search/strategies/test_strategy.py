@@ -16,9 +16,9 @@ from flexdesign.search.strategies.strategy import Search, Step
 class AtLeast(Scorer):
     """The targets are met by 3 and 7 servers, or more."""
 
-    def decide(self, plan, budget):
+    def decide(self, plan, budget, longest=None):
         budget.charge(1, 0)
-        return Candidate(plan, -self.problem.wages(plan.counts), float((plan.counts < [3, 7]).any()), 0)
+        return Candidate(plan, -self.problem.wages(plan), float((plan.counts < [3, 7]).any()), 0)
 
 
 def generous():

@@ -1,0 +1,118 @@
+"""The policies that routers run, and their settings: delays, reserves and weights."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.policies import dense_ranks
+from flexdesign.model.reading.quantities import SECONDS
+from flexdesign.model.system import System
+from flexdesign.search.problem.people import teams_of
+from flexdesign.search.problem.problem import Problem
+
+# What `optimize` calls each setting, its grid in a plan, and the value that switches it off.
+SETTINGS = {"delays": ("delays", 0.0), "reserves": ("reserves", 0), "weights": ("pick_weights", 1.0)}
+_DECADE = np.array([1, 1.5, 2, 3, 4, 5, 7])
+_ROUND = np.outer(10.0 ** np.arange(-16, 17), _DECADE).ravel()
+_CLOCK = np.array(
+    [1, 2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 450, 600, 900, 1200, 1800, 2700, 3600]
+)
+_ALIKE = 0.05  # rates within this share of each other get the same rank
+
+
+def sensible_policies(problem: Problem, plan: System, activities: Bools | None = None) -> list[System]:
+    """The plan under ranks that are known to do well, with ties going to the longest wait and the longest idle.
+
+    A pool takes first: the classes at which it is fastest, or its own; those of the cμ rule (Cox and Smith, 1961) or of
+    cμ/θ (Atar, Giat and Shimkin, 2010); the most urgent; or its `activities` in the flow LP.
+    """
+    teams, today = teams_of(plan), problem.system
+    rates = today.rates[:, teams]
+    fastest = np.where(problem.allowed[:, teams], rates, 0).max(axis=1, keepdims=True, initial=1e-300)
+    own = _coarse(fastest / rates) + 0.5 * ~today.matrix[:, teams]
+    earned = problem.objective.flow_weights(problem.mean_demand)[:, teams]
+    worth = rates * (np.maximum(earned, 1e-9 * np.abs(earned).max()) if earned.any() else 1)
+    patience = np.array([[law.mean if law else np.nan] for law in today.patience])
+    urgency = _coarse(np.broadcast_to(_deadlines(problem)[:, None], plan.shape))
+    pairs = [(own, own), (own, 0 * own), (own, -_coarse(worth)), (own, urgency), (own, urgency + 1e3 * own)]
+    pairs += [(own, -_coarse(worth * patience))] * bool(np.isfinite(patience).all())
+    pairs += [(-earned, -_coarse(worth))] * bool(np.ptp(earned, axis=1).any())
+    pairs += [] if activities is None else [(1.0 * ~activities[:, teams],) * 2]
+    ranked = replace(
+        plan, route="priority", pick="priority", route_ties="longest-idle", pick_ties="fcfs", named_policy=None
+    )
+    return [replace(ranked, route_ranks=route, pick_ranks=pick) for route, pick in pairs]
+
+
+def _coarse(values: Floats) -> Floats:
+    return np.round(np.log(np.maximum(values, 1e-300)) / _ALIKE)
+
+
+def _deadlines(problem: Problem) -> Floats:
+    """The mean wait that each class's targets roughly allow. Very long for a class without any."""
+    wait, level, loss = problem.goals.limits
+    patience = [law.mean if law else np.nan for law in problem.system.patience]
+    within = problem.system.answer_within / -np.log(1 - np.clip(level, 0.01, 0.999))
+    return np.fmin.reduce([wait, within, loss * patience, np.full(len(wait), 1e100)])
+
+
+def overflow_links(problem: Problem, plan: System) -> list[Bools]:
+    """Sets of pairs that may be worth holding back: a class's second choices, and a pool's, and its last."""
+    everywhere, teams = np.ones(plan.shape, dtype=bool), teams_of(plan)
+    own = _coarse(1 / plan.rates) + 0.5 * ~problem.system.matrix[:, teams]
+    found = []
+    for ranks, axis in ((plan.route_ranks if plan.route == "priority" else own, 1), (plan.pick_ranks, 0), (own, 1)):
+        ranks = dense_ranks(ranks, everywhere, axis)
+        found.append(ranks > np.where(plan.matrix, ranks, ranks.max()).min(axis=axis, keepdims=True))
+    found.append(found[1] & (plan.pick_ranks >= np.where(plan.matrix, plan.pick_ranks, -np.inf).max(axis=0)))
+    deadlines = np.broadcast_to(_deadlines(problem)[:, None], plan.shape)
+    found.append(deadlines >= max(deadlines.max(), 2 * deadlines.min()))
+    return list({(one & plan.matrix).tobytes(): one for one in found if (one & plan.matrix).any()}.values())
+
+
+def delay_scales(problem: Problem, waits: Floats | None = None) -> Floats:
+    """For each class, a delay that would be felt: its time to answer, or else its wait or a part of its service."""
+    system, deadlines = problem.system, _deadlines(problem)
+    service = 1 / system.rates.max(axis=1)
+    usual = np.fmin(np.fmax(0.5 * service if waits is None else waits, 0.1 * service), 2 * service)
+    return np.where(np.isnan(system.answer_within), np.where(deadlines < 1e99, deadlines, usual), system.answer_within)
+
+
+def with_setting(plan: System, lever: str, where: Bools, values: Floats | float) -> System:
+    """The plan with a setting changed on some pairs, to values that a person would type."""
+    key, wanted = SETTINGS[lever][0], np.broadcast_to(values, plan.shape)
+    if lever == "reserves":
+        wanted = np.clip(np.round(wanted), 0, np.maximum(plan.counts - 1, 0)).astype(np.int64)
+    else:
+        steps = round_values(plan, lever)
+        nearest = steps[np.searchsorted(np.sqrt(steps[1:] * steps[:-1]), wanted)]
+        wanted = np.where(wanted > 0, nearest, 0.0)
+    changed: dict[str, Any] = {key: np.where(where, wanted, getattr(plan, key))}
+    return replace(plan, **changed)
+
+
+def round_values(plan: System, lever: str) -> Floats:
+    if lever != "delays" or plan.time_unit not in SECONDS:
+        return _ROUND
+    seconds = np.concatenate([_ROUND[_ROUND < 1], _CLOCK, 3600 * _ROUND[(_ROUND > 1) & (_ROUND < 24)]])
+    return np.concatenate([seconds, 86400 * _ROUND[_ROUND >= 1]]) / float(SECONDS[plan.time_unit])
+
+
+def shared_settings(problem: Problem, plan: System, levers: frozenset[str], scales: Floats) -> Iterator[System]:
+    """The plan with one delay, or one reserve, on a whole set of links; or with weights by urgency."""
+    for where in overflow_links(problem, plan):
+        for factor in (0.25, 0.6, 1.2) if "delays" in levers else ():
+            yield with_setting(plan, "delays", where, factor * scales[:, None])
+        for reserve in (1, 2, 4) if "reserves" in levers else ():
+            yield with_setting(plan, "reserves", where, reserve)
+        if "weights" in levers and compares_waits(plan):
+            yield with_setting(plan, "weights", ~where, 3.0)
+    if "weights" in levers and compares_waits(plan):
+        yield with_setting(plan, "weights", plan.matrix, (scales.max() / scales)[:, None])
+
+
+def compares_waits(plan: System) -> bool:
+    return "fcfs" in (plan.pick, plan.pick_ties)

@@ -1,0 +1,105 @@
+"""Choosing among plans under noise, by successive halving (Jamieson and Talwalkar, 2016).
+
+All runs of one length share their random numbers. Only a plan that has run at the top length, and leads there, takes
+the incumbent's place.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.restate import link_ranks
+from flexdesign.model.system import System
+from flexdesign.search.problem.problem import identity
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import GROWTH
+from flexdesign.search.strategies.strategy import Search
+
+TOP = 2  # the longest runs are GROWTH to this power times the shortest
+# Half-widths, of a run at the top length, that a plan must leave between its measures and the targets.
+_MARGINS = 1.25
+# The share of a 95% half-width by which a challenger must lead: about one standard error.
+_LEAD = 0.5
+
+# Lower is better. It is given a candidate, and the leader's run of the same length.
+Ranking = Callable[[Candidate, Candidate], Any]
+
+
+def leader_of(search: Search) -> Candidate | None:
+    return search.best if search.best and search.best.samples is not None else None
+
+
+def race(search: Search, plans: Sequence[System], budget: Budget, ranking: Ranking | None = None) -> bool:
+    """Race those of these plans that are new against the leader, and say whether the lead changed.
+
+    Under a `ranking`, only the first by it may take the lead.
+    """
+    scorer, incumbents, before = search.scorer, search.incumbents, leader_of(search)
+
+    def ranked(field: list[System], level: int) -> list[Candidate]:
+        yardstick = [before.plan] if ranking and before else []
+        found = scorer.score(yardstick + field, search.stretch * scorer.short * GROWTH**level, budget, paired=True)
+        found = [one.with_margins(_MARGINS * GROWTH ** ((level - TOP) / 2)) for one in found]
+        stable = [one for one in found[len(yardstick) :] if np.isfinite(one.score)]
+        search.report()
+        return sorted(
+            stable, key=lambda one: ranking(one, found[0]) if ranking and before else one.standing(search.problem)
+        )
+
+    field = fresh(search, plans)
+    search.tried.update(map(identity, field))
+    if budget.pace == "evaluations":
+        field = field[: max(1, int(0.7 * budget.left) - TOP)]
+    for level in range(TOP if len(field) > 1 else 0):
+        found = ranked(field, level)
+        if budget.spent and found and not before:
+            incumbents.promote(found[0])
+        field = [candidate.plan for candidate in found[: -(-len(field) // GROWTH)]]
+    for candidate in ranked(field, TOP)[: 1 if ranking else None]:
+        incumbents.reserve.append(candidate)
+        if not (leader := leader_of(search)) or _beats(search, candidate, leader):
+            incumbents.promote(candidate)
+    return leader_of(search) is not before
+
+
+def lengthen_races(search: Search, budget: Budget) -> None:
+    """Once races stall, what is left to gain is smaller than their noise. The finalists meet again on longer runs."""
+    incumbents, scorer = search.incumbents, search.scorer
+    assert search.best
+    runs = scorer.score([search.best.plan], 2 * search.stretch * scorer.short * GROWTH**TOP, budget, paired=True)
+    if runs:
+        finalists, incumbents.elite = [one.plan for one in incumbents.elite[1:4]], []
+        search.stretch, search.tried = 2 * search.stretch, {identity(runs[0].plan)}
+        incumbents.promote(runs[0].with_margins(_MARGINS))
+        race(search, finalists, budget)
+
+
+def _beats(search: Search, candidate: Candidate, leader: Candidate) -> bool:
+    problem = search.problem
+    ours, theirs = candidate.standing(problem), leader.standing(problem)
+    if ours[0] != theirs[0] or ours[1] == theirs[1]:
+        return ours < theirs
+    lead, width = candidate.lead(leader)
+    # Noise alone must not add to the changes that the user is asked to make, nor a trifle to what they cost.
+    dearer = problem.cost(candidate.plan) > problem.cost(leader.plan)
+    mine, its = ((problem.changes(one.plan), _tiers(one.plan)) for one in (candidate, leader))
+    needed = 0.0 if mine < its else _LEAD if mine[1] <= its[1] else 1.0
+    return lead > max(needed * width, problem.unnoticed(leader.score) * dearer)
+
+
+def _tiers(plan: System) -> int:
+    route, pick = link_ranks(plan)
+    return int(route.max(axis=1).sum() + pick.max(axis=0).sum())
+
+
+def fresh(search: Search, plans: Sequence[System]) -> list[System]:
+    """Those that are admissible, have not raced, and are not known to lack the capacity."""
+    problem = search.problem
+    found = {key: plan for plan in plans if (key := identity(plan)) not in search.tried}
+    new = [plan for plan in found.values() if problem.admits_plan(plan)]
+    if not new or problem.payroll:
+        return new
+    stable = search.scorer.screen.stable(np.array([problem.by_teams(plan).matrix for plan in new]))
+    return [plan for plan, ok in zip(new, stable, strict=True) if ok]

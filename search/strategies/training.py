@@ -1,0 +1,125 @@
+"""Training by the person. The first few who learn a skill give most of what the whole team would."""
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.system import System
+from flexdesign.search.problem.people import retrained, targets_for, teams_of, trained, with_people
+from flexdesign.search.problem.slack import Slack
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.strategies.guided_moves import GuidedMoves
+from flexdesign.search.strategies.races import leader_of, race
+from flexdesign.search.strategies.strategy import Search
+
+_FIELD = 32
+_SHARES = (0.1, 0.3, 1.0)  # of a team, that learns each link of a first design
+
+
+def race_first_people(search: Search, budget: Budget) -> None:
+    """Nobody trained, or a part of each team on the links of the first designs.
+
+    Where training is to be saved, those are tried only for as long as none is stable.
+    """
+    problem, thrifty = search.problem, isinstance(search.problem.objective, Slack)
+    untrained = problem.system.with_matrix(problem.repaired(problem.system.matrix))
+    race(search, [*search.starts[-3:], untrained], budget)
+    for shares in [(share,) for share in _SHARES] if thrifty else [_SHARES]:
+        if not (thrifty and leader_of(search)):
+            people = [np.ceil(share * untrained.counts).astype(np.int64) for share in shares]
+            plans = (
+                with_people(untrained, new * each) for new in search.first_matrices & problem.free for each in people
+            )
+            race(
+                search, list(plans if problem.by_person else map(untrained.with_matrix, search.first_matrices)), budget
+            )
+
+
+def train_greedily(search: Search, budget: Budget) -> None:
+    """Add the lessons that gain most for their cost, in steps that grow with what has been added and what is missed."""
+    problem = search.problem
+
+    def gain_for_cost(one: Candidate, leader: Candidate) -> tuple[float, float]:
+        price = problem.cost(one.plan) - problem.cost(leader.plan) + 1e-9
+        return (one.miss - leader.miss) / price, (leader.score - one.score) / price
+
+    while (leader := leader_of(search)) and not (budget.spent or search.satisfied):
+        size = max(1, problem.changes(leader.plan)[0] // 8, _missed(search, leader) // 4)
+        sizes = dict.fromkeys([size, 1])
+        if not any(race(search, _additions(search, leader, one, _FIELD), budget, gain_for_cost) for one in sizes):
+            return
+
+
+def _missed(search: Search, leader: Candidate) -> int:
+    targets = targets_for(leader.plan, search.problem.goals)
+    assert leader.measures
+    return int(np.count_nonzero(targets.misses(targets.used(leader.measures, leader.plan))))
+
+
+def training_neighbours(search: Search, leader: Candidate, count: int) -> list[System]:
+    """The leader with a few lessons more, fewer, or given to others."""
+    plan, generator = leader.plan, search.generator
+    odds, most = _odds(search, leader), max(1, int(trained(plan, search.problem.required).sum()) // 8)
+    found: list[System] = []
+    for _ in range(count):
+        size, kind = int(np.exp(generator.uniform(0, np.log(most + 1)))), generator.random()
+        add, drop = odds[generator.integers(len(odds))]
+        fewer = _drawn(search, plan, _learned(search, plan), drop, size * (kind > 0.2), generator)
+        found.append(_drawn(search, fewer, _learnable(search, fewer), add, size * (kind < 0.9), generator))
+    return found
+
+
+def one_lesson_fewer(search: Search, plan: System, people: int) -> list[System]:
+    return [_switched(search, plan, [cell], people) for cell in np.argwhere(_learned(search, plan)).tolist()]
+
+
+def _additions(search: Search, leader: Candidate, size: int, count: int) -> list[System]:
+    plan, generator = leader.plan, search.generator
+    cells = _learnable(search, plan)
+    if cells.sum() <= count:
+        return [_switched(search, plan, [cell], size) for cell in np.argwhere(cells).tolist()]
+    odds = _odds(search, leader)
+    return [_drawn(search, plan, cells, odds[k % len(odds)][0], size, generator) for k in range(count)]
+
+
+def _learned(search: Search, plan: System) -> Bools:
+    return plan.matrix & ~search.problem.required[:, teams_of(plan)] & (plan.counts > 0)
+
+
+def _learnable(search: Search, plan: System) -> Bools:
+    """Each class and pool, but of a team's pools only the one with the fewest skills that could learn the class."""
+    problem, teams = search.problem, teams_of(plan)
+    cells = (
+        problem.allowed[:, teams]
+        & ~plan.matrix
+        & (plan.counts > 0)
+        & (plan.matrix.sum(axis=0) < (problem.person_skills or problem.max_skills))
+    )
+    running = cells.cumsum(axis=1)
+    return cells & (running - (running - cells)[:, np.searchsorted(teams, teams)] == 1)
+
+
+def _odds(search: Search, leader: Candidate) -> list[tuple[Floats, Floats]]:
+    """Ways to weigh the lessons to add and to drop, each classes × teams."""
+    return GuidedMoves(search.problem, leader, np.zeros(search.problem.allowed.shape)).lines
+
+
+def _drawn(
+    search: Search, plan: System, cells: Bools, odds: Floats, size: int, generator: np.random.Generator
+) -> System:
+    """The plan with this many of the cells switched, each for one person."""
+    if not (size and cells.any()):
+        return plan
+    chances = odds[:, teams_of(plan)][cells]
+    chances = chances + 1e-6 * chances.max() + 1e-300
+    chosen = generator.choice(np.argwhere(cells), size, p=chances / chances.sum())
+    return _switched(search, plan, chosen.tolist(), 1)
+
+
+def _switched(search: Search, plan: System, cells: list[list[int]], people: int) -> System:
+    """For so many people, or where teams learn together, for all."""
+    if search.problem.by_person:
+        return retrained(plan, [(i, j, people) for i, j in cells])
+    matrix = plan.matrix.copy()
+    matrix[*np.transpose(cells)] ^= True
+    return plan.with_matrix(matrix)
