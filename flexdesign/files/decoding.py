@@ -61,9 +61,11 @@ def open_text(path: Path) -> TextIO:
             sample = b"" if encoding else b"".join(islice((line for line in file if not line.isascii()), 5000))
         if not encoding and b"\0" in start:
             _as_code_page(path, start, "")
-        if sample and not _decodes(sample, "utf-8") and not _mostly_utf8(sample):
-            _as_code_page(path, sample, encoding := _guess_code_page(sample))
-        # One damaged letter in a million rows spoils a name, which shows, and no number.
+        if not _decodes(sample, "utf-8"):
+            if _mostly_utf8(sample):  # one damaged letter should not cost a million rows
+                log.warning("%s: has bytes that are not UTF-8, as the rest is. Each was read as \ufffd.", path)
+            else:
+                _as_code_page(path, sample, encoding := _guess_code_page(sample))
         return path.open(encoding=encoding or "utf-8", errors="replace")
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({reason(error)}).") from None

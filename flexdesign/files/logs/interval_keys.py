@@ -102,7 +102,7 @@ def _counts(day: TypicalDay, data: Keys, names: list[str], shares: Floats) -> di
     served = [[name for name, share in zip(names, row, strict=True) if share] for row in shares]
     # The same figure beside every queue is one team's, counted once.
     top = staff.max(axis=1, keepdims=True)
-    if shared := stated and len(served) > 1 and bool(((staff == top) | np.isnan(day.staff)).all()):
+    if shared := bool(np.isfinite(day.staff).sum(axis=1).max() > 1 and ((staff == top) | np.isnan(day.staff)).all()):
         log.warning("%s: every queue shows the same staff, who were taken to be one team for all.", day.where)
         staff, served = top, [names]
     if "servers" not in data:
