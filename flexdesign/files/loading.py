@@ -10,6 +10,7 @@ from flexdesign.files.documents import read_document
 from flexdesign.model.errors import InputError, suggestion
 from flexdesign.model.reading import agreement, validation
 from flexdesign.model.reading.faults import ScenarioError, report
+from flexdesign.model.reading.vocabulary import INTERVAL_HEADINGS
 from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -76,7 +77,6 @@ def _from_report(path: Path) -> Scenario:
     from flexdesign.files.logs.interval_keys import add_day
     from flexdesign.files.logs.intervals import is_report, typical_day
     from flexdesign.files.logs.records import open_records
-    from flexdesign.files.logs.words import INTERVAL_HEADINGS
     from flexdesign.files.sheet_reading import read_sheets
 
     if not is_report(records := open_records(path, INTERVAL_HEADINGS)):

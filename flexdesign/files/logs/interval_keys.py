@@ -8,7 +8,7 @@ import numpy as np
 from flexdesign.files.logs.intervals import TypicalDay
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.errors import InputError, suggestion
-from flexdesign.model.reading.quantities import SECONDS, Units, number, unit_name
+from flexdesign.model.reading.quantities import Units, number, unit_name
 from flexdesign.model.reading.spelling import as_text, folded, shown
 from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS
@@ -24,13 +24,11 @@ _TIME_KEYS = {"service_time", "service_rate"}
 
 def add_day(day: TypicalDay, data: Keys) -> None:
     """Complete `data`, which is not yet checked. What it states stands, except what the report gives by period."""
-    unit = unit_name(str(data.setdefault("time_unit", "second")))
-    if unit not in SECONDS:
-        raise InputError(f"{day.where}: its times cannot be converted to the time_unit {shown(unit)}.")
-    seconds, alone = float(SECONDS[unit]), "classes" not in data
+    if alone := "classes" not in data:
+        data.setdefault("time_unit", "second")
     classes = data.setdefault("classes", [{"name": name or "customers"} for name in day.queues])
     names = [str(as_text(row.get("name", ""))) for row in classes]
-    shares = _shares(day, classes, names, unit)  # queues × classes
+    shares = _shares(day, classes, names, unit_name(str(data.get("time_unit", "second"))))  # queues × classes
     volumes, timed = day.volumes @ shares, day.volumes * np.isfinite(day.handling)
     work, weights = np.nan_to_num(day.handling) * timed @ shares, timed @ shares
     handling, means = ratio(work, weights), ratio(work.sum(axis=0), weights.sum(axis=0))
@@ -39,20 +37,20 @@ def add_day(day: TypicalDay, data: Keys) -> None:
     pools_timed = any(_TIME_KEYS & row.keys() for row in data.get("servers", ()))
     for k, row in enumerate(classes):
         if "interarrival_time" not in row:
-            row.setdefault("arrival_rate", rounded(volumes[:, k].mean() / day.length * seconds))
+            row.setdefault("arrival_rate", f"{rounded(volumes[:, k].mean() / day.length * 3600)}/hour")
         if weights.any() and not pools_timed and not _TIME_KEYS & row.keys():
-            row["service_time"] = rounded((means[k] if means[k] > 0 else work.sum() / weights.sum()) / seconds)
+            row["service_time"] = _time(means[k] if means[k] > 0 else work.sum() / weights.sum())
         if "patience" not in row and (patience := day.patience[shares[:, k].argmax()]) > 0 and volumes[:, k].any():
-            row["patience"] = rounded(patience / seconds)
+            row["patience"] = _time(patience)
             text = "%s: the patience of %s, %.0f s, is a rough estimate: the mean wait over the share who abandoned."
             log.warning(text, day.where, names[k], patience)
     counts = _counts(day, data, names, shares)
     data["periods"] = [
         {
             "name": name,
-            "duration": day.length / seconds,
+            "duration": f"{day.length:.0f} s",
             "volumes": {c: rounded(v) for c, v, own in zip(names, volumes[p], shares.sum(axis=0), strict=True) if own},
-            "service_times": {c: rounded(t / seconds) for c, t in zip(names, handling[p], strict=True) if t > 0},
+            "service_times": {c: _time(t) for c, t in zip(names, handling[p], strict=True) if t > 0},
             "counts": {pool: int(own[p]) for pool, own in counts.items()},
         }
         for p, name in enumerate(day.names)
@@ -60,10 +58,14 @@ def add_day(day: TypicalDay, data: Keys) -> None:
     data.setdefault("repeat", day.repeat)
     data.setdefault("uncertainty", {}).setdefault("shared_spread", day.spread)
     if alone:
-        _add_target(day, data, float(work.sum() / weights.sum()), seconds)
+        _add_target(day, data, float(work.sum() / weights.sum()))
 
 
-def _add_target(day: TypicalDay, data: Keys, handling_time: float, seconds: float) -> None:
+def _time(seconds: float) -> str:
+    return f"{rounded(seconds)} s"
+
+
+def _add_target(day: TypicalDay, data: Keys, handling_time: float) -> None:
     design = data.setdefault("design", {})
     level, within = usual_target(handling_time)
     if not {*TARGETS, "overall_service_level", "max_occupancy"} & design.keys():
@@ -74,7 +76,7 @@ def _add_target(day: TypicalDay, data: Keys, handling_time: float, seconds: floa
         )
     if not any("/" in str(design.get(key)) for key in ("min_service_level", "overall_service_level")):
         for row in data["classes"]:
-            row["answer_within"] = within / seconds
+            row["answer_within"] = _time(within)
 
 
 def _shares(day: TypicalDay, classes: list[Keys], names: list[str], unit: str) -> Floats:

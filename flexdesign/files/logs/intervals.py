@@ -18,6 +18,7 @@ from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.faults import report
 from flexdesign.model.reading.spelling import folded, keyword, shown
+from flexdesign.model.reading.vocabulary import INTERVAL_HEADINGS
 from flexdesign.model.tables import counted
 from flexdesign.planning.fit.days import clock, open_hours, shared_spread, unlike_weekdays
 from flexdesign.planning.fit.log import DAY, FIRST_DATE
@@ -58,7 +59,7 @@ def is_report(records: Records) -> bool:
 
 
 def _places(records: Records) -> dict[str, int]:
-    places = words.assign(records.headings, words.INTERVAL_HEADINGS, {})
+    places = words.assign(records.headings, INTERVAL_HEADINGS, {})
     if "interval" not in places and "date" in places:
         places["interval"] = places.pop("date")
     return places
@@ -66,14 +67,14 @@ def _places(records: Records) -> dict[str, int]:
 
 def find_report(listing: list[Listed]) -> tuple[Listed, Records] | None:
     """The sheet that is an interval report. Beside a whole scenario, raw data under any other title stays unread."""
-    kinds, known = [layout.sheet_kind(title) for title, _, _ in listing], recogniser(words.INTERVAL_HEADINGS)
+    kinds, known = [layout.sheet_kind(title) for title, _, _ in listing], recogniser(INTERVAL_HEADINGS)
     whole, found = {"classes", "servers"} <= set(kinds), []
     for entry, kind in zip(listing, kinds, strict=True):
         title, where, opener = entry
         titled = bool(_TITLE.search(folded(title))) and "periods" not in kinds
         if (kind in ("cases", "periods") or titled or not whole) and not layout.is_remark(title):
             try:
-                records = of_sheet(opener(known), known) if opener else open_records(where, words.INTERVAL_HEADINGS)
+                records = of_sheet(opener(known), known) if opener else open_records(where, INTERVAL_HEADINGS)
             except InputError:
                 continue  # a sheet of the scenario's own gets its message when it is read, and any other is not needed
             found += [(entry, records)] * is_report(records)

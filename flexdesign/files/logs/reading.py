@@ -15,12 +15,13 @@ from flexdesign.model.errors import InputError, require_choice, suggestion
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.quantities import SECONDS, unit_name
 from flexdesign.model.reading.spelling import folded, keyword, shown, truth
+from flexdesign.model.reading.vocabulary import INTERVAL_HEADINGS, LOG_HEADINGS, OUTCOMES
 from flexdesign.model.tables import counted, listed
 from flexdesign.planning.fit.log import DAY, FIRST_DATE, Log, Sieve
 
 _MOMENTS = ("arrival", "date", "start", "end")
 _DURATIONS = ("wait", "handle", "hold", "wrap_up")
-_MEANINGS = tuple(words.OUTCOMES)
+_MEANINGS = tuple(OUTCOMES)
 
 
 def read_log(
@@ -28,14 +29,14 @@ def read_log(
 ) -> Log:
     """`columns` has the heading of a role, or "" for none; `outcomes` has the meaning of a word."""
     for role in columns:
-        require_choice("column role", role, words.LOG_HEADINGS)
+        require_choice("column role", role, LOG_HEADINGS)
     for meaning in outcomes.values():
         require_choice("outcome", meaning, _MEANINGS)
     if unit := unit and unit_name(unit):
         require_choice("unit", unit, ("millisecond", "second", "minute", "hour"))
     if date_order:
         require_choice("date order", date_order, ORDERS)
-    records = open_records(source, words.LOG_HEADINGS, filter(None, columns.values()))
+    records = open_records(source, LOG_HEADINGS, filter(None, columns.values()))
     places = _places(records, columns)
     table = _Table(records, places, unit, date_order)
     sieve = Sieve(table.numbers)
@@ -57,6 +58,8 @@ def read_log(
         handle = handle + sum(np.nan_to_num(table.durations(role), neginf=-np.inf) for role in ("hold", "wrap_up"))
     sieve.drop(wait < 0, "The wait is negative or cannot be read")
     sieve.drop(served & (handle < 0), "The handling time is negative or cannot be read")
+    if (wait > 0).any() and not (wait[wait > 0] % 60).any():
+        wait = np.where(~served & (wait == 0), 30, wait)  # in a log of whole minutes, 0 is a part of one
     sieve.drop(~served & (wait == 0), "Left without waiting, so never joined the queue")
     denied = np.array([keyword(name) in words.NO_SERVER for name in servers])[server]
     sieve.drop(served & denied, "Answered, but by no server")
@@ -94,11 +97,11 @@ def _places(records: Records, columns: Mapping[str, str]) -> dict[str, int]:
     # "Answered" may head a yes or a time, and "Treatment time" a duration or a moment: the cells tell which.
     kinds = [_kind(records.sample(k)) for k in range(len(headings))]
     barred = {"clock": ("outcome", "class", "server"), "moment": ("outcome", "class", "server", *_DURATIONS), "": ()}
-    found = words.assign(headings, words.LOG_HEADINGS, fixed, lambda role, k: role not in barred[kinds[k]])
+    found = words.assign(headings, LOG_HEADINGS, fixed, lambda role, k: role not in barred[kinds[k]])
     places = {role: k for role, k in found.items() if k >= 0}
     if "arrival" not in places and "date" in places:
         places["arrival"] = places.pop("date")
-    report = words.assign(headings, words.INTERVAL_HEADINGS, {})
+    report = words.assign(headings, INTERVAL_HEADINGS, {})
     if {"volume", "interval"} <= report.keys() and not columns and not {"outcome", "server"} <= places.keys():
         raise InputError(
             f"{where}: has a row per interval, with volumes under {shown(headings[report['volume']])}, and fit "

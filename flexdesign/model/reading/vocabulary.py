@@ -194,3 +194,78 @@ NOT_MODELLED = {
     "Breakdowns are not modelled: a server is always there.": "mtbf, mttr, downtime, breakdowns, failure rate",
     "Interrupting a service is not modelled: each runs to its end.": "preempt, preemption, preemptive",
 }
+
+# Logs and interval reports. Roles choose their columns in this order.
+_LOGGED_DATE = (
+    "date, arrival date, call date, visit date, start date, interval date, date of arrival, day, datum, fecha"
+)
+_LOGGED_CLASS = (
+    "class, queue, skill, split, split/skill, skill group, csq, call type, contact type, customer type, service type, "
+    "triage category, triage level, triage, acuity, acuity level, esi, esi level, ctas, type, category, service, "
+    "request type, ticket type, visit type, transaction type, workgroup, campaign, line, department, reason, topic, "
+    "product, language, channel, warteschlange, cola, file"
+)
+_LOGGED_WRAP = "wrap up, wrap, acw, after call work, after contact work, post call, work"
+LOG_HEADINGS = {
+    "arrival": "arrival, arrived, arrive, vru exit, ivr exit, queue entry, entered queue, enqueued, enqueue, queued, "
+    "queue start, joined, offered, check in, checked in, sign in, ticket issued, issued, registration, registered, "
+    "presented, received, created, opened, submitted, initiation, call start, contact start, date time, timestamp, "
+    "call date time, call time, time of call, in time, time in, time, start, started, ankunft, llegada, arrivée",
+    "date": _LOGGED_DATE,
+    "class": _LOGGED_CLASS + ", priority",
+    "wait": "wait, waiting, waited, queue time, queue duration, queue wait, q time, time in queue, time to answer, "
+    "speed of answer, answer delay, delay, door to doctor, door to provider, time to be seen, ring, wartezeit, "
+    "espera, attente",
+    "handle": "handle, handling, total handle, aht, service time, service duration, ser time, serving time, talk, "
+    "treatment, consultation, consult, processing, transaction time, agent interaction, call duration, call length, "
+    "duration, bearbeitungszeit, gesprächsdauer, duración, durée",
+    "outcome": "outcome, call outcome, result, call result, contact disposition, disposition, call disposition, "
+    "status, call status, departure status, exit reason, end reason, abandoned, abandon, lwbs, "
+    "left without being seen, answered, handled, served, ergebnis, resultado, résultat",
+    "server": "server, agent, answered by, handled by, served by, seen by, operator, advisor, adviser, "
+    "representative, rep, clerk, teller, officer, doctor, physician, clinician, provider, nurse, technician, "
+    "employee, staff, staff member, assignee, assigned to, user, counter, desk, window, extension, mitarbeiter, agente",
+    "team": "team, agent team, agent group, pool",
+    "start": "service start, ser start, service started, start of service, answer time, answered at, time answered, "
+    "answered time, answer timestamp, connected, connected to agent, talk start, treatment start, "
+    "consultation start, answered, seen, first seen, seen by, seen by doctor, seen by clinician, seen by provider, "
+    "doctor seen, provider seen, roomed, called, start, started",
+    "end": "service end, ser exit, end of service, treatment end, consultation end, call end, end, ended, finish, "
+    "finished, completed, completion, disconnect, disconnected, hang up, departure, departed, discharge, discharged, "
+    "left, closed, check out, out time, time out",
+    "hold": "hold, customer hold",
+    "wrap_up": _LOGGED_WRAP,
+}
+INTERVAL_HEADINGS = {
+    "interval": "interval, interval start, start interval, slot, time slot, half hour, quarter hour, period, "
+    "period start, start, time, date time, timestamp, time of day, hour, hour of day, from, intervall, uhrzeit, "
+    "intervalo, hora, heure",
+    "date": _LOGGED_DATE + ", weekday, day of week",
+    "class": _LOGGED_CLASS,
+    "volume": "offered, calls offered, offered calls, contacts offered, offered contacts, nco, volume, call volume, "
+    "contact volume, arrivals, calls, total calls, contacts, calls received, received, calls presented, presented, "
+    "inbound calls, incoming calls, inbound, incoming, entered, contacts queued, attendances, patients, customers, "
+    "visits, visitors, tickets, chats, demand, forecast, anrufe, llamadas, appels",
+    "answered": "answered, calls answered, handled, calls handled, contacts handled, acd calls, served",
+    "abandoned": "abandoned, calls abandoned, abandoned calls, contacts abandoned, abandons, aban calls, lwbs",
+    "handle": "aht, handle, handling, service time, service duration, treatment, consultation, talk, att, acd time, "
+    "duration, bearbeitungszeit, tmo, dmt",
+    "hold": "hold",
+    "wrap_up": _LOGGED_WRAP,
+    "wait": "asa, speed of answer, speed ans, wait, waiting, queue time, queue answer time",
+    "staff": "staffed, staff, agents, agents staffed, staffed agents, pos staff, positions staffed, agents logged in, "
+    "logged in, logged on, agents available, available agents, head count, fte, servers, on duty, staff on duty, "
+    "scheduled, agents scheduled, operators, advisors, doctors, nurses, clerks, tellers, counters open, agenten, "
+    "agentes",
+}
+OUTCOMES = {
+    "served": "served, answered, answer, handled, agent, completed, complete, connected, resolved, closed, done, "
+    "finished, success, successful, ok, seen, treated, admitted, discharged, transferred, transfer, referred, "
+    "attended, angenommen, beantwortet, atendida, répondu",
+    "abandoned": "abandoned, abandon, aband, aban, abn, hang, hangup, hung up, caller hung up, lost, missed, "
+    "unanswered, not answered, no answer, dropped, reneged, gave up, left, lwbs, did not wait, dnw, not seen, "
+    "not served, unserved, walked out, walkout, walk away, no show, cancelled, canceled, timeout, voicemail, "
+    "aufgelegt, abgebrochen, abandonada, abandonné",
+    "ignored": "phantom, test, ghost, ivr, self service, outbound, internal, spam, duplicate, after hours, "
+    "out of hours, busy, blocked, rejected",
+}

@@ -103,8 +103,8 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     served = np.zeros((len(people), len(classes)))
     np.add.at(served, (person, kind[named]), 1)
     seen = working & np.isin(log.server, people)
-    longest_break = max(3600, 3 * float(np.nanmean(customers.handle)), 1.0 * np.diff(calendar.edges).max())
-    who, first, last = teams.stints(np.searchsorted(people, log.server[seen]), start[seen], end[seen], longest_break)
+    length = calendar.edges[1] - calendar.edges[0]
+    who, first, last = teams.stints(np.searchsorted(people, log.server[seen]), start[seen], end[seen], length)
     stated = np.zeros((len(people), len(log.teams)))
     np.add.at(stated, (person, log.team[named]), 1)
     if "team" in log.columns:

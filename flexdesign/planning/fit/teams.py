@@ -59,12 +59,18 @@ def _sums(rows: Floats, group: Ints) -> Floats:
     return sums
 
 
-def stints(server: Ints, start: Floats, end: Floats, longest_break: float) -> tuple[Ints, Floats, Floats]:
-    """Each server's runs of services without a longer break: the server, and the first and the last start."""
+def stints(server: Ints, start: Floats, end: Floats, period: float) -> tuple[Ints, Floats, Floats]:
+    """Each server's runs of services: the server, and the first and the last moment of the run that count.
+
+    A long gap ends a run only if others took many customers meanwhile, for on a quiet night it is mere idleness.
+    """
+    starts, longest_break = np.sort(start), max(3600, 3 * (end - start).mean(), period)
     order = np.lexsort((start, server))
     server, start, end = server[order], start[order], end[order]
-    fresh = np.append(True, (server[1:] != server[:-1]) | (start[1:] - end[:-1] > longest_break))
-    last = start[np.append(fresh[1:], True)]
+    gaps, meanwhile = start[1:] - end[:-1], np.searchsorted(starts, start[1:]) - np.searchsorted(starts, end[:-1])
+    away = (gaps > longest_break) & ((meanwhile >= 8) | (gaps > 6 * 3600))
+    fresh = np.append(True, (server[1:] != server[:-1]) | away)
+    last = np.maximum(start, end - period / 2)[np.append(fresh[1:], True)]
     # Times are rounded, so one who starts on the hour may seem to have been there just before.
     return server[fresh], np.minimum(start[fresh] + 2, last), last
 
