@@ -7,11 +7,13 @@ import numpy as np
 
 from flexdesign.evaluators.assumptions import steady_state
 from flexdesign.evaluators.own import OwnEvaluator, OwnModel
-from flexdesign.evaluators.protocol import SCALING_METHODS, Evaluator, Settings
+from flexdesign.evaluators.protocol import SCALING_METHODS as SCALING_METHODS
+from flexdesign.evaluators.protocol import WITHOUT_STABILITY, Evaluator, Settings
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.errors import MethodError, require_choice
 from flexdesign.model.measures import Measures, joined
 from flexdesign.model.notes import Note
+from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System
 
@@ -25,6 +27,7 @@ METHODS = {
     "caldentey-kaplan": "caldentey_kaplan",
     "light-traffic": "light_traffic",
     "fluid": "fluid.evaluator",
+    "allocation": "allocation.evaluator",
     "simulation": "simulation.evaluator",
 }
 EXACT_METHODS = ("fcfs", "loss", "ordered", "ctmc")
@@ -40,6 +43,14 @@ def evaluator_named(name: str) -> Evaluator:
     return import_module(f"flexdesign.evaluators.{METHODS[name]}").EVALUATOR
 
 
+def settled(scenario: Scenario, method: Method) -> tuple[Scenario, Method]:
+    """The scenario and the method, made to agree on whether this is allocation. A named method overrides the file's."""
+    if method == "auto":
+        return scenario, scenario.method
+    stated = "allocation" if method == "allocation" else "auto"
+    return scenario if scenario.method == stated else scenario.model_copy(update={"method": stated}), method
+
+
 def choose(
     system: System, method: Method = "auto", needs: frozenset[str] = frozenset(), affordable: float = AFFORDABLE
 ) -> Evaluator:
@@ -50,7 +61,7 @@ def choose(
     if not isinstance(evaluator, Evaluator):
         evaluator = OwnEvaluator(evaluator)
     if reason := _obstacle(evaluator, system, needs):
-        advice = "" if evaluator.name == "simulation" else ' The method "auto" picks one that does.'
+        advice = "" if evaluator.name in ("simulation", "allocation") else ' The method "auto" picks one that does.'
         raise MethodError(f'The method "{evaluator.name}" does not fit: {reason}.{advice}')
     return evaluator
 
@@ -72,7 +83,7 @@ def measure(system: System, method: Method, settings: Settings) -> Measures:
     """One design's measures. Under "auto" they are as exact as is affordable, and a simulation says why it is one."""
     method = "simulation" if method == "auto" and system.day else method
     evaluator = None if method == "auto" else choose(system, method)
-    if evaluator and evaluator.name in SCALING_METHODS:
+    if evaluator and evaluator.name in WITHOUT_STABILITY:
         return evaluator.measure(system, settings)
     verdict = stability(system)
     verdict.require()

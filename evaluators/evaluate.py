@@ -7,7 +7,7 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import SCALING_METHODS, Settings
-from flexdesign.model.demand import Demand, demands, expected
+from flexdesign.model.demand import Demand, demands, expected, is_sampled
 from flexdesign.model.errors import InputError, MethodError, UnstableError
 from flexdesign.model.goals import Objective, overall_wait
 from flexdesign.model.measures import Measures
@@ -26,6 +26,7 @@ def evaluate(
     measures. Raises UnstableError if there is no steady state, and MethodError if a named method does not fit.
     """
     settings = checked_settings(seed, precision, workers)
+    scenario, method = auto.settled(scenario, method)
     system = System.of(scenario)
     return evaluation_of(scenario, system, measure_cases(system, demands(scenario), method, settings), seed)
 
@@ -41,12 +42,22 @@ def checked_settings(seed: int, precision: float, workers: int) -> Settings:
 
 
 def require_real_load(method: auto.Method, question: str) -> None:
+    if method == "allocation":
+        raise MethodError(
+            f'The method "allocation" has no queue, and {question} is a question about queues. Use evaluate or compare '
+            'with other capacities or loads, or name another method, such as "simulation".'
+        )
     if method in SCALING_METHODS:
         raise MethodError(f'The method "{method}" rescales the demand, and {question} depends on the real load.')
 
 
 def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, settings: Settings) -> list[Measures]:
-    """One design's measures in each demand case."""
+    """One design's measures in each demand case. Where demand is sampled, there is one part for all of it."""
+    if method == "allocation" and is_sampled(system.source):
+        from flexdesign.evaluators.allocation.evaluator import EVALUATOR  # which loads numba
+
+        auto.choose(system, method)
+        return [EVALUATOR.measure_drawn(system, settings.seed)]
     parts = []
     for case in cases:
         try:
@@ -72,7 +83,7 @@ def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures],
 
 def _combined(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
     cases = demands(scenario)
-    if not cases[0].name:
+    if not cases[0].name or is_sampled(scenario):
         return Evaluation.of(scenario, system, parts[0])
     each = tuple(
         CaseEvaluation(case.name, case.weight, Evaluation.of(scenario, system, part))

@@ -18,6 +18,8 @@ from flexdesign.model.system import Designs, System
 ALL_MEASURES = frozenset(CLASS_MEASURES)
 # These scale the demand to load 1 or 0, so the real load does not concern them.
 SCALING_METHODS = ("heavy-traffic", "caldentey-kaplan", "light-traffic")
+# These have no queue at the real load, so stability does not concern them.
+WITHOUT_STABILITY = (*SCALING_METHODS, "allocation")
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,6 @@ def measure_or_nan(evaluator: Evaluator, system: System, settings: Settings) -> 
         skipped = Note("passed-over", f'Designs that the method "{evaluator.name}" does not fit were passed over.')
         return Measures.of(evaluator.name, False, system.arrival_rates, nothing, [skipped])
     with suppress(UnstableError):
-        if evaluator.name in SCALING_METHODS or stability(system).stable:
+        if evaluator.name in WITHOUT_STABILITY or stability(system).stable:
             return evaluator.measure(system, settings)
     return Measures.of(evaluator.name, evaluator.exact, system.arrival_rates, nothing)

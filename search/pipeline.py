@@ -5,6 +5,7 @@ from functools import partial
 
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.strategies import (
+    allotting,
     annealing,
     counts,
     descent,
@@ -36,6 +37,8 @@ LINKS_AND_RANKS = (
     Step("descent", descent.settle, after_proof=True),
     Step("proof", proof.prove_links_under_ranks),
 )
+ALLOCATION = (Step("first designs", allotting.start), Step("integer program", allotting.solve_program, 0.9))
+SAMPLED = (Step("annealing", allotting.anneal_on_samples),)
 SURROGATE = tuple(step for step in LINKS if step.name != "proof")
 SIMULATED = (
     Step("screening", partial(surrogates.start_from_surrogate, steps=SURROGATE)),
@@ -97,7 +100,9 @@ COUNTS_AND_PEOPLE = (
 def run_pipeline(search: Search, budget: Budget) -> None:
     """Search until the budget ends or the best plan is proven. What is found so far is always with the incumbents."""
     problem = search.problem
-    if not problem.payroll:
+    if problem.scenario.allocates:
+        search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + THRIFT, budget)
+    elif not problem.payroll:
         _design(search, budget)
     elif problem.free.any():
         search.run(COUNTS_AND_PEOPLE if problem.by_person else LINKS_AND_COUNTS, budget)

@@ -21,7 +21,8 @@ Method = Annotated[
     str,
     Option(
         metavar="NAME",
-        help="auto, ctmc, fcfs, ordered, loss, heavy-traffic, caldentey-kaplan, light-traffic, fluid or simulation.",
+        help="auto, ctmc, fcfs, ordered, loss, heavy-traffic, caldentey-kaplan, light-traffic, fluid, "
+        "allocation or simulation.",
     ),
 ]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop searching after this long.")]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -60,6 +61,37 @@ def _draw_factors(spreads: Floats, draws: int, seed: int) -> Floats:
         values = gammaincinv(spreads[i] ** -2, (generator.permutation(draws) + 0.5) / draws)
         factors[:, i] = values / values.mean()
     return factors
+
+
+def is_drawn(scenario: Scenario) -> bool:
+    return not scenario.cases and any(row.spread for row in scenario.classes)
+
+
+def is_sampled(scenario: Scenario) -> bool:
+    """Whether figures are estimates over the spreads themselves, as allocation can afford, and not over `demands`."""
+    return scenario.allocates and is_drawn(scenario) and scenario.uncertainty.take == "expected"
+
+
+def fresh_draws(scenario: Scenario, groups: int, size: int, seed: int, stream: int = 0) -> Floats:
+    """Groups × draws × classes, independent of `demands` and of any other `stream`.
+
+    Each group is a Latin hypercube (McKay, Beckman and Conover, 1979), so the groups' means are unbiased and
+    independent, and give an interval.
+    """
+    spreads = tuple(row.spread for row in scenario.classes)
+    return mean_demand(scenario) * _fresh_factors(spreads, groups, size, (1 + stream, scenario.uncertainty.seed, seed))
+
+
+@lru_cache(maxsize=4)
+def _fresh_factors(spreads: tuple[float, ...], groups: int, size: int, seeds: tuple[int, ...]) -> Floats:
+    generator, factors = np.random.default_rng([groups, *seeds]), np.ones((groups, size, len(spreads)))
+    from scipy.special import gammaincinv
+
+    for i in np.flatnonzero(spreads):
+        strata = generator.permuted(np.tile(np.arange(size), (groups, 1)), axis=1)
+        factors[..., i] = gammaincinv(spreads[i] ** -2, (strata + generator.random(strata.shape)) / size)
+        factors[..., i] *= spreads[i] ** 2
+    return np.where(factors < _NO_DEMAND, 0.0, factors)
 
 
 def expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:

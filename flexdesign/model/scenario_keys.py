@@ -1,6 +1,6 @@
 """The top-level keys of a scenario file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
@@ -23,6 +23,8 @@ from flexdesign.model.periods import Period
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import Flag, Text, TimeUnit, Whole, one_of
 
+StatedMethod = Literal["auto", "allocation"]
+
 
 class ScenarioKeys(Record):
     """What a scenario states. The checks between tables read this, and `Scenario` adds them to it."""
@@ -30,6 +32,7 @@ class ScenarioKeys(Record):
     version: Annotated[Whole, Field(ge=1)] = FORMAT_VERSION
     name: Text = ""
     time_unit: TimeUnit = ""
+    method: Annotated[StatedMethod, one_of(StatedMethod)] = "auto"
     capacity: Annotated[Whole, Field(ge=1, le=limits.WHOLE)] | None = None
     service_level_counts: Annotated[Counted, one_of(Counted)] = "all"
     repeat: Flag = False
@@ -42,6 +45,11 @@ class ScenarioKeys(Record):
     periods: Annotated[tuple[Period, ...], Field(max_length=limits.PERIODS)] = ()
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     alternatives: Annotated[tuple[Alternative, ...], Field(max_length=limits.ALTERNATIVES)] = ()
+
+    @property
+    def allocates(self) -> bool:
+        """Whether the scenario is of plants and products, which have no queue."""
+        return self.method == "allocation"
 
     @property
     def class_names(self) -> tuple[str, ...]:

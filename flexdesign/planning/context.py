@@ -35,7 +35,7 @@ class Context:
 
     comparison: Comparison | str
     front: Front | str
-    resilience: Resilience | str
+    resilience: Resilience | str | None  # None where nothing queues
 
 
 def context_of(design: Design) -> Context:
@@ -64,7 +64,11 @@ def context_of(design: Design) -> Context:
     return Context(
         part("the comparison", lambda method: _comparison(design, method)),
         part("the trade-off curve", lambda method: front_of(design, method, precision)),
-        part("what the design survives", lambda method: resilience(design.scenario, method=method, seed=design.seed)),
+        None
+        if design.scenario.allocates
+        else part(
+            "what the design survives", lambda method: resilience(design.scenario, method=method, seed=design.seed)
+        ),
     )
 
 
@@ -72,7 +76,7 @@ def _method(design: Design) -> str:
     """A method whose figures can stand beside the design's."""
     if not set(design.method.split("+")) <= set(auto.METHODS):
         raise MethodError("The design was evaluated by a method of your own, which a report cannot call again.")
-    if not (design.exact or design.evaluation.half_widths) or design.method in (*auto.SCALING_METHODS, "fluid"):
+    if not (design.exact or design.evaluation.half_widths) or design.method in (*auto.WITHOUT_STABILITY, "fluid"):
         return design.method
     if design.exact and "+" not in design.method:
         system = System.of(design.scenario)

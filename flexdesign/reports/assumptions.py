@@ -6,10 +6,11 @@ from typing import get_args
 
 import numpy as np
 
-from flexdesign.model.demand import mean_demand
+from flexdesign.model.demand import is_sampled, mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.handling import Handling
 from flexdesign.model.parts import CustomerClass, ObjectiveName, Pool
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, pool_capacities
@@ -65,6 +66,13 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
         "Limits": (_sentence(_limits(scenario)) or "None.") * isinstance(result, Design | Tradeoff | Staffing),
         "Demand": _demand(scenario),
     }
+    if scenario.allocates:
+        rows = {
+            "System": f"{counted(len(classes), 'product')} and {counted(len(pools), 'plant')}.",
+            "Time": f"Demand and capacity are per {scenario.time_unit or 'unit of time'}.",
+            "Allocation": "Demand is known before it is allotted to the plants. What they cannot build is lost, and "
+            "nothing is kept in stock.",
+        } | {topic: rows[topic] for topic in ("Objective", "Targets", "Limits", "Demand")}
     return [(topic, text) for topic, text in rows.items() if text]
 
 
@@ -127,13 +135,14 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
         )
     )
     headings = ["Pool", "Servers", "Mean service time", "Speed", "Capacity", "Largest occupancy"]
-    return {
+    tables = {
         "stated_classes": Table.of(
             "Classes as stated", columns, classes, ["Spread", *columns[-2:]]
         ).without_empty_columns(),
         "stated_servers": Table.of("Pools as stated", headings, pools, headings[-1:]).without_empty_columns(),
         **_handling_times(scenario),
     }
+    return in_own_words(scenario, tables)
 
 
 def _mean_time(row: CustomerClass | Pool) -> float | None:
@@ -253,6 +262,8 @@ def _demand(scenario: Scenario) -> str:
     taken = "The worst case counts." if uncertainty.take == "worst" else "They are averaged by weight."
     if scenario.cases:
         return f"{counted(len(scenario.cases), 'case')}: {listed(case.name for case in scenario.cases)}. {taken}"
+    if is_sampled(scenario):
+        return "Each product's demand is gamma distributed with its spread, independently of the others."
     if any(row.spread for row in scenario.classes):
         return f"{uncertainty.draws:,} cases, drawn from each class's spread with seed {uncertainty.seed}. {taken}"
     return "The arrival rates are taken as known."

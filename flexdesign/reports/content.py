@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from flexdesign import __version__
 from flexdesign.model.errors import InputError
 from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -28,6 +29,7 @@ _METHODS = {
     "caldentey-kaplan": "an estimate of the limit as demand just fills the servers",
     "light-traffic": "the limit as demand falls to nothing",
     "fluid": "the limit of a very large system",
+    "allocation": "demand allotted to capacity by the flow that earns most, with no queue",
     "simulation": "customers played through the system one by one",
 }
 
@@ -56,7 +58,7 @@ def method_rows(result: Result) -> list[tuple[str, str]]:
     if isinstance(result, Check):
         rows.append(("Method", "maximum flow for stability, linear programs for the bounds"))
     if any(evaluation.half_widths for evaluation in evaluations):
-        rows.append(("Intervals", "A figure after ± is half the width of the 95% interval of a simulated figure."))
+        rows.append(("Intervals", "A figure after ± is half the width of the 95% interval of an estimate."))
     if isinstance(result, Design):
         stages = ", ".join(dict.fromkeys(stage.name for stage in result.stages if stage.evaluations))
         rows.append(("Search", f"{result.evaluations:,} evaluations" + (f" ({stages})" if stages else "")))
@@ -88,13 +90,13 @@ def plan_tables(result: Result) -> dict[str, Table]:
     if isinstance(result, Evaluation | Staffing):
         tables.setdefault("router", DesignPolicy.of(System.of(result.scenario)).tables(result.scenario)["router"])
     if not isinstance(result, Design):
-        return tables
+        return in_own_words(stated_scenario(result), tables)
     before = result.current.tables() if result.current else {}
     for name, labels in (("classes", 1), ("servers", 2), ("cases", 2)):
         if name in tables:
             tables[name] = _side_by_side(before.get(name), tables[name], labels)
     first = {name: tables.pop(name) for name in ("training", "drops", "priorities", "router")}
-    return {**first, "head_counts": _head_counts(result), **tables}
+    return in_own_words(result.scenario, {**first, "head_counts": _head_counts(result), **tables})
 
 
 def _side_by_side(before: Table | None, after: Table, labels: int) -> Table:

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.plant_words import plant_word
 from flexdesign.model.results.result import Result
 from flexdesign.model.system import System
 from flexdesign.model.tables import Table, value_and_width
@@ -31,7 +32,7 @@ _MOST_ROWS_IN_BODY = 20
 _SHARES = (
     "Share of benefit is 0% for the baseline design and 100% for full pooling; a design can lie outside that range."
 )
-_MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon")
+_MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon", "Lost sales")
 
 
 def sections(result: Result, context: Context | None) -> list[Section]:
@@ -57,13 +58,14 @@ def sections(result: Result, context: Context | None) -> list[Section]:
     scenario = stated_scenario(result)
     method = Section("Method and assumptions", [Facts([*method_rows(result), *assumption_rows(result)])])
     appendix = Section("The figures in full", grids([*tables.values(), *input_tables(scenario).values()]))
-    return [section for section in (*body, method, appendix) if section.blocks]
+    found = [section for section in (*body, method, appendix) if section.blocks]
+    return [replace(section, title=plant_word(section.title)) for section in found] if scenario.allocates else found
 
 
 def _design(design: Design, tables: dict[str, Table], context: Context | None) -> list[Section]:
     """Takes out of `tables` those that it shows."""
     training = tables.pop("training")
-    steps = grids([replace(training, title="Training, in order of worth")])
+    steps = grids([replace(training, title=f"{training.title}, in order of worth")])
     if any(link.worth is not None for link in design.link_worths) and steps:
         steps.append(Text("A link's worth is what the recommended design would lose without that one link."))
     steps += grids([tables.pop("drops"), *map(tables.pop, design.policy.worth_showing)])
@@ -79,7 +81,7 @@ def _design(design: Design, tables: dict[str, Table], context: Context | None) -
         _part("How it compares", context.comparison, _compared_with_design, design),
         _part("How much flexibility is enough", context.front, _front, design),
         _utilization(design),
-        _part("What it survives", context.resilience, _in_full, design),
+        *([_part("What it survives", context.resilience, _in_full, design)] if context.resilience else []),
     ]
 
 
@@ -88,9 +90,14 @@ def _main_measures(classes: Table) -> Table:
     columns = dict(zip(classes.columns, zip(*classes.rows, strict=True), strict=True))
     pairs = ([name + side for side in (TODAY, RECOMMENDED) if name + side in columns] for name in _MAIN_MEASURES)
     seen = {name for name in classes.columns[1:] if any(value_and_width(cell)[0] > 1e-9 for cell in columns[name])}
-    kept = ["Class", *(name for pair in pairs if seen.intersection(pair) for name in pair)]
+    kept = [classes.columns[0], *(name for pair in pairs if seen.intersection(pair) for name in pair)]
     kept = kept if len(kept) > 1 else list(classes.columns[:3])
-    return Table.of("Service by class", kept, zip(*map(columns.__getitem__, kept), strict=True), classes.shares)
+    return Table.of(
+        classes.title if classes.columns[0] != "Class" else "Service by class",
+        kept,
+        zip(*map(columns.__getitem__, kept), strict=True),
+        classes.shares,
+    )
 
 
 def _part(title: str, found: Part | str, blocks: Callable[[Part], list[Block]], design: Design) -> Section:
@@ -136,8 +143,10 @@ def _flows(result: Result) -> list[Section]:
         "The share of each class's arrivals that each pool serves. A blank cell has no link. What a row lacks of 100% "
         "is turned away or abandons."
     )
+    if stated_scenario(result).allocates:
+        shares = "The share of each product's demand that each plant builds. What a row lacks of 100% is lost."
     return [
-        Section("Who serves whom", _graph(result, "The wider a link, the more customers it carries.")),
+        Section("Who serves whom", _graph(result, "The wider a link, the more it carries.")),
         Section("Where each class goes", [picture(drawing_flows.matching, result, shares)]),
     ]
 
@@ -160,6 +169,8 @@ def _day(result: Result, tables: dict[str, Table]) -> Section:
 
 def _utilization(result: Result) -> Section:
     caption = "Utilisation: the share of its time that a pool's server spends serving."
+    if stated_scenario(result).allocates:
+        caption = "Utilisation: the share of a plant's capacity that is used."
     return Section("How busy the pools are", [picture(drawing_flows.utilization, result, caption)])
 
 

@@ -75,7 +75,7 @@ def boundable(problem: Problem) -> Problem:
 def is_flat(problem: Problem) -> bool:
     """Whether every stable design has the same value: nobody is ever lost, and it pays the same whoever serves."""
     objective, system = problem.objective, problem.system
-    if objective.name not in LINEAR_OBJECTIVES:
+    if objective.name not in LINEAR_OBJECTIVES or problem.scenario.allocates:
         return False
     unit = system.with_demand((problem.mean_demand > 0).astype(float))
     if (unit.persistent_rates < unit.arrival_rates).any() or any(system.balking):

@@ -5,10 +5,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexdesign.evaluators import auto
+from flexdesign.evaluators.allocation.evaluator import EVALUATOR as ALLOCATION
+from flexdesign.evaluators.allocation.evaluator import searching_draws, seconds_each
 from flexdesign.evaluators.assumptions import fit_depends_on_ranks
 from flexdesign.evaluators.own import OwnEvaluator
-from flexdesign.evaluators.protocol import ALL_MEASURES, BatchEvaluator, Evaluator, Settings, measure_many
+from flexdesign.evaluators.protocol import (
+    ALL_MEASURES,
+    WITHOUT_STABILITY,
+    BatchEvaluator,
+    Evaluator,
+    Settings,
+    measure_many,
+)
 from flexdesign.model.arrays import Floats
+from flexdesign.model.demand import is_sampled
 from flexdesign.model.errors import MethodError
 from flexdesign.model.notes import Note
 from flexdesign.model.system import Designs, System
@@ -29,10 +39,11 @@ class BatchModel:
     seconds: float  # for one design, over all demand cases
     widest: list[System]  # with every allowed link, in each demand case
     settings: Settings
+    demands: Floats | None = None  # equally likely draws that stand in for the cases, where demand is sampled
 
     @property
     def knows_stability(self) -> bool:
-        return self.evaluator.name not in auto.SCALING_METHODS and not isinstance(self.evaluator, OwnEvaluator)
+        return self.evaluator.name not in WITHOUT_STABILITY and not isinstance(self.evaluator, OwnEvaluator)
 
     @property
     def obeys_bounds(self) -> bool:
@@ -41,7 +52,11 @@ class BatchModel:
 
     def scores(self, designs: Designs) -> tuple[Floats, bool, list[Note]]:
         """A row for each design, whether all are exact, and the evaluator's warnings."""
-        parts = [measure_many(self.evaluator, system, designs, self.settings) for system in self.widest]
+        if self.demands is None:
+            parts = [measure_many(self.evaluator, system, designs, self.settings) for system in self.widest]
+        else:
+            shares = np.full(len(self.demands), 1 / len(self.demands))
+            parts = [ALLOCATION.measure_over(self.widest[0], designs.matrices, self.demands, shares)]
         notes = [note for part in parts for note in part.warnings]
         return (
             batch_scores(self.problem, self.widest[0], parts, designs.matrices),
@@ -75,6 +90,10 @@ def batch_model(problem: Problem, method: auto.Method, policy: System) -> BatchM
     seconds, best = min(offers, key=lambda offer: offer[0], default=(np.inf, None))
     if not best or seconds > (_AFFORDABLE * len(systems) if method == "auto" else np.finfo(float).max):
         return None
+    if is_sampled(problem.scenario):
+        draws = searching_draws(problem.system)
+        seconds = len(draws) * seconds_each(policy.shape) + _OWN_OBJECTIVE * own
+        return BatchModel(problem, best, seconds, systems[:1], settings, draws)
     return BatchModel(problem, best, seconds + (_OWN_OBJECTIVE if own else HANDLING), systems, settings)
 
 

@@ -26,7 +26,7 @@ FIGURES = ("flows", *CLASS_MEASURES)
 TIME_POWERS = {"flows": -1, "arrival_rates": -1, "mean_wait": 1, "served_wait": 1}
 TOLERANCE = 1e-7
 
-every_method = pytest.mark.parametrize("method", auto.METHODS)
+every_method = pytest.mark.parametrize("method", [name for name in auto.METHODS if name != "allocation"])
 
 
 @cache

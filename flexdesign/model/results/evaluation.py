@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Floats, frozen, ratio
+from flexdesign.model.demand import is_sampled
 from flexdesign.model.goals import overall_service_level, overall_wait
 from flexdesign.model.measures import CLASS_MEASURES, Measures, half_width
 from flexdesign.model.notes import Note
 from flexdesign.model.results.periods import PeriodFigures, detail_tables, period_arrays, period_figures, period_table
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -132,7 +134,9 @@ class Evaluation(Result, Figures):
         if levels := [(row.service_level, p) for p, row in enumerate(self.periods) if row.service_level is not None]:
             level, p = min(levels)
             lines.insert(1, f"The service level is lowest in period {self.periods[p].name}, at {show(level, True)}.")
-        if self.worst_case:
+        if is_sampled(self.scenario):
+            lines.append("These figures are expected over the spread of demand, and are estimated from many draws.")
+        elif self.worst_case:
             lines.append(f"These figures are for {self.worst_case}, the worst of {len(self.cases)} demand cases.")
         elif self.cases:
             lines.append(f"These figures are expected over {counted(len(self.cases), 'demand case')}.")
@@ -201,7 +205,7 @@ class Evaluation(Result, Figures):
             totals |= {"service_level": "Service level"} if self.service_level is not None else {}
             rows = ([case.name, case.weight, *map(case.evaluation.cell, totals)] for case in self.cases)
             tables["cases"] = Table.of("Demand cases", ["Case", "Weight", *totals.values()], rows, ["Weight", *_SHARES])
-        return tables | self._day_tables()
+        return in_own_words(self.scenario, tables | self._day_tables())
 
     def _link_cell(self, key: str, i: int, j: int) -> Cell:
         value = float(getattr(self, key)[i, j])

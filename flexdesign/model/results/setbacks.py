@@ -32,10 +32,11 @@ class Setback:
     today: float
     recommended: float
 
-    def phrase(self, time_unit: str) -> str:
+    def phrase(self, time_unit: str, plants: bool = False) -> str:
         share = self.measure not in ("mean_wait", "payoff_rate")
         after = show(self.recommended, share) + time_suffix(time_unit) * (self.measure == "mean_wait")
-        found = _MEASURES[self.measure][1].format(name=self.customer_class, after=after)
+        form = "{name} loses {after} of its demand" if plants and share else _MEASURES[self.measure][1]
+        found = form.format(name=self.customer_class, after=after)
         return f"{found}, against {show(self.today, share)} today"
 
 
@@ -61,13 +62,13 @@ def _read(figures: Figures | None, i: int | None, key: str) -> float | None:
     return getattr(figures if i is None else figures.classes[i], key) if figures else None
 
 
-def setback_line(found: Sequence[Setback], time_unit: str) -> str:
+def setback_line(found: Sequence[Setback], time_unit: str, plants: bool = False) -> str:
     """The gravest setback of each of the first few classes."""
     if not found:
-        return "No class fares noticeably worse than today."
+        return f"No {'product' if plants else 'class'} fares noticeably worse than today."
     gravest: dict[str | None, Setback] = {}
     for setback in found:
         gravest.setdefault(setback.customer_class, setback)
-    phrases = [setback.phrase(time_unit) for setback in gravest.values()]
+    phrases = [setback.phrase(time_unit, plants) for setback in gravest.values()]
     rest = [f"and {len(phrases) - _MOST_NAMED} more"] * (len(phrases) > _MOST_NAMED)
     return f"What gets worse: {'; '.join(phrases[:_MOST_NAMED] + rest)}."

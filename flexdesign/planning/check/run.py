@@ -1,5 +1,7 @@
 """`check`: whether today's design can carry its demand, where it is tightest, and the range of each P_ij."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from flexdesign.evaluators.stability.verdict import GrowthLimit, Stability, stability, tightest_growth
@@ -21,6 +23,8 @@ _MOST_LINKS = 10_000
 def check(scenario: Scenario) -> Check:
     """Stability, the bottleneck and bounds on P_ij. An unstable system is a result, with its remedies, not an error."""
     today, cases = System.of(scenario), demands(scenario)
+    if scenario.allocates:  # nothing queues
+        today = replace(today, rooms=np.zeros_like(today.rooms))
     if today.day:
         return check_day(today, today.day, cases)
     systems = [today.with_demand(case.arrival_rates) for case in cases]

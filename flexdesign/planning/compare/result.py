@@ -6,6 +6,7 @@ from flexdesign.model.arrays import Bools
 from flexdesign.model.notes import Note
 from flexdesign.model.parts import Policy
 from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show
@@ -70,10 +71,11 @@ class Comparison(Result):
         elif any(row.missed_targets for row in rows):
             lines.append("No permitted design here is shown to meet the targets.")
         load = "" if first.load is None else f" at load {show(first.load)}"
+        under = f" under {first.policy}" * (not self.scenario.allocates)
         if len(rows) < len(self.designs):
-            lines.append(f"This is{load} under {first.policy}; the table has the rest.")
+            lines.append(f"This is{load}{under}; the table has the rest.")
         elif any(self._differs(row.evaluation.scenario) for row in rows if row.evaluation and row.name != "optimised"):
-            lines.append(f"This is{load} under {first.policy}.")
+            lines.append(f"This is{load}{under}.")
         bases = dict.fromkeys(row.evaluation.basis for row in self.designs if row.evaluation)
         return lines + [f"Method: {'; '.join(bases)}."] * bool(bases)
 
@@ -115,6 +117,7 @@ class Comparison(Result):
     def tables(self) -> dict[str, Table]:
         sweeps = [len({getattr(row, key) for row in self.designs}) > 1 for key in ("load", "policy")]
         own = self.objective_name not in ("throughput", "wait", "links", "cost")
+        sweeps[1] &= not self.scenario.allocates
         waits = any(row.waiting_room != 0 for row in self.scenario.classes)
         costs = any(row.training_cost for row in self.designs)
         columns = ["Load", "Policy", "Design", "Links", "Training cost", "Served", "Mean wait", "Service level"]
@@ -139,9 +142,8 @@ class Comparison(Result):
             ]
             for row in self.designs
         )
-        return {
-            "designs": Table.of("Designs", columns, rows, ["Service level", "Share of benefit"]).without_empty_columns()
-        }
+        table = Table.of("Designs", columns, rows, ["Service level", "Share of benefit"]).without_empty_columns()
+        return in_own_words(self.scenario, {"designs": table})
 
     def _objective_cell(self, row: ComparedDesign) -> Cell:
         cell = row.cell("payoff" if self.objective_name == "payoff" else "payoff_rate")

@@ -50,6 +50,8 @@ class _Outcome:
 
 def benefit_measure(scenario: Scenario) -> str:
     """Where nobody can be lost, every stable design serves everyone, and only waiting tells them apart."""
+    if scenario.allocates:
+        return "throughput"
     system = System.of(scenario)
     loses = any(((sure_shares(system) < 1) & (case.arrival_rates > 0)).any() for case in demands(scenario))
     return "throughput" if loses and (scenario.design.objective != "wait" or not system.rooms.any()) else "mean_wait"
@@ -90,12 +92,14 @@ def _measured(
     outcomes = {scenario: _outcome(scenario, method, pilot) for scenario in scenarios}
     simulated = {key: one for key, one in outcomes.items() if isinstance(one, _Outcome) and one.shown.replications}
     error = max(_errors(outcomes).values(), default=0.0)
-    if error > settings.precision:
+    if error > settings.precision and not today.allocates:
         affordable = work / SIMULATOR.seconds(system, len(simulated) * len(cases))
         longer = int(min(1.5 * customers * (error / settings.precision) ** 2, affordable))
         if longer > 1.5 * customers:
             outcomes |= {key: _outcome(key, method, replace(pilot, customers=longer)) for key in simulated}
-    short = [key for key, error in _errors(outcomes).items() if error > 1.5 * settings.precision]
+    short = [
+        key for key, error in _errors(outcomes).items() if error > 1.5 * settings.precision and not today.allocates
+    ]
     return outcomes | {key: _with_caveat(outcomes[key], settings.precision) for key in short}
 
 

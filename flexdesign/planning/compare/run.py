@@ -11,7 +11,7 @@ import numpy as np
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings
 from flexdesign.model.arrays import Bools
-from flexdesign.model.demand import mean_demand
+from flexdesign.model.demand import is_drawn, is_sampled, mean_demand
 from flexdesign.model.errors import InputError, MethodError, require_choice
 from flexdesign.model.handling import Handling
 from flexdesign.model.notes import Note, one_of_each_kind
@@ -51,6 +51,9 @@ def compare(
     """
     settings = checked_settings(seed, precision, workers)
     require_time_limit(time_limit)
+    scenario, method = auto.settled(scenario, method)
+    if scenario.allocates and len(policies):
+        raise InputError('The method "allocation" has no queue, so there are no policies to compare.')
     rules = list(dict.fromkeys(map(_policy, [policies] if isinstance(policies, str) else policies)))
     rules = [_with_ties(policy, scenario.policy or Policy()) for policy in rules]
     scaled = _sweep(scenario, loads)
@@ -58,6 +61,12 @@ def compare(
     best = None
     if optimize:
         best = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit).scenario
+    stated, notes = scenario, []
+    if best and is_drawn(scenario) and not is_sampled(scenario):
+        fresh = scenario.uncertainty.model_copy(update={"seed": scenario.uncertainty.seed + 1})
+        scenario, best = (one.model_copy(update={"uncertainty": fresh}) for one in (scenario, best))
+        text = f"All designs are compared on fresh draws of demand (seed {fresh.seed}), which the search never saw."
+        notes.append(Note("fresh-draws", text))
     rows: list[ComparedDesign] = []
     work = WORK * np.clip((0.01 / precision) ** 2, 1, 100) / (len(scaled) * max(len(rules), 1))
     for load, factor in scaled.items():
@@ -70,8 +79,8 @@ def compare(
             rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)
-    warnings = (*_warnings(rows), *untimed_caution(scenario))
-    return Comparison(scenario, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, warnings)
+    warnings = (*_warnings(rows), *untimed_caution(scenario), *notes)
+    return Comparison(stated, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, warnings)
 
 
 def _policy(text: str) -> Policy:

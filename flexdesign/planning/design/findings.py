@@ -10,6 +10,7 @@ from flexdesign.evaluators.control.optimal import control_misfit, optimal_contro
 from flexdesign.evaluators.evaluate import evaluation_of
 from flexdesign.evaluators.protocol import SCALING_METHODS
 from flexdesign.model.arrays import Bools, frozen
+from flexdesign.model.demand import is_sampled
 from flexdesign.model.errors import MethodError
 from flexdesign.model.goals import LINEAR_OBJECTIVES
 from flexdesign.model.notes import Note
@@ -24,6 +25,7 @@ from flexdesign.planning.changes import changes_in
 from flexdesign.planning.design.hints import unnamed_settings
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
+from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
@@ -50,16 +52,21 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
     real = evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
     worths, control, ceiling = Worths(worth_measure(search.problem)), None, None
     hints: list[Note] = []
-    if explain and not problem.by_person:
+    # Under a count or a cost, links are weighed by the wait that they save.
+    weighable = not (problem.scenario.allocates and problem.objective.name in ("links", "cost"))
+    if explain and weighable and not problem.by_person:
         log.info("Weighing each link")
         try:
             worths = weigh_links(search, winner.candidate)
-            hints += unnamed_settings(search, winner.candidate)
+            hints += () if problem.scenario.allocates else unnamed_settings(search, winner.candidate)
             control = _control(problem, plan.matrix, plan.matrix) if real else None
             ceiling = _control(problem, problem.allowed, problem.required) if real and not search.proof else None
         except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
             text = f"The links could not be weighed ({str(error) or type(error).__name__})."
             worths = Worths(worths.measure, warnings=(Note("not-weighed", text),))
+    fresh = None
+    if not search.budget.meter.interrupted:
+        fresh = on_fresh_draws(problem, plan, search.scorer.means, 1.0 if explain else 0.25)
     why = confirm.reasons.get(identity(problem.system))
     warnings = [
         *search_cautions(search.budget, len(search.starts) * bool(search.on_improvement), best, evaluation),
@@ -70,6 +77,7 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         *(note for note in search.scorer.notes if note.kind == "passed-over"),
         *worths.warnings,
         *hints,
+        *fresh_cautions(problem, fresh),
     ]
     return Design(
         scenario=evaluation.scenario,
@@ -87,6 +95,7 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         **_gain(problem, search, best, today),
         **_optimality(problem, search, winner, best.score, real, ceiling),
         optimal_control=control,
+        fresh=fresh,
         worth_measure=worths.measure,
         link_worths=worths.links,
         next_link=worths.next_link,
@@ -126,7 +135,9 @@ def _gain(problem: Problem, search: Search, best: Candidate, today: Candidate | 
         gain = 0.0
     elif today:
         gain, width = best.score - today.score, float(np.hypot(best.half_width, today.half_width))
-        if best.half_width and today.half_width and abs(gain) < 3 * width:
+        if is_sampled(problem.scenario):  # both met the same fresh draws
+            gain, width = best.lead(today)
+        elif best.half_width and today.half_width and abs(gain) < 3 * width:
             # A close call gets a fresh run of both on common random numbers, where it is far sharper.
             scorer = Scorer(problem, search.scorer.means)
             ours, theirs = scorer.score(
@@ -173,7 +184,9 @@ def _control(problem: Problem, matrix: Bools, paid_for: Bools) -> float | None:
     """What optimal control of these links scores at most, if that is quick to find. Targets play no part in it."""
     objective, systems = problem.objective, problem.in_each_case(problem.system.with_matrix(matrix))
     seconds = _CONTROL_SECONDS / len(systems)
-    if objective.name not in LINEAR_OBJECTIVES or any(control_misfit(one, seconds) for one in systems):
+    if objective.name not in LINEAR_OBJECTIVES or problem.scenario.allocates:
+        return None
+    if any(control_misfit(one, seconds) for one in systems):
         return None
     weights = (
         objective.flow_weights(one.arrival_rates if problem.worst_case else problem.mean_demand) for one in systems
@@ -198,6 +211,13 @@ def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Eva
             f"Links that would cost {show(saved)} are left out, because each changes the {measure_name(steered)} by "
             f"less than the tolerance of {100 * problem.scenario.design.tolerance:g}%. Set tolerance = 0 under "
             "[design] to have them.",
+        )
+    if is_sampled(problem.scenario):
+        yield Note(
+            "sampled",
+            "The figures come from fresh draws of demand, and each link's worth from the draws that the search used. "
+            "The bound is on the expected value: the lesser of the optimum under mean demand, which is certain, and "
+            "the top of the 95% interval for having every allowed link.",
         )
     if evaluation.exact and not search.base_policies:
         yield Note("raced", "Designs were ranked by simulation. The one recommended was then evaluated exactly.")

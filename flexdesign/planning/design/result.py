@@ -8,12 +8,14 @@ import numpy as np
 from flexdesign.model.arrays import Bools
 from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, in_percent, listed, show, time_suffix
 from flexdesign.planning.changes import Change
+from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.problem.people import as_split, with_policy_of
 from flexdesign.search.strategies.strategy import Stage
@@ -86,6 +88,7 @@ class Design(Result):
     stages: tuple[Stage, ...]
     interrupted: bool
     warnings: tuple[Note, ...]
+    fresh: FreshDraws | None = None
 
     @property
     def changes_policy(self) -> bool:
@@ -95,8 +98,9 @@ class Design(Result):
 
     def summary(self) -> list[str]:
         lines = [self._advice(), self._outcome()]
+        lines += [self.fresh.sentence(measure_name(self.objective_name))] if self.fresh else []
         if self.current and (self.changes or self.changes_policy):
-            lines.append(setback_line(self.setbacks, self.scenario.time_unit))
+            lines.append(setback_line(self.setbacks, self.scenario.time_unit, self.scenario.allocates))
         lines.append(self._quality())
         if self.optimal_control is not None:
             left = max(self.optimal_control - self.objective, 0.0)
@@ -109,7 +113,8 @@ class Design(Result):
             effect = (
                 f"cut the {name} by {worth}{self._unit}" if self.worth_measure == "wait" else f"add {worth} to {name}"
             )
-            lines.append(f"Best next link, limits aside: {link.server} learning {link.customer_class} would {effect}.")
+            verb = "building" if self.scenario.allocates else "learning"
+            lines.append(f"Best next link, limits aside: {link.server} {verb} {link.customer_class} would {effect}.")
         return [
             *lines,
             f"Method: {self.evaluation.basis}; {counted(self.evaluations, 'evaluation')}, seed {self.seed}.",
@@ -161,7 +166,9 @@ class Design(Result):
     def _quality(self) -> str:
         if self.proven_optimal:
             scope = "under any policy" if self.proof == "all" else "under this policy"
-            return f"Proven optimal: no design within the limits does better {scope}."
+            scope = "" if self.scenario.allocates else f" {scope}"
+            drawn = f", on the scenario's {self.scenario.uncertainty.draws} draws" * bool(self.fresh)
+            return f"Proven optimal: no design within the limits does better{scope}{drawn}."
         proven = {
             "links": "These links are proven best under this policy, but another policy may do better.",
             "priorities": "Proven best among all links and all fixed priorities.",
@@ -174,7 +181,7 @@ class Design(Result):
 
     def tables(self) -> dict[str, Table]:
         """`training` is in order of worth."""
-        return {
+        tables = {
             "training": self._training(),
             "drops": Table.of(
                 "Links to drop",
@@ -190,6 +197,7 @@ class Design(Result):
                 ([link.server, link.customer_class, *_worth_cells(link)] for link in self.link_worths),
             ).without_empty_columns(),
         }
+        return in_own_words(self.scenario, tables)
 
     def text(self) -> str:
         return self.text_of(
@@ -210,7 +218,7 @@ class Design(Result):
         return table.without_empty_columns() if pairs else table
 
     def _before_and_after(self) -> Table:
-        keys = {"throughput": "Throughput", "mean_wait": "Mean wait"}
+        keys = {"throughput": "Throughput"} | ({} if self.scenario.allocates else {"mean_wait": "Mean wait"})
         if any(link.payoff != 1 for link in self.scenario.links) or self.objective_name == "payoff":
             keys |= {"payoff": "Payoff", "payoff_rate": "Payoff rate"}
         rows: list[list[Cell]] = [["Links", int(self.today.matrix.sum()), int(self.matrix.sum())]]

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from flexdesign.evaluators import auto
@@ -55,6 +56,7 @@ def design(
     Optuna storage from which a killed search resumes. The same seed gives the same answer unless `time_limit` ends the
     search. Ctrl-C returns the best so far. Raises InfeasibleError if no design is found that meets the targets.
     """
+    scenario, method = auto.settled(scenario, method)
     problem = problem_of(scenario, objective, limits)
     budget = Budget.of(time_limit, max_evaluations, default_work(problem))
     with means_for(problem, method, seed, precision, workers, cluster) as means:
@@ -67,6 +69,8 @@ def problem_of(scenario: Scenario, objective: str | OwnScore | None, limits: dic
     if overrides:
         scenario = scenario.replace(design={**dict(scenario.design), **overrides})
     problem = Problem.of(scenario)
+    if scenario.allocates:  # which has no policy
+        problem = replace(problem, optimize_policy=False)
     return with_own_objective(problem, objective) if callable(objective) else problem
 
 

@@ -29,7 +29,11 @@ class Worths:
 
 def worth_measure(problem: Problem) -> str:
     """A count or a cost says nothing of what a link does, so under those it is weighed by the wait it saves."""
-    return "wait" if problem.objective.name in ("links", "cost") else problem.objective.name
+    return (
+        "wait"
+        if problem.objective.name in ("links", "cost") and not problem.scenario.allocates
+        else problem.objective.name
+    )
 
 
 def weigh_links(search: Search, best: Candidate) -> Worths:

@@ -34,6 +34,7 @@ log = logging.getLogger(__name__)
 def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 0, workers: int = 1) -> Resilience:
     """The growth in all demand, and the losses of one server, under which today's design stays stable in every demand
     case and meets the scenario's targets, if it has any. A design that fails today gets a factor below 1."""
+    scenario, method = auto.settled(scenario, method)
     require_real_load(method, "resilience")
     study = _Study(
         with_objective(Problem.of(scenario), "throughput"), Means(method, checked_settings(seed, 0.01, workers))

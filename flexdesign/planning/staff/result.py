@@ -14,6 +14,7 @@ from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
 from flexdesign.planning.changes import Change
+from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
 
 
@@ -71,6 +72,7 @@ class Staffing(Result, HeadCounts):
     seed: int
     interrupted: bool
     warnings: tuple[Note, ...]
+    fresh: FreshDraws | None = None
 
     def summary(self) -> list[str]:
         pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
@@ -90,6 +92,7 @@ class Staffing(Result, HeadCounts):
             *self._link_lines(),
             *[f"The counts need this policy. {self.policy.sentence()}"] * self.tune,
             *self._case_lines(),
+            *([self.fresh.sentence("cost")] if self.fresh else []),
             self._assurance(),
             f"Method: {self.evaluation.basis}.",
         ]

@@ -21,6 +21,7 @@ from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.cautions import require_trainable, search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_in
+from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster
@@ -63,6 +64,7 @@ def staff(
     """
     if scenario.periods:
         raise InputError("staff does not take a scenario with periods. Set each period's counts, and use evaluate.")
+    scenario, method = auto.settled(scenario, method)
     payroll = Payroll.of(scenario)
     tuned = tuple(lever for lever in scenario.design.optimize or ("policy",) if tune and lever != "links")
     problem = Problem.of(scenario, ("links",) * redesign + tuned, payroll)
@@ -80,6 +82,7 @@ def staff(
         settled = Problem.of(scenario_of(plan), (), Payroll.of(scenario_of(plan)))
         each = tuple(_each_case(settled, cases, means, budget.or_work(CASE_WORK)))
         current = _today(problem, means)
+        fresh = None if budget.meter.interrupted else on_fresh_draws(problem, plan, means)
     evaluation, missing = _evaluation(settled, roster)
     figures, teams = _figures(problem, roster, evaluation), teams_of(plan)
     value = problem.cost(plan) if redesign else figures["cost"]
@@ -90,6 +93,7 @@ def staff(
         *_cautions(problem, evaluation, missing, each, figures["minimal"]),
         *[Note("nothing-to-tune", "The policy was not tuned, because optimize names only links.")]
         * (tune and not tuned),
+        *fresh_cautions(problem, fresh),
         *(untimed_caution(scenario) if redesign else ()),
     ]
     return Staffing(
@@ -111,6 +115,7 @@ def staff(
         one_fewer=tuple(OneFewer(plan.pool_names[j], roster.one_fewer[j]) for j in sorted(roster.one_fewer)),
         cases=each,
         flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
+        fresh=fresh,
         seed=seed,
         evaluations=budget.meter.evaluations,
         interrupted=budget.meter.interrupted,

@@ -94,6 +94,8 @@ def front_of(design: Design, method: str, precision: float) -> Front:
         raise MethodError("The scenario leaves no link free to change.")
     # A count of links, or an objective that every stable design shares, cannot be traded against links.
     objective = "wait" if design.objective_name == "links" or is_flat(problem) else design.objective_name
+    if objective == "wait" and design.scenario.allocates:
+        raise MethodError("A count of links cannot be traded against links.")
     links, notes = int(design.matrix.sum()), []
     sides = _levels(problem, links)
     left = sum(map(len, sides))

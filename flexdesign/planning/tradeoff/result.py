@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from flexdesign.model.notes import Note
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Table, counted, show
@@ -67,6 +68,7 @@ class Tradeoff(Result):
             "Added",
             "Dropped",
             "Proven",
+            "On fresh draws",
         ]
         rows: list[list[Cell]] = []
         changes: list[list[Cell]] = []
@@ -83,13 +85,16 @@ class Tradeoff(Result):
                     added,
                     len(design.changes) - added,
                     "yes" if design.proven_optimal else "no",
+                    with_interval(design.fresh.objective, design.fresh.half_width) if design.fresh else None,
                 ]
             )
             changes += [[number, change.action, change.server, change.customer_class] for change in design.changes]
-        return {
-            "front": Table.of("Trade-off", columns, rows, ["Share of gain"]),
+        shown = len(columns) - (not self.points[0].design.fresh)
+        tables = {
+            "front": Table.of("Trade-off", columns[:shown], (row[:shown] for row in rows), ["Share of gain"]),
             "changes": Table.of("Changes from today at each point", ["Point", "Action", "Pool", "Class"], changes),
         }
+        return in_own_words(self.scenario, tables)
 
     def text(self) -> str:
         return self.text_of("front")

@@ -52,6 +52,9 @@ def tradeoff(
     require_choice("against", against, AXES)
     if points < 2:
         raise InputError(f"points must be 2 or more, not {points}.")
+    scenario, method = auto.settled(scenario, method)
+    if against == "wait" and scenario.allocates:
+        raise InputError('The method "allocation" has no waits. Take the trade-off against "links" or "cost".')
     if against == "wait":
         scenario = scenario.replace(classes=[{**dict(row), "max_mean_wait": None} for row in scenario.classes])
     problem, notes = _unlimited(scenario, against, objective, limits)
@@ -61,6 +64,7 @@ def tradeoff(
         notes += _search_levels(sweep, problem, objective if callable(objective) else None, against, points)
     front = _front(sweep.designs, against, problem.objective.sign)
     notes += [warning for point in front for warning in point.design.evaluation.warnings]
+    notes += [note for point in front for note in point.design.warnings if note.kind == "fresh-draws"]
     return Tradeoff(problem.scenario, against, problem.objective.name, front, seed, tuple(dict.fromkeys(notes)))
 
 
@@ -72,7 +76,7 @@ def _unlimited(
     if against == "cost" and not problem.objective.link_costs[problem.allowed].any():
         raise InputError('A trade-off against "cost" needs links with a cost. Give some, or take it against "links".')
     if name == against or is_flat(problem):
-        other = "links" if against == "wait" else "wait"
+        other = "links" if against == "wait" else "throughput" if scenario.allocates else "wait"
         note = f"No trade-off: {measure_name(name)} against {against}. This front is of the {measure_name(other)}."
         return problem_of(problem.scenario, other, {}), [Note("no-tradeoff", note)]
     return problem, []
@@ -121,7 +125,7 @@ def _levels(sweep: Sweep, problem: Problem, against: str, top: float, count: int
         return np.geomspace(low, min(top, _WIDEST_WAIT * low), count + 1)[:-1].tolist() if 0 < low < top else []
     # The fewest links that serve every class and meet the targets.
     low = min(max((problem.mean_demand > 0).sum(), problem.required.sum()), top)
-    if problem.targets.needs or problem.system.persistent_rates.any():
+    if problem.targets.needs or (problem.system.persistent_rates.any() and not problem.scenario.allocates):
         low = max(low, least("links").objective)
     # The gain comes early, so single steps come first and the later ones widen.
     steps = np.maximum(np.arange(count), np.round(max(top - low + 1, 1) ** (np.arange(count) / count)) - 1)

@@ -1,0 +1,91 @@
+"""A search fits its plan to the demand that it drew, so the plan is tried on draws that the search never saw."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from flexdesign.evaluators.evaluate import measure_cases
+from flexdesign.model.demand import Demand, expected, fresh_draws, is_drawn, is_sampled
+from flexdesign.model.errors import MethodError, UnstableError
+from flexdesign.model.measures import Measures, stack
+from flexdesign.model.notes import Note
+from flexdesign.model.results.result import known
+from flexdesign.model.system import System
+from flexdesign.model.tables import Estimate, listed, show
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import Scorer, usual_customers
+from flexdesign.search.scoring.workers import Means
+
+_GROUPS, _FEWEST_IN_GROUP, _MOST_IN_GROUP = 8, 2, 50
+_WORK = 2.0  # estimated seconds
+_PRECISION = 0.03  # of one draw's simulation; the draws together are far sharper
+
+
+@dataclass(frozen=True)
+class FreshDraws:
+    """How a plan does on them. `objective` is a mean, and is None for head counts or if some draws have no figures."""
+
+    draws: int
+    objective: float | None
+    half_width: float | None
+    unstable: int  # draws without a steady state, or that the method does not fit
+    off_target: int  # draws in which a target is missed beyond doubt
+    missed_targets: tuple[str, ...]  # on average over the draws, where that is how the targets hold
+    holds: bool  # whether the plan is stable in all, and no target is shown to fail in the sense that the scenario asks
+
+    def sentence(self, measure: str) -> str:
+        found = []
+        if self.objective is not None:
+            value = Estimate(self.objective, self.half_width) if self.half_width else self.objective
+            found.append(f"the {measure} averages {show(value)}")
+        found += [f"{self.unstable} are unstable or cannot be evaluated"] * bool(self.unstable)
+        found += [f"{self.off_target} miss a target"] * bool(self.off_target)
+        found += [f"on average {reason}" for reason in self.missed_targets[:1]]
+        verdict = "; ".join(found) or "none is unstable or is shown to miss a target"
+        return f"On {self.draws} fresh draws of demand, which the search never saw: {verdict}."
+
+
+def on_fresh_draws(problem: Problem, plan: System, means: Means, share: float = 1.0) -> FreshDraws | None:
+    """None unless the cases are drawn. Under allocation the plan's own figures are fresh already."""
+    if not is_drawn(problem.scenario) or is_sampled(problem.scenario):
+        return None
+    customers = usual_customers(problem.system, _PRECISION)
+    each = Scorer(problem, means).seconds(plan, customers) / len(problem.cases)
+    size = int(np.clip(share * _WORK / _GROUPS / each, _FEWEST_IN_GROUP, _MOST_IN_GROUP))
+    draws = fresh_draws(problem.scenario, _GROUPS, size, means.settings.seed)
+    averaged, parts, off_target = replace(problem, worst_case=False), [], 0
+    for k, rates in enumerate(draws.reshape(_GROUPS * size, -1)):
+        settings = replace(means.settings, seed=means.settings.seed + k + 1, customers=customers, affordable=2 * each)
+        try:
+            (part,) = measure_cases(plan, [Demand("", 1.0, rates)], means.method, settings)
+        except (UnstableError, MethodError):
+            continue
+        off_target += bool(problem.targets.needs and Candidate.of(averaged, plan, [part]).missed)
+        parts.append(replace(part, replications=None))
+    if unstable := _GROUPS * size - len(parts):
+        return FreshDraws(_GROUPS * size, None, None, unstable, off_target, (), False)
+    whole = replace(_mean(parts), replications=stack([_mean(parts[k : k + size]) for k in range(0, len(parts), size)]))
+    found = Candidate.of(averaged, plan, [whole], margins=-1.0)
+    missed = () if problem.worst_case else tuple(found.reasons)
+    valued = not problem.payroll and problem.objective.name not in ("links", "cost")
+    value = known(problem.objective.sign * found.score) if valued else None
+    holds = not (off_target if problem.worst_case else missed)
+    return FreshDraws(len(parts), value, found.half_width if valued else None, 0, off_target, missed, holds)
+
+
+def _mean(parts: list[Measures]) -> Measures:
+    return expected(parts, [1 / len(parts)] * len(parts))
+
+
+def fresh_cautions(problem: Problem, fresh: FreshDraws | None) -> Iterator[Note]:
+    if fresh and not fresh.holds:
+        faults = listed(
+            ["stable"] * bool(fresh.unstable) + ["on target"] * bool(fresh.off_target or not fresh.unstable)
+        )
+        yield Note(
+            "fresh-draws",
+            f"This plan suits the scenario's {len(problem.cases)} draws of demand, but is not {faults} on fresh ones. "
+            "Raise draws under [uncertainty], or list the cases that the plan must withstand.",
+        )

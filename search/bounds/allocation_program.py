@@ -1,0 +1,106 @@
+"""The design of links under allocation as a MILP: a binary for each link, and flows for each demand case.
+
+The program may allot demand as suits the objective and the targets, where the evaluator allots what earns most. So
+its optimum bounds every design, and is reached where the two agree, as they do for profit without targets.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.targets import TARGETS
+from flexdesign.search.problem.problem import Problem
+
+MOST_FLOWS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    bound: float  # -inf if no design is feasible, inf if nothing is known
+    matrix: Bools | None
+    interrupted: bool = False
+
+
+def solve_links(problem: Problem, demands: Floats, shares: Floats, start: Bools, nodes: int, seconds: float) -> Outcome:
+    """The bound is HiGHS's dual bound, which holds however the solve ended. Its status is never taken for a proof."""
+    import highspy
+    from scipy import sparse
+
+    system, objective, (n, m) = problem.system, problem.objective, problem.system.shape
+    classes, pools = np.nonzero(problem.allowed)
+    links, cases, worst = len(classes), len(demands), problem.worst_case
+    if not 0 < links * cases <= MOST_FLOWS:
+        return Outcome(np.inf, None)
+    rates, mean = system.rates[classes, pools], shares @ demands
+    # Flows are in units of a typical demand, so that the solver's absolute tolerances mean the same in any unit.
+    unit = float(mean.mean()) / 10 or 1.0
+    unit = 1.0 if 0.1 <= unit <= 100 else unit
+    most = np.minimum(demands[:, classes], rates * system.counts[pools]) / unit
+    by_class = sparse.csr_array((np.ones(links), (classes, np.arange(links))), shape=(n, links))
+    by_pool = sparse.csr_array((np.ones(links), (pools, np.arange(links))), shape=(m, links))
+    fastest, each = system.rates.max(axis=0), sparse.eye_array(cases)
+    sold, load = sparse.kron(each, by_class), sparse.kron(each, by_pool * (fastest[pools] / rates))
+    gains = unit * np.array([objective.flow_weights(row if worst else mean)[classes, pools] for row in demands])
+    charges = objective.link_weights[classes, pools]
+    scale = max(np.abs(gains).max(), charges.max()) or 1.0
+    scale = 1.0 if 1 <= scale <= 1e4 else scale / 100
+    # The views that the goals apply to: each case, or their mean.
+    views = np.eye(cases) if worst else shares[None]
+    capacity, losses = system.counts * fastest / unit, problem.targets.limits[TARGETS.index("max_loss")]
+    busiest = np.nan_to_num(problem.targets.occupancies, nan=1.0) * capacity
+    least = (views @ demands) * (1 - np.nan_to_num(losses, nan=1.0)) / unit
+    earned = sparse.csr_array(views) @ sparse.block_diag(list(gains[:, None] / scale))
+    # Columns: links, flows, and the worst case's earnings, or 0. Each block of rows is at most its limit.
+    blocks: list[tuple[list[Any], Any]] = [
+        ([None, sold, None], demands.ravel() / unit),
+        ([None, load, None], np.tile(capacity, cases)),
+        ([-sparse.vstack([sparse.diags_array(row) for row in most]), sparse.eye_array(links * cases), None], 0.0),
+        ([None, -sparse.kron(views, sparse.eye_array(n)) @ sold, None], -least.ravel()),
+        ([None, sparse.kron(views, sparse.eye_array(m)) @ load, None], np.tile(busiest, len(views))),
+        ([np.ones((1, links)), None, None], problem.max_links),
+        ([by_pool, None, None], problem.max_skills),
+        ([objective.link_costs[classes, pools][None], None, None], problem.budget),
+        ([None, -earned * worst, np.ones((len(views), 1))], 0.0),
+    ]
+    grid = [[None if part is None else sparse.coo_array(part) for part in row] for row, _ in blocks]
+    heights = [next(part.shape[0] for part in row if part is not None) for row in grid]
+    limits = np.concatenate([np.broadcast_to(limit, k) for (_, limit), k in zip(blocks, heights, strict=True)])
+    table = sparse.block_array(grid, format="csr")
+    table.eliminate_zeros()
+
+    solver, required, whole = highspy.Highs(), problem.required[classes, pools], np.arange(links, dtype=np.int32)
+    options = {"output_flag": False, "mip_max_nodes": nodes, "time_limit": max(seconds, 0.05)}
+    options |= {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9}
+    for name, value in options.items():
+        solver.setOptionValue(name, value)
+    lower = np.concatenate([required, np.zeros(links * cases), [-np.inf]])
+    solver.addVars(len(lower), lower, np.concatenate([np.ones(links), most.ravel(), [np.inf]]))
+    costs = np.concatenate([charges / scale, -earned.toarray()[0] * (not worst), [-1.0]])
+    solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+    solver.changeColsIntegrality(links, whole, np.ones(links, dtype=np.uint8))
+    floors = np.full(len(limits), -np.inf)
+    solver.addRows(len(limits), floors, limits, table.nnz, table.indptr[:-1], table.indices, table.data)
+    solver.setSolution(links, whole, start[classes, pools].astype(float))
+
+    interrupted, solver.HandleUserInterrupt = False, True
+    thread = solver.startSolve()
+    try:
+        while not solver.wait(0.1)[0]:
+            pass
+    except KeyboardInterrupt:
+        interrupted = True
+        solver.cancelSolve()
+    thread.join()
+    status, info, states = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
+    if status == states.kInfeasible:
+        return Outcome(-np.inf, None)
+    sound = status in (states.kOptimal, states.kTimeLimit, states.kSolutionLimit, states.kInterrupt)
+    bound = -scale * info.mip_dual_bound if sound and np.isfinite(info.mip_dual_bound) else np.inf
+    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        return Outcome(bound, None, interrupted)
+    values, matrix = np.array(solver.getSolution().col_value), np.zeros((n, m), dtype=bool)
+    used = values[links:-1].reshape(cases, links).max(axis=0) > 1e-9
+    matrix[classes, pools] = required | (values[:links] > 0.5) & (used | system.matrix[classes, pools])
+    return Outcome(bound, matrix, interrupted)
