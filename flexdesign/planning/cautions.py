@@ -33,7 +33,8 @@ def search_cautions(budget: Budget, resumed: int, best: Candidate, evaluation: E
     plan = best.plan
     if unserved := listed(np.array(plan.class_names)[(plan.arrival_rates > 0) & ~plan.links.any(axis=1)]):
         yield Note("unserved", f"This plan serves none of {unserved}. Set max_loss to rule that out.")
-    yield from _borrowed_times(plan)
+    if not plan.source.allocates:  # a plant's rate is its capacity, whatever it builds
+        yield from _borrowed_times(plan)
 
 
 def untimed_caution(scenario: Scenario) -> Iterator[Note]:
