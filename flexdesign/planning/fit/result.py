@@ -91,7 +91,7 @@ class Fit(Result):
             f"{show(self.shared_spread, True)} between days.",
         ]
         if self.matches is None:
-            return [*lines, "The log has no waits, so the model could not be tested against it."]
+            return [*lines, "The log has no waits, so the waits and service level of the model could not be tested."]
         lines += [
             f"Availability was estimated to fit, not observed: {self.availability:.0%} of the "
             f"{sum(team.present for team in self.servers):.1f} servers present.",
