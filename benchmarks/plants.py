@@ -96,7 +96,7 @@ def row(scenario: fd.Scenario) -> Iterator[object]:
 
 
 if __name__ == "__main__":
-    sizes = [(10, 5, 13), (16, 8, 22), (20, 10, 28)]
+    sizes = [(10, 5, 13), (16, 8, 22)]
     scenarios = [fd.load(path) for path in sys.argv[1:]] or [invented(*size, seed) for seed, size in enumerate(sizes)]
     columns = ["Scenario", "Greedy with swaps", "Ours", "Lead", "Every link", "Products without a plant"]
     print_table([*columns, "CPU time, ours ÷ greedy", "CPU time, HiGHS ÷ evaluator"], (list(row(s)) for s in scenarios))

@@ -53,8 +53,9 @@ def graph(result: Result, ax: Axes) -> float:
             texts = d.labels(names, 2.1, points, d.lines_in(height / len(names), points))
             for y, text, tail in zip(heights, texts, tails, strict=True):
                 _beside(ax, x, y, text + tail, points)
-    _beside(ax, 0, 0, "Classes", d.POINTS, rise=8, fontweight="bold")
-    _beside(ax, 1, 0, "Pools (servers)" if sizes[0] else "Pools", d.POINTS, rise=8, fontweight="bold")
+    _beside(ax, 0, 0, "Products" if scenario.allocates else "Classes", d.POINTS, rise=8, fontweight="bold")
+    heading = "Plants" if scenario.allocates else "Pools (servers)" if sizes[0] else "Pools"
+    _beside(ax, 1, 0, heading, d.POINTS, rise=8, fontweight="bold")
     ax.set(xlim=(0, 1), ylim=(1, 0))
     ax.set_axis_off()
     if handles and list(kinds) != ["Link"]:
