@@ -60,7 +60,7 @@ PLAIN_SETTINGS = (Step("plain settings", tuning.drop_idle_settings, after_proof=
 POLICY = (replace(PEOPLE[1], share=0.5), *SETTINGS)
 LESSONS = (*POLICY[:2], *PEOPLE[2:])
 LEAST_TRAINING = (
-    Step("training", partial(economising.reach_targets, steps=(PEOPLE[0], *LESSONS)), 0.7),
+    Step("training", partial(economising.reach_targets, steps=(PEOPLE[0], *LESSONS))),
     Step("saving", partial(economising.economise, steps=LESSONS)),
 )
 THRIFT = (Step("tolerance", thrift.drop_trifling_links, after_proof=True),)

@@ -16,7 +16,7 @@ from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.strategies.counts import moved, trim
 from flexdesign.search.strategies.races import race
 from flexdesign.search.strategies.strategy import Search, Step
-from flexdesign.search.strategies.training import one_lesson_fewer
+from flexdesign.search.strategies.training import one_lesson_fewer, train_generously
 
 # The headroom at which a side search stops for a verdict, and then, if that fails, the next.
 _GOALS = (0.02, 0.06, 0.15, 0.4)
@@ -28,7 +28,8 @@ def reach_targets(search: Search, budget: Budget, steps: Sequence[Step]) -> None
     """A first plan that meets the targets, at whatever cost."""
     side = _side_search(search, search.problem.system, np.inf)
     side.starts = search.starts
-    if not _reaches(search, side, steps, budget) and side.best:
+    resort = [Step("training", train_generously), *steps]
+    if not any(_reaches(search, side, one, budget) for one in (steps, steps, resort)) and side.best:
         search.incumbents.admit([search.scorer.decide(side.best.plan, budget)])
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
+from flexdesign.search.problem.moves import together
 from flexdesign.search.problem.problem import identity
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
@@ -34,30 +35,36 @@ def leader_of(search: Search) -> Candidate | None:
 def race(search: Search, plans: Sequence[System], budget: Budget, ranking: Ranking | None = None) -> bool:
     """Race those of these plans that are new against the leader, and say whether the lead changed.
 
-    Under a `ranking`, only the first by it may take the lead.
+    Under a `ranking`, only the first by it may take the lead. Otherwise the moves that lead after the first runs also
+    go on together, as one plan. A race that has begun is finished, as far as the whole search's budget goes.
     """
-    scorer, incumbents, before = search.scorer, search.incumbents, leader_of(search)
+    problem, incumbents, before = search.problem, search.incumbents, leader_of(search)
+    field, longer = fresh(search, plans), budget if budget.spent or search.budget.left < budget.left else search.budget
 
-    def ranked(field: list[System], level: int) -> list[Candidate]:
-        yardstick = [before.plan] if ranking and before else []
-        found = scorer.score(yardstick + field, search.stretch * scorer.short * GROWTH**level, budget, paired=True)
+    def ranked(field: list[System], level: int) -> tuple[list[Candidate], int]:
+        """The stable ones, the best first, and how many of them are ahead of the leader."""
+        yardstick = [before.plan] if before and field and (ranking or not level) else []
+        customers = search.stretch * search.scorer.short * GROWTH**level
+        found = search.scorer.score(yardstick + field, customers, longer if level else budget, paired=True)
         found = [one.with_margins(_MARGINS * GROWTH ** ((level - TOP) / 2)) for one in found]
         stable = [one for one in found[len(yardstick) :] if np.isfinite(one.score)]
         search.report()
-        return sorted(
-            stable, key=lambda one: ranking(one, found[0]) if ranking and before else one.standing(search.problem)
-        )
+        if ranking and before:
+            return sorted(stable, key=lambda one: ranking(one, found[0]))[: 1 if level == TOP else None], 0
+        ahead = sum(one.standing(problem) < found[0].standing(problem) for one in stable) if yardstick else 0
+        return sorted(stable, key=lambda one: one.standing(problem)), ahead
 
-    field = fresh(search, plans)
     search.tried.update(map(identity, field))
     if budget.pace == "evaluations":
         field = field[: max(1, int(0.7 * budget.left) - TOP)]
     for level in range(TOP if len(field) > 1 else 0):
-        found = ranked(field, level)
-        if budget.spent and found and not before:
+        found, ahead = ranked(field, level)
+        if longer.spent and found and not before:
             incumbents.promote(found[0])
         field = [candidate.plan for candidate in found[: -(-len(field) // GROWTH)]]
-    for candidate in ranked(field, TOP)[: 1 if ranking else None]:
+        if before and ahead > 1:
+            field += fresh(search, together(problem, before.plan, [one.plan for one in found[:ahead]]))
+    for candidate in ranked(field, TOP)[0]:
         incumbents.reserve.append(candidate)
         if not (leader := leader_of(search)) or _beats(search, candidate, leader):
             incumbents.promote(candidate)

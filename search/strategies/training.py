@@ -4,15 +4,17 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.system import System
-from flexdesign.search.problem.people import retrained, targets_for, teams_of, trained, with_people
+from flexdesign.search.problem.people import retrained, teams_of, trained, with_people
 from flexdesign.search.problem.slack import Slack
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.guided_moves import GuidedMoves
 from flexdesign.search.strategies.races import leader_of, race
+from flexdesign.search.strategies.relief import relieving_lessons
 from flexdesign.search.strategies.strategy import Search
 
 _FIELD = 32
+_BULKS, _FEW = 4, 2  # sets of lessons in a race, and the size up to which single ones do better
 _SHARES = (0.1, 0.3, 1.0)  # of a team, that learns each link of a first design
 
 
@@ -26,17 +28,11 @@ def race_first_people(search: Search, budget: Budget) -> None:
     race(search, [*search.starts[-3:], untrained], budget)
     for shares in [(share,) for share in _SHARES] if thrifty else [_SHARES]:
         if not (thrifty and leader_of(search)):
-            people = [np.ceil(share * untrained.counts).astype(np.int64) for share in shares]
-            plans = (
-                with_people(untrained, new * each) for new in search.first_matrices & problem.free for each in people
-            )
-            race(
-                search, list(plans if problem.by_person else map(untrained.with_matrix, search.first_matrices)), budget
-            )
+            race(search, [plan for share in shares for plan in _first_people(search, untrained, share)], budget)
 
 
 def train_greedily(search: Search, budget: Budget) -> None:
-    """Add the lessons that gain most for their cost, in steps that grow with what has been added and what is missed."""
+    """Add the lessons that gain most for their cost: many at once while targets are far off, and then a few."""
     problem = search.problem
 
     def gain_for_cost(one: Candidate, leader: Candidate) -> tuple[float, float]:
@@ -44,16 +40,29 @@ def train_greedily(search: Search, budget: Budget) -> None:
         return (one.miss - leader.miss) / price, (leader.score - one.score) / price
 
     while (leader := leader_of(search)) and not (budget.spent or search.satisfied):
-        size = max(1, problem.changes(leader.plan)[0] // 8, _missed(search, leader) // 4)
-        sizes = dict.fromkeys([size, 1])
+        plan, cells = leader.plan, _learnable(search, leader.plan)
+        bulks = [relieving_lessons(problem, leader, cells, search.generator) for _ in range(_BULKS)]
+        relieved = [_switched(search, plan, lessons, 1) for lessons in bulks if len(lessons) > _FEW]
+        if race(search, relieved, budget, gain_for_cost):
+            continue
+        sizes = dict.fromkeys([max(1, problem.changes(plan)[0] // 8), 1])
         if not any(race(search, _additions(search, leader, one, _FIELD), budget, gain_for_cost) for one in sizes):
             return
 
 
-def _missed(search: Search, leader: Candidate) -> int:
-    targets = targets_for(leader.plan, search.problem.goals)
-    assert leader.measures
-    return int(np.count_nonzero(targets.misses(targets.used(leader.measures, leader.plan))))
+def train_generously(search: Search, budget: Budget) -> None:
+    """A last resort, to save from: ever more of each team learn the first designs' links."""
+    untrained = search.problem.system.with_matrix(search.problem.required)
+    for share in _SHARES:
+        if not search.satisfied:
+            race(search, _first_people(search, untrained, share), budget)
+
+
+def _first_people(search: Search, untrained: System, share: float) -> list[System]:
+    if not search.problem.by_person:
+        return list(map(untrained.with_matrix, search.first_matrices))
+    people = np.ceil(share * untrained.counts).astype(np.int64)
+    return [with_people(untrained, new * people) for new in search.first_matrices & search.problem.free]
 
 
 def training_neighbours(search: Search, leader: Candidate, count: int) -> list[System]:
