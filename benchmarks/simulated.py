@@ -159,7 +159,10 @@ def samplers(seconds: float = 6) -> None:
         problem = problem_named(name)
         start = ours(replace(problem, levers=frozenset()), seconds, 1)
         cells = [-scored(scorer_for(problem, 12345), start, JUDGING // 2).score]
-        for sampler in (tuning.sampler_for, lambda seed: optuna.samplers.TPESampler(seed=seed, multivariate=True)):
+        for sampler in (
+            lambda seed: optuna.samplers.CmaEsSampler(n_startup_trials=0, seed=seed, popsize=12),
+            tuning.sampler_for,
+        ):
             with patch.object(tuning, "sampler_for", sampler):
                 cells.append(np.mean([value(problem, start, seed) for seed in (1, 2, 3)]))
         return [name, *(show(cell, digits=3) for cell in cells)]

@@ -25,7 +25,7 @@ from flexdesign.search.strategies.strategy import Search
 
 _MOST_LINKS = 24  # that are set one by one; past that, a class's second choices share their settings
 _POPULATION, _MOST_GENERATIONS, _PATIENCE = 12, 60, 12
-_TRIAL_SECONDS = 0.002
+_TRIAL_SECONDS = 0.0007  # for each knob
 _LEAST_CHECK, _CHECK_SHARE = 3.0, 0.08  # work for dropping settings: in estimated seconds, and of the search's
 _REACH = 0.4  # of a dial, either way from where the leader has it
 _LONGEST_DELAY, _WIDEST_WEIGHT = 4.0, 10.0  # the first in units of the class's scale
@@ -92,9 +92,10 @@ def race_shared_settings(search: Search, budget: Budget) -> None:
 
 
 def sampler_for(seed: int) -> Any:
+    """CMA-ES does no better (benchmarks/simulated.py), and would need a package more."""
     import optuna
 
-    return optuna.samplers.CmaEsSampler(n_startup_trials=0, seed=seed, popsize=_POPULATION)
+    return optuna.samplers.TPESampler(seed=seed, multivariate=True)
 
 
 def sample_settings(search: Search, budget: Budget) -> None:
@@ -116,7 +117,7 @@ def sample_settings(search: Search, budget: Budget) -> None:
                 break
             for trial, lead in zip(trials, leads.tolist(), strict=True):
                 study.tell(trial, lead)
-            sampling.charge(0, len(trials) * _TRIAL_SECONDS)
+            sampling.charge(0, len(trials) * len(knobs) * _TRIAL_SECONDS)
             found.append((leads.max(), plans[int(leads.argmax())]))
     race(search, [plan for _, plan in sorted(found[-_PATIENCE:], key=lambda pair: -pair[0])[:8]], budget)
 

@@ -11,6 +11,8 @@ from flexdesign.model.families import chain
 from flexdesign.model.scenario import Scenario
 from flexdesign.planning.staff.run import staff
 from flexdesign.search.bounds.capacity import Capacity
+from flexdesign.search.problem.payroll import Payroll
+from flexdesign.search.problem.problem import Problem
 from tests.support import case, case_names, case_scenario, random_matrix
 
 LEVEL = {"min_service_level": 0.8}
@@ -108,7 +110,8 @@ def test_the_cost_is_that_of_brute_force(seed):
     scenario = with_pools(scenario, cost=1 + 0.2 * matrix.sum(axis=0) + generator.random(3))
     plan = staff(scenario)
     assert plan.proven_optimal
-    assert plan.cost == pytest.approx(brute_force(scenario, 8))
+    assert plan.cost == plan.bound == pytest.approx(brute_force(scenario, 8))
+    assert 0 < Capacity(Problem.of(scenario, (), Payroll.of(scenario)), matrix).least_cost() <= plan.cost
 
 
 def test_five_pools_of_forty_meet_the_targets_and_cannot_spare_a_server():
