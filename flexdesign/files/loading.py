@@ -2,7 +2,6 @@
 
 import logging
 import os
-from functools import partial
 from pathlib import Path
 
 from flexdesign.files.atomic import AnyPath
@@ -55,7 +54,7 @@ def _neighbours(path: Path) -> list[str]:
 
 
 def _from_sheets(path: Path) -> Scenario:
-    from flexdesign.files.logs.interval_keys import add_day
+    from flexdesign.files.logs.interval_keys import read_with_day
     from flexdesign.files.logs.intervals import find_report, typical_day
     from flexdesign.files.sheet_reading import read_sheets
 
@@ -70,18 +69,17 @@ def _from_sheets(path: Path) -> Scenario:
     if not (found := find_report(listing)):
         return read_sheets(str(path), listing)
     listing.remove(found[0])
-    return read_sheets(str(path), listing, partial(add_day, typical_day(found[1])))
+    return read_with_day(str(path), listing, typical_day(found[1]))
 
 
 def _from_report(path: Path) -> Scenario:
-    from flexdesign.files.logs.interval_keys import add_day
+    from flexdesign.files.logs.interval_keys import read_with_day
     from flexdesign.files.logs.intervals import is_report, typical_day
     from flexdesign.files.logs.records import open_records
-    from flexdesign.files.sheet_reading import read_sheets
 
     if not is_report(records := open_records(path, INTERVAL_HEADINGS)):
         raise InputError(
             f"{path}: is one table, and a scenario has several. Give the folder that holds them all. An interval "
             'report needs columns such as Interval and Offered, and a log of customers goes to "flexdesign fit".'
         )
-    return read_sheets(str(path), [], partial(add_day, typical_day(records)))
+    return read_with_day(str(path), [], typical_day(records))

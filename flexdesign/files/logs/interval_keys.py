@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from flexdesign.files.logs.intervals import TypicalDay
+from flexdesign.files.sheet_reading import Listing, read_sheets
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.errors import InputError, suggestion
 from flexdesign.model.reading.quantities import Units, number, unit_name
 from flexdesign.model.reading.spelling import as_text, folded, shown
+from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS
 from flexdesign.planning.fit.estimates import rounded
@@ -22,7 +24,20 @@ Keys = dict[str, Any]
 _TIME_KEYS = {"service_time", "service_rate"}
 
 
-def add_day(day: TypicalDay, data: Keys) -> None:
+def read_with_day(file: str, listing: Listing, day: TypicalDay) -> Scenario:
+    """The scenario of a report and its other sheets. What is only assumed comes last, so that it overrides nothing."""
+    alone = False
+
+    def complete(data: Keys) -> None:
+        nonlocal alone
+        alone = "classes" not in data
+        _add_day(day, data)
+
+    scenario = _with_patience(day, read_sheets(file, listing, complete))
+    return _with_target(day, scenario) if alone else scenario
+
+
+def _add_day(day: TypicalDay, data: Keys) -> None:
     """Complete `data`, which is not yet checked. What it states stands, except what the report gives by period."""
     if alone := "classes" not in data:
         data.setdefault("time_unit", "second")
@@ -40,10 +55,6 @@ def add_day(day: TypicalDay, data: Keys) -> None:
             row.setdefault("arrival_rate", f"{rounded(volumes[:, k].mean() / day.length * 3600)}/hour")
         if weights.any() and not pools_timed and not _TIME_KEYS & row.keys():
             row["service_time"] = _time(means[k] if means[k] > 0 else work.sum() / weights.sum())
-        if "patience" not in row and (patience := day.patience[shares[:, k].argmax()]) > 0 and volumes[:, k].any():
-            row["patience"] = _time(patience)
-            text = "%s: the patience of %s, %.0f s, is a rough estimate: the mean wait over the share who abandoned."
-            log.warning(text, day.where, names[k], patience)
     counts = _counts(day, data, names, shares)
     data["periods"] = [
         {
@@ -57,26 +68,34 @@ def add_day(day: TypicalDay, data: Keys) -> None:
     ]
     data.setdefault("repeat", day.repeat)
     data.setdefault("uncertainty", {}).setdefault("shared_spread", day.spread)
-    if alone:
-        _add_target(day, data, float(work.sum() / weights.sum()))
 
 
 def _time(seconds: float) -> str:
     return f"{rounded(seconds)} s"
 
 
-def _add_target(day: TypicalDay, data: Keys, handling_time: float) -> None:
-    design = data.setdefault("design", {})
-    level, within = usual_target(handling_time)
-    if not {*TARGETS, "overall_service_level", "max_occupancy"} & design.keys():
-        design["min_service_level"] = level
-        advice = "For another, or to state patience, put the report in a folder with settings.csv and classes.csv"
-        log.warning(
-            "%s: a report has no target, so %.0f%% within %g s is taken. %s.", day.where, 100 * level, within, advice
-        )
-    if not any("/" in str(design.get(key)) for key in ("min_service_level", "overall_service_level")):
-        for row in data["classes"]:
-            row["answer_within"] = _time(within)
+def _with_patience(day: TypicalDay, scenario: Scenario) -> Scenario:
+    estimates = {folded(queue): mean for queue, mean in zip(day.queues, day.patience, strict=True) if mean > 0}
+    classes = [dict(row) for row in scenario.classes]
+    for row in classes:
+        if row["patience"] is None and (mean := estimates.get(folded(row["name"]), estimates.get(""))):
+            row["patience"] = _time(mean)
+            text = "%s: the patience of %s, %.0f s, is a rough estimate: the mean wait over the share who abandoned."
+            log.warning(text, day.where, row["name"], mean)
+    return scenario.replace(classes=classes)
+
+
+def _with_target(day: TypicalDay, scenario: Scenario) -> Scenario:
+    design = dict(scenario.design)
+    if any(design[key] is not None for key in (*TARGETS, "overall_service_level", "max_occupancy")):
+        return scenario
+    level, within = usual_target(float(np.nanmean(day.handling)))
+    times = [_time(within) if row.answer_within is None else row.answer_within for row in scenario.classes]
+    target = f"{level:.0%} within {f'{within:g} s' if isinstance(times[0], str) else 'the time to answer'}"
+    advice = "For another, or to state patience, put the report in a folder with settings.csv and classes.csv"
+    log.warning("%s: a report has no target, so %s is taken. %s.", day.where, target, advice)
+    classes = [{**dict(row), "answer_within": time} for row, time in zip(scenario.classes, times, strict=True)]
+    return scenario.replace(classes=classes, design={**design, "min_service_level": level})
 
 
 def _shares(day: TypicalDay, classes: list[Keys], names: list[str], unit: str) -> Floats:

@@ -58,9 +58,16 @@ def test_a_report_beside_other_sheets(title, tmp_path):
 
 
 def test_a_report_with_settings_only(tmp_path):
-    scenario = load(tmp_path, REPORT, settings="setting,value\nmin_service_level,90%\n")
+    scenario = load(tmp_path, REPORT, settings="setting,value\nmax_mean_wait,30 s\n")
     assert_the_day(scenario)
-    assert scenario.design.min_service_level == 0.9
+    assert (scenario.design.max_mean_wait, scenario.design.min_service_level) == (30, None)
+
+
+def test_patience_from_waits_and_abandonment_unless_it_is_stated(tmp_path):
+    text = "Interval,Offered,Abandoned,ASA (s),AHT (s)\n9:00,100,10,20,200\n9:30,100,20,40,200\n"
+    assert load(tmp_path, text).classes[0].patience.mean == 200
+    stated = load(tmp_path, text, classes="name,patience\ncalls,90\n", settings="setting,value\ntime_unit,second\n")
+    assert stated.classes[0].patience.mean == 90
 
 
 def test_a_workbook(tmp_path):
