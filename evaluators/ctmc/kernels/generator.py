@@ -165,9 +165,9 @@ def build(model: Model, layout: Layout, chain: Chain, states: States) -> bool:
     chain.starts[0] = 0
     unqueued, code, waiting, picked_for = model.capacity, 0, 0, -1
     while unqueued >= 0:
-        if model.longest_queue or waiting != picked_for:
+        if waiting != picked_for:  # unless lengths count, picks depend only on which classes wait
             _pick(model.longest_queue, sizes, digits, layout.links)
-            picked_for = waiting
+            picked_for = -1 if model.longest_queue else waiting
         reward, stale = 0.0, True
         spare, pattern, falling, free = unqueued, 0, waiting, 0
         for d in range(pools):
@@ -221,14 +221,14 @@ def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: 
     admitting = states.pattern_rewards
     for pattern in range(sizes.patterns):
         admitting[pattern] = 0.0
-    state, unqueued, code, waiting, picked_for = 0, model.capacity, 0, 0, -1
+    state, unqueued, code, waiting, picked_for, picking = 0, model.capacity, 0, 0, -1, 0.0
     while unqueued >= 0:
-        if model.longest_queue or waiting != picked_for:
+        if waiting != picked_for:
             _pick(model.longest_queue, sizes, digits, links)
-            picked_for = waiting
+            picked_for, picking = -1 if model.longest_queue else waiting, 0.0
+            for d in range(sizes.pools):
+                digits[d].down = 0.0  # the chance of these picks with this pool at its floor
         mass, first = 0.0, code * sizes.patterns
-        for d in range(sizes.pools):
-            digits[d].down = 0.0  # the chance of these queues with this pool at its floor
         while state < sizes.states and states.keys[state] >> 1 < first + sizes.patterns:
             mass += chances[state]
             pattern = (states.keys[state] >> 1) - first
@@ -238,15 +238,17 @@ def tally(model: Model, layout: Layout, states: States, chances: Floats, flows: 
                     pool = digits[d]
                     pool.down += chances[state] * (pattern // pool.stride % (pool.limit + 1) == pool.floor)
             state += 1
-        for k in range(sizes.links):
-            picking = digits[links[k].pool].down if sizes.reserves else mass
-            i, flow = digits[links[k].queue].place, picking * links[k].flow
-            flows[i, digits[links[k].pool].place] += flow
-            totals[PICKED, i] += flow
+        picking += mass
         for d in range(sizes.pools, sizes.digits):
             totals[QUEUE, digits[d].place] += mass * digits[d].value
             totals[FULL, digits[d].place] += mass * (digits[d].value == digits[d].limit)
         unqueued, code, waiting = _advance(digits, (1 << sizes.digits) - (1 << sizes.pools), unqueued, code, waiting)
+        if waiting != picked_for or unqueued < 0:
+            for k in range(sizes.links):
+                chance = digits[links[k].pool].down if sizes.reserves else picking
+                i, flow = digits[links[k].queue].place, chance * links[k].flow
+                flows[i, digits[links[k].pool].place] += flow
+                totals[PICKED, i] += flow
     for pattern in range(sizes.patterns):
         _route(model.arrival_rates, sizes, digits, links)
         for k in range(sizes.links):
