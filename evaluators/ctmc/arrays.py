@@ -23,9 +23,10 @@ QUEUE, PICKED, FULL, QUEUE_SERVED, PICKED_IN_TIME, ABANDONED_EARLY = range(6)
 TOTALS = 6
 # A link's score in picking has its threshold above this many bits, and its priority or its queue's length in them.
 THRESHOLD_SHIFT = 32
-# The rows of Chain.vectors. The last six are the solvers' to use as they like.
-SOLUTION, OUTFLOW, PIVOT, WORK = range(4)
-VECTORS = WORK + 6
+# The rows of Chain.vectors. The five from WORK on are the solvers' to use as they like.
+WORK, SOLUTION, OUTFLOW, PIVOT, VECTORS = 0, 5, 6, 7, 8
+ONE, HALF_WORD = np.uint64(1), np.uint64(32)
+GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for multiplicative hashing (Knuth, 1973)
 
 DIGIT = np.dtype(
     [
@@ -132,7 +133,7 @@ class Workspace(NamedTuple):
     @classmethod
     def empty(cls, shape: tuple[int, int], states: int, edges: int, patterns: int, queue_kinds: int) -> "Workspace":
         edges += MAX_DIGITS  # the builder makes sure of room for any state before it knows the state's edges
-        # Building is over before solving needs the last vectors, so they share memory.
+        # Building writes only the first vector, so its lists share the memory of the others.
         digits = min(sum(shape), MAX_DIGITS)
         shared = np.empty((max(VECTORS, WORK + 2 + digits // 2), states))
         vectors, unpaired = shared[:VECTORS], shared[WORK + 1 :].view(np.uint32).ravel()

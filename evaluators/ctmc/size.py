@@ -33,7 +33,7 @@ class Size:
     @property
     def memory(self) -> float:
         """Bytes, as arrays.Workspace takes them."""
-        lists = 4 * max(0.0, self.edges - 7 * self.states)  # those of the builder that do not lie under the vectors
+        lists = 4 * max(0.0, self.edges - 10 * self.states)  # those of the builder that do not lie under the vectors
         rates = 16 * (self.pools + 1) * self.patterns + 24 * self.kinds
         return lists + rates + (12 + 8 * VECTORS) * self.states + 8 * self.edges
 

@@ -4,14 +4,24 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import FULL, PICKED, QUEUE, THRESHOLD_SHIFT, WORK, Chain, Layout, Model, States
+from flexdesign.evaluators.ctmc.arrays import (
+    FULL,
+    GOLDEN,
+    HALF_WORD,
+    ONE,
+    PICKED,
+    QUEUE,
+    THRESHOLD_SHIFT,
+    WORK,
+    Chain,
+    Layout,
+    Model,
+    States,
+)
 from flexdesign.evaluators.ctmc.kernels.layout import PLENTY, ZERO
 from flexdesign.evaluators.jit.bits import bit_count, trailing_zeros
 from flexdesign.evaluators.jit.decorators import inlined, inner, kernel
 from flexdesign.model.arrays import Floats
-
-ONE, HALF_WORD = np.uint64(1), np.uint64(32)
-GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # 2⁶⁴ over the golden ratio, for multiplicative hashing (Knuth, 1973)
 
 
 @inlined

@@ -4,7 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.ctmc.arrays import OUTFLOW, PIVOT, SOLUTION, WORK, Chain, Layout, Model
+from flexdesign.evaluators.ctmc.arrays import (
+    GOLDEN,
+    HALF_WORD,
+    ONE,
+    OUTFLOW,
+    PIVOT,
+    SOLUTION,
+    WORK,
+    Chain,
+    Layout,
+    Model,
+)
 from flexdesign.evaluators.jit.decorators import inner, kernel, vectorised
 from flexdesign.model.arrays import Floats
 
@@ -15,7 +26,6 @@ RELAXATION, LARGE_RELAXATION, LARGE = 0.8, 0.9, 100_000
 # The generator is singular. This much more on its diagonal keeps every pivot above 0.
 SHIFT = 1e-10
 ITERATIONS: Any = np.int64(150)
-ONE = np.uint64(1)
 
 
 @inner
@@ -125,6 +135,17 @@ def dot(left: Floats, right: Floats, size: int) -> float:
 
 
 @vectorised
+def _shadow(vector: Floats, size: int) -> float:
+    """The product with BiCGSTAB's shadow residual. A random one does as well as the first residual (Sonneveld and
+    van Gijzen, 2008), and one that is hashed from the state's number takes no memory."""
+    total = 0.0
+    for s in range(size):
+        number = np.uint64(s) + ONE
+        total += np.int32(number * number * GOLDEN >> HALF_WORD) * vector[s]
+    return total
+
+
+@vectorised
 def _move(chances: Floats, left: Floats, length: float, step: Floats, image: Floats, size: int) -> float:
     """Move the solution along `step`, and take its image off the residual that is `left`. Returns that one's norm."""
     norm = 0.0
@@ -139,14 +160,14 @@ def _move(chances: Floats, left: Floats, length: float, step: Floats, image: Flo
 def bicgstab(chain: Chain, size: int, target: float, iterations: int) -> bool:
     """Van der Vorst's (1992) method, from what `residual` left behind. True if that falls below `target`."""
     vectors = chain.vectors
-    chances, left, shadow, direction = vectors[SOLUTION], vectors[WORK], vectors[WORK + 1], vectors[WORK + 2]
-    image, second, step = vectors[WORK + 3], vectors[WORK + 4], vectors[WORK + 5]
+    chances, left, direction = vectors[SOLUTION], vectors[WORK], vectors[WORK + 1]
+    image, second, step = vectors[WORK + 2], vectors[WORK + 3], vectors[WORK + 4]
     for s in range(size):
-        shadow[s] = direction[s] = left[s]
-    rho, norm = dot(shadow, left, size), np.inf
+        direction[s] = left[s]
+    rho, norm = _shadow(left, size), np.inf
     for _ in range(iterations):
         _multiply(chain, size, direction, step, image)
-        alpha = rho / dot(shadow, image, size)
+        alpha = rho / _shadow(image, size)
         if not 0 < abs(alpha) < np.inf:
             break
         norm = _move(chances, left, alpha, step, image, size)
@@ -159,7 +180,7 @@ def bicgstab(chain: Chain, size: int, target: float, iterations: int) -> bool:
         norm = _move(chances, left, omega, step, second, size)
         if norm <= target:
             break
-        previous, rho = rho, dot(shadow, left, size)
+        previous, rho = rho, _shadow(left, size)
         beta = rho / previous * alpha / omega
         for s in range(size):
             direction[s] = left[s] + beta * (direction[s] - omega * image[s])
