@@ -6,12 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.control.optimal import control_misfit, optimal_control
 from flexdesign.evaluators.evaluate import evaluation_of
 from flexdesign.evaluators.protocol import SCALING_METHODS
-from flexdesign.model.arrays import Bools, frozen
+from flexdesign.model.arrays import frozen
 from flexdesign.model.demand import is_sampled
-from flexdesign.model.errors import MethodError
 from flexdesign.model.goals import LINEAR_OBJECTIVES
 from flexdesign.model.notes import Note
 from flexdesign.model.restate import scenario_of
@@ -19,6 +17,7 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
+from flexdesign.model.system import System
 from flexdesign.model.tables import show
 from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_in
@@ -27,6 +26,7 @@ from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.search.bounds.control import control_bound
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
 from flexdesign.search.problem.people import teams_of
@@ -37,7 +37,8 @@ from flexdesign.search.strategies.strategy import Search
 
 log = logging.getLogger(__name__)
 
-_CONTROL_SECONDS = 2.0
+# Estimated seconds for optimal control: of all allowed links with no time limit, otherwise, and for one design of many.
+_UNHURRIED_SECONDS, _CONTROL_SECONDS, _QUICK_SECONDS = 10.0, 2.0, 0.1
 _AGREEMENT = 1e-7
 # A mean wait of this many service times is worth a word when nothing limits waiting.
 _LONG_WAIT = 10
@@ -59,11 +60,14 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         try:
             worths = weigh_links(search, winner.candidate)
             hints += () if problem.scenario.allocates else unnamed_settings(search, winner.candidate)
-            control = _control(problem, plan.matrix, plan.matrix) if real else None
-            ceiling = _control(problem, problem.allowed, problem.required) if real and not search.proof else None
         except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
             text = f"The links could not be weighed ({str(error) or type(error).__name__})."
             worths = Worths(worths.measure, warnings=(Note("not-weighed", text),))
+    try:
+        control, ceiling = _control(problem, search, plan, explain) if real else (None, None)
+    except (Exception, KeyboardInterrupt) as error:
+        text = f"Optimal control could not be worked out ({str(error) or type(error).__name__})."
+        hints.append(Note("not-weighed", text))
     fresh = None
     if not search.budget.meter.interrupted:
         fresh = on_fresh_draws(problem, plan, search.scorer.means, 1.0 if explain else 0.25)
@@ -169,34 +173,29 @@ def _optimality(
         proof = "all"
     moot = not (widest := problem.system.with_matrix(problem.allowed)).route_matters and not widest.pick_matters
     proven = proof == "all" or (proof is not None and (moot or not problem.optimize_policy) and not problem.levers)
-    bound = score + max(given_up, 0.0) if proven else bound
+    any_policy, bound = bound, score + max(given_up, 0.0) if proven else bound
     if given_up > 1e-9 * abs(score):
         proven, proof = False, None
     return {
         "bound": known(problem.objective.sign * bound + 0.0),
+        "any_policy_bound": known(problem.objective.sign * any_policy + 0.0),
         "gap": known(max(bound - score, 0.0)),
         "proven_optimal": proven,
         "proof": proof,
     }
 
 
-def _control(problem: Problem, matrix: Bools, paid_for: Bools) -> float | None:
-    """What optimal control of these links scores at most, if that is quick to find. Targets play no part in it."""
-    objective, systems = problem.objective, problem.in_each_case(problem.system.with_matrix(matrix))
-    seconds = _CONTROL_SECONDS / len(systems)
-    if objective.name not in LINEAR_OBJECTIVES or problem.scenario.allocates:
-        return None
-    if any(control_misfit(one, seconds) for one in systems):
-        return None
-    weights = (
-        objective.flow_weights(one.arrival_rates if problem.worst_case else problem.mean_demand) for one in systems
-    )
-    try:
-        earned = [optimal_control(*pair).upper for pair in zip(systems, weights, strict=True)]
-    except MethodError:
-        return None
-    total = min(earned) if problem.worst_case else np.dot(earned, [case.weight for case in problem.cases])
-    return float(total - (objective.link_weights * paid_for).sum())
+def _control(problem: Problem, search: Search, plan: System, explain: bool) -> tuple[float | None, float | None]:
+    """The most that optimal control scores with the plan's links, and with all that are allowed."""
+    if search.budget.meter.interrupted:
+        return None, None
+    seconds = _UNHURRIED_SECONDS if search.budget.deadline == np.inf else _CONTROL_SECONDS
+    ceiling = control_bound(problem, problem.allowed, problem.required, seconds if explain else _QUICK_SECONDS)
+    if not explain or problem.by_person:
+        return None, ceiling
+    if ceiling is not None and np.array_equal(plan.matrix, problem.allowed):
+        return ceiling - float((problem.objective.link_weights * problem.free).sum()), ceiling
+    return control_bound(problem, plan.matrix, plan.matrix, _CONTROL_SECONDS), ceiling
 
 
 def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Evaluation) -> Iterator[Note]:

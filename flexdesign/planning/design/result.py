@@ -53,6 +53,7 @@ class Design(Result):
 
     `bound` is a value that no design can beat, and `gap` the distance to it. `proof` says what was shown by going
     through every design: "links" (under this policy), "priorities" (links and all rankings) or "all" (any policy).
+    Once a design is proven optimal under its policy, only `any_policy_bound` still speaks of other policies.
     `gain` is positive if the design is better than today's, whichever way the objective runs.
     """
 
@@ -72,6 +73,7 @@ class Design(Result):
     gain_half_width: float | None
     significant: bool | None
     bound: float | None
+    any_policy_bound: float | None
     gap: float | None
     proven_optimal: bool
     proof: str | None
@@ -168,16 +170,22 @@ class Design(Result):
             scope = "under any policy" if self.proof == "all" else "under this policy"
             scope = "" if self.scenario.allocates else f" {scope}"
             drawn = f", on the scenario's {self.scenario.uncertainty.draws} draws" * bool(self.fresh)
-            return f"Proven optimal: no design within the limits does better{scope}{drawn}."
+            open_policy = self.proof != "all" and not self.scenario.allocates
+            others = self._reach("No other policy", self.any_policy_bound) if open_policy else ""
+            return f"Proven optimal: no design within the limits does better{scope}{drawn}.{others}"
         proven = {
             "links": "These links are proven best under this policy, but another policy may do better.",
-            "priorities": "Proven best among all links and all fixed priorities.",
+            "priorities": "Proven best among all links and all fixed priorities, but reserves may do better.",
         }.get(self.proof or "", "Not proven optimal.")
-        if self.gap is None or self.gap > _USEFUL_GAP * abs(self.objective):
-            return proven
-        return (
-            f"{proven} No design can beat {show(self.bound)}, {show(self.gap / abs(self.objective or 1), True)} away."
-        )
+        return proven + self._reach("No design", self.bound)
+
+    def _reach(self, subject: str, bound: float | None) -> str:
+        if bound is None:
+            return ""
+        gap = abs(bound - self.objective) if self.proven_optimal else self.gap or 0.0
+        if gap > _USEFUL_GAP * abs(self.objective):
+            return ""
+        return f" {subject} can beat {show(bound)}, {show(gap / abs(self.objective or 1), True)} away."
 
     def tables(self) -> dict[str, Table]:
         """`training` is in order of worth."""
