@@ -244,6 +244,9 @@ def check_design(scenario, found, dice, claims):
     if found.bound is not None:
         claims["bound"] += 1
         assert best <= direction * found.bound + SLACK
+    if found.any_policy_bound is not None and ranks_are_exact(scenario.policy):
+        other = ranked_at_random(scenario, Dice(found.evaluations))
+        assert max(best, best_score(scenario, [other], [found.matrix])) <= direction * found.any_policy_bound + SLACK
     if found.proven_optimal or found.proof in ("all", "priorities"):
         claims["proven"] += 1
         assert best <= reached + SLACK
