@@ -18,6 +18,7 @@ from flexdesign.model.reading.values import (
     Duration,
     Flag,
     HeadCount,
+    Level,
     ListOfWords,
     Money,
     Name,
@@ -28,10 +29,12 @@ from flexdesign.model.reading.values import (
     Rate,
     RatesByName,
     Ratio,
+    Scale,
     Share,
     Shares,
     SkillsByName,
     Spread,
+    Text,
     Whole,
     one_of,
     split_numbers,
@@ -94,7 +97,7 @@ class Targets(Record):
     """Service targets. In [design] they hold for every class; a class's own row overrides them."""
 
     max_mean_wait: Duration | None = None
-    min_service_level: Share | None = None
+    min_service_level: Level | None = None
     max_loss: Share | None = None
 
 
@@ -146,6 +149,8 @@ class Pool(Named, Timed):
     shrinkage: Annotated[Ratio, Field(lt=1)] = 0.0
     speed: Speed = 1.0
     max_occupancy: Occupancy | None = None
+    team: Text = ""
+    members: Names = ()
 
     def contradictions(self) -> Iterator[Finding]:
         yield from _rate_or_time(self, "service_rate", "service_time", required=False)
@@ -224,7 +229,7 @@ class DesignBrief(Targets):
     keep_current: Flag = False
     horizon: PositiveDuration = 1.0
     tolerance: Share = 1e-4
-    overall_service_level: Share | None = None
+    overall_service_level: Level | None = None
     targets_hold: Annotated[Span, one_of(Span)] = "period"
     max_occupancy: Occupancy | None = None
 
@@ -233,7 +238,7 @@ class DemandCase(Named):
     """One forecast, season or interval: the classes' rates times `scale`, except those that it names."""
 
     weight: Annotated[Ratio, Field(gt=0)] = 1.0
-    scale: Ratio = 1.0
+    scale: Scale = 1.0
     arrival_rates: RatesByName = ()
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from flexdesign.model.parts import Named
 from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.model.reading.values import ByName, HeadCount, Name, PositiveDuration, RatesByName, Ratio, Written
+from flexdesign.model.reading.values import ByName, HeadCount, Name, PositiveDuration, RatesByName, Ratio, Scale, Written
 
 # The keys of a period that are tables, and whose names they are keyed by.
 KEYED_BY = {
@@ -23,7 +23,7 @@ class Period(Named):
     """A stretch of the day. `scale` multiplies the rates of the classes that it does not name. Times are means."""
 
     duration: PositiveDuration
-    scale: Ratio = 1.0
+    scale: Scale = 1.0
     arrival_rates: RatesByName = ()
     volumes: Annotated[tuple[tuple[Name, Ratio], ...], ByName, Written] = ()
     counts: Annotated[tuple[tuple[Name, HeadCount], ...], ByName, Written] = ()

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 from numpy.typing import ArrayLike
 
 from flexdesign.model.limits import FORMAT_VERSION
-from flexdesign.model.reading import agreement, construction, ordering, validation
+from flexdesign.model.reading import agreement, construction, ordering, shorthands, validation
 from flexdesign.model.reading.faults import Finding
+from flexdesign.model.reading.units import Units, is_long
 from flexdesign.model.scenario_keys import ScenarioKeys
 
 if TYPE_CHECKING:
@@ -21,8 +22,20 @@ class Scenario(ScenarioKeys):
     def contradictions(self) -> Iterator[Finding]:
         return agreement.contradictions(self)
 
+    @classmethod
+    def expanded(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        return shorthands.with_answer_times(data)
+
+    def doubts(self, units: Units) -> Iterator[str]:
+        yield from super().doubts(units)
+        rows: Sequence[Any] = (*self.classes, *self.servers, *self.links)
+        times = (row.service_time.law().mean if row.service_time else 1 / row.service_rate for row in rows if row.has_time)
+        yield from shorthands.missing_open_hours(units, times)
+
     def in_order(self) -> Self:
-        return self.model_copy(update=ordering.tables_in_order(self))
+        # In days or longer, bare rates have taken up the open hours, and a saved copy must not apply them again.
+        hours = "" if is_long(self.time_unit) else self.open_hours
+        return self.model_copy(update={**ordering.tables_in_order(self), "open_hours": hours})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Self:

@@ -21,7 +21,7 @@ from flexdesign.model.parts import (
 )
 from flexdesign.model.periods import Period
 from flexdesign.model.reading.validation import Record
-from flexdesign.model.reading.values import Flag, Text, TimeUnit, Whole, one_of
+from flexdesign.model.reading.values import Flag, Hours, Text, TimeUnit, Whole, one_of
 
 StatedMethod = Literal["auto", "allocation"]
 
@@ -33,6 +33,7 @@ class ScenarioKeys(Record):
     name: Text = ""
     time_unit: TimeUnit = ""
     method: Annotated[StatedMethod, one_of(StatedMethod)] = "auto"
+    open_hours: Hours = ""
     capacity: Annotated[Whole, Field(ge=1, le=limits.WHOLE)] | None = None
     service_level_counts: Annotated[Counted, one_of(Counted)] = "all"
     repeat: Flag = False

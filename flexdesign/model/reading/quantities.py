@@ -4,80 +4,56 @@ import math
 import numbers
 import re
 import unicodedata
-from dataclasses import dataclass
 from datetime import date, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Literal
 
 from flexdesign.model import limits
-from flexdesign.model.errors import suggestion
-from flexdesign.model.reading.spelling import folded, shown
+from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.shorthands import level_and_time
+from flexdesign.model.reading.spelling import folded, misspelling, shown
+from flexdesign.model.reading.units import CLOCKS, PER, Hinted, is_long, is_unit, plain_unit
+from flexdesign.model.reading.units import SECONDS as SECONDS
+from flexdesign.model.reading.units import Units as Units
+from flexdesign.model.reading.units import unit_name as unit_name
 
-Dimension = Literal["whole", "plain", "ratio", "money", "time", "rate"]
+Dimension = Literal["whole", "plain", "ratio", "scale", "level", "money", "time", "rate", "service rate"]
 
-SECONDS = {
-    "millisecond": Fraction(1, 1000),
-    "second": Fraction(1),
-    "minute": Fraction(60),
-    "hour": Fraction(3600),
-    "day": Fraction(86_400),
-    "week": Fraction(604_800),
-    "month": Fraction(2_629_800),
-    "year": Fraction(31_557_600),
-}
-_SHORT = {
-    "millisecond": "ms",
-    "second": "s sec secs",
-    "minute": "min mins",
-    "hour": "h hr hrs",
-    "day": "d",
-    "week": "wk wks",
-    "month": "mo",
-    "year": "y yr yrs",
-}
-_UNITS = {word: unit for unit, short in _SHORT.items() for word in (unit, unit + "s", *short.split())}
-
+_RATES = ("rate", "service rate")
+_TIMED = ("time", *_RATES)
+_CLOCK = re.compile(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?([.,]\d{1,6})? ?(.*)")
+_PART = r"(\d{1,9}(?:\.\d{1,9})?) ?([a-z]+)\.?"
+_PARTS = re.compile(rf"{_PART}(?:,? ?(?:and )?{_PART}){{1,3}}")
+_CODES = {name: sign for sign, names in vocabulary.CURRENCIES.items() for name in vocabulary.words(names)}
+_CODE_FIRST = re.compile(rf"^({'|'.join(_CODES)})(?= ?\d)")
 _QUANTITY = re.compile(
     r"(?P<sign>[-+]?)(?P<before>[$€£¥₹]?) ?(?P<digits>[.,]?[0-9](?:[.,' ]?[0-9])*+[.,]?)(?P<power>e[-+]?[0-9]{1,3})?"
     r" ?(?P<unit>.*)"
 )
-_PER = re.compile(r"(?:/|per |an? ) ?(?P<many>[1-9][0-9]{0,5})? ?(?P<unit>.+)")
 _GROUPED = re.compile(r"[1-9][0-9]{0,2}(?P<mark>[.,' ])[0-9]{3}(?:(?P=mark)[0-9]{3})*")
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LONGEST = 200
 
 
-@dataclass
-class Units:
-    """What a scenario's quantities are converted to. The first currency sign that is met holds for the rest."""
-
-    time: str = ""
-    currency: str = ""
-
-
-def unit_name(text: str) -> str:
-    """The usual name of a unit of time ("Mins." is minute). A unit of the user's own stays as it is."""
-    return _UNITS.get(folded(text).rstrip("."), text)
-
-
-def is_unit(text: str) -> bool:
-    """Whether this is a unit of time, or of a rate."""
-    per = _PER.fullmatch(folded(text))
-    return unit_name(per["unit"] if per else text) in SECONDS
-
-
 def number(value: Any, dimension: Dimension, units: Units) -> float | int:
     """A finite number in the scenario's units. A ValueError says what is wrong, in words that follow the key."""
-    if isinstance(value, str):
+    if isinstance(value, Hinted):
+        value = _hinted(value, dimension, units)
+    elif isinstance(value, str):
         value = _parse(value, dimension, units)
+    elif isinstance(value, time | timedelta) and dimension == "time":
+        value = seconds_in(value) * _length("second", str(value), units)
     elif isinstance(value, date | time | timedelta):
+        example = 'a duration with its unit, such as "3 min 30 s"' if dimension == "time" else "the number again"
         raise ValueError(
             f"is a date or a time of day ({value}), and must be a number. Spreadsheets turn 3.5, 1/3 or 3:00 into "
-            'these: format the cell as General, and type a number or a duration such as "3 min"'
+            f"these. Clear the cell and its format, and type {example}"
         )
     elif isinstance(value, bool) or not isinstance(value, float | int | numbers.Real | Decimal):
         raise ValueError(f"must be a number, not {shown(value)}")
+    elif dimension in _TIMED and value and (factor := _factor("", f"{value}", dimension, units)) != 1:
+        value = float(value) * factor
     if value != value or abs(value) == math.inf:
         advice = "" if value != value else ". For no limit, leave it out"
         raise ValueError(f"must be a finite number, not {shown(float(value))}{advice}")
@@ -87,9 +63,33 @@ def number(value: Any, dimension: Dimension, units: Units) -> float | int:
         if value != int(value):
             raise ValueError(f"must be a whole number, not {shown(float(value))}")
         return int(value)
-    if dimension in ("time", "rate") and value > 0 and float(value) < limits.SMALLEST:
+    if dimension in _TIMED and value > 0 and float(value) < limits.SMALLEST:
         raise ValueError(f"is too small: the limit is {limits.SMALLEST:g}. Choose another time_unit")
     return float(value) + 0.0
+
+
+def seconds_in(cell: time | timedelta) -> Fraction:
+    """The length of a spreadsheet's time cell, which is kept to the millisecond."""
+    if isinstance(cell, time):
+        cell = timedelta(hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond)
+    return Fraction(round(cell.total_seconds() * 1000), 1000)
+
+
+def _hinted(value: Hinted, dimension: Dimension, units: Units) -> float:
+    bare = float(value)
+    if dimension == "scale" and ("+%" in value.units or ("%" in value.units and bare < 0)):
+        return float(1 + Fraction(repr(bare)))
+    for unit in value.units if dimension in _TIMED else ():
+        if is_unit(unit) and bool(PER.fullmatch(plain_unit(unit))) == (dimension in _RATES):
+            if units.time not in SECONDS:
+                text = f'The unit {shown(unit)} was not used, since time_unit is not set to one such as "minute".'
+                units.doubts.setdefault("unused", text)
+                break
+            factor = _factor(unit, f"{bare:g} {unit}", dimension, units)
+            if value.source and factor != 1:
+                units.doubts.setdefault(value.source, f"{value.source}, so {bare:g} was read as {bare:g} {unit}.")
+            return float(Fraction(repr(bare)) * factor)
+    return number(bare, dimension, units)
 
 
 def has_unit(text: str) -> bool:
@@ -122,7 +122,7 @@ def ambiguity(text: str) -> str:
 def _match(text: str) -> re.Match[str] | None:
     if len(text) > _LONGEST:
         return None
-    plain = folded(text).replace("−", "-").replace("’", "'")
+    plain = _CODE_FIRST.sub(lambda code: _CODES[code[1]], folded(text).replace("−", "-").replace("’", "'"))
     if not plain.isascii():
         plain = "".join(str(unicodedata.decimal(char, char)) for char in plain)
     # Folding would turn 10² into 102, and 1½ into 11⁄2.
@@ -130,17 +130,59 @@ def _match(text: str) -> re.Match[str] | None:
 
 
 def _parse(text: str, dimension: Dimension, units: Units) -> Fraction | float:
+    if dimension == "level" and (parts := level_and_time(text)):
+        text = parts[0]
+    if dimension == "time" and (duration := _duration(text, units)) is not None:
+        return duration
     match = _match(text)
     if not match and folded(text).lstrip("+-") in ("inf", "infinity", "∞", "unlimited"):
         return math.inf
     digits = _plain_digits(match["digits"]) if match else ""
     if not match or not digits:
         raise ValueError(f"must be a number, not {shown(text)}")
-    if (mark := doubtful_mark(text)) == "," or (mark and dimension == "whole"):
+    sign, unit = match["before"], match["unit"]
+    if (mark := doubtful_mark(text)) and _sets_off_thousands(mark, sign or plain_unit(unit), unit):
+        digits = digits.replace(".", "")
+    elif mark == "," or (mark and dimension == "whole"):
         raise ValueError(ambiguity(text))
     # Exact arithmetic rounds once, so that "80%" is the very same float as 0.8.
     value = Fraction(match["sign"] + digits + (match["power"] or ""))
-    return value * _factor(match["before"] + match["unit"], text, dimension, units)
+    if dimension == "money" and unit == "k":
+        value, unit = value * 1000, ""
+    if dimension == "money" and sign and (not plain_unit(unit) or (PER.fullmatch(unit) and is_unit(unit))):
+        units.cost_per = units.cost_per or plain_unit(unit)
+        if plain_unit(unit) not in ("", units.cost_per):
+            units.doubts.setdefault("cost", f"{shown(text)} and other costs are for different times. None is converted.")
+        unit = ""
+    value *= _factor(sign + unit, text, dimension, units)
+    return 1 + value if dimension == "scale" and match["sign"] and plain_unit(unit) == "%" else value
+
+
+def _sets_off_thousands(mark: str, unit: str, as_typed: str) -> bool:
+    """No price has three decimals, and neither has a count of calls or a week's volume."""
+    if unit in vocabulary.CURRENCIES:
+        return mark == "," or unit == "€"
+    per = PER.fullmatch(unit)
+    return mark == "," and bool(per and (is_long(unit_name(per["unit"])) or not PER.fullmatch(as_typed)))
+
+
+def _duration(text: str, units: Units) -> Fraction | None:
+    """The time in 0:03:30, in "3:30 min" or in "3 min 30 s". None if it has no such form."""
+    plain = folded(text[:_LONGEST])
+    if _PARTS.fullmatch(plain):
+        parts = [(Fraction(size), "min" if word == "m" else word) for size, word in re.findall(_PART, plain)]
+        return sum((size * _length(word, text, units) for size, word in parts), Fraction(0))
+    if not (clock := _CLOCK.fullmatch(plain)):
+        return None
+    first, second, third, decimals, unit = clock.groups()
+    fraction = Fraction("0." + decimals[1:]) if decimals else 0
+    lead = CLOCKS.get(unit, unit_name(unit))
+    if third and (not unit or lead in SECONDS):
+        return (3600 * int(first) + 60 * int(second) + int(third) + fraction) * _length("second", text, units)
+    if lead in ("hour", "minute") or (decimals and not unit):
+        return (int(first) + Fraction(int(second) + fraction, 60)) * _length(lead or "minute", text, units)
+    one, other = int(first), int(second)
+    raise ValueError(f'{shown(text)} is ambiguous. Write "{one} min {other} s" or "{one} h {other} min"')
 
 
 def _plain_digits(digits: str) -> str:
@@ -154,46 +196,62 @@ def _plain_digits(digits: str) -> str:
 
 
 def _factor(unit: str, text: str, dimension: Dimension, units: Units) -> Fraction:
+    unit = unit if folded(unit).removesuffix("s") == folded(units.time).removesuffix("s") else plain_unit(unit)
     if not unit:
-        return Fraction(1)
-    if dimension == "ratio" and unit == "%":
+        units.stated.update([""] * (dimension in _TIMED))
+        return 1 / _open_share(units.time, f"{text} a {units.time}", dimension, units)
+    if dimension in ("ratio", "scale", "level") and unit == "%":
         return Fraction(1, 100)
     if dimension == "money" and len(unit) == 1 and unicodedata.category(unit) == "Sc":
         units.currency = units.currency or unit
         if unit != units.currency:
             raise ValueError(f"{shown(text)} is in {unit}, and other amounts are in {units.currency}. Use one currency")
         return Fraction(1)
-    per = _PER.fullmatch(unit)
+    per = PER.fullmatch(unit)
     word = per["unit"] if per else unit
-    if dimension not in ("time", "rate") or not word[0].isalpha():
-        advice = '. Write a duration as "3 min" or "200 s"' if unit[0] == ":" else ""
-        raise ValueError(f"must be a number, not {shown(text)}{advice}")
+    if dimension not in _TIMED or not word[0].isalpha():
+        raise ValueError(f"must be a number, not {shown(text)}")
     if dimension == "time" and per:
         raise ValueError(f'must be a time, such as "3 min", and {shown(text)} is a rate')
-    if dimension == "rate" and not per and not is_unit(word):
+    if dimension in _RATES and not per and not is_unit(word):
         raise ValueError(f'must be a number or a rate such as "20/hour", not {shown(text)}')
-    if dimension == "rate" and not per:
+    if dimension in _RATES and not per:
         raise ValueError(
             f'must be a rate, such as "20/hour", and {shown(text)} is a time. '
             "Times go in service_time and interarrival_time"
         )
-    length = _length(word, text, units.time)
-    return 1 / (length * int(per["many"] or 1)) if per else length
+    length = _length(word, text, units)
+    if not per:
+        return length
+    return 1 / (length * int(per["many"] or 1) * _open_share(unit_name(word), text, dimension, units))
 
 
-def _length(word: str, text: str, time_unit: str) -> Fraction:
+def _open_share(unit: str, text: str, dimension: Dimension, units: Units) -> Fraction:
+    """The share of this unit of time in which a rate's customers come."""
+    if dimension not in _RATES or not is_long(unit):
+        return Fraction(1)
+    units.long_rates.setdefault(dimension, shown(text))
+    share, guessed = units.open_hours.share(unit) if units.open_hours else (Fraction(1), False)
+    if guessed:
+        advice = 'If you are open on fewer, write open_hours like "8 h/day, 5 days/week".'
+        units.doubts.setdefault("days", f"{shown(text)} was read as if you were open on 7 days a week. {advice}")
+    return share
+
+
+def _length(word: str, text: str, units: Units) -> Fraction:
     """One `word` of time, in the scenario's unit."""
-    unit = unit_name(word)
+    unit, time_unit = unit_name(word), units.time
+    units.stated.add(unit)
     if time_unit and folded(unit).removesuffix("s") == folded(time_unit).removesuffix("s"):
         return Fraction(1)
     if unit == "m":
         raise ValueError(f'{shown(text)} is ambiguous. Write "min" or "month"')
     if unit not in SECONDS:
-        advice = suggestion(unit, SECONDS) or f" The units are {', '.join(SECONDS)}."
+        advice = misspelling(unit, SECONDS) or f" The units are {', '.join(SECONDS)}."
         raise ValueError(f"{shown(text)} has a unit that is not known.{advice}")
     if not time_unit:
         raise ValueError(f'{shown(text)} has a unit, and the scenario has no time_unit. Set one, such as "{unit}"')
     if time_unit not in SECONDS:
-        advice = suggestion(time_unit, SECONDS) or f" Use one of {', '.join(SECONDS)}."
+        advice = misspelling(time_unit, SECONDS) or f" Use one of {', '.join(SECONDS)}."
         raise ValueError(f"{shown(text)} cannot be converted to the time_unit {shown(time_unit)}.{advice}")
     return SECONDS[unit] / SECONDS[time_unit]

@@ -4,16 +4,19 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, time
+from difflib import SequenceMatcher, get_close_matches
 from functools import lru_cache
 from typing import Any
 
+from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.vocabulary import words
 from flexdesign.model.tables import printable
 
 # Soft hyphens, zero-width spaces and direction marks come along with pasted text, and nobody can see them.
 _INVISIBLE = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
 _BETWEEN_WORDS = re.compile(r"[\s_.:\-‐–]")
-_YES = frozenset({"x", "yes", "y", "true", "1", "1.0", "1,0", "✓", "✔", "×"})
-_NO = frozenset({"no", "n", "false", "0", "0.0", "0,0", "-", "–", "—"})
+_YES = frozenset({*words(f"{vocabulary.TICKS},{vocabulary.LETTER_CROSSES}"), "1,0"})
+_NO = frozenset({*words(f"{vocabulary.NOES},{vocabulary.CROSSES},{vocabulary.NOTHING}"), "0,0"})
 
 
 def tidy(text: str) -> str:
@@ -32,8 +35,42 @@ def keyword(text: str) -> str:
     return _BETWEEN_WORDS.sub("", folded(text))
 
 
-def by_keyword(words: Iterable[str]) -> dict[str, str]:
-    return {keyword(word): word for word in words}
+def by_keyword(known: Iterable[str]) -> dict[str, str]:
+    return {keyword(word): word for word in known}
+
+
+def terms(text: str) -> list[str]:
+    """The words of a heading or a key."""
+    return re.findall(r"[^\W_]+", folded(text[:200]))
+
+
+def misspelling(word: str, known: Iterable[str]) -> str:
+    """As `suggestion`, but only for a slip of the hand: service_times is like service_rates, and means another thing."""
+
+    def alike(one: str, other: str) -> bool:
+        near = SequenceMatcher(None, one, other).ratio() >= 0.75 and abs(len(one) - len(other)) <= 2
+        return near or sorted(one) == sorted(other)
+
+    spelt = by_keyword(known)
+    for near in get_close_matches(keyword(word[:200]), spelt):
+        ours, theirs = terms(spelt[near]), terms(word)
+        if all(map(alike, ours, theirs)) if len(ours) == len(theirs) else alike(near, keyword(word)):
+            return f' Did you mean "{spelt[near]}"?'
+    return ""
+
+
+def not_modelled(word: str) -> str:
+    """A sentence with a leading space, if this word asks for something that no method here describes."""
+    key = keyword(re.sub(r"[(\[].*", "", word))
+    return next((f" {text}" for text, asks in vocabulary.NOT_MODELLED.items() if key in by_keyword(words(asks))), "")
+
+
+def key_advice(word: str, keys: Iterable[str]) -> str:
+    """What to say of an unknown key: that it is not modelled, or which key it stands for. Empty if neither is known."""
+    known = list(keys)
+    others = ((key, text) for table in vocabulary.HEADINGS.values() for key, text in table.items() if key in known)
+    meant = next((key for key, text in others if keyword(word) in by_keyword(words(text))), "")
+    return not_modelled(word) or (f' Did you mean "{meant}"?' if meant else misspelling(word, known))
 
 
 def as_text(value: Any) -> Any:
@@ -49,9 +86,14 @@ def as_text(value: Any) -> Any:
 
 def truth(value: Any) -> bool | None:
     """Whether a mark such as x, yes, TRUE, 1, no or 0 means yes. None if it is no such mark."""
-    text = as_text(value)
-    mark = folded(text) if isinstance(text, str) else None
+    mark = mark_of(value)
     return True if mark in _YES else False if mark in _NO else None
+
+
+def mark_of(value: Any) -> str:
+    """A cell as the vocabulary spells marks: without the code that makes a symbol an emoji."""
+    text = as_text(value)
+    return folded(text).strip("\ufe0e\ufe0f") if isinstance(text, str) else ""
 
 
 def shown(value: Any) -> str:

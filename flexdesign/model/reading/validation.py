@@ -4,8 +4,10 @@ pydantic checks each value. The walk over tables is done here because pydantic g
 value, and the checks between tables must still run on what is left.
 """
 
+import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import islice
@@ -15,10 +17,10 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
 
 from flexdesign.model import limits
-from flexdesign.model.errors import suggestion
 from flexdesign.model.reading import quantities
 from flexdesign.model.reading.faults import Fault, Finding, Keys, ScenarioError
-from flexdesign.model.reading.spelling import keyword, shown, tidy
+from flexdesign.model.reading.spelling import key_advice, keyword, shown, tidy
+from flexdesign.model.reading.units import OpenHours, Units
 from flexdesign.model.reading.values import Unreadable
 
 R = TypeVar("R", bound="Record")
@@ -45,6 +47,15 @@ class Record(BaseModel):
     def contradictions(self) -> Iterator[Finding]:
         """Faults between keys. A value that was refused is NaN here, or its default, or empty if it has none."""
         return iter(())
+
+    @classmethod
+    def expanded(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The keys, with those that other keys imply."""
+        return data
+
+    def doubts(self, units: Units) -> Iterator[str]:
+        """Warnings about the way in which quantities were written, which the record itself no longer shows."""
+        return iter(units.doubts.values())
 
     def in_order(self) -> Self:
         """The one form that equal records share."""
@@ -111,10 +122,21 @@ def build(kind: type[R], data: Any) -> R:
         require_known_version(top.get("version"))
     time_unit = top.get("timeunit")
     walk = _Walk(kind, quantities.Units(quantities.unit_name(tidy(time_unit)) if isinstance(time_unit, str) else ""))
-    record = walk.table(kind, data, ())
+    with suppress(ValueError):  # the walk reports it
+        walk.units.open_hours = OpenHours.of(str(top.get("openhours")))
+    record = walk.table(kind, kind.expanded(data), ())
     if walk.findings:
         raise ScenarioError(located(record, walk.findings))
+    for doubt in record.doubts(walk.units):
+        logging.getLogger(__name__).warning("%s", doubt)
     return record.in_order()
+
+
+def stated_units(kind: type[Record], data: Mapping[str, Any]) -> set[str]:
+    """The units of time that these keys use. The empty one stands for a bare time or rate."""
+    walk = _Walk(kind, Units("minute"))
+    walk.table(kind, kind.expanded(data), ())
+    return walk.units.stated
 
 
 def require_known_version(stated: Any) -> None:
@@ -183,7 +205,7 @@ class _Walk:
                 self.findings.append(((*at, slot.key), f"{prefix}{slot.key} is given twice"))
             elif self.room:
                 home = "" if prefix else self._home_of(str(key))
-                advice = home or suggestion(str(key), slots(kind)) or f" The keys here are {', '.join(slots(kind))}."
+                advice = home or key_advice(str(key), slots(kind)) or f" The keys here are {', '.join(slots(kind))}."
                 self.findings.append(((*at, str(key)), f"{shown(f'{prefix}{key}')} is not a key here.{advice}"))
                 for meant in slots(kind).values():
                     if f'"{meant.key}"' in advice:

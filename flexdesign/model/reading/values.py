@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo
 
 from flexdesign.model import limits
-from flexdesign.model.errors import suggestion
 from flexdesign.model.reading import quantities
-from flexdesign.model.reading.spelling import as_text, by_keyword, keyword, shown, tidy, truth
+from flexdesign.model.reading.spelling import as_text, by_keyword, keyword, misspelling, shown, tidy, truth
+from flexdesign.model.reading.units import OpenHours
 
 
 @dataclass(frozen=True)
@@ -57,6 +57,12 @@ def _not_tiny(value: float) -> float:
     return value
 
 
+def _open_hours(text: str) -> str:
+    if text:
+        OpenHours.of(text)
+    return text
+
+
 def _flag(value: Any) -> bool:
     if (answer := truth(_python(value))) is None:
         raise ValueError(f"must be true or false, not {shown(value)}")
@@ -70,7 +76,7 @@ def one_of(literal: Any) -> BeforeValidator:
     def read(value: Any) -> str:
         if isinstance(_python(value), str) and keyword(value) in words:
             return words[keyword(value)]
-        advice = suggestion(value, words.values()) if isinstance(value, str) else ""
+        advice = misspelling(value, words.values()) if isinstance(value, str) else ""
         raise ValueError(f"{shown(value)} is not one of {', '.join(words.values())}.{advice}")
 
     return BeforeValidator(read)
@@ -119,17 +125,20 @@ HeadCount = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
 Scv = Annotated[float, _in("plain"), Field(ge=0, le=limits.SCV), AfterValidator(_not_tiny)]
 Ratio = Annotated[float, _in("ratio"), Field(ge=0)]
 Share = Annotated[Ratio, Field(le=1)]
+Scale = Annotated[float, _in("scale"), Field(ge=0)]
+Level = Annotated[float, _in("level"), Field(ge=0, le=1)]
 Spread = Annotated[Ratio, Field(le=limits.SPREAD), AfterValidator(_not_tiny)]
 Money = Annotated[float, _in("money")]
 Cost = Annotated[Money, Field(ge=0)]
 Rate = Annotated[float, _in("rate"), Field(ge=0)]
-PositiveRate = Annotated[float, _in("rate"), Field(gt=0)]
+PositiveRate = Annotated[float, _in("service rate"), Field(gt=0)]
 Duration = Annotated[float, _in("time"), Field(ge=0)]
 PositiveDuration = Annotated[float, _in("time"), Field(gt=0)]
 
 Flag = Annotated[bool, BeforeValidator(_flag)]
 Text = Annotated[str, BeforeValidator(_text)]
 TimeUnit = Annotated[Text, AfterValidator(quantities.unit_name)]
+Hours = Annotated[Text, AfterValidator(_open_hours)]
 Name = Annotated[Text, AfterValidator(_not_empty)]
 Names = Annotated[tuple[Name, ...], ListOfWords]
 Shares = Annotated[tuple[Share, ...], ListOfNumbers]

@@ -1,0 +1,51 @@
+"""Values that bear on other keys: a service level of "80/20", and volumes that need `open_hours`."""
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from flexdesign.model.reading.spelling import folded, keyword
+from flexdesign.model.reading.units import SECONDS, Units, is_long
+
+_LEVEL = re.compile(r"(\d{1,3}(?:\.\d+)?) ?%? ?(?:/|(?:answered |seen )?(?:in|within) ) ?(\d[\w .:]{0,30})")
+_SHORT_SERVICE = 4 * SECONDS["hour"]  # longer ones, as in a ward, go on round the clock
+
+
+def level_and_time(value: Any) -> tuple[str, str] | None:
+    """ "80%" and "20 s", from "80/20" or "80% in 20 s"."""
+    match = _LEVEL.fullmatch(folded(value)) if isinstance(value, str) else None
+    return match and (f"{match[1]}%", f"{match[2]} s" if match[2].isdigit() else match[2])
+
+
+def with_answer_times(data: Mapping[str, Any]) -> Mapping[str, Any]:
+    """A scenario's keys, with the time in a service level given to each class that has no `answer_within`."""
+
+    def entry(table: Any, word: str) -> tuple[str, Any]:
+        pairs = table.items() if isinstance(table, Mapping) else table if isinstance(table, BaseModel) else ()
+        return next((pair for pair in pairs if keyword(str(pair[0])) == keyword(word)), (word, None))
+
+    def time_in(table: Any, word: str) -> str | None:
+        parts = level_and_time(entry(table, word)[1])
+        return parts[1] if parts else None
+
+    def completed(row: Any) -> Any:
+        time, (word, own) = time_in(row, "min_service_level") or shared, entry(row, "answer_within")
+        return {**dict(row), word: time} if time and own is None and isinstance(row, Mapping | BaseModel) else row
+
+    brief, (key, rows) = entry(data, "design")[1], entry(data, "classes")
+    shared = time_in(brief, "min_service_level") or time_in(brief, "overall_service_level")
+    return {**data, key: list(map(completed, rows))} if isinstance(rows, list | tuple) else data
+
+
+def missing_open_hours(units: Units, service_times: Iterator[float]) -> Iterator[str]:
+    """A volume per day or longer is rarely spread round the clock where a service takes minutes."""
+    if units.open_hours or "rate" not in units.long_rates or "service rate" in units.long_rates:
+        return
+    in_hours = any(unit in SECONDS and not is_long(unit) for unit in (units.time, *units.stated))
+    if in_hours and any(time * SECONDS.get(units.time, 1) < _SHORT_SERVICE for time in service_times):
+        yield (
+            f"{units.long_rates['rate']} is spread over 24 hours a day and 7 days a week, since open_hours is not set. "
+            'If you are open for less, too few servers will seem enough. Set open_hours, such as "40 h/week" or "24/7".'
+        )
