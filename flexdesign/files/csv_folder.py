@@ -11,7 +11,7 @@ from pathlib import Path
 from flexdesign.files.atomic import reason
 from flexdesign.files.cells import unguarded
 from flexdesign.files.decoding import read_texts
-from flexdesign.files.layout import sheet_kind
+from flexdesign.files.layout import likely_kind, sheet_kind
 from flexdesign.files.sheet import HEADER_ROWS, Opener, Recogniser, Sheet, filled_rows, require_size
 from flexdesign.model.errors import InputError
 
@@ -29,6 +29,8 @@ def open_folder(folder: Path) -> list[tuple[str, str, Opener | None]]:
     titles = _titles(files)
     tables = [path for path in files if path.suffix.lower() in SUFFIXES]
     wanted = {path: kind for path in tables if (kind := sheet_kind(titles[path]))}
+    for (_, kind), path in sorted((likely, path) for path in tables if (likely := likely_kind(titles[path]))):
+        wanted |= {} if kind in wanted.values() else {path: kind}
     if not wanted:
         raise InputError(f"{folder}: has no classes.csv and servers.csv. Give a scenario's file or folder.")
     for path in files:

@@ -4,7 +4,8 @@ from functools import cache
 
 from flexdesign.model.distributions import Distribution
 from flexdesign.model.parts import Targets
-from flexdesign.model.reading.spelling import keyword
+from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.spelling import keyword, terms
 from flexdesign.model.reading.validation import Record, slots
 from flexdesign.model.scenario import Scenario
 
@@ -23,7 +24,8 @@ LINK_GRIDS = {
     "reserves": "reserve",
     "pick_weights": "pick_weight",
 }
-SHEETS = ("settings", "classes", "servers", "skills", *LINK_GRIDS, "links", "cases", "periods", "alternatives", "lists")
+READ_GRIDS = LINK_GRIDS | {"service_times": "service_time"}  # a pair's time is saved in links, with its shape
+SHEETS = ("settings", "classes", "servers", "skills", *READ_GRIDS, "links", "cases", "periods", "alternatives", "lists")
 CORNER = "class \\ server"
 CLASS_PREFIX = "class: "  # tells a class's column from a key's, where a class is called "weight", say
 LIST_KEYS = ("balking", "eligibility", "values")
@@ -54,12 +56,30 @@ _OTHER_TITLES = {
 TITLES = {keyword(title): kind for kind in SHEETS for title in (kind, kind.removesuffix("s"))} | {
     keyword(title): kind for title, kind in _OTHER_TITLES.items()
 }
-_REMARKS = frozenset({"note", "comment", "remark", "description", "meaning", "instruction", "readme"})
+_REMARKS = frozenset(vocabulary.words(vocabulary.REMARKS))
+_PLANNERS_TITLES = {
+    form: (rank, kind)
+    for kind, text in vocabulary.SHEETS.items()
+    for rank, title in enumerate(vocabulary.words(text), 1)
+    for form in (keyword(title), keyword(title).removesuffix("s"))
+} | {title: (0, kind) for title, kind in TITLES.items()}
+# Settings that only sheets have: the level that counts as a skill, and keys for every row that has none of its own.
+SHEET_SETTINGS = {
+    "qualifying_level": "skills",
+    **dict.fromkeys(("answer_within", "patience", "service_time", "wrap_up"), "classes"),
+    "shrinkage": "servers",
+}
 
 
 def sheet_kind(title: str) -> str:
     """Which of SHEETS a title stands for, or nothing."""
     return TITLES.get(keyword(title), "")
+
+
+def likely_kind(title: str) -> tuple[int, str] | None:
+    """How far down the list of words a planner's title comes, and which of SHEETS it may stand for."""
+    said = [word for word in terms(title.partition("(")[0]) if not word.isdigit() and word not in ("list", "data")]
+    return None if is_remark(title) else _PLANNERS_TITLES.get(keyword(title)) or _PLANNERS_TITLES.get("".join(said))
 
 
 def is_remark(title: str) -> bool:
@@ -88,6 +108,9 @@ def headings(kind: str) -> dict[str, KeyPath]:
 
 def spellings(kind: str) -> dict[str, KeyPath]:
     """As `headings`, by keyword, with the other words that are accepted."""
+    if kind == "settings":
+        paths = settings() | {key: (table, key) for key, table in SHEET_SETTINGS.items()}
+        return {keyword(word): path for key, path in paths.items() for word in (key, ".".join(path))}
     keys = headings(kind)
     others = {keyword(word): keys[key] for word, key in _OTHER_HEADINGS[kind].items()}
     return {keyword(word): path for key, path in keys.items() for word in (key, "_".join(path))} | others

@@ -1,16 +1,25 @@
 """A scenario's keys while they are gathered from sheets, with the cell that each came from."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
 from typing import Any
 
+from flexdesign.files.headings import meaning
 from flexdesign.files.layout import LIST_KEYS, KeyPath
 from flexdesign.files.sheet import Opener, Recogniser, Sheet
+from flexdesign.files.sheet_extras import reads_as_note
 from flexdesign.model import limits
+from flexdesign.model.errors import InputError
 from flexdesign.model.reading.agreement import Roster
 from flexdesign.model.reading.faults import Fault, Keys
-from flexdesign.model.reading.spelling import folded
+from flexdesign.model.reading.spelling import as_text, folded, truth
 
 Place = tuple[Sheet, int | None, int | None]
+
+
+def _is_tick(cell: Any) -> bool:
+    return isinstance(cell, str) and not cell.strip()[0].isdigit() and bool(truth(cell))
 
 
 @dataclass
@@ -22,6 +31,41 @@ class Draft:
     faults: list[str] = field(default_factory=list)
     rosters: dict[str, Roster] = field(default_factory=dict)  # by side: "class" or "server"
     lists: list[tuple[dict[str, Any], str]] = field(default_factory=list)  # keys that may name a column of `lists`
+    titles: dict[str, str] = field(default_factory=dict)  # by kind
+    guessed: set[str] = field(default_factory=set)  # the kinds whose sheets have a planner's title, and not ours
+    qualifying_level: float | None = None
+    defaults: list[tuple[KeyPath, Any, Place]] = field(default_factory=list)  # settings for every class or pool
+
+    @cached_property
+    def _words_in_skills(self) -> dict[str, bool]:
+        """Each text on the sheet of skills, and whether it has marks other than numbers, which could be sums."""
+        try:
+            rows = self.open("skills", lambda cell: not any(mark in str(cell) for mark in ",;\t|")).rows
+        except InputError:
+            return {}  # it is reported when the sheet is read
+        texts = {}
+        marked_columns = {k for row in rows for k, cell in row.cells.items() if _is_tick(cell)}
+        for row in rows:
+            marked_row = any(map(_is_tick, row.cells.values()))
+            for k, cell in row.cells.items():
+                if len(row.cells) > 1 or not reads_as_note(str(cell)):
+                    texts[folded(str(as_text(cell)))] = marked_row or k in marked_columns
+        return texts
+
+    def uses(self, name: str) -> bool | None:
+        """Whether the sheet of skills gives marks to this name. None if there is none, or it has only numbers there."""
+        if "skills" not in self.openers:
+            return None
+        return self._words_in_skills[folded(name)] or None if self.names(name) else False
+
+    def skills_start_with_servers(self) -> bool:
+        """Whether the sheet of skills has a heading such as Agent or Team, as a sheet of servers has."""
+        found = (meaning("servers", text) for text in self._words_in_skills) if "skills" in self.openers else ()
+        return any(one and one.path[0] in ("name", "team") for one in islice(found, 10))
+
+    def names(self, name: str) -> bool:
+        """Whether this name is on the sheet of skills."""
+        return "skills" in self.openers and folded(name) in self._words_in_skills
 
     def open(self, kind: str, known: Recogniser) -> Sheet:
         return self.openers[kind](known)

@@ -2,23 +2,26 @@
 
 import logging
 from collections.abc import Callable, Iterable
-from difflib import get_close_matches
+from copy import deepcopy
 from typing import Any
 
 from flexdesign.files import layout
 from flexdesign.files.sheet import Opener
 from flexdesign.files.sheet_draft import Draft
-from flexdesign.files.sheet_grids import read_link_grid, read_skills
+from flexdesign.files.sheet_grids import mention_free_links, read_link_grid
 from flexdesign.files.sheet_periods import read_periods
 from flexdesign.files.sheet_rows import read_rows
-from flexdesign.files.sheet_settings import read_lists, read_settings
+from flexdesign.files.sheet_settings import apply_defaults, read_lists, read_settings
+from flexdesign.files.sheet_skills import read_skills
 from flexdesign.files.sheet_table import text_of
+from flexdesign.files.sheet_teams import pool_by_team
+from flexdesign.files.sheet_units import carry_units_over, infer_time_unit
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import validation
 from flexdesign.model.reading.agreement import Roster, too_many_pairs
 from flexdesign.model.reading.faults import ScenarioError, report
-from flexdesign.model.reading.spelling import folded, keyword, shown, tidy
+from flexdesign.model.reading.spelling import folded, misspelling, not_modelled, shown, tidy
 from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -42,8 +45,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
         validation.require_known_version(draft.data.get("version"))
     except ScenarioError as error:
         raise InputError(report(map(draft.describe, error.faults))) from None
-    for kind in _ROSTERS:
-        _read(draft, kind, read_rows, kind)
+    _read_classes_and_servers(draft)
     if named := _list_names(draft):
         _read_what_refers_to_names(draft)
     if complete:
@@ -51,6 +53,9 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
         if not named and _list_names(draft):
             _read_what_refers_to_names(draft)
     _read(draft, "lists", read_lists)
+    apply_defaults(draft)
+    infer_time_unit(draft)
+    carry_units_over(draft)
     try:
         scenario = validation.build(Scenario, draft.data)
     except ScenarioError as error:
@@ -59,6 +64,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
         raise InputError(report([*draft.faults, *map(draft.describe, fresh)])) from None
     if draft.faults:
         raise InputError(report(draft.faults))
+    mention_free_links(draft, scenario)
     if not scenario.matrix.any() and "skills" not in draft.openers:
         log.warning("%s: has no grid of skills, so today no pool serves any class.", file)
     return scenario
@@ -71,26 +77,56 @@ def _choose_sheets(draft: Draft, listing: Listing) -> None:
         if kind in draft.openers:
             draft.faults.append(f"{where}: is a second sheet of {kind}. Keep one.")
         elif kind and opener:
-            draft.openers[kind] = opener
+            draft.openers[kind], draft.titles[kind] = opener, title
         elif not layout.is_remark(title):
-            others.append((title, where))
+            others.append((title, where, opener))
+    for title, where, opener in sorted(others, key=lambda other: layout.likely_kind(other[0]) or (0, "")):
+        _, kind = layout.likely_kind(title) or (0, "")
+        if kind and opener and kind not in draft.openers:
+            draft.openers[kind], draft.titles[kind] = opener, title
+            draft.guessed.add(kind)
+            others.remove((title, where, opener))
+    _find_servers_in_skills(draft)
     absent = [kind for kind in layout.SHEETS if kind not in draft.openers]
-    words = {word: kind for word, kind in layout.TITLES.items() if kind in absent}
-    for title, where in others:
-        if near := get_close_matches(keyword(title), words, n=1, cutoff=0.75):
-            advice = f'Did you mean "{words[near[0]]}"? If it is your own, start its name with #.'
+    for title, where, _ in others:
+        if near := misspelling(title, absent):
+            advice = f"{near.strip()} If it is your own, start its name with #."
             draft.faults.append(f"{where}: is not a sheet of a scenario. {advice}")
         else:
-            log.warning("%s: was not read, since a scenario has no sheet called %s.", where, shown(title))
+            _, kind = layout.likely_kind(title) or (0, "")
+            taken = kind in draft.titles and f"the {kind} are in {shown(draft.titles[kind])}"
+            cause = taken or f"a scenario has no sheet called {shown(title)}"
+            log.warning("%s: was not read, since %s.%s", where, cause, not_modelled(title))
+
+
+def _find_servers_in_skills(draft: Draft) -> None:
+    """A matrix of people against classes may be the only sheet of servers that there is."""
+    if "servers" not in draft.openers and draft.skills_start_with_servers():
+        draft.openers["servers"] = draft.openers.pop("skills")
 
 
 def _read(draft: Draft, kind: str, reader: Callable[..., None], *arguments: Any) -> None:
     """Read a sheet if it is there. One that cannot be read does not hide the faults of the others."""
-    if kind in draft.openers and len(draft.faults) <= limits.FAULTS:
-        try:
-            reader(draft, *arguments)
-        except InputError as error:
-            draft.faults.append(str(error))
+    if kind not in draft.openers or len(draft.faults) > limits.FAULTS:
+        return
+    # A sheet with a title such as "Scenarios" may be the user's own, and then must not stop the file from loading.
+    needed = kind in _ROSTERS or (kind == "skills" and not any("skills" in row for row in draft.data["servers"]))
+    before = (deepcopy(draft.data), len(draft.faults)) if kind in draft.guessed and not needed else None
+    try:
+        reader(draft, *arguments)
+    except InputError as error:
+        draft.faults.append(str(error))
+    if before and len(draft.faults) > before[1]:
+        log.warning("%s So the sheet was not read as %s.", draft.faults[before[1]], kind)
+        draft.data, draft.faults = before[0], draft.faults[: before[1]]
+
+
+def _read_classes_and_servers(draft: Draft) -> None:
+    _read(draft, "classes", read_rows, "classes")
+    if len(draft.data.get("classes", ())) in range(1, limits.CLASSES + 1):
+        draft.rosters["class"] = Roster("class", [tidy(text_of(row.get("name", ""))) for row in draft.data["classes"]])
+    _read(draft, "servers", read_rows, "servers")
+    pool_by_team(draft)
 
 
 def _list_names(draft: Draft) -> bool:
@@ -111,5 +147,5 @@ def _read_what_refers_to_names(draft: Draft) -> None:
         (folded(text_of(link.get("class"))), folded(text_of(link.get("server")))): k
         for k, link in enumerate(draft.data.get("links", ()))
     }
-    for kind in layout.LINK_GRIDS:
+    for kind in layout.READ_GRIDS:
         _read(draft, kind, read_link_grid, kind, positions)

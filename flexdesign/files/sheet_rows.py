@@ -1,40 +1,44 @@
 """Sheets with a row for each entry and a column for each key: classes, servers, links, cases and alternatives."""
 
 import logging
+import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
-from flexdesign.files import layout
-from flexdesign.files.layout import BY_CLASS, CLASS_PREFIX, KeyPath, headings, spellings
+from flexdesign.files.headings import meaning
+from flexdesign.files.layout import CLASS_PREFIX, headings
 from flexdesign.files.sheet import Row, Sheet
-from flexdesign.files.sheet_draft import Draft, Place
-from flexdesign.files.sheet_grids import skill_mark
-from flexdesign.files.sheet_table import SheetTable, recogniser, split_unit, text_of, with_unit
-from flexdesign.model import limits
-from flexdesign.model.errors import InputError, suggestion
+from flexdesign.files.sheet_columns import TEXT_KEYS, Column, class_names, find_columns
+from flexdesign.files.sheet_draft import Draft
+from flexdesign.files.sheet_extras import drop_footnotes, drop_totals
+from flexdesign.files.sheet_marks import read_marks
+from flexdesign.files.sheet_skills import split_skills
+from flexdesign.files.sheet_table import SheetTable, is_dash, recogniser, text_of
+from flexdesign.files.sheet_units import apply_hints, bare_number, with_unit
+from flexdesign.model.errors import InputError
+from flexdesign.model.reading import quantities, vocabulary
 from flexdesign.model.reading.faults import Keys
-from flexdesign.model.reading.spelling import folded, keyword, shown
+from flexdesign.model.reading.spelling import folded, shown, terms
+from flexdesign.model.reading.units import Hinted, Units, unit_name
+from flexdesign.model.reading.values import Unreadable
+from flexdesign.model.reading.vocabulary import words
 
 log = logging.getLogger(__name__)
 
-_TEXT_KEYS = ("name", "class", "server", "skills", "time_unit")
-_OWN_COLUMN = 'To keep a column of your own, call it "notes" or start its heading with #.'
+Columns = Mapping[int, Column]
 
-
-@dataclass(frozen=True)
-class Column:
-    """What a column holds: one key, or else one class's value."""
-
-    path: KeyPath = ()
-    customer_class: str = ""
-    unit: str = ""
+_UNLIMITED_IF_EMPTY = ("waiting_room", "patience", "max_count")
+_ZERO_IF_DASHED = ("arrival_rate", "count", "cost", "payoff")
 
 
 def read_rows(draft: Draft, kind: str) -> None:
     """Read the sheet of classes, servers, links, cases or alternatives."""
-    classes = draft.rosters["class"].names if kind in BY_CLASS else ()
-    known = recogniser((keyword, spellings(kind)), (folded, [*classes, *(CLASS_PREFIX + name for name in classes)]))
+    classes = class_names(draft, kind)
+    is_class = recogniser((folded, [*classes, *(CLASS_PREFIX + name for name in classes)]))
+
+    def known(cell: Any) -> bool:
+        return is_class(cell) or (isinstance(cell, str) and meaning(kind, cell) is not None)
+
     sheet = draft.open(kind, known)
     required = kind in ("classes", "servers")
     table = SheetTable.with_keys(sheet, known)
@@ -44,82 +48,104 @@ def read_rows(draft: Draft, kind: str) -> None:
         lacks = "is empty" if not sheet.rows else "has no rows under its header" if table else "has no header"
         first = " and ".join(list(headings(kind))[:2])
         raise InputError(f"{sheet.where}: {lacks}. It needs a row of headings, such as {first}, and rows below.")
-    columns = _columns(draft, kind, table)
-    table.settle_marks(lambda _, k: k in columns and not (columns[k].path and columns[k].path[0] in _TEXT_KEYS))
+    columns = find_columns(draft, kind, table)
+    _prepare(draft, kind, table, columns)
     draft.places[kind,] = sheet, None, None
     if kind == "alternatives":
         _read_alternatives(draft, table, columns)
         return
-    draft.data[kind] = [_entry(draft, (kind, k), sheet, row, columns) for k, row in enumerate(table.body)]
+    keyed = {k: column for k, column in columns.items() if column.path or kind == "cases"}
+    draft.data[kind] = [_entry(draft, (kind, k), sheet, row, keyed) for k, row in enumerate(table.body)]
+    for entry in draft.data[kind]:
+        _add_hold(draft, entry)
+    if len(keyed) < len(columns):
+        for k, (row, skills) in enumerate(zip(table.body, _marked(draft, table, columns), strict=True)):
+            draft.data[kind][k]["skills"] = list(dict.fromkeys([*draft.data[kind][k].get("skills", ()), *skills]))
+            draft.places[kind, k, "skills"] = sheet, row.number, None
     _mention_gaps(table, columns)
-    _mention_total(table, columns)
 
 
-def _columns(draft: Draft, kind: str, table: SheetTable) -> dict[int, Column]:
-    """What each column holds. Rows that hold nothing but remarks leave the table."""
-    sheet, header = table.sheet, table.header
-    titles = {k: text_of(cell) for k, cell in header.cells.items()}
-    prefixed = any(folded(title).startswith(CLASS_PREFIX) for title in titles.values())
-    filled, keys = set(table.filled_columns()), spellings(kind)
-    found: dict[int, Column] = {}
-    remarks = set()
-    for k in sorted(filled | titles.keys()):
-        place, title = (sheet, header.number, k), titles.get(k, "")
-        column = _column(draft, kind, keys, title, prefixed, place)
-        if column:
-            found[k] = column
-        elif layout.is_remark(title):
-            remarks.add(k)
-        elif k in filled and len(draft.faults) <= limits.FAULTS:
-            meant = _misspelt(draft, kind, title, place)
-            # The column stands in for the key that it is near, or every row would be said to lack that too.
-            if meant and meant not in {keys.get(keyword(other)) for other in titles.values()}:
-                found[k] = Column(meant)
-    seen = set()
-    for k, column in list(found.items()):
-        if (holds := (column.path, folded(column.customer_class))) in seen:
-            draft.fault((sheet, header.number, k), f"{shown(titles[k])} repeats an earlier column. Keep one.")
-            del found[k]
-        seen.add(holds)
-    draft.faults += table.structural_faults(remarks)
-    table.body = [row for row in table.body if row.cells.keys() - remarks]
-    for key in ("class", "server") if kind == "links" else ("name",):
-        if ((key,), "") not in seen:
-            raise InputError(f'{sheet.place(header.number)}: the column "{key}" is missing.')
-    return found
+def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> None:
+    """Leave only the entries in the table, and in their cells only what the model reads."""
+    numbers = {k for k, column in columns.items() if column.key not in TEXT_KEYS and (column.path or kind == "cases")}
+    names = next(k for k, column in columns.items() if column.key in ("name", "class"))
+    in_use = draft.uses if kind in ("classes", "servers") else lambda _: None
+    timed = any(column.key in ("service_time", "service_rate") for column in columns.values())
+    drop_footnotes(table, draft.names, kind != "classes" and not (kind == "servers" and timed))
+    if kind in ("classes", "servers", "cases"):
+        skills = [k for k, column in columns.items() if column.key == "skills" or not (column.path or k in numbers)]
+        drop_totals(table, names, numbers, lambda row, name: _has_skills(row, skills) if skills else in_use(name))
+    table.settle_marks(lambda _, k: k in numbers)
+    apply_hints(table, {k for k in numbers if not columns[k].unit})
+    for k, column in columns.items():
+        for row in (row for row in table.body if k != names and is_dash(row.cells.get(k))):
+            if column.key in _ZERO_IF_DASHED or (not column.path and kind == "cases"):
+                row.cells[k] = 0
+            elif column.path:
+                del row.cells[k]
+            if column.key == "waiting_room" or (not column.path and kind == "cases"):
+                read = "no limit" if column.path else "no demand"
+                log.warning("%s: the dash was read as %s.", table.sheet.place(row.number, k), read)
+        for row in table.body if column.key in _UNLIMITED_IF_EMPTY else ():
+            if folded(text_of(row.cells.get(k, ""))) in words(vocabulary.UNLIMITED):
+                del row.cells[k]
+        if column.key == "team":
+            table.fill_merged(k)
+        elif column.key == "scale":
+            _settle_changes(table, k, column)
+        elif column.rank:
+            _mention_doubts(draft, table, k, column)
 
 
-def _column(
-    draft: Draft, kind: str, keys: Mapping[str, KeyPath], title: str, prefixed: bool, place: Place
-) -> Column | None:
-    classes = draft.rosters["class"].known if kind in BY_CLASS else set()
-    for text, unit in ((title, ""), split_unit(title)):
-        name = folded(text).removeprefix(CLASS_PREFIX)
-        is_class = name in classes and (not prefixed or name != folded(text))
-        if keyword(text) in keys:
-            if is_class:
-                advice = f'Start the heading of each class\'s column with "{CLASS_PREFIX}".'
-                draft.fault(place, f"{shown(title)} is both a key and a class. {advice}")
-            return Column(keys[keyword(text)], unit=unit)
-        if is_class or folded(text) in classes - {name}:
-            return Column(customer_class=name if is_class else text, unit=unit)
-    return None
+def _has_skills(row: Row, columns: list[int]) -> bool:
+    return any(isinstance(cell := row.cells.get(k), str) and not (is_dash(cell) or cell[0].isdigit()) for k in columns)
 
 
-def _misspelt(draft: Draft, kind: str, title: str, place: Place) -> KeyPath:
-    """Report an unknown heading, and return the key that was probably meant."""
-    if not title:
-        draft.fault((place[0], None, place[2]), f"has values and no heading. {_OWN_COLUMN}")
-        return ()
-    keys = headings(kind)
-    near = suggestion(title, [*keys, *(draft.rosters["class"].names if kind in BY_CLASS else ())])
-    main = ", ".join(key for key, path in keys.items() if key == path[0])
-    advice = near or f" The keys are {main}. {_OWN_COLUMN}"
-    draft.fault(place, f"{shown(title)} is not a key{' or a class' if kind in BY_CLASS else ''} here.{advice}")
-    return next((path for key, path in keys.items() if f'"{key}"' in near), ())
+def _settle_changes(table: SheetTable, k: int, column: Column) -> None:
+    """Under "Growth", or beside a fall of -10%, 20% is a rise to 120%."""
+    rows = [row for row in table.body if k in row.cells]
+    cells = [with_unit(row.cells[k], column.unit) for row in rows]
+    texts = list(map(_as_typed, cells))
+    named = bool(set(terms(column.title)) & set(words(vocabulary.CHANGES)))
+    changes = named or any(text.startswith(("-", "−")) and text.endswith("%") for text in texts)
+    for row, cell, text in zip(rows, cells, texts, strict=True):
+        if changes and text[:1].isdigit() and (text.endswith("%") or text == "0"):
+            row.cells[k] = f"+{text.removesuffix('%')}%"
+        elif named and (value := bare_number(cell)) is not None:
+            row.cells[k] = 1 + value
+            log.warning("%s: %s was read as %+.0f%%.", table.sheet.place(row.number, k), text, 100 * value)
+        elif text.endswith("%") and text[0].isdigit() and (bare_number(text[:-1]) or 0) <= 50:
+            # A spreadsheet drops the sign from a typed +20%.
+            advice = "%s: %s scales demand down to that share. For a rise by so much, add 100%% to it."
+            log.warning(advice, table.sheet.place(row.number, k), text)
 
 
-def _entry(draft: Draft, at: Keys, sheet: Sheet, row: Row, columns: Mapping[int, Column]) -> dict[str, Any]:
+def _as_typed(cell: Any) -> str:
+    if isinstance(cell, Hinted) and "%" in cell.units:
+        return f"{100 * cell:{'+' * ('+%' in cell.units)}.12g}%"
+    return text_of(cell).strip()
+
+
+def _mention_doubts(draft: Draft, table: SheetTable, k: int, column: Column) -> None:
+    """A planner's heading need not mean quite what our key does."""
+    place, title = table.sheet.place(None, k), shown(column.title)
+    bare = {row.number: value for row in table.body if (value := bare_number(row.cells.get(k))) is not None}
+    unit = unit_name(text_of(draft.data.get("time_unit", "")))
+    if column.key == "count" and any(value % 1 for value in bare.values()):
+        log.warning("%s: %s was rounded to whole servers.", place, title)
+        for row in (row for row in table.body if bare.get(row.number, 0) > 0):
+            row.cells[k] = max(math.floor(bare[row.number] + 0.5), 1)
+    elif column.key == "service_rate" and not set(terms(column.title)) & set(words(vocabulary.SERVERS)):
+        log.warning("%s: %s was read as the rate of one server, and not of the whole pool.", place, title)
+    elif bare and unit and not column.unit:
+        is_time = column.key in ("service_time", "wrap_up", "answer_within", "patience")
+        if column.key == "arrival_rate":
+            log.warning('%s: %s has no unit, and was read as per %s. Add one, like "(per hour)".', place, title, unit)
+        elif is_time and unit != "second" and (min(bare.values()) >= 15 or unit != "minute"):
+            log.warning('%s: %s has no unit, and was read in %ss. Add one, like "(sec)".', place, title, unit)
+
+
+def _entry(draft: Draft, at: Keys, sheet: Sheet, row: Row, columns: Columns) -> dict[str, Any]:
     entry: dict[str, Any] = {}
     draft.places[at] = sheet, row.number, None
     for k, column in columns.items():
@@ -127,7 +153,9 @@ def _entry(draft: Draft, at: Keys, sheet: Sheet, row: Row, columns: Mapping[int,
             if column.path:
                 draft.places.setdefault((*at, column.path[0]), (sheet, row.number, k))
             continue
-        value, path = with_unit(row.cells[k], column.unit), column.path
+        value, path = row.cells[k] if column.key in TEXT_KEYS else with_unit(row.cells[k], column.unit), column.path
+        if column.key == "skills" and isinstance(value := split_skills(draft, value), list):
+            value = [*entry.get("skills", ()), *(name for name in value if name not in entry.get("skills", ()))]
         if path:
             draft.put(entry, path, value)
             draft.places.setdefault((*at, path[0]), (sheet, row.number, k))
@@ -142,18 +170,36 @@ def _entry(draft: Draft, at: Keys, sheet: Sheet, row: Row, columns: Mapping[int,
     return entry
 
 
-def _read_alternatives(draft: Draft, table: SheetTable, columns: Mapping[int, Column]) -> None:
+def _add_hold(draft: Draft, entry: dict[str, Any]) -> None:
+    """Time on hold keeps the server busy, as wrap-up does."""
+    if "hold" in entry:
+        parts = [entry.pop("hold"), entry.get("wrap_up", 0)]
+        units = Units(unit_name(text_of(draft.data.get("time_unit", "second"))))
+        try:
+            total = sum(quantities.number(part, "time", units) for part in parts)
+            entry["wrap_up"] = f"{total!r} {units.time}" if units.stated - {""} else total
+        except ValueError as error:
+            entry["wrap_up"] = Unreadable(f"or the time on hold {error}")
+
+
+def _marked(draft: Draft, table: SheetTable, columns: Columns) -> list[list[str]]:
+    """The classes that each row has marks for."""
+    classes = {k: column.customer_class for k, column in columns.items() if not column.path}
+    cells = [(row.cells[k], (table.sheet, row.number, k)) for row in table.body for k in classes if k in row.cells]
+    marks = iter(read_marks(draft, cells, len(table.body) * len(classes)))
+    return [[name for k, name in classes.items() if k in row.cells and next(marks)] for row in table.body]
+
+
+def _read_alternatives(draft: Draft, table: SheetTable, columns: Columns) -> None:
     """Each row gives one pool's skills in one alternative."""
     sheet, position = table.sheet, {column.path: k for k, column in columns.items()}
     designs: dict[str, tuple[int, dict[str, Any]]] = {}
-    for row in table.body:
+    for row, skills in zip(table.body, _marked(draft, table, columns), strict=True):
         name, pool = (row.cells.get(position.get((key,), -1)) for key in ("name", "server"))
         k, design = designs.setdefault(
             folded(text_of(name)), (len(designs), {"name": "" if name is None else name, "skills": []})
         )
         draft.places.setdefault(("alternatives", k), (sheet, row.number, None))
-        marked = [(c, column.customer_class) for c, column in columns.items() if not column.path and c in row.cells]
-        skills = [own for c, own in marked if skill_mark(draft, row.cells[c], (sheet, row.number, c))]
         if pool is not None:
             draft.places["alternatives", k, "skills", len(design["skills"])] = sheet, row.number, None
             design["skills"].append((pool, skills))
@@ -162,18 +208,11 @@ def _read_alternatives(draft: Draft, table: SheetTable, columns: Mapping[int, Co
     draft.data["alternatives"] = [design for _, design in designs.values()]
 
 
-def _mention_gaps(table: SheetTable, columns: Mapping[int, Column]) -> None:
+def _mention_gaps(table: SheetTable, columns: Columns) -> None:
     """An empty cell among filled ones may be a number forgotten, and its default of 1 is easy to overlook."""
+    of_links = any(column.key == "server" for column in columns.values())
     for k, column in columns.items():
-        if column.path in (("count",), ("weight",), ("payoff",)):
+        if column.key in ("count", "weight", "payoff") or (column.key == "cost" and not of_links):
             empty = [row.number for row in table.body if k not in row.cells]
             if 0 < len(empty) < len(table.body):
-                log.warning("%s: %s is empty, and counts as 1.", table.sheet.place(empty[0], k), column.path[0])
-
-
-def _mention_total(table: SheetTable, columns: Mapping[int, Column]) -> None:
-    for row in table.body[1:][-1:]:
-        names = [text_of(cell) for k, cell in row.cells.items() if k in columns and columns[k].path == ("name",)]
-        if names and keyword(names[0]) in ("total", "totals", "sum", "grandtotal"):
-            place = table.sheet.place(row.number)
-            log.warning("%s: %s was read like every other row. If it is a sum, delete it.", place, shown(names[0]))
+                log.warning("%s: %s is empty, and counts as 1.", table.sheet.place(empty[0], k), column.key)

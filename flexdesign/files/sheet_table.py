@@ -2,19 +2,22 @@
 
 import logging
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
+from flexdesign.files import layout
+from flexdesign.files.headings import split_unit, unit_in
 from flexdesign.files.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
-from flexdesign.model.reading import quantities
-from flexdesign.model.reading.spelling import as_text, shown
+from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading.spelling import as_text, folded, keyword, not_modelled, shown
 from flexdesign.model.reading.values import Unreadable
+from flexdesign.model.tables import listed
 
 log = logging.getLogger(__name__)
 
-_WITH_UNIT = re.compile(r"(.+?) ?[(\[](?:in )?([^()\[\]]+)[)\]]\s*")
+_DASHES = frozenset(vocabulary.words(vocabulary.NOTHING))
 
 
 def text_of(cell: Any) -> str:
@@ -22,16 +25,24 @@ def text_of(cell: Any) -> str:
     return f"({cell.cause.partition('.')[0]})" if isinstance(cell, Unreadable) else str(as_text(cell))
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """The key and the unit in "arrival_rate (per hour)". A heading without a unit is all key."""
-    match = _WITH_UNIT.fullmatch(heading[:200])
-    return (match[1], match[2]) if match and quantities.is_unit(match[2]) else (heading, "")
+def is_dash(cell: Any) -> bool:
+    """Whether a cell says that there is nothing."""
+    return isinstance(cell, str) and folded(cell).lstrip("$€£ ") in _DASHES
 
 
-def with_unit(cell: Any, unit: str) -> Any:
-    """A cell with the unit of its heading, unless it has one of its own."""
-    bare = not quantities.has_unit(cell) if isinstance(cell, str) else type(cell) in (int, float)
-    return f"{cell} {unit}" if unit and bare else cell
+def _holds_units(row: Row) -> bool:
+    units = [unit_in(cell) if isinstance(cell, str) else None for cell in row.cells.values()]
+    return any(units) and None not in units
+
+
+def _lower_merged_headings(sheet: Sheet, known: Recogniser) -> None:
+    """In a header of two rows, bring each heading that is merged over both to the row that has the others."""
+    rows = {row.number: row.cells for row in sheet.rows[:HEADER_ROWS]}
+    for span in sheet.merged:
+        upper, lower = rows.get(span.top, {}), rows.get(span.bottom, {})
+        two_rows = span.bottom == span.top + 1 and len(upper) > 1 and known(upper.get(span.left, ""))
+        if two_rows and any(known(cell) and not unit_in(text_of(cell)) for cell in lower.values()):
+            lower[span.left] = upper.pop(span.left)
 
 
 @dataclass
@@ -39,20 +50,31 @@ class SheetTable:
     sheet: Sheet
     header: Row
     body: list[Row]
+    above: list[Row] = field(default_factory=list)
+    under_header: list[Row] = field(default_factory=list)  # a row of units
+    footnotes: list[Row] = field(default_factory=list)
 
     @classmethod
     def under(cls, sheet: Sheet, position: int) -> "SheetTable":
         """The table whose header is this one of the sheet's filled rows."""
         header = sheet.rows[position]
-        if skipped := [row for row in sheet.rows[:position] if len(row.cells) > 1]:
+        above, body = sheet.rows[:position], sheet.rows[position + 1 :]
+        if skipped := [row for row in above if len(row.cells) > 1 and not _holds_units(row)]:
             log.warning("%s: stands above the header, and was not read.", sheet.place(skipped[-1].number))
-        return cls(sheet, header, sheet.rows[position + 1 :])
+        # A case called "Day" is no row of units.
+        units = [
+            row for row in body[:1] if _holds_units(row) and (len(row.cells) > 1 or min(row.cells) > min(header.cells))
+        ]
+        return cls(sheet, header, body[len(units) :], above, units)
 
     @classmethod
     def with_keys(cls, sheet: Sheet, known: Recogniser) -> "SheetTable | None":
         """The table under the first row that has the most of the expected headings."""
+        _lower_merged_headings(sheet, known)
         scores = [len({cell for cell in row.cells.values() if known(cell)}) for row in sheet.rows[:HEADER_ROWS]]
-        return cls.under(sheet, scores.index(max(scores))) if any(scores) else None
+        # A title such as "Demand" is also a heading.
+        best = max(range(len(scores)), key=lambda k: (scores[k], len(sheet.rows[k].cells) > 1), default=0)
+        return cls.under(sheet, best) if any(scores) else None
 
     @classmethod
     def with_names(cls, sheet: Sheet, known: Recogniser) -> "SheetTable | None":
@@ -70,11 +92,41 @@ class SheetTable:
     def filled_columns(self) -> list[int]:
         return sorted({column for row in self.body for column in row.cells})
 
+    def mention_unread(self, titles: Mapping[int, str]) -> None:
+        """Warn of columns that are left out, unless they are marked as the user's own."""
+        plain = []
+        for k, title in sorted(titles.items()):
+            counts = re.match(r"# ?(?:of )?\w+s\b", title) and any(type(row.cells.get(k)) is float for row in self.body)
+            if layout.is_remark(title) and not counts:
+                continue
+            if reason := not_modelled(split_unit(title)[0]):
+                log.warning("%s: %s was not read.%s", self.sheet.place(None, k), shown(title), reason)
+            else:
+                plain.append(shown(title) if keyword(title) else f"column {column_letters(k)}")
+        if plain:
+            verb = "were" if len(plain) > 1 else "was"
+            advice = "Start the heading of a column of your own with #, and it is passed over in silence."
+            log.warning("%s: %s %s not read. %s", self.sheet.where, listed(plain), verb, advice)
+
+    def fill_merged(self, column: int) -> None:
+        """Repeat a label that is merged down this column."""
+        rows = {row.number: row.cells for row in self.body}
+        for span in self.sheet.merged:
+            if span.left == column and column in rows.get(span.top, ()):
+                for number in (number for number in rows if span.top < number <= span.bottom):
+                    rows[number][column] = rows[span.top][column]
+
     def structural_faults(self, remarks: set[int]) -> Iterator[str]:
         """Merged cells and split numbers, either of which would shift or drop a value unseen."""
         sheet, filled = self.sheet, {row.number: row.cells for row in self.body}
         for span in sheet.merged:
-            if span.left in filled.get(span.top, ()) and span.left not in remarks:
+            cells = filled.get(span.top, {})
+            note = len(cells) == 1 and span.top == span.bottom and " " in text_of(cells.get(span.left, "")).strip()
+            if (
+                span.left in cells
+                and span.left not in remarks
+                and not (note and span.left <= min(self.header.cells, default=0))
+            ):
                 last = f"{column_letters(span.right)}{span.bottom + 1}"
                 yield f"{sheet.place(span.top, span.left)}: is merged as far as {last}. Unmerge it, and fill each cell."
         width = sheet.field_counts.get(self.header.number, 0)

@@ -7,9 +7,9 @@ from typing import Any
 
 from flexdesign.files import layout
 from flexdesign.files.cells import Value
+from flexdesign.files.headings import split_unit
 from flexdesign.files.layout import CLASS_PREFIX, CORNER, KeyPath
 from flexdesign.files.sheet_periods import period_columns
-from flexdesign.files.sheet_table import split_unit
 from flexdesign.model.reading.spelling import folded, keyword
 from flexdesign.model.reading.validation import Record, Slot, slots
 from flexdesign.model.scenario import Scenario
@@ -97,6 +97,8 @@ def _table(
 def _cell(heading: str, value: Any, lists: dict[str, Sequence[float]]) -> Value:
     if not isinstance(value, tuple):
         return value
+    if value and isinstance(value[0], str):
+        return "; ".join(value)
     if len(value) <= _SHORT_LIST:
         return f"[{'; '.join(map(repr, value))}]" if value else None
     name = f"{heading} {len(lists) + 1}"
@@ -115,8 +117,8 @@ def _link_grids(scenario: Scenario) -> Iterator[Page]:
         stated = (link for link in scenario.links if not _is_default(link, (key,)))
         cells = {(link.customer_class, link.server): getattr(link, key) for link in stated}
         if cells or title in _OFFERED_GRIDS:
-            # Among other payoffs, an empty cell would be taken for 0.
-            yield _grid(scenario, title, cells, rest=1 if cells and key == "payoff" else None)
+            # Among other payoffs, an empty cell would be taken for 0, and among other costs, for one forgotten.
+            yield _grid(scenario, title, cells, rest={"payoff": 1, "cost": 0}.get(key) if cells else None)
 
 
 def _class_headings(scenario: Scenario, kind: str) -> list[str]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
+from flexdesign.files.cell_formats import as_formatted
 from flexdesign.files.decoding import OLD_OFFICE_MARK, ZIP_MARK, read_bytes
 from flexdesign.files.sheet import Opener, Recogniser, Row, Sheet, filled_rows
 from flexdesign.files.workbook_scan import ExcelScan, OpenDocumentScan
@@ -39,6 +40,9 @@ def open_workbook(path: Path) -> list[tuple[str, str, Opener | None]]:
             findings = scan.findings(title, where)
             cells = book.get_sheet_by_name(title)
             rows = {row.number: row for row in filled_rows(cells.to_python(), *(cells.start or (0, 0)))}
+        for (number, column), code in findings.formats.items():
+            if number in rows and column in rows[number].cells:
+                rows[number].cells[column] = as_formatted(rows[number].cells[column], code)
         for (number, column), cause in findings.unreadable.items():
             rows.setdefault(number, Row(number, {})).cells[column] = Unreadable(cause)
         return Sheet(where, [rows[number] for number in sorted(rows)], findings.merged)

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
+from flexdesign.files.cell_formats import BUILT_IN, format_of_shown
 from flexdesign.files.sheet import Span, require_size
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
@@ -19,6 +20,7 @@ _MOST_ELEMENTS = 5 * limits.SHEET_CELLS
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([0-9]{1,10})")
 _UNCALCULATED = "is a formula with no stored result. Open the workbook in a spreadsheet, recalculate it and save it"
 _ERROR = "is the spreadsheet error {}. Mend the formula"
+_ERROR_TEXT = re.compile(r"#(?:DIV/0!|N/A|NAME\?|NULL!|NUM!|REF!|VALUE!|SPILL!|CALC!)|Err:\d{3}")
 
 Attributes = Mapping[str, str]
 
@@ -29,6 +31,7 @@ class Findings:
 
     unreadable: dict[tuple[int, int], str] = field(default_factory=dict)
     merged: list[Span] = field(default_factory=list)
+    formats: dict[tuple[int, int], str] = field(default_factory=dict)
 
 
 class _Pass:
@@ -78,7 +81,7 @@ class _Pass:
 
 
 class _Index(_Pass):
-    """Where an Excel workbook keeps each sheet, and how long each of its shared strings is."""
+    """Where an Excel workbook keeps each sheet, how long each shared string is, and each style's number format."""
 
     def __init__(self, where: str) -> None:
         super().__init__(where)
@@ -86,12 +89,19 @@ class _Index(_Pass):
         self.targets: dict[str, str] = {}
         self.lengths: list[int] = []
         self.awaits_calculation = False
+        self.codes, self.styles, self.section = dict(BUILT_IN), list[int](), ""
 
     def start(self, name: str, attributes: Attributes) -> None:
         if name == "sheet":
             self.sheets[attributes["name"]] = next(value for key, value in attributes.items() if key.endswith(":id"))
         elif name == "Relationship":
             self.targets[attributes["Id"]] = posixpath.normpath(posixpath.join("/xl", attributes["Target"]))[1:]
+        elif name in ("numFmts", "cellXfs", "cellStyleXfs", "dxfs"):
+            self.section = name
+        elif name == "numFmt" and self.section == "numFmts":
+            self.codes[int(attributes.get("numFmtId", 0))] = attributes.get("formatCode", "")
+        elif name == "xf" and self.section == "cellXfs":
+            self.styles.append(int(attributes.get("numFmtId", 0)))
         elif name == "calcPr":
             self.awaits_calculation = attributes.get("fullCalcOnLoad") in ("1", "true")
         elif name == "sst" and int(attributes.get("uniqueCount", 0)) > _MOST_ELEMENTS:
@@ -108,13 +118,14 @@ class _ExcelSheet(_Pass):
         super().__init__(where)
         self.index, self.findings = index, Findings()
         self.row = self.column = -1
-        self.kind, self.formula = "", False
+        self.kind, self.formula, self.style = "", False, 0
         self.value: str | None = None
 
     def start(self, name: str, attributes: Attributes) -> None:
         if name == "c":
             self.row, self.column = _position(attributes["r"]) if "r" in attributes else (self.row, self.column + 1)
             self.kind, self.formula, self.value = attributes.get("t", ""), False, None
+            self.style = int(attributes.get("s") or 0)
         elif name in ("v", "is"):
             self.text.clear()
         elif name == "f":
@@ -138,6 +149,8 @@ class _ExcelSheet(_Pass):
                 self.findings.unreadable[self.row, self.column] = _ERROR.format(self.value or "#N/A")
             elif self.formula and self._lacks_result():
                 self.findings.unreadable[self.row, self.column] = _UNCALCULATED
+            elif self.style < len(self.index.styles) and (code := self.index.codes.get(self.index.styles[self.style])):
+                self.findings.formats[self.row, self.column] = code
 
     def _lacks_result(self) -> bool:
         # A program that writes formulas stores nothing for them, or 0 with a request to calculate on opening.
@@ -162,7 +175,7 @@ class ExcelScan:
     def __init__(self, where: str, parts: Mapping[str, bytes]) -> None:
         self.parts = {name.lower(): xml for name, xml in parts.items()}
         self.index = _Index(where)
-        for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/sharedstrings.xml"):
+        for name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels", "xl/sharedstrings.xml", "xl/styles.xml"):
             if name in self.parts:
                 self.index.run(self.parts[name])
 
@@ -224,7 +237,12 @@ class OpenDocumentScan(_Pass):
             + sum(len(self.cell.get(key, "")) for key in ("office:string-value", "table:formula"))
         )
         self.count(self.row + self.height, self.column + width, length * width * self.height)
-        if self.cell.get("calcext:value-type") == "error":
+        kind = self.cell.get("office:value-type", "")
+        # Excel saves an error as the number 0, and only the text shows it.
+        shows_error = _ERROR_TEXT.fullmatch(text.strip()) and (kind != "string" or "table:formula" in self.cell)
+        if code := format_of_shown(text, kind, self.cell.get("office:time-value", "")):
+            self.sheet.formats |= {(at[0] + i, at[1] + j): code for i in range(self.height) for j in range(width)}
+        if shows_error or "error" in (kind, self.cell.get("calcext:value-type")):
             self.sheet.unreadable[at] = _ERROR.format(text)
         elif "table:formula" in self.cell and "office:value-type" not in self.cell and not self.paragraphs:
             self.sheet.unreadable[at] = _UNCALCULATED

@@ -39,6 +39,7 @@ _MEANINGS = {
     "version": "The version of this layout. Leave it as it is.",
     "name": "What reports call it.",
     "time_unit": "The unit of every rate and time that has no unit of its own.",
+    "open_hours": 'When volumes per day, week, month or year come: "80 h/week", "8 h/day, 5 days/week" or "24/7".',
     "capacity": "The most customers in the whole system. Empty is unlimited.",
     "policy": "A named rule, in place of route and pick.",
     "route": "Which idle server an arrival takes. With no policy, route or pick, the search chooses them.",

@@ -6,7 +6,16 @@ from typing import Annotated
 from flexdesign.model.parts import Named
 from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.model.reading.values import ByName, HeadCount, Name, PositiveDuration, RatesByName, Ratio, Scale, Written
+from flexdesign.model.reading.values import (
+    ByName,
+    HeadCount,
+    Name,
+    PositiveDuration,
+    RatesByName,
+    Ratio,
+    Scale,
+    Written,
+)
 
 # The keys of a period that are tables, and whose names they are keyed by.
 KEYED_BY = {

@@ -4,8 +4,10 @@ import logging
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
+from flexdesign.model.handling import Handling
 from flexdesign.model.limits import FORMAT_VERSION
 from flexdesign.model.reading import agreement, construction, ordering, shorthands, validation
 from flexdesign.model.reading.faults import Finding
@@ -29,8 +31,18 @@ class Scenario(ScenarioKeys):
     def doubts(self, units: Units) -> Iterator[str]:
         yield from super().doubts(units)
         rows: Sequence[Any] = (*self.classes, *self.servers, *self.links)
-        times = (row.service_time.law().mean if row.service_time else 1 / row.service_rate for row in rows if row.has_time)
+        times = (
+            row.service_time.law().mean if row.service_time else 1 / row.service_rate for row in rows if row.has_time
+        )
         yield from shorthands.missing_open_hours(units, times)
+        if "" in units.stated and units.stated - {"", units.time}:
+            yield from shorthands.missing_unit(self._load(), units.time)
+
+    def _load(self) -> float:
+        """Demand over capacity, if every pool served every class."""
+        demand = np.array([row.rate for row in self.classes])
+        capacity = Handling.of(self).pool_rates(demand) @ [pool.count for pool in self.servers]
+        return float(demand.sum() / capacity) if capacity > 0 else 0.0
 
     def in_order(self) -> Self:
         # In days or longer, bare rates have taken up the open hours, and a saved copy must not apply them again.

@@ -195,6 +195,7 @@ def _study(result: Result, tables: dict[str, Table]) -> list[Section]:
         return [
             Section("What would mend it", [Text(remedy) for remedy in result.remedies]),
             Section("Links and bottleneck", links),
-            Section("Bounds on who serves whom", shown(tables)),
+            Section("How the scenario was read", shown([name for name in tables if name != "bounds"])),
+            Section("Bounds on who serves whom", shown(["bounds"])),
         ]
     return [Section("Findings", shown(tables))]

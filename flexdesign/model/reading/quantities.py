@@ -13,7 +13,7 @@ from flexdesign.model import limits
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.shorthands import level_and_time
 from flexdesign.model.reading.spelling import folded, misspelling, shown
-from flexdesign.model.reading.units import CLOCKS, PER, Hinted, is_long, is_unit, plain_unit
+from flexdesign.model.reading.units import CLOCKS, PER, Hinted, HoursMinutes, is_long, is_unit, plain_unit
 from flexdesign.model.reading.units import SECONDS as SECONDS
 from flexdesign.model.reading.units import Units as Units
 from flexdesign.model.reading.units import unit_name as unit_name
@@ -43,6 +43,9 @@ def number(value: Any, dimension: Dimension, units: Units) -> float | int:
     elif isinstance(value, str):
         value = _parse(value, dimension, units)
     elif isinstance(value, time | timedelta) and dimension == "time":
+        if isinstance(value, HoursMinutes):
+            advice = 'For minutes and seconds, put "(mm:ss)" in the heading; for hours, "(h:mm)".'
+            units.doubts.setdefault("clock", f"The time {value:%H:%M} was read as hours and minutes. {advice}")
         value = seconds_in(value) * _length("second", str(value), units)
     elif isinstance(value, date | time | timedelta):
         example = 'a duration with its unit, such as "3 min 30 s"' if dimension == "time" else "the number again"
@@ -152,7 +155,7 @@ def _parse(text: str, dimension: Dimension, units: Units) -> Fraction | float:
     if dimension == "money" and sign and (not plain_unit(unit) or (PER.fullmatch(unit) and is_unit(unit))):
         units.cost_per = units.cost_per or plain_unit(unit)
         if plain_unit(unit) not in ("", units.cost_per):
-            units.doubts.setdefault("cost", f"{shown(text)} and other costs are for different times. None is converted.")
+            units.doubts.setdefault("cost", f"{shown(text)} and other costs are for unlike times. None is converted.")
         unit = ""
     value *= _factor(sign + unit, text, dimension, units)
     return 1 + value if dimension == "scale" and match["sign"] and plain_unit(unit) == "%" else value

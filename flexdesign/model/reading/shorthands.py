@@ -49,3 +49,12 @@ def missing_open_hours(units: Units, service_times: Iterator[float]) -> Iterator
             f"{units.long_rates['rate']} is spread over 24 hours a day and 7 days a week, since open_hours is not set. "
             'If you are open for less, too few servers will seem enough. Set open_hours, such as "40 h/week" or "24/7".'
         )
+
+
+def missing_unit(load: float, time_unit: str) -> Iterator[str]:
+    """Where only some figures have units, a load this far from 1 suggests that one more should."""
+    if 0 < load < 1 / 50 or load > 20:
+        yield (
+            f"Demand is {load:.2g} times what the servers can do. Is a unit missing? Some figures have one, and the "
+            f"others were read in {time_unit}s."
+        )

@@ -45,7 +45,7 @@ def terms(text: str) -> list[str]:
 
 
 def misspelling(word: str, known: Iterable[str]) -> str:
-    """As `suggestion`, but only for a slip of the hand: service_times is like service_rates, and means another thing."""
+    """As `suggestion`, but only for a slip of the hand: service_times is like service_rates, and means another."""
 
     def alike(one: str, other: str) -> bool:
         near = SequenceMatcher(None, one, other).ratio() >= 0.75 and abs(len(one) - len(other)) <= 2

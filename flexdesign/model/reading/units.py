@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from datetime import time
 from fractions import Fraction
 from functools import lru_cache
 
@@ -122,6 +123,10 @@ class Units:
     stated: set[str] = field(default_factory=set)  # units of time; "" stands for a bare number
     long_rates: dict[str, str] = field(default_factory=dict)  # by dimension, the first that is per day or longer
     doubts: dict[str, str] = field(default_factory=dict)  # warnings, one of each kind
+
+
+class HoursMinutes(time):
+    """A time cell that shows no seconds, as a spreadsheet makes of a typed 3:30."""
 
 
 class Hinted(float):

@@ -53,6 +53,7 @@ CROSSES = "✗, ✘, ✕, ✖, ❌, ❎, ☒, 🗙, û, ý"
 RINGS = "○, ◯, 〇, ⭕, o"  # yes beside crosses, and no beside ticks
 NOES = "no, n, false, 0, 0.0, ☐, □, ⬜, ⚪, 🔴, 🚫, none, nein, non, untrained, not trained"
 NOTHING = "-, –, —, −, --, ---, n/a, n.a., na"
+UNLIMITED = "unlimited, no limit, never, infinite, ∞"
 LEVELS = {
     1: "◔, trainee, training, in training, learning, beginner, novice, basic",
     2: "◑, ◐, intermediate, supervised",
@@ -98,17 +99,17 @@ _HANDLING = (
 )
 _TARGETS = {
     "min_service_level": "service level, sl, sla, service level agreement, grade of service, gos, tsf",
-    "max_mean_wait": "max asa, asa, speed of answer, max wait, maximum wait",
+    "max_mean_wait": "max asa, target asa, target speed of answer, target speed answer, max avg wait, max average wait",
     "max_loss": "max abandon, max abandonment, max abandon rate, max abandonment rate, max abandoned, max blocking",
 }
 _WAITING = {
     "answer_within": "answer time, answered within, answer in, within, sl threshold, sla threshold, threshold, "
     "service level threshold, service level time, sl time, sla time, awt, acceptable wait, acceptable waiting time, "
-    "seen within, time to answer",
+    "seen within, target time, target wait, answer target",
     "patience": "time to abandon, time to abandonment, abandon time, abandon after, patience time, ata",
     "wrap_up": "wrap, wrap time, wrap up time, acw, acw time, after call work, after call work time",
 }
-_OCCUPANCY = "maximum occupancy, occupancy cap, occupancy limit, max utilisation, max utilization"
+_OCCUPANCY = "target occupancy, maximum occupancy, occupancy cap, occupancy limit, max utilisation, max utilization"
 _CLASS = (
     "queue, call type, contact type, customer type, customer class, patient type, patient group, job type, work type, "
     "product, product family, part, specialty, speciality, skill, task, job, process, operation, service line, "
@@ -138,7 +139,7 @@ HEADINGS = {
         "team size, size, positions, on duty, on shift, quantity, qty",
         "service_time": _HANDLING,
         "service_rate": "throughput, output, production rate, run rate, productivity",
-        "skills": "skill set, skill, queues, queues served, serves, handles, can do, trained in, trained on, "
+        "skills": "skill set, skill, queues, queues served, queue, serves, handles, can do, trained in, trained on, "
         "competencies, qualifications, products, tasks, primary skill, secondary skill, main skill, backup skill, "
         "other skills",
         "cost": "hourly rate, hourly cost, wage, pay, pay rate, salary, labour cost, labor cost, unit cost, staff cost",
@@ -180,6 +181,7 @@ HEADINGS = {
 }
 CHANGES = "change, growth, uplift, increase"  # a scale under such a heading is added to 100%
 WHOLE_HANDLING = "aht, handle, handling"  # by the trade's definition these include the wrap-up
+HOLD = "hold, hold time, on hold"
 LEVEL_HEADINGS = "level, skill level, proficiency, rating, score, grade, competency, trained, qualified, status"
 
 NOT_MODELLED = {

@@ -9,6 +9,7 @@ from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table
+from flexdesign.planning.check.understood import understood_tables
 
 _SHARES = ("At least", "At most", "At least, at load 1", "At most, at load 1")
 
@@ -48,4 +49,5 @@ class Check(Result):
             for i, j in np.argwhere(self.scenario.matrix & any(grid is not None for grid in grids))
         )
         title = "Share of each class that a pool can serve, under any policy"
-        return {"bounds": Table.of(title, ["Class", "Pool", *_SHARES], rows, _SHARES).without_empty_columns()}
+        bounds = Table.of(title, ["Class", "Pool", *_SHARES], rows, _SHARES).without_empty_columns()
+        return {**understood_tables(self.scenario), "bounds": bounds}

@@ -147,7 +147,7 @@ def test_faults_of_all_sheets_come_in_one_go_with_their_cells(tmp_path):
         ({"servers": None}, 'the sheet "servers" is missing'),
         ({"classes": [["arrival_rate"], [1]]}, 'the column "name" is missing'),
         ({"classes": [["name", "arrival_rate"]]}, "has no rows under its header"),
-        ({"servers": [["name", "service_rate", "heads"], ["Team A", 1, 9], ["Team B", 1, 9]]}, '"heads" is not a key'),
+        ({"servers": [["name", "service_rate", "cuont"], ["Team A", 1, 9], ["Team B", 1, 9]]}, '"cuont" is not a key'),
         ({"servers": [["name", "service_rate", None], ["Team A", 1, 9], ["Team B", 1]]}, "has values and no heading"),
         ({"servers": [["name", "service_rate", "Service Rate"], ["Team A", 1, 2], ["Team B", 1, 2]]}, "repeats"),
         ({"servers": [["name", "service_rate", "skills"], ["Team A", 1, "billing"], ["Team B", 1]]}, "both here and"),
@@ -165,7 +165,6 @@ def test_faults_of_all_sheets_come_in_one_go_with_their_cells(tmp_path):
         ({"cases": [["name", "biling"], ["peak", 5]]}, 'Did you mean "billing"?'),
         ({"cases": [["name", "billing"], ["peak", -5]]}, 'row 2, column B ("peak"): arrival_rates of "billing"'),
         ({"alternatives": [["name", "server", "billing"], ["new", "Team C", "x"]]}, '"Team C" is not a pool'),
-        ({"lists": [["handle times"], [1]]}, "no cell names the list"),
         ({"Pools": SHEETS["servers"]}, "a second sheet of servers"),
     ],
 )
@@ -186,7 +185,8 @@ def test_a_mistake_in_the_layout_gives_one_fault(tmp_path, write, changes, cause
             "row 3, column B: count is empty, and counts as 1",
         ),
         ({"cases": [["low", 0.5], ["name", "scale"], ["high", 2]]}, "row 1: stands above the header"),
-        ({"cases": [["name", "weight"], ["low", 1], ["Total", 1]]}, "If it is a sum"),
+        ({"cases": [["name", "weight"], ["low", 1], ["Total", 3]]}, "If it is a sum"),
+        ({"lists": [["handle times"], [1]]}, "no cell names the list"),
         ({"route_ranks": [POOLS, ["billing", 1, 2]]}, "route_rank has no effect"),
     ],
 )

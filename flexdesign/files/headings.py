@@ -1,0 +1,116 @@
+"""Which key a heading stands for, and in which unit: "Avg. handle time (sec)", "# Agents", "Calls per half hour"."""
+
+import re
+from collections.abc import Mapping
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+from flexdesign.files import layout
+from flexdesign.files.layout import KeyPath
+from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.spelling import folded, keyword, terms
+from flexdesign.model.reading.units import CLOCKS, PER, is_unit, plain_unit
+from flexdesign.model.reading.vocabulary import words
+
+_BRACKETS = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]][\s:*]*", re.DOTALL)
+_SEAMS = re.compile(r"[\s,_:]+(?:[-–] )?|(?=[/%$€£])|(?<=[a-z])(?=[A-Z])")
+_FILLERS = frozenset(words(vocabulary.FILLERS))
+_CUSTOMERS = {form for word in words(vocabulary.CUSTOMERS) for form in (word, word + "s")}
+_SERVERS = {form for word in words(vocabulary.SERVERS) for form in (word, word + "s")}
+_TARGETS = ("min_service_level", "overall_service_level", "max_mean_wait", "max_loss", "max_occupancy", "answer_within")
+_UNTIMED = ("cost", "payoff", "budget", "count", "min_count", "max_count", "name", "team", "skills")
+_BY_NOUN = 100  # ranks after every listed word
+
+
+class Meaning(NamedTuple):
+    path: KeyPath
+    unit: str = ""
+    rank: int = 0  # 0 for the format's own word. Of two headings for one key, the lower rank is read
+
+
+def unit_in(text: str) -> str | None:
+    """The unit that this text is. Empty if it only says what is counted or paid, and None if it is no unit."""
+    unit = plain_unit(text[:200].strip("()[] ."))
+    if unit in ("hh:mm:ss", "h:mm:ss", "", "#", "no", "number", "count", *words(vocabulary.MEANS)):
+        return ""
+    if unit[0] in vocabulary.CURRENCIES:
+        return "$" if not unit[1:] or is_unit(unit[1:].strip()) else None
+    return unit if unit == "%" or unit in CLOCKS or is_unit(unit) else None
+
+
+@lru_cache(maxsize=4096)
+def split_unit(heading: str) -> tuple[str, str]:
+    """The key and the unit in "Volume (per hour)", "AHT sec" or "Daily calls". Without a unit it is all key."""
+    text = heading[:200].strip(" *:")
+    if match := _BRACKETS.fullmatch(text):
+        if (unit := unit_in(match[2])) is not None:
+            return (match[1], unit) if unit else split_unit(match[1])
+        if PER.fullmatch(folded(match[2])):  # such as "per shift", which may be the time_unit
+            return match[1], match[2]
+    for seam in _SEAMS.finditer(text):
+        first, rest = text[: seam.start()], text[seam.end() :].replace("_", " ")
+        if rest and set(terms(first)) - _FILLERS and (unit := unit_in(rest)):
+            return first, unit
+    for seam in reversed(list(_SEAMS.finditer(text))):
+        lead = " ".join(word for word in text[: seam.start()].split() if keyword(word) not in _FILLERS)
+        if (unit := unit_in(lead)) and (unit == "%" or PER.fullmatch(unit)):
+            return text[seam.end() :], unit
+    return text, ""
+
+
+@cache
+def _known(kind: str) -> Mapping[str, Meaning]:
+    own = layout.spellings(kind)
+    others = {
+        keyword(word): Meaning(own[keyword(key)], rank=rank)
+        for key, text in vocabulary.HEADINGS.get(kind, {}).items()
+        for rank, word in enumerate(words(text), 2)
+    }
+    return others | {word: Meaning(path) for word, path in own.items()}
+
+
+@lru_cache(maxsize=4096)
+def meaning(kind: str, title: str) -> Meaning | None:
+    """What this heading stands for on this kind of sheet."""
+    known = _known(kind)
+    if found := known.get(keyword(title)):
+        return found
+    text, unit = split_unit(title)
+    found = known.get(keyword(text)) or _reworded(kind, terms(text), unit)
+    if not found and (whole := unit_in(title)) and is_unit(whole):  # "Minutes per call", "Per hour"
+        key = "arrivalrate" if PER.fullmatch(whole) else "servicetime" if _CUSTOMERS & set(terms(title)) else ""
+        found, unit = known[key]._replace(rank=_BY_NOUN) if key in known else None, whole
+    if not found or (unit == "$" and found.path[-1] not in _UNTIMED):
+        return None
+    if title.lstrip().startswith("#"):  # "number of", unless the column is commented out
+        counts = found.path[-1] in ("count", "arrival_rate", "waiting_room") and found.rank
+        found = found._replace(rank=found.rank + 2 * _BY_NOUN) if counts else None
+    return found and found._replace(unit="" if found.path[-1] in _UNTIMED else unit)
+
+
+def _reworded(kind: str, said: list[str], unit: str) -> Meaning | None:
+    """The key that is left when words such as "average", "number of", "calls" and "name" are set aside."""
+    known, aims = _known(kind), bool({"target", "goal"} & set(said))
+    core = [word for word in said if word not in _FILLERS]
+    forms = [
+        said[1:] if said and said[0] in _FILLERS else said,
+        core,
+        [word for word in core if word not in ("name", "names", "id")],
+        [word for word in core if word not in {*_CUSTOMERS, *_SERVERS, "per", "a", "each"}],
+        ["target", *core] * aims,
+    ]
+    for found in filter(None, (known.get("".join(form)) for form in forms)):
+        key = found.path[-1]
+        measured = key in _TARGETS and not aims and {"current", "today", "average", "avg"} & set(said)
+        if not measured and (key in _TARGETS or not aims) and not (key == "cost" and "total" in said):
+            return Meaning(found.path, rank=found.rank + 1 + _BY_NOUN * ("id" in said))
+    nouns = set(core) - {"per", "handled", "served"}
+    if aims or not nouns:
+        return None
+    if kind == "classes" and nouns <= _CUSTOMERS:
+        return Meaning(("arrival_rate",), rank=_BY_NOUN)
+    if kind == "servers" and nouns & _CUSTOMERS and nouns <= _CUSTOMERS | _SERVERS and PER.fullmatch(unit):
+        return Meaning(("service_rate",), rank=_BY_NOUN)
+    if kind == "servers" and nouns <= _SERVERS:
+        return Meaning(("count",), rank=_BY_NOUN + bool(nouns & {"fte", "ftes"}))
+    return None

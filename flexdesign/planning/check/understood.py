@@ -1,0 +1,48 @@
+"""The scenario as it was read, in a planner's units, so that a misread file shows at a glance."""
+
+from flexdesign.model.handling import Handling
+from flexdesign.model.reading.units import SECONDS
+from flexdesign.model.scenario import Scenario
+from flexdesign.model.tables import Cell, Table, listed, show
+
+_TIME_UNITS = (("days", 2 * 86_400, 86_400), ("h", 2 * 3600, 3600), ("min", 60, 60), ("s", 0, 1))
+
+
+def understood_tables(scenario: Scenario) -> dict[str, Table]:
+    seconds = float(SECONDS.get(scenario.time_unit, 0))
+    per, factor = ("hour", 3600 / seconds) if 0 < seconds < 3600 else (scenario.time_unit or "unit of time", 1.0)
+
+    def duration(time: float | None) -> str | None:
+        if time is None or not seconds:
+            return None if time is None else show(time)
+        unit, size = next((unit, size) for unit, least, size in _TIME_UNITS if time * seconds >= least)
+        return f"{time * seconds / size:.4g} {unit}"
+
+    rates, matrix = Handling.of(scenario).rates, scenario.matrix
+    counts = [pool.count for pool in scenario.servers]
+    classes: list[list[Cell]] = []
+    for row, own, served in zip(scenario.classes, rates, matrix, strict=True):
+        ends = (own[served].max(), own[served].min()) if served.any() else ()
+        handling = " to ".join(dict.fromkeys(str(duration(1 / rate)) for rate in ends)) or None
+        level = scenario.design.min_service_level if row.min_service_level is None else row.min_service_level
+        waits = duration(row.patience.law().mean if row.patience else None), duration(row.answer_within)
+        classes.append([row.name, row.rate * factor, handling, *waits, level, row.waiting_room, int(served @ counts)])
+    arrivals = f"Arrivals per {'open ' * bool(scenario.open_hours)}{per}"
+    headings = ["Class", arrivals, "Handling time", "Patience", "Answer within", "Target", "Waiting room", "Servers"]
+    pools = (
+        [pool.name, pool.team or None, pool.count, pool.shrinkage or None, listed(pool.skills) or "none"]
+        for pool in scenario.servers
+    )
+    cases: list[list[Cell]] = []
+    for case in scenario.cases:
+        stated = dict(case.arrival_rates)
+        total = sum(stated.get(row.name, row.rate * case.scale) for row in scenario.classes)
+        cases.append([case.name, case.weight, total * factor])
+    tables = {
+        "classes_as_read": Table.of("Classes, as read", headings, classes, ["Target"]),
+        "servers_as_read": Table.of(
+            "Pools, as read", ["Pool", "Team", "Servers", "Shrinkage", "Skills"], pools, ["Shrinkage"]
+        ),
+        "cases_as_read": Table.of("Demand cases, as read", ["Case", "Weight", arrivals], cases),
+    }
+    return {name: table.without_empty_columns() for name, table in tables.items() if table.rows}
