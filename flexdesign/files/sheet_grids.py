@@ -92,7 +92,7 @@ def _for_every_pair(draft: Draft, sheet: Sheet, title: str) -> list[tuple[tuple[
             table, unit = SheetTable.under(sheet, sheet.rows.index(rows[0])), split_unit(heading)[1]
             table.settle_marks(lambda _, k: k == values)
             apply_hints(table, () if unit else (values,), title)
-            found = []
+            found: list[tuple[tuple[str, str], Any, Place]] = []
             for row, other in product(rows[1:], map(folded, draft.rosters[_OTHER[side]].names)):
                 one, value = folded(text_of(row.cells[names])), with_unit(row.cells[values], unit.strip("$"))
                 found.append(((one, other) if side == "class" else (other, one), value, (sheet, row.number, values)))
