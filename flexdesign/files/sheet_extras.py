@@ -40,7 +40,7 @@ def drop_footnotes(table: SheetTable, is_entry: Callable[[str], bool], name_suff
         apart = bool(kept) and row.number > kept[-1].number + 1
         labelled = folded(text).rstrip(":") in ("*", *words(vocabulary.FOOTNOTES)) and not any(map(_size, others))
         alone = not others and row.number > last_full and (reads_as_note(text) or (apart and not name_suffices))
-        if text and not is_entry(text) and (labelled or alone):
+        if text and (labelled or alone) and not is_entry(text):
             table.footnotes.append(row)
             if name_suffices and not _FOOTNOTE.match(text.strip().lower()):
                 log.warning("%s: %s was taken for a note, and not read.", table.sheet.place(row.number), shown(text))

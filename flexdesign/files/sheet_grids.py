@@ -177,10 +177,9 @@ def _sums_up(label: Any, known: Recogniser) -> bool:
 def _is_extra(table: SheetTable, k: int, names: list[str]) -> bool:
     """Whether a column under an unknown heading is the user's own. One of marks is more likely a name gone wrong."""
     title, cells = text_of(table.header.cells[k]), [row.cells[k] for row in table.body if k in row.cells]
-    if misspelling(title, names):
-        return False
     ours = meaning("servers", title) or meaning("classes", title)
-    return bool(ours) or _sums_up(title, lambda _: False) or not all(map(is_mark, cells))
+    foreign = ours or _sums_up(title, lambda _: False) or not all(map(is_mark, set(cells)))
+    return bool(foreign) and not misspelling(title, names)
 
 
 def _add_units(
