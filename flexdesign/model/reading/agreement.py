@@ -157,8 +157,9 @@ def _link_limits(scenario: ScenarioKeys) -> Iterator[Finding]:
         (skill, folded(pool.name)) for pool in scenario.servers for skill in classes & set(map(folded, pool.skills))
     }
     links = list(zip(_pairs(scenario), scenario.links, strict=True))
-    frozen = "links" not in (brief.optimize or ("links",))
-    freezer = f"optimize = [{', '.join(map(shown, brief.optimize or ()))}]"
+    levers = brief.optimize if isinstance(brief.optimize, tuple) else ("links",)  # a refused value is NaN
+    frozen = "links" not in levers
+    freezer = f"optimize = [{', '.join(map(shown, levers))}]"
     keeper = "keep_current" if brief.keep_current else freezer if frozen else ""
     for k, (pair, link) in enumerate(links):
         if link.rule == "forbidden" and keeper and pair in today:
