@@ -71,7 +71,8 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
     names = next(k for k, column in columns.items() if column.key in ("name", "class"))
     in_use = draft.uses if kind in ("classes", "servers") else lambda _: None
     timed = any(column.key in ("service_time", "service_rate") for column in columns.values())
-    drop_footnotes(table, draft.names, kind != "classes" and not (kind == "servers" and timed))
+    if kind != "alternatives":
+        drop_footnotes(table, draft.names, kind == "cases" or (kind == "servers" and not timed))
     if kind in ("classes", "servers", "cases"):
         skills = [k for k, column in columns.items() if column.key == "skills" or not (column.path or k in numbers)]
         drop_totals(table, names, numbers, lambda row, name: _has_skills(row, skills) if skills else in_use(name))

@@ -52,7 +52,7 @@ def read_settings(draft: Draft) -> None:
             _unknown(draft, word, at)
         elif found.path in seen:
             draft.fault(at, f"{shown(word)} is given twice. Keep one.")
-        elif found.path == ("name",) or not is_dash(row.cells[value_column]):
+        elif found.path in (("name",), ("time_unit",)) or not is_dash(row.cells[value_column]):
             seen.add(found.path)
             unit = found.unit or text_of(row.cells.get(units, ""))
             _put(draft, found.path, row.cells[value_column], unit, (sheet, row.number, value_column))

@@ -127,9 +127,10 @@ def build(kind: type[R], data: Any) -> R:
     record = walk.table(kind, kind.expanded(data), ())
     if walk.findings:
         raise ScenarioError(located(record, walk.findings))
+    record = record.in_order()
     for doubt in record.doubts(walk.units):
         logging.getLogger(__name__).warning("%s", doubt)
-    return record.in_order()
+    return record
 
 
 def stated_units(kind: type[Record], data: Mapping[str, Any]) -> set[str]:
