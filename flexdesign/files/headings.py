@@ -96,7 +96,7 @@ def _reworded(kind: str, said: list[str], unit: str) -> Meaning | None:
         said[1:] if said and said[0] in _FILLERS else said,
         core,
         [word for word in core if word not in ("name", "names", "id")],
-        [word for word in core if word not in {*_CUSTOMERS, *_SERVERS, "per", "a", "each"}],
+        [word for word in core if word not in {*_CUSTOMERS, *_SERVERS, "per", "each"}],
         ["target", *core] * aims,
     ]
     for found in filter(None, (known.get("".join(form)) for form in forms)):

@@ -100,6 +100,7 @@ def _column(draft: Draft, kind: str, classes: set[str], title: str, prefixed: bo
 def _as_its_cells_show(column: Column, table: SheetTable, k: int) -> Column | None:
     """Under "Staff" or "Service" stand either numbers or names."""
     texts = [row.cells[k] for row in table.body if k in row.cells]
+    texts = [cell for cell in texts if folded(text_of(cell)) not in words(vocabulary.UNLIMITED)]
     worded = sum(isinstance(cell, str) and cell.strip()[0].isalpha() and not is_dash(cell) for cell in texts)
     return column if not column.rank or column.key in TEXT_KEYS or 2 * worded <= len(texts) else None
 

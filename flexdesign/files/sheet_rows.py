@@ -79,7 +79,9 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
     table.settle_marks(lambda _, k: k in numbers)
     apply_hints(table, {k for k in numbers if not columns[k].unit})
     for k, column in columns.items():
-        for row in (row for row in table.body if k != names and is_dash(row.cells.get(k))):
+        for row in (
+            row for row in table.body if column.key not in ("name", "class", "server") and is_dash(row.cells.get(k))
+        ):
             if column.key in _ZERO_IF_DASHED or (not column.path and kind == "cases"):
                 row.cells[k] = 0
             elif column.path:
