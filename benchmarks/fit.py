@@ -4,28 +4,15 @@ Each run is a process of its own, so that start-up is counted and its peak memor
 """
 
 import json
-import os
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from benchmarks.harness import print_table
+from benchmarks.harness import measured, print_table
 from flexdesign.files.cells import write_csv
 from flexdesign.files.logs.invented import CALLS, invented_log
 
 PLAIN = "import csv, sys; print(len(list(csv.reader(open(sys.argv[1], encoding='utf-8')))) - 1)"
-
-
-def measured(*arguments: str) -> tuple[float, float, str]:
-    """CPU seconds, peak megabytes and the output of a Python process."""
-    process = subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
-    assert process.stdout
-    output = process.stdout.read().decode()
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise RuntimeError(f"{arguments} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3), output
 
 
 def main(rows: int = 1_000_000, size: int = 8) -> None:

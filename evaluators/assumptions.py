@@ -34,9 +34,14 @@ def poisson_arrivals(system: System) -> str | None:
 
 
 def exponential_service(system: System) -> str | None:
-    for i, j in np.argwhere(system.links):
-        if not (law := system.service_laws[i][j]).exponential:
-            return f"it needs exponential service times, and those of {system.pool_names[j]} are {law.family}"
+    passed = None  # most rows hold the very same laws as the last, which is quick to see
+    for laws, linked in zip(system.service_laws, system.links, strict=True):
+        if laws == passed or all(law.exponential for law in laws):
+            passed = laws
+            continue
+        for j in np.flatnonzero(linked):
+            if not laws[j].exponential:
+                return f"it needs exponential service times, and those of {system.pool_names[j]} are {laws[j].family}"
     return None
 
 

@@ -73,7 +73,7 @@ def _measure(system: System, method: auto.Method, settings: Settings) -> Measure
         return found
     from flexdesign.evaluators.stability.backlog import collapse_warnings  # which loads numba
 
-    return replace(found, warnings=(*collapse_warnings(system), *found.warnings))
+    return replace(found, warnings=(*collapse_warnings(system, settings.most_seconds), *found.warnings))
 
 
 def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures], seed: int | None = None) -> Evaluation:

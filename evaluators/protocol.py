@@ -32,6 +32,7 @@ class Settings:
     customers: int | None = None  # simulate this many instead, so that runs with one seed are paired
     workers: int = 1
     affordable: float = 60.0  # past this estimate, in seconds, "auto" prefers a simulation to an exact answer
+    most_seconds: float = np.inf  # estimated, past which a run to a precision stops short of it
 
 
 @runtime_checkable

@@ -66,6 +66,10 @@ class Simulation:
             return (count * days.daily_work(system, day) + 10 * day.rates.size) * SECONDS_PER_CUSTOMER
         return 1.5 * customers * effort(system) * SECONDS_PER_CUSTOMER
 
+    def most_seconds(self, settings: Settings) -> float:
+        """An estimate for a run that stops at its limit on work."""
+        return _most_work(settings) * SECONDS_PER_CUSTOMER
+
     def gives(self, system: System) -> frozenset[str]:
         return ALL_MEASURES
 
@@ -107,7 +111,8 @@ class Simulation:
 
 
 def _most_work(settings: Settings) -> float:
-    return float(MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100))
+    usual = MAX_WORK * np.clip((0.01 / settings.precision) ** 2, 1, 100)
+    return float(min(usual, settings.most_seconds / SECONDS_PER_CUSTOMER))
 
 
 def _least_batch(system: System, pairs: Bools | bool) -> float:

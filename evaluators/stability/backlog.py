@@ -151,7 +151,7 @@ def _words(system: System, stuck: Bools, gain: float, grows: bool) -> tuple[str,
     )
 
 
-def collapse_warnings(system: System) -> tuple[Note, ...]:
+def collapse_warnings(system: System, most_seconds: float = np.inf) -> tuple[Note, ...]:
     """Bounded queues cannot be unstable, but slow links can keep them full long after a backlog.
 
     Two runs see the same customers, one from empty and one after an outage. Unless that is so, they soon serve alike.
@@ -161,6 +161,8 @@ def collapse_warnings(system: System) -> tuple[Note, ...]:
     if system.counts.sum() > MAX_SERVERS:
         return ()
     layout, backlog = Layout(system), _backlog(system)
+    if 30 * backlog * layout.effort * SECONDS_PER_CUSTOMER > most_seconds / 2:
+        return (Note("collapse-unchecked", "No time was left to check that the system recovers from a large backlog."),)
     try:
         runs = Run(layout, _SEED), _after_outage(layout, backlog)
         for run in runs:

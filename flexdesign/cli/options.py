@@ -25,7 +25,9 @@ Method = Annotated[
         "allocation or simulation.",
     ),
 ]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop searching after this long.")]
+TimeLimit = Annotated[
+    float | None, Option(metavar="SECONDS", help="Search this long; confirming adds up to a fifth and 5 s.")
+]
 MaxEvaluations = Annotated[int | None, Option(metavar="N", help="Stop searching after this many evaluations.")]
 Objective = Annotated[
     str | None,

@@ -38,7 +38,10 @@ def _keep_ties(scores: Floats) -> Floats:
 def dense_ranks(ranks: Floats, matrix: Bools, axis: int) -> Ints:
     """Ranks as 1, 2, … over each class's pools (axis 1) or each pool's classes (axis 0), and 0 off the links."""
     dense = np.zeros(matrix.shape, dtype=np.int64)
-    lines = zip(*(np.moveaxis(grid, axis, 1) for grid in (dense, ranks, matrix)), strict=True)
-    for out, line, on in lines:
-        out[on] = np.unique(line[on], return_inverse=True)[1] + 1
+    cells = np.flatnonzero(matrix)
+    lines, values = np.divmod(cells, matrix.shape[1])[1 - axis], ranks.flat[cells]
+    order = np.lexsort((values, lines))
+    lines, values = lines[order], values[order]
+    steps = np.cumsum(np.append(0, values[1:] != values[:-1]))[: len(cells)]
+    dense.flat[cells[order]] = steps - steps[np.searchsorted(lines, lines)] + 1
     return dense

@@ -161,6 +161,8 @@ class System:
         return Designs(np.ascontiguousarray(matrices), route, pick)
 
     def with_matrix(self, matrix: Bools) -> "System":
+        if not self.named_policy:  # plans then share their ranks, which are most of their memory
+            return replace(self, matrix=np.ascontiguousarray(matrix, dtype=bool))
         one = self.designs(np.asarray(matrix, dtype=bool)[None])
         return replace(self, matrix=one.matrices[0], route_ranks=one.route_ranks[0], pick_ranks=one.pick_ranks[0])
 

@@ -14,6 +14,7 @@ from flexdesign.model.results.result import known
 from flexdesign.model.system import System
 from flexdesign.model.tables import Estimate, listed, show
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer, usual_customers
 from flexdesign.search.scoring.workers import Means
@@ -47,13 +48,17 @@ class FreshDraws:
         return f"On {self.draws} fresh draws of demand, which the search never saw: {verdict}."
 
 
-def on_fresh_draws(problem: Problem, plan: System, means: Means, share: float = 1.0) -> FreshDraws | None:
-    """None unless the cases are drawn. Under allocation the plan's own figures are fresh already."""
+def on_fresh_draws(
+    problem: Problem, plan: System, means: Means, budget: Budget, share: float = 1.0
+) -> FreshDraws | None:
+    """None unless the cases are drawn, and there is time. Under allocation the plan's own figures are fresh already."""
     if not is_drawn(problem.scenario) or is_sampled(problem.scenario):
         return None
     customers = usual_customers(problem.system, _PRECISION)
     each = Scorer(problem, means).seconds(plan, customers) / len(problem.cases)
-    size = int(np.clip(share * _WORK / _GROUPS / each, _FEWEST_IN_GROUP, _MOST_IN_GROUP))
+    if (spare := budget.spare_work(0.7)) < _GROUPS * _FEWEST_IN_GROUP * each:
+        return None
+    size = int(np.clip(min(share * _WORK, spare) / _GROUPS / each, _FEWEST_IN_GROUP, _MOST_IN_GROUP))
     draws = fresh_draws(problem.scenario, _GROUPS, size, means.settings.seed)
     averaged, parts, off_target = replace(problem, worst_case=False), [], 0
     for k, rates in enumerate(draws.reshape(_GROUPS * size, -1)):
@@ -80,6 +85,8 @@ def _mean(parts: list[Measures]) -> Measures:
 
 
 def fresh_cautions(problem: Problem, fresh: FreshDraws | None) -> Iterator[Note]:
+    if not fresh and is_drawn(problem.scenario) and not is_sampled(problem.scenario):
+        yield Note("no-fresh-draws", "No time was left to try this plan on draws of demand that the search never saw.")
     if fresh and not fresh.holds:
         faults = listed(
             ["stable"] * bool(fresh.unstable) + ["on target"] * bool(fresh.off_target or not fresh.unstable)

@@ -107,9 +107,9 @@ class DesignPolicy:
         }
         grids = {name: grid for name, grid in columns.items() if grid is not None}
         links = sorted(np.argwhere(matrix).tolist(), key=lambda at: (at[1], priorities[*at]))
+        pools, classes = scenario.server_names, scenario.class_names
         rows: list[list[Cell]] = [
-            [scenario.server_names[j], scenario.class_names[i], *(grid[i, j].item() for grid in grids.values())]
-            for i, j in links
+            [pools[j], classes[i], *(grid[i, j].item() for grid in grids.values())] for i, j in links
         ]
         return Table.of("Router settings", ["Pool", "Class", *grids], rows)
 

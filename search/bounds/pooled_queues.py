@@ -9,10 +9,12 @@ no other pools and no arrival is turned away, the pooled queue is also the short
 Rooms limit who can join, under delays and reserves too: no arrival is served ahead of a waiting customer of its class.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from flexdesign.evaluators.assumptions import exponential_service
 from flexdesign.evaluators.denominators import least_counted
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.stability import LOAD_ROUNDING, sure_shares
@@ -39,8 +41,10 @@ class PooledQueues:
         self.persistent = np.array([system.with_demand(rates).persistent_rates for rates in self.demand])
         self.sure = self.demand * sure_shares(system)
         self.may_lose = bool((self.sure < self.demand).any())
-        self.markovian = all(system.arrival_laws[i].exponential for i in np.flatnonzero(self.present)) and all(
-            system.service_laws[i][j].exponential for i, j in np.argwhere(self.live)
+        self.markovian = all(
+            system.arrival_laws[i].exponential for i in np.flatnonzero(self.present)
+        ) and not exponential_service(
+            replace(system, matrix=self.live, arrival_rates=problem.mean_demand, reserves=0 * system.reserves)
         )
         self._impatience = np.array([1 / law.mean if law and law.exponential else 0.0 for law in system.patience])
         admitted = np.isinf(system.rooms) & np.isinf(system.capacity) & [not chances for chances in system.balking]

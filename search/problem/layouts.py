@@ -22,6 +22,8 @@ CHAIN_NAMES = {2: "long chain", 3: "3-chain", 4: "4-chain"}
 _AFFINITY_WEIGHTS = (1e3, 1.0, 1e-4)
 _FORBIDDEN = -10.0
 _MOST_CHAINS = 4
+# Past this, forming groups takes longer than a search, which starts from the ring of arcs alone.
+_MOST_PAIRS_TO_GROUP = 20_000
 
 
 def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Bools]:
@@ -44,7 +46,10 @@ def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Boo
 def first_designs(problem: Problem, from_relaxation: Bools) -> Bools:
     """Today's matrix, the MILP's and the named families', each made to keep to the rules."""
     system, families = problem.system, []
-    if problem.free.any():
+    if problem.free.any() and system.matrix.size > _MOST_PAIRS_TO_GROUP:
+        plan, links = _Plan.of(system, problem.allowed), min(problem.max_links, 4 * max(system.shape))
+        families = [plan.whole(_lowest(plan.arcs(*map(np.arange, plan.rates.shape)), links))] if plan.groups else []
+    elif problem.free.any():
         families = [*named_layouts(system, problem.allowed).values()]
         families += chains_with(system, problem.max_links, problem.allowed)[:_MOST_CHAINS]
     matrices = map(problem.repaired, [system.matrix, *from_relaxation, *families])
@@ -149,10 +154,13 @@ class _Plan:
             own = steps == 0
             load = (own @ (self.demand @ own)) / (own @ self.capacity(own))
             rankings.append(steps - 0.5 * (load / load.max())[:, None])
-        classes, pools = list(self.places())[-1]
-        capacity = self.capacity(np.ones(self.rates.shape, dtype=bool))
-        rankings.append(_arc_gaps(_arcs(self.demand, classes), _arcs(capacity, pools)))
+        rankings.append(self.arcs(*list(self.places())[-1]))
         return [_lowest(ranking, links) for ranking in rankings]
+
+    def arcs(self, classes: Ints, pools: Ints) -> Floats:
+        """A ranking of the pairs, for classes and pools at these places on the ring."""
+        capacity = self.capacity(np.ones(self.rates.shape, dtype=bool))
+        return _arc_gaps(_arcs(self.demand, classes), _arcs(capacity, pools))
 
 
 def _assign(sizes: Floats, gains: Floats, strain: Callable[[Floats], Floats]) -> Ints:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.parts import Policy
 from flexdesign.model.policies import NAMED_POLICIES, dense_ranks
 from flexdesign.model.system import Designs, System
@@ -19,11 +19,16 @@ _GRIDS = ("matrix", "delays", "reserves", "pick_weights", "route_ranks", "pick_r
 
 
 def flips(matrix: Bools, where: Bools) -> Bools:
-    """One copy of the matrix for each cell in `where`, in row order, with that cell switched."""
-    rows, columns = np.nonzero(where)
+    """One copy of the matrix for each cell in `where`, in row order, with that cell switched. Thinned if many."""
+    rows, columns = (_thinned(index, matrix) for index in np.nonzero(where))
     copies = np.repeat(matrix[None], len(rows), axis=0)
     copies[np.arange(len(rows)), rows, columns] ^= True
     return copies
+
+
+def _thinned(moves: Ints, matrix: Bools) -> Ints:
+    """Evenly, to as many as there is memory for a matrix each."""
+    return moves[:: 1 + len(moves) * matrix.size // _MOST_CELLS]
 
 
 def link_neighbours(problem: Problem, matrix: Bools) -> Bools:
@@ -42,7 +47,9 @@ def trades(matrix: Bools) -> Bools:
 
 
 def _row_trades(matrix: Bools) -> Bools:
-    one, other = np.nonzero(np.triu((matrix[:, None] != matrix).any(axis=2)))
+    numbers: dict[bytes, int] = {}
+    kinds = np.array([numbers.setdefault(row.tobytes(), len(numbers)) for row in matrix])
+    one, other = (_thinned(index, matrix) for index in np.nonzero(np.triu(kinds[:, None] != kinds)))
     traded, each = np.repeat(matrix[None], len(one), axis=0), np.arange(len(one))
     traded[each, one], traded[each, other] = matrix[other], matrix[one]
     return traded
@@ -66,6 +73,7 @@ def rank_neighbours(system: System, generator: np.random.Generator | None = None
     """
     free, movable = with_free_ranks(system), system.matrix.copy()
     if generator:
+        most = min(most, 1 + _MOST_CELLS // (32 * movable.size))
         movable.flat[generator.permutation(np.flatnonzero(movable))[most:]] = False
     routes = list(_reranked(free.route_ranks, free.matrix, movable)) if system.route == "priority" else []
     waits = free.matrix & (system.rooms > 0)[:, None]

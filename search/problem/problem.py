@@ -25,6 +25,8 @@ from flexdesign.search.problem.slack import Slack
 BUDGET_ROUNDING = 1e-9
 LEVERS = frozenset({"delays", "reserves", "weights"})
 
+_MOST_REPAIR = 20_000_000  # links dropped × pairs
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -193,9 +195,16 @@ class Problem:
         )
 
     def repaired(self, matrix: Bools) -> Bools:
-        """Drop links until the limits hold: a class's last one last, and first the dearest or the most redundant."""
+        """Drop links until the limits hold: a class's last one last, and first the dearest or the most redundant.
+
+        A large matrix that is far over the limits is left inadmissible, since each link dropped costs a pass over it.
+        """
         matrix, costs = (matrix & self.allowed) | self.required, self.objective.link_costs
-        while not self.admits(matrix):
+        over = max(matrix.sum() - self.max_links, np.maximum(matrix.sum(axis=0) - self.max_skills, 0).sum())
+        passes = _MOST_REPAIR // matrix.size
+        for _ in range(passes if over <= passes else 0):
+            if self.admits(matrix):
+                break
             spare = matrix & self.free
             if (crowded := matrix.sum(axis=0) > self.max_skills).any():
                 spare &= crowded

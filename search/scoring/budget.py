@@ -8,11 +8,18 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from flexdesign.evaluators.jit.decorators import compile_seconds
-from flexdesign.model.errors import InputError
+from flexdesign.model.errors import InputError, NoAnswerError
 
 _SLICE = 0.2  # seconds
 _EVALUATION = 0.02  # seconds that a simulation is taken to be worth, under a limit on evaluations
+# A run may outlast its time limit by this share and these seconds. Starting up and printing take some of them.
+_GRACE_SHARE, _GRACE, _START_AND_FINISH = 0.2, 5.0, 2.5
+_EXTRA_SHARE = 0.4  # of the time that a run has left, for each piece of work on the side
 _compiled_elsewhere = 0.0
+
+
+class OutOfTime(NoAnswerError):
+    """Work that a search cannot do without would pass the end of the run."""
 
 
 def require_time_limit(time_limit: float | None) -> None:
@@ -38,6 +45,25 @@ def _clock() -> float:
 
 
 @dataclass
+class Pace:
+    """How long an estimated second has lately taken by the clock, as on a slow or a busy machine."""
+
+    seconds: float = 0.1
+    work: float = 0.1
+    warm: bool = False
+
+    def observe(self, seconds: float, work: float) -> None:
+        warm, self.warm = self.warm, True
+        if not warm and work < 3 * _EVALUATION:  # a short first run is mostly the loading of kernels
+            return
+        kept = math.exp(-seconds / 3)
+        self.seconds, self.work = kept * self.seconds + seconds, kept * self.work + work
+
+    def work_in(self, seconds: float) -> float:
+        return seconds * min(self.work / self.seconds, 2.0)
+
+
+@dataclass
 class Meter:
     """`work` is in estimated seconds, which come from sizes and not from a clock. Compiling is not counted."""
 
@@ -45,6 +71,9 @@ class Meter:
     work: float = 0.0
     start: float = field(default_factory=_clock)
     interrupted: bool = False  # by Ctrl-C, which ends every budget as a deadline does
+    speed: Pace = field(default_factory=Pace)
+    # The reading of the clock that even work which must be done may not pass, given its estimated seconds.
+    stop: Callable[[float], float] = lambda _: math.inf
 
     @property
     def seconds(self) -> float:
@@ -56,7 +85,7 @@ class Budget:
     """A limit on one reading of a meter, and a deadline.
 
     Stages share out only the reading that paces the search. So a search paced by evaluations or by work repeats
-    exactly, unless the deadline cuts it short.
+    exactly, unless the deadline cuts it short. Whatever follows the search sizes itself to be over by the `end`.
     """
 
     meter: Meter
@@ -64,15 +93,60 @@ class Budget:
     limit: float
     deadline: float = math.inf
     proof_work: float = 60.0  # with no limit set, a proof may take this much estimated work beyond the search's own
+    end: float = math.inf  # of the whole run, confirmation and extras included
+    claim: float = 1.0  # the share of the time up to the end that is this search's, where others follow it
 
     @classmethod
     def of(cls, time_limit: float | None, max_evaluations: int | None, default_work: float) -> "Budget":
         require_time_limit(time_limit)
         if max_evaluations is not None and max_evaluations < 1:
             raise InputError(f"max_evaluations must be 1 or more, not {max_evaluations}.")
+        deadline = time_limit or math.inf
+        end = (1 + _GRACE_SHARE) * deadline + _GRACE - _START_AND_FINISH
         if max_evaluations:
-            return cls(Meter(), "evaluations", max_evaluations, time_limit or math.inf)
-        return cls(Meter(), "seconds", time_limit, time_limit) if time_limit else cls(Meter(), "work", default_work)
+            return cls(Meter(), "evaluations", max_evaluations, deadline, end=end)
+        return (
+            cls(Meter(), "seconds", deadline, deadline, end=end) if time_limit else cls(Meter(), "work", default_work)
+        )
+
+    def keeping(self, seconds: float) -> "Budget":
+        """The same, with so many seconds kept back from the end for putting the answer together."""
+        end = self.end - seconds
+        deadline = min(self.deadline, max(end - _START_AND_FINISH, end / 2))
+        return replace(self, limit=deadline if self.pace == "seconds" else self.limit, deadline=deadline, end=end)
+
+    def spare_work(self, fraction: float) -> float:
+        """The estimated seconds that fit in this fraction of the time that the run has left."""
+        return self.meter.speed.work_in(fraction * self.claim * max(self.end - self.meter.seconds, 0.0))
+
+    def affords(self, work: float) -> bool:
+        """Whether a run of so many estimated seconds may start. Raises OutOfTime if it must be made, and may not."""
+        meter = self.meter
+        if self.end == math.inf:
+            return True
+        if self.limit < math.inf:
+            return work <= meter.speed.work_in(min(meter.stop(work), self.end) - meter.seconds)
+        if work > meter.speed.work_in(meter.stop(work) - meter.seconds):
+            raise OutOfTime("The time limit was too short to find any plan. Allow more time, or set no limit.")
+        return True
+
+    @contextmanager
+    def searching(self, answered: Callable[[], bool]) -> Iterator[None]:
+        """Leaves a search that has an answer the time to confirm it, and lets one without go on to the last moment."""
+        meter, before = self.meter, self.meter.stop
+        due = max(min(self.limit if self.pace == "seconds" else math.inf, self.deadline), meter.seconds)
+
+        def stop(work: float) -> float:
+            if not answered():
+                return self.end + _START_AND_FINISH
+            # What is quick to evaluate is quick to confirm.
+            return due + (0.8 if work < _EVALUATION else 0.25) * self.claim * (self.end - due)
+
+        meter.stop = stop
+        try:
+            yield
+        finally:
+            meter.stop = before
 
     @property
     def late(self) -> bool:
@@ -106,6 +180,10 @@ class Budget:
             self, limit=getattr(self.meter, self.pace) + (math.ceil(part) if self.pace == "evaluations" else part)
         )
 
+    def whole_share(self, fraction: float) -> "Budget":
+        """Like `share`, for a search that is confirmed before others start."""
+        return replace(self.share(fraction), claim=self.claim * fraction)
+
     def or_work(self, work: float) -> "Budget":
         """So much more estimated work if the user set no limit, and else this budget."""
         return replace(self, limit=self.meter.work + work) if self.is_default else self
@@ -115,19 +193,21 @@ class Budget:
         return self.or_work(self.proof_work).share(fraction)
 
     def unlimited(self) -> "Budget":
-        """For work that must be done, and is counted."""
-        return Budget(self.meter, "work", math.inf)
+        """For work that must be done, and is counted. Only the end of the run stops it."""
+        return Budget(self.meter, "work", math.inf, end=self.end)
 
     def apart(self, work: float, seconds: float = math.inf) -> "Budget":
-        """For work on the side, which is not counted."""
-        return Budget(Meter(), "work", work, seconds)
+        """For work on the side, which is not counted. It leaves most of the run's time to what follows."""
+        end = _EXTRA_SHARE * self.claim * max(self.end - self.meter.seconds, 0.0)
+        return Budget(Meter(speed=self.meter.speed), "work", work, min(seconds, end), end=end)
 
     @contextmanager
     def portion(self, ways: int) -> Iterator["Budget"]:
         """For one of several whole searches: an even share of what is left, and never nothing."""
         part = max(self.left / ways, self.limit / 50)
         part = max(int(part), 1) if self.pace == "evaluations" else part
-        own = Budget(Meter(), self.pace, part, max(self.deadline - self.meter.seconds, self.deadline / 50), part)
+        deadline, end = max(self.deadline - self.meter.seconds, self.deadline / 50), self.end - self.meter.seconds
+        own = Budget(Meter(speed=self.meter.speed), self.pace, part, deadline, part, end, 1 / ways)
         try:
             yield own
         finally:

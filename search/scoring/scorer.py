@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from itertools import islice
 
 import numpy as np
 
@@ -38,6 +39,11 @@ _EARLY_CAUTION = 1.5
 # A design that takes less than this to evaluate is not bounded first.
 _WORTH_BOUNDING = 1.5e-5
 _OVERHEAD = 1.5e-3  # seconds, of one plan in one demand case
+# In a system of more pairs of a class and a pool than this, the grids of a plan and its measures take time to fill.
+_MANY_PAIRS, _PAIR_OVERHEAD = 20_000, 4e-7
+_REMEMBERED_PAIRS = 2**24  # over all candidates, each of which holds up to three grids
+# Under a time limit, the shares of the whole run that the shortest, the usual and the longest simulation may take.
+_SHORT_OF_RUN, _USUAL_OF_RUN, _LONG_OF_RUN = 0.005, 0.025, 0.1
 
 Offer = Callable[[System, Designs, Floats], None]
 
@@ -56,6 +62,7 @@ class Scorer:
         self.settings = settings or replace(means.settings, needs=needs_of(problem), affordable=AFFORDABLE)
         self.caution = 1.0  # the half-widths that a plan must leave between its measures and the targets
         self.work = 0.0  # of the search that it serves, in estimated seconds
+        self.time = np.inf  # that the whole run may take, by the clock
         self.slim = True  # whether to drop the replications of the measures, which are most of a candidate's memory
         self.exact = True  # until a batch is not
         self.notes: dict[Note, None] = {}
@@ -78,11 +85,12 @@ class Scorer:
         auto.choose(systems[0], "simulation")
         least = max(map(SIMULATOR.least_customers, systems))
         suited = self.customers_in(self.typical, _SHORT_SHARE * self.work) if self.work else least
-        return max(min(least, suited), least // 8, _FEWEST_CUSTOMERS // len(systems))
+        return self._within(max(min(least, suited), least // 8, _FEWEST_CUSTOMERS // len(systems)), _SHORT_OF_RUN)
 
     @cached_property
     def usual(self) -> int:
-        return usual_customers(self.problem.system.with_demand(self.problem.peak_demand), self.settings.precision)
+        peak = self.problem.system.with_demand(self.problem.peak_demand)
+        return self._within(usual_customers(peak, self.settings.precision), _USUAL_OF_RUN)
 
     @cached_property
     def long(self) -> int:
@@ -91,7 +99,22 @@ class Scorer:
         seconds = _LONG_SECONDS * care
         least = min(GROWTH**2 * self.usual, self.customers_in(self.typical, seconds))
         suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, _LONG_SHARE * self.work * min(care, 1)))
-        return max(self.usual, least, suited)
+        return max(self.usual, self._within(max(least, suited), _LONG_OF_RUN))
+
+    @cached_property
+    def fewest(self) -> int:
+        """No time limit makes a run shorter: some twenty customers for each server."""
+        return int(max(_FEWEST_CUSTOMERS, usual_customers(self.problem.system, 1.0) / 10))
+
+    def _within(self, customers: int, share: float) -> int:
+        if self.time == np.inf:
+            return customers
+        return min(customers, max(self.customers_in(self.typical, share * self.time), self.fewest))
+
+    @property
+    def overhead(self) -> float:
+        """The estimated seconds of scoring a plan in one demand case, whatever the method and the length."""
+        return _OVERHEAD + _PAIR_OVERHEAD * max(self.problem.allowed.size - _MANY_PAIRS, 0)
 
     def customers_in(self, plan: System, seconds: float) -> int:
         """How many a simulation of each demand case can have, in this estimated time for them all."""
@@ -105,7 +128,7 @@ class Scorer:
                 self._prices[key] = self._price(plan.with_demand(self.problem.peak_demand))
             price = self._prices[key]
         return len(self.problem.cases) * (
-            _OVERHEAD + (SIMULATOR.seconds(plan, customers) if np.isnan(price) else price)
+            self.overhead + (SIMULATOR.seconds(plan, customers) if np.isnan(price) else price)
         )
 
     def _price(self, system: System) -> float:
@@ -126,11 +149,15 @@ class Scorer:
         seed = int(np.random.SeedSequence([self.settings.seed, customers, stream]).generate_state(1)[0])
         settings = replace(self.settings, seed=seed + self.settings.seed + 1, customers=customers, workers=1)
         task = partial(_scored, self.problem, "simulation" if paired else self.means.method, settings)
+        for key in list(islice(self._known, max(len(self._known) - _REMEMBERED_PAIRS // self.problem.allowed.size, 0))):
+            del self._known[key]
         keys = [(identity(plan), seed + paired) for plan in plans]
         known = [self._known.get(key) or (None if paired else self._known.get((key[0], 0))) for key in keys]
         unknown = list({key: plan for key, plan, one in zip(keys, plans, known, strict=True) if not one}.items())
         while unknown and not budget.spent:
-            size = budget.batch(self.seconds(unknown[0][1], customers, paired), self.means.workers.size)
+            if not budget.affords(each := self.seconds(unknown[0][1], customers, paired)):
+                break
+            size, start, work = budget.batch(each, self.means.workers.size), budget.meter.seconds, budget.meter.work
             now, unknown = unknown[:size], unknown[size:]
             results = self.means.workers.run(task, [plan for _, plan in now])
             for (key, plan), (candidate, seconds) in zip(now, results, strict=True):
@@ -143,12 +170,19 @@ class Scorer:
                 self._known[key] = replace(candidate, plan=plan, measures=slim)
                 if candidate.samples is None:
                     self._known[key[0], 0] = self._known[key]
+            work = (budget.meter.work - work) / min(len(now), self.means.workers.size)
+            budget.meter.speed.observe(budget.meter.seconds - start, work)
         found = [one or self._known.get(key) for key, one in zip(keys, known, strict=True)] + [None]
         return [one.with_margins(self.caution) for one in found[: found.index(None)] if one]
 
     def decide(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
-        """The first run that is not too close to call, or else the longest. It is made whatever the budget has left."""
+        """The first run that is not too close to call, or else the longest. It is made whatever the budget has left.
+
+        Raises OutOfTime at the end of the run.
+        """
         customers, longest = self.usual, min(longest or self.long, self.long)
+        while customers > self.fewest and self.seconds(plan, customers) > budget.spare_work(0.15):
+            customers = max(customers // 2, self.fewest)
         while True:
             (candidate,) = self.score([plan], customers, budget.unlimited())
             self._decided[identity(plan)] = candidate
@@ -158,6 +192,16 @@ class Scorer:
             if early.met or early.with_margins(-_EARLY_CAUTION).miss:
                 return candidate
             customers = GROWTH * customers if 2 * GROWTH * customers <= longest else longest
+            if self.seconds(plan, customers) > budget.spare_work(0.3):
+                return candidate
+
+    def best_seen(self) -> Candidate | None:
+        """For a search that time ends before it has a leader: the best stable design, or head counts on target."""
+        if self.problem.payroll:
+            usable = [one for one in self._decided.values() if one.met]
+        else:
+            usable = [one for one in self._known.values() if one.measures and self.problem.admits_plan(one.plan)]
+        return min(usable, key=lambda one: one.standing(self.problem), default=None)
 
     def decided(self, plan: System) -> Candidate | None:
         """What `decide` last said of the plan, if it was asked."""
@@ -232,7 +276,8 @@ class Scorer:
             reached = int(np.isnan(np.append(rows[:, 0], np.nan)).argmax())
             return [Candidate(one, *row) for one, row in zip(plans[:reached], rows.tolist(), strict=False)]
         lengths = [self.short * GROWTH**level for level in range(3)]
-        fitting = [n for n in lengths if len(plans) * self.seconds(plan, n, True) <= budget.left / 2]
+        work = min(budget.left / 2, budget.spare_work(1.0))
+        fitting = [n for n in lengths if len(plans) * self.seconds(plan, n, True) <= work]
         return self.score(plans, max(fitting, default=lengths[0]), budget, paired=True, stream=1)
 
 

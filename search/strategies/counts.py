@@ -28,6 +28,8 @@ _TRIMMING_SECONDS = 10.0  # estimated, if the user set no limit
 _NEAR_MISS = 0.3
 _PROGRAM_SECONDS = 0.01
 
+_Family = Callable[[float], System]  # counts for each safety
+
 
 def first_counts(search: Search, budget: Budget) -> None:
     """Counts that meet the targets, whatever the budget has left. Raises an InfeasibleError if none are found.
@@ -51,8 +53,11 @@ def first_counts(search: Search, budget: Budget) -> None:
     def like_today(safety: float) -> System:
         return plan.with_counts(capacity.payroll.like(problem.system.counts, with_safety(safety).counts.sum()))
 
-    families = [like_today, with_safety] if problem.system.counts.max() > 1 and len(least) > 1 else [with_safety]
-    found = [(near, family, safety) for family in families for near, safety in _closest(search, family, budget)]
+    families: list[_Family] = [like_today] * bool(problem.system.counts.max() > 1 and len(least) > 1)
+    found: list[tuple[Candidate, _Family, float]] = []
+    for family in [*families, with_safety]:
+        if not (found and budget.late):
+            found += [(near, family, safety) for near, safety in _closest(search, family, budget)]
     # Today's shape goes first, unless it is clearly dearer.
     for near, family, safety in sorted(found, key=lambda one: -one[0].score * (1 + _LOYALTY * (one[1] is with_safety))):
         search.near = search.near or near
@@ -62,7 +67,7 @@ def first_counts(search: Search, budget: Budget) -> None:
     _last_resort(search, capacity, with_safety(_SAFETIES[-1]), budget)
 
 
-def _closest(search: Search, family: Callable[[float], System], budget: Budget) -> Iterator[tuple[Candidate, float]]:
+def _closest(search: Search, family: _Family, budget: Budget) -> Iterator[tuple[Candidate, float]]:
     """By bisection, the least safety at which a short run does not find the targets missed, if there is one."""
     low, best = _LEAST_SAFETY, None
     for high in _SAFETIES:
@@ -72,6 +77,8 @@ def _closest(search: Search, family: Callable[[float], System], budget: Budget) 
     else:
         return
     for _ in range(3):
+        if budget.late and not best.exact:
+            break
         found = search.scorer.decide(family(middle := (low + high) / 2), budget, search.scorer.usual)
         low, high, best = (low, middle, found) if _comes_close(found) else (middle, high, best)
     yield best, high

@@ -99,7 +99,8 @@ def _challengers(search: Search, leader: Candidate, stalled: int) -> list[System
             if len(field) >= _FIELD or barren >= _BARREN:
                 break
             sizes = np.exp(generator.uniform(0, np.log(most + 1), _FIELD - len(field))).astype(int)
-            matrices = np.array([moves.propose(size, generator) for size in sizes])
+            if not len(matrices := np.array([moves.propose(n, generator) for n in sizes if not search.budget.late])):
+                break
             new = fresh(search, [plan.with_matrix(matrix) for matrix in matrices[problem.admits(matrices)]])
             field, barren = field + new, 0 if new else barren + len(sizes)
     return fresh(search, field)

@@ -77,6 +77,7 @@ class Search:
         self.incumbents = Incumbents(self.problem, self.on_improvement)
         self._step, self._reported = "", 0.0
         self.scorer.work = self.scorer.work or self.budget.work_left
+        self.scorer.time = min(self.scorer.time, self.budget.end * self.budget.claim)
 
     @property
     def problem(self) -> Problem:

@@ -70,7 +70,7 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         hints.append(Note("not-weighed", text))
     fresh = None
     if not search.budget.meter.interrupted:
-        fresh = on_fresh_draws(problem, plan, search.scorer.means, 1.0 if explain else 0.25)
+        fresh = on_fresh_draws(problem, plan, search.scorer.means, search.budget, 1.0 if explain else 0.25)
     why = confirm.reasons.get(identity(problem.system))
     warnings = [
         *search_cautions(search.budget, len(search.starts) * bool(search.on_improvement), best, evaluation),
@@ -144,10 +144,10 @@ def _gain(problem: Problem, search: Search, best: Candidate, today: Candidate | 
         elif best.half_width and today.half_width and abs(gain) < 3 * width:
             # A close call gets a fresh run of both on common random numbers, where it is far sharper.
             scorer = Scorer(problem, search.scorer.means)
-            ours, theirs = scorer.score(
-                [best.plan, today.plan], scorer.short * GROWTH**3, search.budget.apart(np.inf), True, 1
-            )
-            gain, width = min((gain, width), ours.lead(theirs), key=lambda lead: lead[1])
+            fitting = scorer.customers_in(best.plan, search.budget.spare_work(0.25))
+            if (customers := min(scorer.short * GROWTH**3, fitting)) >= scorer.short:
+                ours, theirs = scorer.score([best.plan, today.plan], customers, search.budget.apart(np.inf), True, 1)
+                gain, width = min((gain, width), ours.lead(theirs), key=lambda lead: lead[1])
         if not width and abs(gain) <= 1e-9 * abs(best.score):
             gain = 0.0
     noisy = bool(width) and np.isfinite(gain)

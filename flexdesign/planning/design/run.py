@@ -12,6 +12,7 @@ from flexdesign.model.system import System
 from flexdesign.planning.cautions import require_trainable
 from flexdesign.planning.design.findings import findings
 from flexdesign.planning.design.result import Design
+from flexdesign.planning.limits import budget_for
 from flexdesign.search.bounds.infeasibility import why_infeasible
 from flexdesign.search.confirmation import Confirmer, solve
 from flexdesign.search.problem.objectives import (
@@ -58,7 +59,7 @@ def design(
     """
     scenario, method = auto.settled(scenario, method)
     problem = problem_of(scenario, objective, limits)
-    budget = Budget.of(time_limit, max_evaluations, default_work(problem))
+    budget = budget_for(problem, time_limit, max_evaluations, default_work(problem))
     with means_for(problem, method, seed, precision, workers, cluster) as means:
         record = Study(study, problem) if study is not None else None
         return best_design(problem, means, budget, record.plans() if record else (), record)
@@ -92,7 +93,7 @@ def best_design(
     search = Search(Scorer(steered, means), budget, starts, study.record if study else None, quiet=not explain)
     require_trainable(problem, means.method)
     _require_a_chance(search)
-    confirm, today = Confirmer(search.scorer, means.settings), problem.system
+    confirm, today = Confirmer(search.scorer, means.settings, budget), problem.system
     winner = solve(search, confirm, [today] if problem.admits_plan(today) else [])
     return findings(problem, search, confirm, winner, explain and not budget.meter.interrupted)
 

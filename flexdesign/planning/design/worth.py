@@ -17,6 +17,7 @@ from flexdesign.search.strategies.strategy import Search
 _LEAST_WORK, _SHARE = 6.0, 0.2
 _NEXT_LINKS = 24
 _MOST_CELLS = 2**22  # of all the matrices that are tried
+_NO_TIME = Note("not-weighed", "No time was left to weigh the links.")
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,9 @@ def weigh_links(search: Search, best: Candidate) -> Worths:
     """The added links go first, then the likeliest next ones, today's links and the rest, while the work lasts."""
     problem, plan, prices = search.problem, best.plan, search.relaxation.prices
     present, absent, today = plan.matrix, problem.allowed & ~plan.matrix, problem.system.matrix
+    budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work))
+    if budget.spare_work(1.0) < 4 * search.scorer.overhead:
+        return Worths(worth_measure(problem), warnings=(_NO_TIME,))
     if search.scorer.batch_model(plan):
         others = _in_order(absent, prices)
     else:
@@ -52,8 +56,9 @@ def weigh_links(search: Search, best: Candidate) -> Worths:
     )
     cells = np.concatenate(kinds)[: max(_MOST_CELLS // present.size, 2)]
     matrices = present ^ (np.arange(present.size) == cells[:, None]).reshape(-1, *present.shape)
-    budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work))
     found = search.scorer.variants(plan, matrices, budget)
+    if len(cells) and len(found) < 2:
+        return Worths(worth_measure(problem), warnings=(_NO_TIME,))
     links: list[LinkWorth] = []
     additions: list[LinkWorth] = []
     for cell, other in zip(cells.tolist(), found[1:], strict=False):

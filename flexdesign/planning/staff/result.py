@@ -113,9 +113,14 @@ class Staffing(Result, HeadCounts):
         least, most = min(totals), max(totals)
         needed = f"{least:,} to {most:,} servers" if least < most else counted(most, "server")
         met = f"These counts meet the targets {where} {counted(len(self.evaluation.cases), 'demand case')}."
+        met = f"These counts were sought {where} the demand cases." if self._unconfirmed else met
         if self.flexible_cost is None:
             return [met]
         return [f"{met} Staffed one by one, the cases need {needed}, at a mean cost of {show(self.flexible_cost)}."]
+
+    @property
+    def _unconfirmed(self) -> bool:
+        return any(note.kind == "unconfirmed" for note in self.evaluation.warnings)
 
     def _assurance(self) -> str:
         if self.proven_optimal:
@@ -126,6 +131,7 @@ class Staffing(Result, HeadCounts):
             if self.minimal
             else "This meets the targets."
         )
+        met = "There was no time to confirm that this meets the targets." if self._unconfirmed else met
         less = show(self.gap / (self.bound + self.gap or 1), share=True)
         return f"{met} It is not proven the cheapest. The lower bound is {show(self.bound)}, which is {less} less."
 

@@ -43,7 +43,7 @@ def cheapest_roster(
     if problem.by_person:
         return _confirmed(Search(Scorer(problem, means), budget, starts, record, quiet))
     if problem.free.any():
-        search = Search(Scorer(problem, means), budget.share(0.5 if problem.tunes else 0.8), starts, record)
+        search = Search(Scorer(problem, means), budget.whole_share(0.5 if problem.tunes else 0.8), starts, record)
         search_until_interrupted(search)
         starts, proven = [candidate.plan for candidate in search.incumbents.elite[:1]], bool(search.proof)
         problem = problem.with_links_of(starts[0])
@@ -68,7 +68,7 @@ def cheapest_roster(
                 record(replace(found, plan=_with_part(rest, pools, found.plan)))
 
         start = part.system.with_matrix(part.required).with_counts(whole.counts[pools])
-        share = budget.share(1 / (len(parts) - len(rosters)))
+        share = budget.whole_share(1 / (len(parts) - len(rosters)))
         rosters.append(_confirmed(Search(Scorer(part, means), share, [start], keep, quiet)))
         whole = _with_part(whole, pools, rosters[-1].candidate.plan)
     places = [(classes, pools) for classes, pools, _ in parts]
@@ -116,7 +116,8 @@ def _with_part(whole: System, pools: Ints, part: System) -> System:
 def _confirmed(search: Search) -> Roster:
     scorer = search.scorer
     winner = solve(
-        search, Confirmer(scorer, replace(scorer.means.settings, customers=scorer.long, affordable=AFFORDABLE))
+        search,
+        Confirmer(scorer, replace(scorer.means.settings, customers=scorer.long, affordable=AFFORDABLE), search.budget),
     )
     plan, one_fewer = winner.candidate.plan, {}
     for j in np.flatnonzero(plan.counts).tolist():

@@ -22,6 +22,7 @@ from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.cautions import require_trainable, search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_in
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
+from flexdesign.planning.limits import budget_for
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster
@@ -59,7 +60,7 @@ def staff(
 
     With `redesign`, links may change within the limits in [design], and their cost is weighed against the servers'
     cost times `horizon`. With `tune`, the policy may change as far as `optimize` allows.
-    `time_limit` and Ctrl-C end the hunt for something cheaper; an answer is always confirmed.
+    `time_limit` and Ctrl-C end the hunt for something cheaper; the confirming run warns if the limit cut it short.
     `cluster` and `study` are as for `design`. Raises an InfeasibleError, with the reason, if nothing is found.
     """
     if scenario.periods:
@@ -71,18 +72,18 @@ def staff(
     require_trainable(problem, method)
     require_real_load(method, "staffing")
     _require_a_chance(problem, redesign)
-    budget = Budget.of(time_limit, None, COUNT_WORK + LINK_WORK * redesign + POLICY_WORK * problem.tunes)
+    budget = budget_for(problem, time_limit, None, COUNT_WORK + LINK_WORK * redesign + POLICY_WORK * problem.tunes)
     cases = problem.cases if problem.cases[0].name else ()
     with means_for(problem, method, seed, precision, workers, cluster) as means:
         record = Study(study, problem) if study is not None else None
         starts = record.plans() if record else []
-        share = budget.share(0.5 if cases and time_limit else 1.0)
+        share = budget.whole_share(0.5 if cases and time_limit else 1.0)
         roster = cheapest_roster(problem, means, share, starts[-1:], record.record if record else None)
         plan = roster.candidate.plan
         settled = Problem.of(scenario_of(plan), (), Payroll.of(scenario_of(plan)))
         each = tuple(_each_case(settled, cases, means, budget.or_work(CASE_WORK)))
-        current = _today(problem, means)
-        fresh = None if budget.meter.interrupted else on_fresh_draws(problem, plan, means)
+        current = _today(problem, means, budget)
+        fresh = None if budget.meter.interrupted else on_fresh_draws(problem, plan, means, budget)
     evaluation, missing = _evaluation(settled, roster)
     figures, teams = _figures(problem, roster, evaluation), teams_of(plan)
     value = problem.cost(plan) if redesign else figures["cost"]
@@ -90,7 +91,7 @@ def staff(
     bound = value if roster.proven else min(bound, value)
     notes = [
         *search_cautions(budget, len(starts), roster.candidate, evaluation),
-        *_cautions(problem, evaluation, missing, each, figures["minimal"]),
+        *_cautions(problem, evaluation, missing, each, figures["minimal"], budget.late),
         *[Note("nothing-to-tune", "The policy was not tuned, because optimize names only links.")]
         * (tune and not tuned),
         *fresh_cautions(problem, fresh),
@@ -141,9 +142,9 @@ def _require_a_chance(problem: Problem, redesign: bool) -> None:
         raise InfeasibleError(f"No pool that may have servers has the skill for {names}. {advice}")
 
 
-def _today(problem: Problem, means: Means) -> Evaluation | None:
+def _today(problem: Problem, means: Means, budget: Budget) -> Evaluation | None:
     scorer = Scorer(problem, means)
-    today = Confirmer(scorer, replace(means.settings, customers=scorer.usual, affordable=AFFORDABLE))(
+    today = Confirmer(scorer, replace(means.settings, customers=scorer.usual, affordable=AFFORDABLE), budget)(
         problem.system, True
     )
     return evaluation_of(problem.scenario, problem.system, today.parts) if today else None
@@ -167,13 +168,13 @@ def _each_case(problem: Problem, cases: tuple[Demand, ...], means: Means, budget
     """The counts of each case that can be staffed. One can fail where the targets hold only on average."""
     solved: dict[bytes, Roster] = {}
     for done, case in enumerate(cases):
-        if budget.meter.interrupted:
+        if budget.meter.interrupted or budget.meter.seconds > budget.end:
             return
         log.info("Staffing demand case %d of %d: %s", done + 1, len(cases), case.name)
         if (key := case.arrival_rates.tobytes()) not in solved:
             alone = problem.with_cases((Demand("", 1.0, case.arrival_rates),))
             try:
-                solved[key] = cheapest_roster(alone, means, budget.share(1 / (len(cases) - done)), quiet=True)
+                solved[key] = cheapest_roster(alone, means, budget.whole_share(1 / (len(cases) - done)), quiet=True)
             except NoAnswerError:
                 continue
         plan = solved[key].candidate.plan
@@ -197,7 +198,12 @@ def _figures(problem: Problem, roster: Roster, evaluation: Evaluation) -> dict[s
 
 
 def _cautions(
-    problem: Problem, evaluation: Evaluation, missing: list[str], each: tuple[CaseStaffing, ...], minimal: bool
+    problem: Problem,
+    evaluation: Evaluation,
+    missing: list[str],
+    each: tuple[CaseStaffing, ...],
+    minimal: bool,
+    late: bool,
 ) -> Iterator[Note]:
     sources = [("", evaluation), *((case.name, case.evaluation) for case in each)]
     yield from one_of_each_kind((name, note) for name, source in sources for note in source.warnings)
@@ -212,8 +218,8 @@ def _cautions(
             f"These counts meet the targets on average, but not in {listed(missing)}. "
             'Set take = "worst" under [uncertainty] to meet them in every case.',
         )
-    staffed = {case.name for case in each}
+    staffed, hurried = {case.name for case in each}, " before the search had to end" * late
     if failed := listed(case.name for case in evaluation.cases if case.name not in staffed):
-        yield Note("case-unstaffed", f"No head count was found that meets the targets in {failed} alone.")
+        yield Note("case-unstaffed", f"No head count was found that meets the targets in {failed} alone{hurried}.")
     if not (minimal and all(case.minimal for case in each)):
         yield Note("not-minimal", "The check for spare servers was cut short, so some may be left.")

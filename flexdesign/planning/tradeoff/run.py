@@ -15,11 +15,11 @@ from flexdesign.model.tables import listed, show
 from flexdesign.planning.changes import training_cost
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.run import default_work, problem_of
+from flexdesign.planning.limits import budget_for
 from flexdesign.planning.tradeoff.result import AXES, Point, Tradeoff
 from flexdesign.planning.tradeoff.sweep import Sweep
 from flexdesign.search.problem.objectives import OwnScore, is_flat
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.workers import means_for
 
 log = logging.getLogger(__name__)
@@ -58,7 +58,7 @@ def tradeoff(
     if against == "wait":
         scenario = scenario.replace(classes=[{**dict(row), "max_mean_wait": None} for row in scenario.classes])
     problem, notes = _unlimited(scenario, against, objective, limits)
-    budget = Budget.of(time_limit, max_evaluations, 2 * default_work(problem))
+    budget = budget_for(problem, time_limit, max_evaluations, 2 * default_work(problem))
     with means_for(problem, method, seed, precision, workers, cluster) as means:
         sweep = Sweep(means, budget)
         notes += _search_levels(sweep, problem, objective if callable(objective) else None, against, points)
@@ -102,6 +102,9 @@ def _search_levels(sweep: Sweep, problem: Problem, own: OwnScore | None, against
     with suppress(KeyboardInterrupt):
         levels = _levels(sweep, problem, against, _level(widest, against), points - 1)
         for done, level in enumerate(levels):
+            if sweep.budget.meter.seconds > (sweep.budget.deadline + sweep.budget.end) / 2:
+                yield Note("fewer-points", f"The time limit left {len(levels) - done} of the points unsearched.")
+                break
             log.info("%s", f"Point {done + 2} of {len(levels) + 1}: {against} up to {show(level)}")
             try:
                 sweep.search(problem_of(problem.scenario, own, {_LIMITS[against]: level}), len(levels) - done)

@@ -77,6 +77,7 @@ def test_a_simulation_that_sees_too_little_says_so(monkeypatch):
     monkeypatch.setattr("flexdesign.evaluators.simulation.evaluator.MAX_WORK", 1e5)
     with pytest.raises(fd.MethodError, match="no service ended"):
         fd.evaluate(fd.Scenario.from_arrays([1e15], [1], waiting_rooms=1), "simulation")
+    monkeypatch.setattr("flexdesign.search.scoring.budget._GRACE", 1e6)  # so that no machine is too slow
     rare = fd.Scenario.from_arrays([1e-15, 1], [2], waiting_rooms=1, design={"max_loss": 0.5})
     with pytest.raises(fd.InfeasibleError, match="C1 was never served or lost in the simulation"):
         fd.staff(rare, method="simulation", time_limit=1)

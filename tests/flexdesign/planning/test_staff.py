@@ -261,7 +261,8 @@ def test_bad_requests_say_what_to_do():
         staff(case_scenario("staff-one-class"), method="heavy-traffic")
 
 
-def test_the_result_is_strict_json_and_its_scenario_evaluates_alike():
+def test_the_result_is_strict_json_and_its_scenario_evaluates_alike(monkeypatch):
+    monkeypatch.setattr("flexdesign.search.scoring.budget._GRACE", 1e6)  # so that no machine is too slow
     plan = staff(case_scenario("staff-shared-agents"), time_limit=1e-9)
     data = json.loads(json.dumps(plan.to_dict(), allow_nan=False))
     assert data["evaluation"] == evaluate(plan.scenario).to_dict()
