@@ -82,6 +82,8 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
         for row in (
             row for row in table.body if column.key not in ("name", "class", "server") and is_dash(row.cells.get(k))
         ):
+            if column.key in _ZERO_IF_DASHED and terms(row.cells[k]):  # "n/a" may also mean that nobody knows
+                log.warning("%s: %s was read as 0.", table.sheet.place(row.number, k), shown(row.cells[k]))
             if column.key in _ZERO_IF_DASHED or (not column.path and kind == "cases"):
                 row.cells[k] = 0
             elif column.path:

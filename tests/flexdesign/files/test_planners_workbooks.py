@@ -201,6 +201,7 @@ QUIET = [
     },
 ]
 TOLD = [
+    (servers("name|count|service_time|cost", "8|3.5|N/A", "7|4.2|25"), '"N/A" was read as 0'),
     (marks("✓", "×"), '"×" beside "✓" was read as no skill'),
     (marks("yes", "x"), "was read as no skill"),
     (marks("○", "×"), "was read as no skill"),
