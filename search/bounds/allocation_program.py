@@ -23,8 +23,14 @@ class Outcome:
     interrupted: bool = False
 
 
-def solve_links(problem: Problem, demands: Floats, shares: Floats, start: Bools, nodes: int, seconds: float) -> Outcome:
-    """The bound is HiGHS's dual bound, which holds however the solve ended. Its status is never taken for a proof."""
+def solve_links(
+    problem: Problem, demands: Floats, shares: Floats, start: Bools, nodes: int, seconds: float, full: bool = False
+) -> Outcome:
+    """The bound is HiGHS's dual bound, which holds however the solve ended. Its status is never taken for a proof.
+
+    With `full`, the scarcer of demand and capacity must be used up. The best design usually does that, and equations
+    give far stronger cuts, but the bound then holds only for such designs.
+    """
     import highspy
     from scipy import sparse
 
@@ -81,6 +87,11 @@ def solve_links(problem: Problem, demands: Floats, shares: Floats, start: Bools,
     solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
     solver.changeColsIntegrality(links, whole, np.ones(links, dtype=np.uint8))
     floors = np.full(len(limits), -np.inf)
+    if full:
+        excess = demands.sum(axis=1) / unit - capacity.sum()
+        rounding = 1e-12 * capacity.sum()
+        tight = np.flatnonzero(np.concatenate([np.repeat(excess <= rounding, n), np.repeat(excess >= -rounding, m)]))
+        floors[tight] = limits[tight]
     solver.addRows(len(limits), floors, limits, table.nnz, table.indptr[:-1], table.indices, table.data)
     solver.setSolution(links, whole, start[classes, pools].astype(float))
 

@@ -60,7 +60,7 @@ def _deadlines(problem: Problem) -> Floats:
 
 
 def overflow_links(problem: Problem, plan: System) -> list[Bools]:
-    """Sets of pairs that may be worth holding back: a class's second choices, and a pool's, and its last."""
+    """Sets of pairs that may be worth holding back: second and last choices, the least urgent, the least paid."""
     everywhere, teams = np.ones(plan.shape, dtype=bool), teams_of(plan)
     own = _coarse(1 / plan.rates) + 0.5 * ~problem.system.matrix[:, teams]
     found = []
@@ -70,6 +70,8 @@ def overflow_links(problem: Problem, plan: System) -> list[Bools]:
     found.append(found[1] & (plan.pick_ranks >= np.where(plan.matrix, plan.pick_ranks, -np.inf).max(axis=0)))
     deadlines = np.broadcast_to(_deadlines(problem)[:, None], plan.shape)
     found.append(deadlines >= max(deadlines.max(), 2 * deadlines.min()))
+    earned = problem.objective.flow_weights(problem.mean_demand)[:, teams] * plan.rates * plan.matrix
+    found += [earned < share * earned.max(axis=0) for share in (0.3, 0.7)]
     return list({(one & plan.matrix).tobytes(): one for one in found if (one & plan.matrix).any()}.values())
 
 

@@ -9,7 +9,7 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.demand import is_sampled
 from flexdesign.model.goals import LINEAR_OBJECTIVES
 from flexdesign.model.measures import half_width
-from flexdesign.search.bounds.allocation_program import MOST_FLOWS, solve_links
+from flexdesign.search.bounds.allocation_program import MOST_FLOWS, Outcome, solve_links
 from flexdesign.search.bounds.relaxation import Relaxation
 from flexdesign.search.problem.objectives import OwnObjective, boundable
 from flexdesign.search.problem.problem import Problem
@@ -46,16 +46,25 @@ def solve_program(search: Search, budget: Budget) -> None:
         demands = demands[[demands.sum(axis=1).argmin()]] if problem.worst_case else problem.mean_demand[None]
         shares = np.ones(1)
     budget = budget.for_proof(1.0) if whole else budget.share(0.1)
-    timed, work = budget.pace == "seconds", budget.left if budget.is_default else budget.proof_work
-    nodes = 2**31 - 1 if timed else int(min(work / _NODE_SECONDS_PER_FLOW / (links * len(demands)), 1e9))
-    seconds = budget.left if timed else min(_BACKSTOP * max(work, 1), budget.deadline - budget.meter.seconds)
-    first = search.best.plan.matrix if search.best else problem.required
-    found = solve_links(problem, demands, shares, first, max(nodes, 1), seconds)
+
+    def solved(budget: Budget, full: bool = False) -> Outcome:
+        timed, work = budget.pace == "seconds", budget.left if budget.is_default else budget.proof_work
+        nodes = 2**31 - 1 if timed else int(min(work / _NODE_SECONDS_PER_FLOW / (links * len(demands)), 1e9))
+        seconds = budget.left if timed else min(_BACKSTOP * max(work, 1), budget.deadline - budget.meter.seconds)
+        first = search.best.plan.matrix if search.best else problem.required
+        found = solve_links(problem, demands, shares, first, max(nodes, 1), seconds, full)
+        if found.matrix is not None:
+            _offer(search, [found.matrix], budget.unlimited())
+        if found.interrupted and full:
+            raise KeyboardInterrupt
+        return found
+
+    if whole and problem.objective.name == "profit":
+        solved(budget.share(0.6), full=True)
+    found = solved(budget)
     bound = found.bound
     if sampled and problem.objective.name in LINEAR_OBJECTIVES and bound > -np.inf:
         bound = min(bound, _with_every_link(problem, search.scorer.settings.seed))
-    if found.matrix is not None:
-        _offer(search, [found.matrix], budget.unlimited())
     floor = search.incumbents.floor
     if bound == -np.inf:
         search.proof = "all"
