@@ -13,7 +13,7 @@ from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
 
 _CLEAR_GAIN = 0.02
-_SHARE = 0.15  # of the search's work
+_LEAST_WORK, _SHARE = 1.0, 0.15  # in estimated seconds, and of the search's work
 
 
 def unnamed_settings(search: Search, best: Candidate) -> Iterator[Note]:
@@ -21,7 +21,7 @@ def unnamed_settings(search: Search, best: Candidate) -> Iterator[Note]:
     problem, scorer = search.problem, search.scorer
     if best.samples is None or not best.measures or problem.objective.name in ("links", "cost"):
         return
-    budget = search.budget.apart(_SHARE * search.budget.meter.work, _SHARE * search.budget.deadline)
+    budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work), _SHARE * search.budget.deadline)
     if budget.spare_work(1.0) < scorer.seconds(best.plan, 2 * GROWTH**2 * search.stretch * scorer.short, paired=True):
         return
     scales, short = delay_scales(problem, best.measures.mean_wait), search.stretch * scorer.short
