@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from types import SimpleNamespace
 from unittest.mock import patch
 
 import numpy as np
@@ -28,7 +29,7 @@ from flexdesign.search.scoring.workers import Means
 from flexdesign.search.strategies import tuning
 from flexdesign.search.strategies.strategy import Search
 
-JUDGING = 8_000_000  # customers, on random numbers that no search has seen
+JUDGING = 4_000_000  # customers, on random numbers that no search has seen
 MOST_FOR_TPE = 100  # parameters; past that a trial of TPE costs more than its simulation
 
 
@@ -51,12 +52,17 @@ def scored(scorer: Scorer, plan: System, customers: int) -> Candidate:
     return scorer.score([plan], customers, budget.Budget(budget.Meter(), "work", np.inf))[0]
 
 
+def on_cpu_time():
+    return patch.object(budget, "time", SimpleNamespace(monotonic=time.process_time))
+
+
 def ours(problem: Problem, seconds: float, seed: int) -> System:
     scorer = scorer_for(problem, seed)
-    with patch.object(budget, "_clock", clock):
-        search = Search(scorer, budget.Budget(budget.Meter(start=clock()), "seconds", seconds, seconds), quiet=True)
+    with on_cpu_time():
+        search = Search(scorer, budget.Budget.of(seconds, None, 0), quiet=True)
         # The baselines have no confirmation, so this one is short: it only keeps a lucky plan from being the answer.
-        return solve(search, Confirmer(scorer, replace(scorer.settings, customers=scorer.long))).candidate.plan
+        confirm = Confirmer(scorer, replace(scorer.settings, customers=scorer.long), search.budget)
+        return solve(search, confirm).candidate.plan
 
 
 def encoding(problem: Problem) -> tuple[Ints, Ints, Callable[[Ints], System]]:
@@ -131,7 +137,7 @@ def judged(problem: Problem, plan: System) -> str:
     return show(-found.score + 0.0, digits=3 + bool(problem.payroll)) + " (misses)" * found.missed
 
 
-def rivals(seconds: float = 10, names: tuple[str, ...] = NAMES) -> None:
+def rivals(seconds: float = 8, names: tuple[str, ...] = NAMES) -> None:
     """The largest centres get four times as long."""
 
     def rows() -> Iterator[list[str]]:
@@ -148,17 +154,16 @@ def samplers(seconds: float = 6) -> None:
     import optuna
 
     def value(problem: Problem, start: System, seed: int) -> float:
-        search = Search(scorer_for(problem, seed), budget.Budget.of(seconds, None, 0), [start], quiet=True)
-        with patch.object(budget, "_clock", clock):
-            limit = budget.Budget(budget.Meter(start=clock()), "seconds", seconds)
-            tuning.race(search, [start], limit)
-            search.run([step for step in pipeline.SETTINGS if step.name == "sampling"], limit)
-        return -scored(scorer_for(problem, 12345), search.best.plan, JUDGING // 2).score
+        with on_cpu_time():
+            search = Search(scorer_for(problem, seed), budget.Budget.of(seconds, None, 0), [start], quiet=True)
+            tuning.race(search, [start], search.budget)
+            search.run([step for step in pipeline.SETTINGS if step.name == "sampling"], search.budget)
+        return -scored(scorer_for(problem, 12345), search.best.plan, JUDGING).score
 
     def row(name: str) -> list[str]:
         problem = problem_named(name)
         start = ours(replace(problem, levers=frozenset()), seconds, 1)
-        cells = [-scored(scorer_for(problem, 12345), start, JUDGING // 2).score]
+        cells = [-scored(scorer_for(problem, 12345), start, JUDGING).score]
         for sampler in (
             lambda seed: optuna.samplers.CmaEsSampler(n_startup_trials=0, seed=seed, popsize=12),
             tuning.sampler_for,

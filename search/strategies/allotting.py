@@ -60,7 +60,7 @@ def solve_program(search: Search, budget: Budget) -> None:
         return found
 
     if whole and problem.objective.name == "profit":
-        solved(budget.share(0.6), full=True)
+        solved(budget.share(0.7), full=True)
     found = solved(budget)
     bound = found.bound
     if sampled and problem.objective.name in LINEAR_OBJECTIVES and bound > -np.inf:
