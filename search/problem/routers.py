@@ -107,7 +107,7 @@ def shared_settings(problem: Problem, plan: System, levers: frozenset[str], scal
     """The plan with one delay, or one reserve, on a whole set of links; or with weights by urgency."""
     for where in overflow_links(problem, plan):
         for factor in (0.25, 0.6, 1.2) if "delays" in levers else ():
-            yield with_setting(plan, "delays", where, factor * scales[:, None])
+            yield with_setting(plan, "delays", where & (plan.rooms > 0)[:, None], factor * scales[:, None])
         for reserve in (1, 2, 4) if "reserves" in levers else ():
             yield with_setting(plan, "reserves", where, reserve)
         if "weights" in levers and compares_waits(plan):
