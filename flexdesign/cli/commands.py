@@ -93,7 +93,9 @@ def design(
 @app.command()
 def tradeoff(
     file: o.File,
-    against: Annotated[str, Option(metavar="links|cost|wait", help="What the objective is traded against.")] = "links",
+    against: Annotated[
+        str, Option(metavar="links|people|cost|wait", help="What the objective is traded against.")
+    ] = "links",
     points: Annotated[int, Option(metavar="N", help="The most points to find.")] = 8,
     objective: o.Objective = None,
     time_limit: o.TimeLimit = None,

@@ -23,7 +23,7 @@ class Objective:
     @classmethod
     def of(cls, scenario: Scenario) -> "Objective":
         costs = link_grid(scenario, "cost", 0.0) * ~scenario.matrix
-        if scenario.design.objective == "cost" and not costs.any():  # then it is the lessons that are counted
+        if counts_lessons(scenario):
             costs = 1.0 * ~scenario.matrix
         return cls(scenario.design.objective, link_grid(scenario, "payoff", 1.0), costs, scenario.design.horizon)
 
@@ -55,6 +55,11 @@ class Objective:
         if self.name in ("profit", "links", "cost"):
             return self.sign * (earned - np.einsum("ij,...ij->...", self.link_weights, matrices))
         return earned
+
+
+def counts_lessons(scenario: Scenario) -> bool:
+    """Whether the objective is the cost and no new link has one, so that each lesson counts as 1."""
+    return scenario.design.objective == "cost" and not link_grid(scenario, "cost", 0.0)[~scenario.matrix].any()
 
 
 def overall_wait(measures: Measures) -> Floats:

@@ -12,7 +12,7 @@ from flexdesign.model.errors import FlexdesignError, MethodError
 from flexdesign.model.system import System
 from flexdesign.model.tables import value_and_width
 from flexdesign.model.targets import ServiceTargets
-from flexdesign.planning.changes import training_cost
+from flexdesign.planning.changes import lessons_in, training_cost
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.compare.run import compare
 from flexdesign.planning.design.result import Design
@@ -34,7 +34,7 @@ class Context:
     """Each part is a result, or the reason why there is none."""
 
     comparison: Comparison | str
-    front: Front | str
+    front: Front | str | None  # None where people learn one by one: the design's steps are its curve
     resilience: Resilience | str | None  # None where nothing queues
 
 
@@ -63,7 +63,9 @@ def context_of(design: Design) -> Context:
     precision = float(np.clip(0.015 * np.sqrt(len(design.matrix)), _PRECISION, 4 * _PRECISION))
     return Context(
         part("the comparison", lambda method: _comparison(design, method)),
-        part("the trade-off curve", lambda method: front_of(design, method, precision)),
+        part("the trade-off curve", lambda method: front_of(design, method, precision))
+        if design.people_trained is None
+        else None,
         None
         if design.scenario.allocates
         else part(
@@ -90,12 +92,14 @@ def _comparison(design: Design, method: str) -> Comparison:
     found = compare(design.today, method=method, seed=design.seed, precision=_PRECISION)
     today, *others = found.designs
     others = [replace(row, name=f"{row.name} (yours)") if row.name == "recommended" else row for row in others]
-    policy = design.policy
+    policy, teams = design.policy, np.equal.outer(design.teams, design.today.server_names)
+    matrix = design.matrix @ teams
     row = ComparedDesign(
         name="recommended",
-        matrix=design.matrix,
-        links=int(design.matrix.sum()),
-        added_links=int((design.matrix & ~today.matrix).sum()),
+        matrix=matrix,
+        links=int(matrix.sum()),
+        added_links=int((matrix & ~today.matrix).sum()),
+        lessons=None if today.lessons is None else lessons_in(design.changes),
         training_cost=training_cost(design.changes),
         forbidden_links=0,
         policy=(policy.name or f"{policy.route}/{policy.pick}") if design.changes_policy else today.policy,

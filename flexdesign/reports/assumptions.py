@@ -247,8 +247,10 @@ def _limits(scenario: Scenario) -> Iterator[str]:
         yield "the links are fixed"
     if brief.max_links is not None:
         yield f"at most {counted(brief.max_links, 'link')}"
+    if brief.train == "people":
+        yield "people learn one by one, and keep their skills"
     if brief.max_skills is not None:
-        yield f"at most {counted(brief.max_skills, 'skill')} a pool"
+        yield f"at most {counted(brief.max_skills, 'skill')} a {'person' if brief.train == 'people' else 'pool'}"
     if brief.budget is not None:
         yield f"a training budget of {show(brief.budget)}"
     if brief.keep_current:

@@ -1,6 +1,7 @@
 """What reports and exports say beyond a result's own summary and tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 from flexdesign import __version__
 from flexdesign.model.errors import InputError
@@ -92,11 +93,30 @@ def plan_tables(result: Result) -> dict[str, Table]:
     if not isinstance(result, Design):
         return in_own_words(stated_scenario(result), tables)
     before = result.current.tables() if result.current else {}
+    if before and len(result.teams) > len(result.today.servers):
+        before["servers"], tables["servers"] = _by_team(before["servers"], tables["servers"], result.teams)
     for name, labels in (("classes", 1), ("servers", 2), ("cases", 2)):
         if name in tables:
             tables[name] = _side_by_side(before.get(name), tables[name], labels)
     first = {name: tables.pop(name) for name in ("training", "drops", "priorities", "router")}
     return in_own_words(result.scenario, {**first, "head_counts": _head_counts(result), **tables})
+
+
+def _by_team(before: Table, after: Table, teams: tuple[str, ...]) -> tuple[Table, Table]:
+    """Both with the same rows: a team that is split has one for today, and then one for each of its parts."""
+
+    def blank(row: Sequence[Cell], table: Table) -> tuple[Cell, ...]:
+        return (*row[:2], *[None] * (len(table.columns) - 2))
+
+    pairs = []
+    for whole in before.rows:
+        parts = [row for row, team in zip(after.rows, teams, strict=True) if team == whole[0]]
+        if len(parts) == 1:
+            pairs.append((whole, parts[0]))
+        else:
+            pairs += [(whole, blank(whole, after)), *((blank(part, before), part) for part in parts)]
+    old, new = zip(*pairs, strict=True)
+    return replace(before, rows=old), replace(after, rows=new)
 
 
 def _side_by_side(before: Table | None, after: Table, labels: int) -> Table:
@@ -117,10 +137,11 @@ def _side_by_side(before: Table | None, after: Table, labels: int) -> Table:
 
 
 def _head_counts(design: Design) -> Table:
+    teams = map({pool.name: pool for pool in design.today.servers}.__getitem__, design.teams)
     rows: list[list[Cell]] = [
         [new.name, count, "; ".join(old.skills) or None, "; ".join(new.skills) or None]
         for old, new, count in zip(
-            design.today.servers, design.scenario.servers, System.of(design.scenario).counts.tolist(), strict=True
+            teams, design.scenario.servers, System.of(design.scenario).counts.tolist(), strict=True
         )
     ]
     return Table.of("Head counts and skills", ["Pool", "Servers", f"Skills{TODAY}", f"Skills{RECOMMENDED}"], rows)

@@ -78,10 +78,12 @@ def _links(result: Result) -> tuple[Scenario, Floats, dict[str, tuple[Bools, str
         )
     evaluation = d.evaluation_in(result, "graph")
     scenario, matrix = evaluation.scenario, evaluation.scenario.matrix
-    rows, columns = ({name: k for k, name in enumerate(own)} for own in (scenario.class_names, scenario.server_names))
+    rows = {name: k for k, name in enumerate(scenario.class_names)}
+    teams = np.array(getattr(result, "teams", scenario.server_names))
     changed = np.zeros(matrix.shape, dtype=bool)
     for change in getattr(result, "changes", ()):
-        changed[rows[change.customer_class], columns[change.server]] = True
+        i = rows[change.customer_class]
+        changed[i] |= (teams == change.server) & (matrix[i] == (change.action == "add"))
     kinds = {
         "Kept" if changed.any() else "Link": (matrix & ~changed, d.GREY, "-"),
         "Added": (matrix & changed, d.BLUE, "-"),
@@ -166,14 +168,15 @@ def utilization(result: Result, ax: Axes) -> float:
     bars = [[(0, j - 0.3), (x, j - 0.3), (x, j + 0.3), (0, j + 0.3)] for j, x in enumerate(np.nan_to_num(after))]
     ax.add_collection(PolyCollection(bars, facecolors="#6fb0d8", linewidths=0))
     if current:
-        rows = np.arange(count)
-        ax.vlines(_busy(current), rows - 0.44, rows + 0.44, d.INK, linewidth=2, clip_on=False)
+        rows, teams = np.arange(count), getattr(result, "teams", current.scenario.server_names)
+        before = _busy(current)[list(map(current.scenario.server_names.index, teams))]
+        ax.vlines(before, rows - 0.44, rows + 0.44, d.INK, linewidth=2, clip_on=False)
         today = Line2D([], [], color=d.INK, marker="|", markersize=10, markeredgewidth=2, ls="", label="Today")
         d.legend(ax, [today, Patch(color="#6fb0d8", label="Recommended")])
     d.tidy(ax, "x")
     d.name_rows(ax, evaluation.scenario.server_names, height, points, "Pools")
     for j in range(count if count <= d.MOST_LABELS else 0):
-        figures = [_busy(current)[j], after[j]] if current else [evaluation.cell("utilization", "servers", j)]
+        figures = [before[j], after[j]] if current else [evaluation.cell("utilization", "servers", j)]
         d.note_right(ax, j, " → ".join(show(figure, share=True) for figure in figures), points)
     ax.set_xlim(0, np.nanmax([1, *after]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))

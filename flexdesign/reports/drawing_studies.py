@@ -86,10 +86,14 @@ def _side_by_side(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes)
             text = show(cell) if row.evaluation else "unstable" if row.stable is False else "not evaluated"
             d.note_right(ax, y, text, points)
     d.tidy(ax, "both")
-    names = [f"{row.name}{f', {row.policy}' * several} ({counted(row.links, 'link')})" for row in rows]
+    names = [f"{row.name}{f', {row.policy}' * several} ({_size(row)})" for row in rows]
     d.name_rows(ax, names, height, points, "Designs")
     ax.xaxis.set_major_locator(MaxNLocator(5))
     return height + 0.6
+
+
+def _size(row: ComparedDesign) -> str:
+    return counted(row.links, "link") if row.lessons is None else counted(row.lessons, "lesson")
 
 
 def _against_load(rows: tuple[ComparedDesign, ...], cells: list[Cell], ax: Axes) -> float:
@@ -130,7 +134,7 @@ def tradeoff(result: Result, ax: Axes, recommended: Design | None = None) -> flo
     handles += _mark_today(recommended, ax) if recommended else []
     d.tidy(ax, "both")
     d.legend(ax, handles)
-    if result.against == "links":
+    if result.against in ("links", "people"):
         ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     if result.objective_name == "wait" and _spans_widely(list(ax.dataLim.intervaly)):
         ax.set_yscale("log")

@@ -6,6 +6,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flexdesign.files.atomic import AnyPath, replacing
+from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Cell, printable, show
@@ -64,18 +65,22 @@ def _highlights(design: Design) -> list[tuple[str, str, str]]:
     """A label, the recommended figure, and today's."""
     name, unit = design.objective_name, design.today.time_unit
     figures: dict[str, tuple[Cell, Cell]] = {}
-    if name not in ("wait", "links"):
+    if name not in ("wait", "links", "cost"):
         ours = with_interval(design.objective, design.objective_half_width)
         figures[measure_name(name).capitalize()] = ours, design.current_objective
     if design.evaluation.mean_wait or name == "wait":
         before = design.current.mean_wait if design.current else None
         figures["Mean wait" + f" ({unit})" * bool(unit)] = design.evaluation.cell("mean_wait"), before
-    figures["Links"] = int(design.matrix.sum()), int(design.today.matrix.sum())
+    if design.people_trained is None:
+        figures["Links"] = int(design.matrix.sum()), int(design.today.matrix.sum())
     tiles = [
         (label, show(new), "no figure today" if old is None else f"{show(old)} today")
         for label, (new, old) in figures.items()
     ]
-    if cost := training_cost(design.changes):
+    if design.people_trained is not None:
+        everyone = sum(pool.count for pool in design.today.servers)
+        tiles.append(("People to train", f"{design.people_trained:,}", f"of {everyone:,}"))
+    if (cost := training_cost(design.changes)) and not counts_lessons(design.today):
         budget = design.today.design.budget
         tiles.append(("Training cost", show(cost), "no budget set" if budget is None else f"budget {show(budget)}"))
     return tiles

@@ -32,6 +32,10 @@ _MOST_ROWS_IN_BODY = 20
 _SHARES = (
     "Share of benefit is 0% for the baseline design and 100% for full pooling; a design can lie outside that range."
 )
+_STEPS = (
+    "Each row's figures hold once that step and all before it are done. They come from simulations on the same "
+    "customers as today's, so the last may differ a little from the figures below."
+)
 _MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon", "Lost sales")
 
 
@@ -65,7 +69,11 @@ def sections(result: Result, context: Context | None) -> list[Section]:
 def _design(design: Design, tables: dict[str, Table], context: Context | None) -> list[Section]:
     """Takes out of `tables` those that it shows."""
     training = tables.pop("training")
-    steps = grids([replace(training, title=f"{training.title}, in order of worth")])
+    steps = grids(
+        [training if design.people_trained else replace(training, title=f"{training.title}, in order of worth")]
+    )
+    if design.steps:
+        steps.append(Text(_STEPS))
     if any(link.worth is not None for link in design.link_worths) and steps:
         steps.append(Text("A link's worth is what the recommended design would lose without that one link."))
     steps += grids([tables.pop("drops"), *map(tables.pop, design.policy.worth_showing)])
@@ -79,7 +87,7 @@ def _design(design: Design, tables: dict[str, Table], context: Context | None) -
     return [
         *body,
         _part("How it compares", context.comparison, _compared_with_design, design),
-        _part("How much flexibility is enough", context.front, _front, design),
+        *([_part("How much flexibility is enough", context.front, _front, design)] if context.front else []),
         _utilization(design),
         *([_part("What it survives", context.resilience, _in_full, design)] if context.resilience else []),
     ]

@@ -32,6 +32,11 @@ def as_split(plan: System, teams: Ints) -> Split:
     return Split(**{one.name: getattr(plan, one.name) for one in fields(System)}, teams=teams)
 
 
+def unsplit(plan: System) -> System:
+    """The plan with each pool as a team of its own."""
+    return System(**{one.name: getattr(plan, one.name) for one in fields(System)})
+
+
 def by_team(plan: System, values: Any) -> Floats:
     """Sums over each team's pools, along the last axis."""
     return np.add.reduceat(np.asarray(values, dtype=float), np.unique(teams_of(plan), return_index=True)[1], axis=-1)
@@ -97,6 +102,11 @@ def with_people(teams: System, people: Ints) -> Split:
 def trained(plan: System, today: Bools) -> Ints:
     """Classes × teams: how many people have a skill that their team lacks today."""
     return by_team(plan, (plan.matrix & ~today[:, teams_of(plan)]) * plan.counts).astype(np.int64)
+
+
+def learners(plan: System, today: Bools) -> int:
+    """How many people learn anything."""
+    return int(plan.counts[(plan.matrix & ~today[:, teams_of(plan)]).any(axis=0)].sum())
 
 
 def stated(plan: System) -> System:

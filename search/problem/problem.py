@@ -52,6 +52,7 @@ class Problem:
     levers: frozenset[str] = frozenset()  # those of LEVERS that may be set
     # Set only if people are trained one by one. The limits on a matrix are then those that hold for whole teams too.
     person_skills: int | None = None
+    max_lessons: float = np.inf  # each is one person who learns one class
     ceiling: float = np.inf  # on `cost`
 
     @classmethod
@@ -177,6 +178,8 @@ class Problem:
         if self.person_skills is not None:
             learns = (plan.matrix & ~self.required[:, teams_of(plan)]).any(axis=0)
             if (plan.matrix[:, learns].sum(axis=0) > self.person_skills).any() or self.training(plan) > self.budget:
+                return False
+            if self.max_lessons < np.inf and trained(plan, self.system.matrix).sum() > self.max_lessons:
                 return False
         staffed = not self.payroll or (whole.counts.clip(self.payroll.least, self.payroll.most) == whole.counts).all()
         return bool(

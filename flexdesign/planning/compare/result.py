@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from flexdesign.model.arrays import Bools
+from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.parts import Policy
 from flexdesign.model.results.evaluation import Evaluation
@@ -37,6 +38,7 @@ class ComparedDesign:
     benefit_share: float | None = None  # (this − baseline) / (pooled − baseline), in the comparison's measure
     benefit_half_width: float | None = None
     baseline: str | None = None
+    lessons: int | None = None  # people times the skills that each learns, under train = "people"
 
     @property
     def share_cell(self) -> Cell:
@@ -64,6 +66,7 @@ class Comparison(Result):
         rows = [row for row in self.designs if row.load == first.load]
         rows = [row for row in rows if row.policy == first.policy or row.name == "optimised"]
         lines = [*self._enough(rows), *map(self._standing, (row for row in rows if row.name in ("today", "optimised")))]
+        lines += self._fewest_lessons(rows)
         if unstable := [row.name for row in rows if row.stable is False and row.name != "today"]:
             lines.append(f"Unstable: {listed(unstable)}.")
         if meeting := [row.name for row in rows if row.meets_targets and not row.forbidden_links]:
@@ -105,6 +108,16 @@ class Comparison(Result):
             f'With {counted(best.links, "link")}, "{best.name}" captures {show(best.share_cell, True)} of that.',
         ]
 
+    def _fewest_lessons(self, rows: list[ComparedDesign]) -> list[str]:
+        """The design that gains most for each lesson."""
+        today = rows[0].benefit_share or 0
+        taught = [row for row in rows if row.lessons and (row.benefit_share or 0) > today and not row.forbidden_links]
+        if not taught:
+            return []
+        best = max(taught, key=lambda row: ((row.benefit_share or 0) - today) / (row.lessons or 1))
+        lessons, share = counted(best.lessons or 0, "lesson"), show(best.share_cell, True)
+        return [f'Lesson for lesson, "{best.name}" gains most: {share} of the benefit with {lessons}.']
+
     def _standing(self, row: ComparedDesign) -> str:
         who = ("Today's" if row.name == "today" else "The optimised") + f" design ({counted(row.links, 'link')})"
         if not row.evaluation:
@@ -119,8 +132,18 @@ class Comparison(Result):
         own = self.objective_name not in ("throughput", "wait", "links", "cost")
         sweeps[1] &= not self.scenario.allocates
         waits = any(row.waiting_room != 0 for row in self.scenario.classes)
-        costs = any(row.training_cost for row in self.designs)
-        columns = ["Load", "Policy", "Design", "Links", "Training cost", "Served", "Mean wait", "Service level"]
+        costs = any(row.training_cost for row in self.designs) and not counts_lessons(self.scenario)
+        columns = [
+            "Load",
+            "Policy",
+            "Design",
+            "Links",
+            "Lessons",
+            "Training cost",
+            "Served",
+            "Mean wait",
+            "Service level",
+        ]
         columns += [
             self.objective_name.replace("-", " ").capitalize() if own else "Objective",
             "Share of benefit",
@@ -132,6 +155,7 @@ class Comparison(Result):
                 row.policy if sweeps[1] else None,
                 row.name,
                 row.links,
+                row.lessons,
                 row.training_cost if costs else None,
                 row.cell("throughput"),
                 row.cell("mean_wait") if waits else None,

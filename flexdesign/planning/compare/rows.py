@@ -23,6 +23,7 @@ from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System, link_grid
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.compare.result import ComparedDesign
+from flexdesign.search.problem.people import as_split, by_team, folded, targets_for, trained
 from flexdesign.search.scoring.attainment import Attainment, judged_measures
 from flexdesign.search.scoring.scorer import usual_customers
 
@@ -37,6 +38,7 @@ class Entry:
     name: str
     scenario: Scenario
     policy: str
+    teams: tuple[int, ...] = ()  # if today's pools are split: the one that each of its pools comes from
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,13 +144,18 @@ def _with_caveat(outcome: _Outcome | Exception, precision: float) -> _Outcome | 
 
 
 def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> ComparedDesign:
-    matrix, objective, targets = entry.scenario.matrix, Objective.of(today), ServiceTargets.of(today)
+    plan = System.of(entry.scenario)
+    plan = as_split(plan, np.array(entry.teams)) if len(entry.teams) > len(today.servers) else plan
+    matrix, objective = by_team(plan, entry.scenario.matrix) > 0, Objective.of(today)
+    targets, by_person = targets_for(plan, ServiceTargets.of(today)), today.design.train == "people"
+    lessons = trained(plan, today.matrix) if by_person else matrix
     row = ComparedDesign(
         name=entry.name,
         matrix=frozen(matrix),
         links=int(matrix.sum()),
         added_links=int((matrix & ~today.matrix).sum()),
-        training_cost=float((matrix * objective.link_costs).sum()),
+        lessons=int(lessons.sum()) if by_person else None,
+        training_cost=float((lessons * objective.link_costs).sum()),
         forbidden_links=int((matrix & (link_grid(today, "rule", None) == "forbidden")).sum()),
         policy=entry.policy,
         load=None,
@@ -156,12 +163,13 @@ def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> Compar
     )
     if isinstance(outcome, Exception):
         return replace(row, reason=str(outcome), meets_targets=False if targets.needs and row.stable is False else None)
-    row = replace(row, evaluation=outcome.evaluation, objective=known(objective.value(outcome.shown, matrix)))
+    value = objective.value(folded(plan, outcome.shown), matrix if objective.name == "links" else lessons)
+    row = replace(row, evaluation=outcome.evaluation, objective=known(value))
     if not targets.needs or _cannot_judge(targets, outcome.shown):
         return row
     cases = demands(today)
     views = judged_measures(cases, today.uncertainty.take == "worst", outcome.parts)
-    found = Attainment.of(targets, cases, views, System.of(entry.scenario))
+    found = Attainment.of(targets, cases, views, plan)
     meets = not found.miss(1.0) or (False if found.miss(-1.0) else None)
     return replace(row, meets_targets=meets, missed_targets=tuple(found.reasons(1.0)))
 

@@ -20,6 +20,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, barred_links, pool_capacities
 from flexdesign.model.tables import listed, show
 from flexdesign.planning.cautions import untimed_caution
+from flexdesign.planning.compare.people import chains_of_a_few
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.compare.rows import Entry, benefit_measure, compared
 from flexdesign.planning.design.run import design
@@ -58,9 +59,10 @@ def compare(
     rules = [_with_ties(policy, scenario.policy or Policy()) for policy in rules]
     scaled = _sweep(scenario, loads)
     matrices = _matrices(scenario)
-    best = None
+    best, teams = None, tuple[int, ...]()
     if optimize:
-        best = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit).scenario
+        found = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit)
+        best, teams = found.scenario, tuple(map(scenario.server_names.index, found.teams))
     stated, notes = scenario, []
     if best and is_drawn(scenario) and not is_sampled(scenario):
         fresh = scenario.uncertainty.model_copy(update={"seed": scenario.uncertainty.seed + 1})
@@ -74,8 +76,9 @@ def compare(
             log.info("Comparing designs at load %s under %s", show(load), _label(policy))
             base = scaled_demand(scenario, factor).model_copy(update={"policy": policy})
             entries = [Entry(name, base.with_matrix(matrix), _label(policy)) for name, matrix in matrices.items()]
+            entries += chains_of_a_few(base, matrices, _label(policy))
             if best and k == 0:
-                entries.append(Entry("optimised", scaled_demand(best, factor), _label(best.policy or Policy())))
+                entries.append(Entry("optimised", scaled_demand(best, factor), _label(best.policy or Policy()), teams))
             rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)

@@ -22,14 +22,15 @@ from flexdesign.model.tables import show
 from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_in
 from flexdesign.planning.design.hints import unnamed_settings
-from flexdesign.planning.design.result import Design, measure_name
+from flexdesign.planning.design.result import Design, TrainingStep, measure_name
+from flexdesign.planning.design.steps import training_steps
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.bounds.control import control_bound
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
-from flexdesign.search.problem.people import teams_of
+from flexdesign.search.problem.people import learners, teams_of
 from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
@@ -63,6 +64,14 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
             text = f"The links could not be weighed ({str(error) or type(error).__name__})."
             worths = Worths(worths.measure, warnings=(Note("not-weighed", text),))
+    steps: tuple[TrainingStep, ...] = ()
+    if explain and problem.by_person:
+        log.info("Putting the training in order")
+        try:
+            steps = training_steps(search, winner.candidate)
+        except (Exception, KeyboardInterrupt) as error:  # as above
+            text = f"The training could not be put in order ({str(error) or type(error).__name__})."
+            hints.append(Note("not-weighed", text))
     try:
         control, ceiling = _control(problem, search, plan, explain) if real else (None, None)
     except (Exception, KeyboardInterrupt) as error:
@@ -100,6 +109,8 @@ def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confi
         **_optimality(problem, search, winner, best.score, real, ceiling),
         optimal_control=control,
         fresh=fresh,
+        people_trained=learners(plan, problem.system.matrix) if problem.by_person else None,
+        steps=steps,
         worth_measure=worths.measure,
         link_worths=worths.links,
         next_link=worths.next_link,
@@ -204,7 +215,7 @@ def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Eva
         same = f"so every stable design has the same {measure_name(problem.objective.name)}"
         yield Note("flat", f"Nobody is ever lost here, {same}. They were ranked by mean wait.")
     if search.unthinned:
-        saved = problem.training_cost(search.unthinned.plan.matrix) - problem.training_cost(plan.matrix)
+        saved = problem.training(search.unthinned.plan) - problem.training(plan)
         yield Note(
             "tolerance",
             f"Links that would cost {show(saved)} are left out, because each changes the {measure_name(steered)} by "

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from flexdesign.model.arrays import Bools
+from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.plant_words import in_own_words
@@ -14,7 +15,7 @@ from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, counted, in_percent, listed, show, time_suffix
-from flexdesign.planning.changes import Change
+from flexdesign.planning.changes import Change, lessons_in, training_cost, who, who_learns_what
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.problem.people import as_split, with_policy_of
@@ -45,6 +46,20 @@ class LinkWorth:
     worth: float | None  # None if the design is unstable without the link
     half_width: float | None
     needed_for: Need | None
+
+
+@dataclass(frozen=True)
+class TrainingStep:
+    """People of one team learn one class. The figures hold once this step and all before it are done.
+
+    They come from paired runs, and are None where there is no steady state or the time ran out.
+    """
+
+    changes: tuple[Change, ...]  # several if the team is listed person by person
+    value: float | None = None  # of the design's `worth_measure`
+    gain: float | None = None  # over today
+    half_width: float | None = None  # of the gain
+    progress: float | None = None  # the share of today's shortfall from the targets that is made up
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,6 +106,26 @@ class Design(Result):
     interrupted: bool
     warnings: tuple[Note, ...]
     fresh: FreshDraws | None = None
+    people_trained: int | None = None  # None where whole teams learn
+    steps: tuple[TrainingStep, ...] = ()
+
+    @property
+    def _links(self) -> int:
+        """A team has a link if any of its people has it."""
+        return int(self.today.matrix.sum()) + sum(1 if one.action == "add" else -1 for one in self.changes)
+
+    @property
+    def _sizes(self) -> dict[str, int]:
+        return {pool.name: pool.count for pool in self.today.servers}
+
+    @property
+    def _steps(self) -> tuple[TrainingStep, ...]:
+        return self.steps or tuple(TrainingStep((change,)) for change in self.changes if change.people)
+
+    @property
+    def _cost(self) -> float:
+        """0 where the objective only counts lessons."""
+        return 0.0 if counts_lessons(self.today) else training_cost(self.changes)
 
     @property
     def changes_policy(self) -> bool:
@@ -99,7 +134,13 @@ class Design(Result):
         return before.tables(self.scenario) != self.policy.tables(self.scenario)
 
     def summary(self) -> list[str]:
-        lines = [self._advice(), self._outcome()]
+        lines = [self._advice()]
+        if self.people_trained:
+            lines.append(who_learns_what((one for step in self._steps for one in step.changes), self._sizes))
+        lines.append(self._outcome())
+        if counts_lessons(self.today) and self.objective_name == "cost":
+            learner = "pool" if self.people_trained is None else "person"
+            lines.append(f"No link has a cost, so this counts lessons: one for each {learner} and new skill.")
         lines += [self.fresh.sentence(measure_name(self.objective_name))] if self.fresh else []
         if self.current and (self.changes or self.changes_policy):
             lines.append(setback_line(self.setbacks, self.scenario.time_unit, self.scenario.allocates))
@@ -124,12 +165,18 @@ class Design(Result):
 
     def _advice(self) -> str:
         added = [change for change in self.changes if change.action == "add"]
-        cost, dropped = sum(change.cost for change in added), len(self.changes) - len(added)
-        steps = [f"add {counted(len(added), 'link')}" + (f" at a cost of {show(cost)}" if cost else "")] * bool(added)
+        cost, dropped, action = self._cost, len(self.changes) - len(added), f"add {counted(len(added), 'link')}"
+        if self.people_trained:
+            lessons = lessons_in(added)
+            action = f"train {self.people_trained:,} of the {counted(sum(self._sizes.values()), 'person', 'people')}"
+            action += f" ({lessons:,} lessons)" * (lessons > self.people_trained)
+        steps = [action + (f" at a cost of {show(cost)}" if cost else "")] * bool(added)
         steps += [f"drop {counted(dropped, 'link')}"] * bool(dropped)
         steps += ["change the priorities"] * self.changes_policy
         if not steps:
             return "Keep today's design."
+        if self.people_trained is not None:
+            return f"Recommendation: {listed(steps)}."
         return f"Recommendation: {listed(steps)}, for {counted(int(self.matrix.sum()), 'link')} in all."
 
     @property
@@ -188,9 +235,9 @@ class Design(Result):
         return f" {subject} can beat {show(bound)}, {show(gap / abs(self.objective or 1), True)} away."
 
     def tables(self) -> dict[str, Table]:
-        """`training` is in order of worth."""
+        """`training` is in order of worth, or where people learn one by one, in the order to carry out."""
         tables = {
-            "training": self._training(),
+            "training": self._lessons() if self.people_trained else self._training(),
             "drops": Table.of(
                 "Links to drop",
                 ["Pool", "Stops serving"],
@@ -220,16 +267,36 @@ class Design(Result):
         costs = {(one.customer_class, one.server): one.cost for one in self.changes if one.action == "add"}
         cells = {(link.customer_class, link.server): _worth_cells(link) for link in self.link_worths}
         pairs = [*(pair for pair in cells if pair in costs), *(pair for pair in costs if pair not in cells)]
-        priced = any(costs.values())
+        priced = bool(self._cost)
         rows = ([pair[1], pair[0], costs[pair] if priced else None, *cells.get(pair, (None, None))] for pair in pairs)
         table = Table.of("Training", ["Pool", "Learns", "Cost", self._worth_column, "Needed for"], rows)
         return table.without_empty_columns() if pairs else table
+
+    def _lessons(self) -> Table:
+        name, sizes = measure_name(self.worth_measure), self._sizes
+        gain = "Wait saved so far" if self.worth_measure == "wait" else "Gain so far"
+        columns = ["Step", "Who", "Learns", "Cost", name.capitalize(), gain, "Way to the targets"]
+        rows = (
+            [
+                number,
+                who(step.changes, sizes, len(step.changes)),
+                step.changes[0].customer_class,
+                training_cost(step.changes) if self._cost else None,
+                step.value,
+                with_interval(step.gain, step.half_width),
+                step.progress,
+            ]
+            for number, step in enumerate(self._steps, 1)
+        )
+        title = "Training" + ", in the order to carry out" * bool(self.steps)
+        title += ", under the new priorities" * (bool(self.steps) and self.changes_policy)
+        return Table.of(title, columns, rows, columns[-1:]).without_empty_columns()
 
     def _before_and_after(self) -> Table:
         keys = {"throughput": "Throughput"} | ({} if self.scenario.allocates else {"mean_wait": "Mean wait"})
         if any(link.payoff != 1 for link in self.scenario.links) or self.objective_name == "payoff":
             keys |= {"payoff": "Payoff", "payoff_rate": "Payoff rate"}
-        rows: list[list[Cell]] = [["Links", int(self.today.matrix.sum()), int(self.matrix.sum())]]
+        rows: list[list[Cell]] = [["Links", int(self.today.matrix.sum()), self._links]]
         rows += [
             [name, self.current.cell(key) if self.current else None, self.evaluation.cell(key)]
             for key, name in keys.items()

@@ -1,7 +1,7 @@
 """`design`: the best matrix and policy for a scenario."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.planning.cautions import require_trainable
 from flexdesign.planning.design.findings import findings
+from flexdesign.planning.design.grouping import Grouping
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.limits import budget_for
 from flexdesign.search.bounds.infeasibility import why_infeasible
@@ -25,6 +26,7 @@ from flexdesign.search.problem.objectives import (
 )
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means, means_for
 from flexdesign.search.strategies.strategy import Search
@@ -89,13 +91,18 @@ def best_design(
     explain: bool = True,
 ) -> Design:
     """Search, confirm and report. Without `explain` it is one of many, and shows no progress and weighs no links."""
+    record: Callable[[Candidate], None] | None = study.record if study else None
+    if grouping := Grouping.of(problem, means):
+        problem, starts = grouping.problem, list(map(grouping.merged, starts))
+        record = (lambda found: study.record(replace(found, plan=grouping.apart(found.plan)[0]))) if study else None
     steered = with_objective(problem, "wait") if is_flat(problem) else problem
-    search = Search(Scorer(steered, means), budget, starts, study.record if study else None, quiet=not explain)
+    search = Search(Scorer(steered, means), budget, starts, record, quiet=not explain)
     require_trainable(problem, means.method)
     _require_a_chance(search)
     confirm, today = Confirmer(search.scorer, means.settings, budget), problem.system
     winner = solve(search, confirm, [today] if problem.admits_plan(today) else [])
-    return findings(problem, search, confirm, winner, explain and not budget.meter.interrupted)
+    found = findings(problem, search, confirm, winner, explain and not budget.meter.interrupted)
+    return grouping.by_name(found, winner, confirm(today)) if grouping else found
 
 
 def _require_a_chance(search: Search) -> None:

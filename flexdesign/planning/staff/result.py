@@ -13,7 +13,7 @@ from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
-from flexdesign.planning.changes import Change
+from flexdesign.planning.changes import Change, who_learns_what
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
 
@@ -103,7 +103,11 @@ class Staffing(Result, HeadCounts):
         added = [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]
         dropped = [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]
         costs = f"for {show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."
-        return [f"Teach {listed(added)}, {costs}"] * bool(added) + [f"Take {listed(dropped)}."] * bool(dropped)
+        lines = [f"Teach {listed(added)}, {costs}"] * bool(added)
+        if any(one.people for one in self.changes):
+            sizes = {team: int(self.counts[np.equal(self.teams, team)].sum()) for team in self.teams}
+            lines = [who_learns_what(self.changes, sizes), f"Train them {costs}"]
+        return lines + [f"Take {listed(dropped)}."] * bool(dropped)
 
     def _case_lines(self) -> list[str]:
         if not self.cases:
@@ -148,11 +152,14 @@ class Staffing(Result, HeadCounts):
             )
         )
         columns = ["Pool", "Today", "At work", "Change", "Shrinkage", "Before rounding", "Head count", "Cost"]
-        changes: Iterable[list[Any]] = ([one.action, one.customer_class, one.server, one.cost] for one in self.changes)
+        few = any(one.people for one in self.changes)
+        changes: Iterable[list[Any]] = (
+            [one.action, one.customer_class, one.server, *[one.people] * few, one.cost] for one in self.changes
+        )
         measures = self.evaluation.tables()
         return {
             "counts": Table.of("Head counts", columns, rows, ["Shrinkage"]).without_empty_columns(),
-            "changes": Table.of("Links to change", ["Action", "Class", "Pool", "Cost"], changes),
+            "changes": Table.of("Links to change", ["Action", "Class", "Pool", *["People"] * few, "Cost"], changes),
             **(self.policy.tables(self.scenario) if self.tune else {}),
             **self._case_tables(shrinks),
             "one_fewer": Table.of("With one server fewer", ["Pool", "What happens"], reasons.items()),

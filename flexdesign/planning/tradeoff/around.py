@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexdesign.model.errors import InfeasibleError, MethodError
+from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.tables import Cell, Table, counted, listed, show
-from flexdesign.planning.changes import training_cost
 from flexdesign.planning.design.result import Design, measure_name, with_interval
 from flexdesign.planning.design.run import problem_of
 from flexdesign.planning.tradeoff.result import Point, Tradeoff
@@ -75,7 +75,8 @@ class Front:
             notes = ["recommended"] * (design is self.recommended)
             notes += ["beyond the limits"] * (not problem.admits(design.matrix))
             notes += ["proven best"] * design.proven_optimal
-            cost = training_cost(design.changes) if problem.objective.link_costs.any() else None
+            priced = problem.objective.link_costs.any() and not counts_lessons(problem.scenario)
+            cost = float(problem.training_cost(design.matrix)) if priced else None
             rows.append([point.level, _value(design), cost, "; ".join(notes) or None])
         columns = ["Links", measure_name(self.curve.objective_name).capitalize(), "Training cost", "Note"]
         return Table.of("Points of the curve", columns, rows).without_empty_columns()
@@ -92,10 +93,10 @@ def front_of(design: Design, method: str, precision: float) -> Front:
         raise MethodError("The design has an objective of your own, which a report cannot call again.")
     if not problem.free.any():
         raise MethodError("The scenario leaves no link free to change.")
-    # A count of links, or an objective that every stable design shares, cannot be traded against links.
-    objective = "wait" if design.objective_name == "links" or is_flat(problem) else design.objective_name
+    # A count or a cost of links, or an objective that every stable design shares, cannot be traded against links.
+    objective = "wait" if design.objective_name in ("links", "cost") or is_flat(problem) else design.objective_name
     if objective == "wait" and design.scenario.allocates:
-        raise MethodError("A count of links cannot be traded against links.")
+        raise MethodError("A count or a cost of links cannot be traded against links.")
     links, notes = int(design.matrix.sum()), []
     sides = _levels(problem, links)
     left = sum(map(len, sides))
@@ -150,10 +151,12 @@ def front_through(design: Design, others: list[Design], objective: str, notes: l
         noise = (other.objective_half_width or 0) + (ours.objective_half_width or 0)
         better = lead > max(noise, _ROUNDING * abs(ours.objective))
         wins = point.level < links if design.objective_name == "links" else better
+        if design.objective_name == "cost":
+            wins = problem.training_cost(other.matrix) < design.objective * (1 - _ROUNDING)
         rival = wins and bool(problem.admits(other.matrix))
         fits = lead <= _ROUNDING * abs(ours.objective) if point.level < links else better and point.level > links
-        if (rival or fits) and lead > best:
-            best = lead
+        if (rival or fits) and (lead > best or (rival and design.objective_name == "cost")):
+            best = max(best, lead)
             points.append(point)
             rivals += [point] * rival
     points.sort(key=lambda point: (point.level, sign * point.objective))

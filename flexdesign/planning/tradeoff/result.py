@@ -9,13 +9,13 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Table, counted, show
 from flexdesign.planning.design.result import Design, measure_name, with_interval
 
-AXES = {"links": "Links", "cost": "Cost of added links", "wait": "Longest mean wait"}
+AXES = {"links": "Links", "cost": "Cost of added links", "wait": "Longest mean wait", "people": "Lessons"}
 _ENOUGH = 0.95
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    level: float  # the design's links, added cost, or the longest of its classes' mean waits
+    level: float  # the design's links, lessons, added cost, or the longest of its classes' mean waits
     objective: float
     share: float | None  # of the gain from the first point to the last
     design: Design
@@ -51,6 +51,10 @@ class Tradeoff(Result):
         return [answer, f"The {name} runs from {worst} to {best}.", f"Method: {methods}."]
 
     def _level(self, point: Point) -> str:
+        if self.against == "people":
+            lessons, people = int(point.level), point.design.people_trained or 0
+            trained = f"training {counted(people, 'person', 'people')}" if people else "no training"
+            return trained + f" ({lessons:,} lessons)" * (lessons > people)
         if self.against == "links":
             return f"a design of {counted(int(point.level), 'link')}"
         return (
@@ -65,7 +69,7 @@ class Tradeoff(Result):
             AXES[self.against],
             measure_name(self.objective_name).capitalize(),
             "Share of gain",
-            "Added",
+            "People trained" if self.against == "people" else "Added",
             "Dropped",
             "Proven",
             "On fresh draws",
@@ -82,17 +86,19 @@ class Tradeoff(Result):
                     point.level,
                     value,
                     point.share,
-                    added,
+                    design.people_trained if self.against == "people" else added,
                     len(design.changes) - added,
                     "yes" if design.proven_optimal else "no",
                     with_interval(design.fresh.objective, design.fresh.half_width) if design.fresh else None,
                 ]
             )
-            changes += [[number, change.action, change.server, change.customer_class] for change in design.changes]
+            changes += [[number, one.action, one.server, one.customer_class, one.people] for one in design.changes]
         shown = len(columns) - (not self.points[0].design.fresh)
+        headings = ["Point", "Action", "Pool", "Class"] + ["People"] * any(row[-1] for row in changes)
+        changes = [row[: len(headings)] for row in changes]
         tables = {
             "front": Table.of("Trade-off", columns[:shown], (row[:shown] for row in rows), ["Share of gain"]),
-            "changes": Table.of("Changes from today at each point", ["Point", "Action", "Pool", "Class"], changes),
+            "changes": Table.of("Changes from today at each point", headings, changes),
         }
         return in_own_words(self.scenario, tables)
 

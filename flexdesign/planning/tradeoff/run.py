@@ -3,16 +3,18 @@
 import logging
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.model.errors import InfeasibleError, InputError, require_choice
+from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed, show
-from flexdesign.planning.changes import training_cost
+from flexdesign.planning.changes import lessons_in, training_cost
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.run import default_work, problem_of
 from flexdesign.planning.limits import budget_for
@@ -44,8 +46,9 @@ def tradeoff(
     cluster: Any = None,
     **limits: Any,
 ) -> Tradeoff:
-    """The front of the objective against "links", "cost" or "wait", from up to `points` searches.
+    """The front of the objective against "links", "people", "cost" or "wait", from up to `points` searches.
 
+    "people" counts lessons: one person learns one class. Under train = "people", "links" means that too.
     The scenario's own limit on that axis is lifted, and its other limits hold. The time and the evaluations are for
     the whole front. Other arguments are those of `design`.
     """
@@ -57,6 +60,8 @@ def tradeoff(
         raise InputError('The method "allocation" has no waits. Take the trade-off against "links" or "cost".')
     if against == "wait":
         scenario = scenario.replace(classes=[{**dict(row), "max_mean_wait": None} for row in scenario.classes])
+    if against == "links" and limits.get("train", scenario.design.train) == "people":
+        against = "people"
     problem, notes = _unlimited(scenario, against, objective, limits)
     budget = budget_for(problem, time_limit, max_evaluations, 2 * default_work(problem))
     with means_for(problem, method, seed, precision, workers, cluster) as means:
@@ -71,18 +76,32 @@ def tradeoff(
 def _unlimited(
     scenario: Scenario, against: str, objective: str | OwnScore | None, limits: dict[str, Any]
 ) -> tuple[Problem, list[Note]]:
-    problem = problem_of(scenario, objective, {**limits, _LIMITS[against]: None})
+    problem = problem_of(scenario, objective, {**limits, **_lifted(against)})
     name = problem.objective.name
-    if against == "cost" and not problem.objective.link_costs[problem.allowed].any():
+    if against == "cost" and (
+        counts_lessons(problem.scenario) or not problem.objective.link_costs[problem.allowed].any()
+    ):
         raise InputError('A trade-off against "cost" needs links with a cost. Give some, or take it against "links".')
-    if name == against or is_flat(problem):
+    if name == against or (against == "people" and name in ("cost", "links")) or is_flat(problem):
         other = "links" if against == "wait" else "throughput" if scenario.allocates else "wait"
         note = f"No trade-off: {measure_name(name)} against {against}. This front is of the {measure_name(other)}."
         return problem_of(problem.scenario, other, {}), [Note("no-tradeoff", note)]
     return problem, []
 
 
+def _lifted(against: str) -> dict[str, Any]:
+    return {"train": "people"} if against == "people" else {_LIMITS[against]: None}
+
+
+def _limited(problem: Problem, own: OwnScore | None, against: str, level: float) -> Problem:
+    if against == "people":
+        return replace(problem, max_lessons=level)
+    return problem_of(problem.scenario, own, {_LIMITS[against]: level})
+
+
 def _level(design: Design, against: str) -> float:
+    if against == "people":
+        return lessons_in(design.changes)
     if against == "links":
         return int(design.matrix.sum())
     if against == "cost":
@@ -107,11 +126,12 @@ def _search_levels(sweep: Sweep, problem: Problem, own: OwnScore | None, against
                 break
             log.info("%s", f"Point {done + 2} of {len(levels) + 1}: {against} up to {show(level)}")
             try:
-                sweep.search(problem_of(problem.scenario, own, {_LIMITS[against]: level}), len(levels) - done)
+                sweep.search(_limited(problem, own, against, level), len(levels) - done)
             except InfeasibleError:
                 barren.append(show(level))
         if barren:
-            yield Note("barren", f"No usable design was found with {_LIMITS[against]} at {listed(barren, last='or')}.")
+            limit = _LIMITS.get(against, "the lessons")
+            yield Note("barren", f"No usable design was found with {limit} at {listed(barren, last='or')}.")
         return
     yield Note("interrupted", "The search was interrupted, so the front has fewer points.")
 
@@ -126,10 +146,15 @@ def _levels(sweep: Sweep, problem: Problem, against: str, top: float, count: int
     if against == "wait":
         low = _level(least("wait"), "wait") * (1 + 1e-6)
         return np.geomspace(low, min(top, _WIDEST_WAIT * low), count + 1)[:-1].tolist() if 0 < low < top else []
-    # The fewest links that serve every class and meet the targets.
-    low = min(max((problem.mean_demand > 0).sum(), problem.required.sum()), top)
-    if problem.targets.needs or (problem.system.persistent_rates.any() and not problem.scenario.allocates):
-        low = max(low, least("links").objective)
+    if against == "people":
+        low = 0
+        if problem.targets.needs:
+            with suppress(InfeasibleError):
+                low = lessons_in(least("cost").changes)
+    else:  # the fewest links that serve every class and meet the targets
+        low = min(max((problem.mean_demand > 0).sum(), problem.required.sum()), top)
+        if problem.targets.needs or (problem.system.persistent_rates.any() and not problem.scenario.allocates):
+            low = max(low, least("links").objective)
     # The gain comes early, so single steps come first and the later ones widen.
     steps = np.maximum(np.arange(count), np.round(max(top - low + 1, 1) ** (np.arange(count) / count)) - 1)
     return [int(level) for level in low + steps if level < top]

@@ -9,6 +9,7 @@ from flexdesign.model.errors import InfeasibleError, NoAnswerError
 from flexdesign.model.system import System
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.design.run import best_design
+from flexdesign.search.problem.people import as_split
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.workers import Means
@@ -17,13 +18,17 @@ from flexdesign.search.scoring.workers import Means
 class Sweep:
     def __init__(self, means: Means, budget: Budget, designs: Sequence[Design] = ()) -> None:
         self.means, self.budget, self.designs = means, budget, list(designs)
+        self._thriftiest: list[Design] = []
 
     def search(self, problem: Problem, searches_left: int, keep: bool = True) -> Design:
         """The best design, on an even share of what is left. After Ctrl-C, the next search raises it again."""
         if self.budget.meter.interrupted:
             raise KeyboardInterrupt
-        starts = [_plan(design, problem) for design in self.designs]
-        if larger := [design for design in self.designs if design.matrix.sum() > problem.max_links]:
+        # Lessons are added far faster than they are taken away, so the least training is not sought from above.
+        from_below = problem.by_person and not keep and problem.objective.name == "cost"
+        starts = [] if from_below else [_plan(design, problem) for design in self._thriftiest + self.designs]
+        larger = [design for design in self.designs if design.matrix.sum() > problem.max_links]
+        if larger and not problem.by_person:
             starts.append(_thinned(min(larger, key=lambda design: design.matrix.sum()), problem))
         with self.budget.portion(searches_left) as budget:
             try:
@@ -33,11 +38,13 @@ class Sweep:
             except NoAnswerError:  # interrupted before it had any design
                 raise KeyboardInterrupt from None
         self.designs += [found] * keep
+        self._thriftiest += [found] * from_below
         return found
 
 
 def _plan(design: Design, problem: Problem) -> System:
-    return replace(System.of(design.scenario), source=problem.scenario)
+    plan, teams = replace(System.of(design.scenario), source=problem.scenario), design.today.server_names
+    return as_split(plan, np.array(list(map(teams.index, design.teams)))) if len(design.teams) > len(teams) else plan
 
 
 def _thinned(design: Design, problem: Problem) -> System:

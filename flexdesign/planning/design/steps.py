@@ -1,0 +1,81 @@
+"""Training by the person, in an order to carry out, with what has been gained after each step."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexdesign.model.results.result import known
+from flexdesign.model.system import System
+from flexdesign.planning.changes import Change, changes_in
+from flexdesign.planning.design.result import TrainingStep
+from flexdesign.planning.design.worth import worth_measure
+from flexdesign.search.problem.people import by_team, teams_of
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import GROWTH
+from flexdesign.search.strategies.strategy import Search
+
+# Estimated seconds that the steps may take: this many, or this share of the search's work if that is more.
+_LEAST_WORK, _SHARE = 3.0, 0.1
+
+
+def training_steps(search: Search, best: Candidate) -> tuple[TrainingStep, ...]:
+    """The order is chosen on one set of random numbers and measured on another, so that luck does not flatter it."""
+    problem, scorer, plan = search.problem, search.scorer, best.plan
+    lessons = [change for change in changes_in(problem, plan) if change.people]
+    if not lessons:
+        return ()
+    budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work))
+    order = _in_order(search, best, lessons, budget.share(0.5))
+    plans = [problem.system, *(_after(search, plan, order[: k + 1]) for k in range(len(order)))]
+    lengths = [scorer.short * GROWTH**level for level in range(4)]
+    fitting = [n for n in lengths if len(plans) * scorer.seconds(plan, n, True) <= budget.left]
+    found = scorer.score(plans, max(fitting, default=lengths[0]), budget, paired=True, stream=2)
+    in_wait, steps = worth_measure(problem) == "wait", []
+    shortfall = found[0].with_margins(0).miss if found else 0.0
+    for change, one in zip(order, found[1:], strict=False):
+        gain, width = one.lead(found[0], in_wait)
+        # The whole plan has had its verdict from a longer run.
+        left = (best if change is order[-1] else one).with_margins(0).miss
+        steps.append(
+            TrainingStep(
+                changes=(change,),
+                value=known(one.wait if in_wait else one.score),
+                gain=known(gain),
+                half_width=width if np.isfinite(gain) else None,
+                progress=known(1 - left / shortfall) if 0 < shortfall < np.inf else None,
+            )
+        )
+    return (*steps, *(TrainingStep((change,)) for change in order[len(steps) :]))
+
+
+def _in_order(search: Search, best: Candidate, lessons: list[Change], budget: Budget) -> list[Change]:
+    """Next comes what gains most for each person, while the work lasts. The rest go by the work that they take on."""
+    problem, scorer, plan = search.problem, search.scorer, best.plan
+    assert best.measures
+    flows, in_wait = by_team(plan, best.measures.flows), worth_measure(problem) == "wait"
+    left = sorted(lessons, key=lambda change: -flows[_cell(search, change)] / (change.people or 1))
+    order: list[Change] = []
+    while len(left) > 1 and (len(left) + 1) * scorer.seconds(plan, scorer.short, True) <= budget.left:
+        plans = [_after(search, plan, order), *(_after(search, plan, [*order, change]) for change in left)]
+        found = [one.with_margins(0) for one in scorer.score(plans, scorer.short, budget, paired=True, stream=1)]
+        if len(found) < len(plans):
+            break
+        gains = np.array([[found[0].miss - one.miss, one.lead(found[0], in_wait)[0]] for one in found[1:]])
+        gains = np.where(np.isnan(gains), 0.0, gains) / [[change.people or 1] for change in left]
+        first, *left = (left[k] for k in np.lexsort(-gains.T[::-1]))
+        order.append(first)
+    return order + left
+
+
+def _cell(search: Search, change: Change) -> tuple[int, int]:
+    today = search.problem.system
+    return today.class_names.index(change.customer_class), today.pool_names.index(change.server)
+
+
+def _after(search: Search, plan: System, lessons: Sequence[Change]) -> System:
+    """The plan with only these lessons given. Its pools stay apart, which keeps the runs paired."""
+    known_skills = search.problem.system.matrix.copy()
+    for change in lessons:
+        known_skills[_cell(search, change)] = True
+    return plan.with_matrix(plan.matrix & known_skills[:, teams_of(plan)])
