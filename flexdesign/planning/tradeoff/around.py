@@ -152,7 +152,7 @@ def front_through(design: Design, others: list[Design], objective: str, notes: l
         better = lead > max(noise, _ROUNDING * abs(ours.objective))
         wins = point.level < links if design.objective_name == "links" else better
         if design.objective_name == "cost":
-            wins = problem.training_cost(other.matrix) < design.objective * (1 - _ROUNDING)
+            wins = float(problem.training_cost(other.matrix)) < design.objective * (1 - _ROUNDING)
         rival = wins and bool(problem.admits(other.matrix))
         fits = lead <= _ROUNDING * abs(ours.objective) if point.level < links else better and point.level > links
         if (rival or fits) and (lead > best or (rival and design.objective_name == "cost")):

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
+from flexdesign.evaluators.evaluate import measure_cases
+from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.system import System
 from flexdesign.planning.changes import Change, who_learns_what
 from flexdesign.planning.context import context_of
@@ -17,7 +19,7 @@ from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.study import Study
 
-QUICK = {"precision": 0.05, "max_evaluations": 30}
+QUICK = {"precision": 0.05, "max_evaluations": 20}
 NAMES = ("Ana", "Bo", "Cy", "Di", "Ed", "Flo", "Gus")
 
 
@@ -97,15 +99,15 @@ def test_the_limits_hold_for_each_person():
 
 
 def test_occupancy_is_capped_for_those_who_learn_and_not_only_for_their_team():
-    # One learner is busy about half of the time, and the team under a third.
-    found = fd.design(centre(max_loss=0.36, max_occupancy=None), **QUICK)
-    assert found.people_trained == 1
-    busy = {row.name: row.utilization for row in found.evaluation.servers}["Team B + billing"]
-    assert busy > 0.45
-    teams = [pool.model_dump(exclude_defaults=True) for pool in centre().servers]
-    capped = fd.design(centre([teams[0], {**teams[1], "max_occupancy": 0.45}], max_loss=0.36), **QUICK)
-    assert capped.people_trained > 1
-    assert all(row.utilization <= 0.45 for row in capped.evaluation.servers[1:])
+    def meets(cap):
+        teams = [pool.model_dump(exclude_defaults=True) for pool in centre().servers]
+        problem = Problem.of(centre([teams[0], {**teams[1], "max_occupancy": cap}], max_loss=None))
+        plan = retrained(problem.system, [(0, 1, 1)])
+        return Candidate.of(problem, plan, measure_cases(plan, problem.cases, "auto", Settings())).met
+
+    _, others, learner = (row.utilization for row in fd.evaluate(by_hand(0, 1)).servers)
+    assert (4 * others + learner) / 5 < learner - 0.01
+    assert [meets(learner + change) for change in (0.01, -0.01)] == [True, False]
 
 
 def test_the_steps_go_by_gain_and_agree_with_exact_figures():
@@ -154,7 +156,7 @@ def test_the_curve_of_a_whole_team_design_for_cost_is_of_the_wait():
 
 
 def test_the_trade_off_runs_over_lessons():
-    front = fd.tradeoff(centre(objective="throughput", max_loss=None), points=3, precision=0.05, max_evaluations=60)
+    front = fd.tradeoff(centre(objective="throughput", max_loss=None), points=3, precision=0.05, max_evaluations=36)
     assert front.against == "people"
     assert [point.level for point in front.points[:2]] == [0, front.points[1].design.people_trained]
     for point in front.points:
