@@ -9,6 +9,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.measures import Measures, merge_replicated
+from flexdesign.model.parts import Pool
 from flexdesign.model.restate import scenario_of
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
@@ -109,6 +110,15 @@ def learners(plan: System, today: Bools) -> int:
     return int(plan.counts[(plan.matrix & ~today[:, teams_of(plan)]).any(axis=0)].sum())
 
 
+def _shared_bounds(team: Pool, counts: Ints) -> list[dict[str, int | None]]:
+    """A team's bounds on its count, shared out so that its parts' add up to them. The first takes what is left."""
+    others = counts[1:].tolist()
+    least = np.clip(team.min_count - np.cumsum(counts)[:-1], 0, counts[1:]).tolist()
+    least.insert(0, team.min_count - sum(least))
+    most = [None] * len(counts) if team.max_count is None else [max(team.max_count - sum(others), least[0]), *others]
+    return [{"min_count": low, "max_count": high} for low, high in zip(least, most, strict=True)]
+
+
 def stated(plan: System) -> System:
     """The plan as its saved scenario states it. A part of a team is named after it and the skills gained."""
     if not isinstance(plan, Split):
@@ -121,7 +131,10 @@ def stated(plan: System) -> System:
         while name in names or (renamed and name in source.server_names):
             name += "'"
         names[name] = source.servers[team]
-    pools = (pool.model_copy(update={"name": name, "min_count": 0, "max_count": None}) for name, pool in names.items())
+    bounds = (
+        one for j, pool in enumerate(source.servers) for one in _shared_bounds(pool, plan.counts[plan.teams == j])
+    )
+    pools = (names[name].model_copy(update={"name": name, **own}) for name, own in zip(names, bounds, strict=True))
     links = (
         link.model_copy(update={"server": name})
         for name, pool in names.items()

@@ -102,11 +102,11 @@ class Staffing(Result, HeadCounts):
             return ["Keep today's skills: no training was found that saves more than it costs."]
         added = [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]
         dropped = [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]
-        costs = f"for {show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."
-        lines = [f"Teach {listed(added)}, {costs}"] * bool(added)
+        costs = f"{show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."
+        lines = [f"Teach {listed(added)}, for {costs}"] * bool(added)
         if any(one.people for one in self.changes):
             sizes = {team: int(self.counts[np.equal(self.teams, team)].sum()) for team in self.teams}
-            lines = [who_learns_what(self.changes, sizes), f"Train them {costs}"]
+            lines = [who_learns_what(self.changes, sizes), f"The training costs {costs}"]
         return lines + [f"Take {listed(dropped)}."] * bool(dropped)
 
     def _case_lines(self) -> list[str]:

@@ -17,6 +17,7 @@ from flexdesign.model.restate import scenario_of
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.cautions import require_trainable, search_cautions, untimed_caution
@@ -80,7 +81,7 @@ def staff(
         share = budget.whole_share(0.5 if cases and time_limit else 1.0)
         roster = cheapest_roster(problem, means, share, starts[-1:], record.record if record else None)
         plan = roster.candidate.plan
-        settled = Problem.of(scenario_of(plan), (), Payroll.of(scenario_of(plan)))
+        settled = Problem.of(scenario_of(plan), (), _payroll_after(problem, plan))
         each = tuple(_each_case(settled, cases, means, budget.or_work(CASE_WORK)))
         current = _today(problem, means, budget)
         fresh = None if budget.meter.interrupted else on_fresh_draws(problem, plan, means, budget)
@@ -122,6 +123,13 @@ def staff(
         interrupted=budget.meter.interrupted,
         warnings=tuple(dict.fromkeys(notes)),
     )
+
+
+def _payroll_after(problem: Problem, plan: System) -> Payroll:
+    """Where people learn one by one, no demand case can call on more of them than have learned."""
+    payroll = Payroll.of(scenario_of(plan))
+    learned = (plan.matrix & ~problem.system.matrix[:, teams_of(plan)]).any(axis=0) & problem.by_person
+    return replace(payroll, most=np.where(learned, plan.counts, payroll.most))
 
 
 def _require_a_chance(problem: Problem, redesign: bool) -> None:

@@ -71,6 +71,15 @@ def test_a_plan_is_the_scenario_that_one_would_write():
     assert losses(stated(plan).source) == pytest.approx(losses(by_hand(1, 3)))
 
 
+def test_the_parts_of_a_team_share_its_bounds():
+    teams = [
+        pool.model_dump(exclude_defaults=True) | {"min_count": pool.count - 1, "max_count": 9}
+        for pool in centre().servers
+    ]
+    pools = stated(retrained(System.of(centre(teams)), [(0, 1, 2)])).source.servers
+    assert [(pool.min_count, pool.max_count) for pool in pools] == [(1, 9), (3, 7), (1, 2)]
+
+
 def test_the_least_training_is_that_of_brute_force(least):
     fewest = min(a + b for a, b in product(range(3), range(6)) if max(losses(by_hand(a, b))) <= 0.21)
     assert 1 < fewest < 5
