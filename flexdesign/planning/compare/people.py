@@ -24,5 +24,5 @@ def chains_of_a_few(scenario: Scenario, matrices: dict[str, Bools], policy: str)
     for few in _FEW:
         name = f"chain, {counted(few, 'person', 'people')} a link"
         if (new & (today.counts > few)).any() and name not in matrices:
-            plan = stated(with_people(today, new * np.minimum(few, today.counts)))
+            plan = stated(with_people(today, np.where(new, np.minimum(few, today.counts), 0)))
             yield Entry(name, plan.source, policy, tuple(teams_of(plan).tolist()))

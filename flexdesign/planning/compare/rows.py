@@ -148,7 +148,8 @@ def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> Compar
     plan = as_split(plan, np.array(entry.teams)) if len(entry.teams) > len(today.servers) else plan
     matrix, objective = by_team(plan, entry.scenario.matrix) > 0, Objective.of(today)
     targets, by_person = targets_for(plan, ServiceTargets.of(today)), today.design.train == "people"
-    lessons = trained(plan, today.matrix) if by_person else matrix
+    # Any, since an objective that prices links prices lessons in just the same way.
+    lessons: Any = trained(plan, today.matrix) if by_person else matrix
     row = ComparedDesign(
         name=entry.name,
         matrix=frozen(matrix),
