@@ -1,6 +1,6 @@
 """How often the simulator's 95% intervals hold the exact value: python -m benchmarks.coverage [SEEDS] [PRECISION]
 
-Fixed runs are short, so they get four times the seeds.
+Fixed runs are short, so they get twice the seeds.
 """
 
 import sys

@@ -22,8 +22,9 @@ def evaluate(
 ) -> Evaluation:
     """Flows, waits and losses of today's design, by the cheapest exact method that fits, or else by simulation.
 
-    `method` is a name or an Evaluator. A simulation runs until its 95% half-widths are within `precision` of the
-    measures. Raises UnstableError if there is no steady state, and MethodError if a named method does not fit.
+    `method` is a name or an Evaluator. A simulation runs until its 95% half-widths are within `precision`:
+    absolute for service levels and chances of delay, relative for the rest, and looser for small classes and values.
+    Raises UnstableError if there is no steady state, and MethodError if a named method does not fit.
     """
     settings = checked_settings(seed, precision, workers)
     scenario, method = auto.settled(scenario, method)

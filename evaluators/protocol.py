@@ -28,7 +28,7 @@ class Settings:
 
     needs: frozenset[str] = ALL_MEASURES  # flows always come; a costly measure that is not named may be left out
     seed: int = 0
-    precision: float = 0.01  # relative half-width to run to
+    precision: float = 0.01  # half-width to run to: absolute for service levels, mostly relative for the rest
     customers: int | None = None  # simulate this many instead, so that runs with one seed are paired
     workers: int = 1
     affordable: float = 60.0  # past this estimate, in seconds, "auto" prefers a simulation to an exact answer

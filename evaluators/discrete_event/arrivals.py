@@ -5,7 +5,16 @@ from typing import Any
 import numpy as np
 
 from flexdesign.evaluators.discrete_event.decorators import inlined, inner
-from flexdesign.evaluators.discrete_event.random_numbers import CLASS, GAP, SERVICE, draw, exponential, mix, uniform
+from flexdesign.evaluators.discrete_event.random_numbers import (
+    CLASS,
+    GAP,
+    PATIENCE,
+    SERVICE,
+    draw,
+    exponential,
+    mix,
+    uniform,
+)
 from flexdesign.evaluators.discrete_event.structures import BLOCK, State
 
 
@@ -31,13 +40,11 @@ def _renewal_arrival(clock: Any, classes: Any, laws: Any, values: Any) -> int:
 
 
 @inlined
-def _poisson_class(classes: Any, u: float) -> int:
-    """The class of an arrival from the merged Poisson stream, by bisection."""
-    i, span = 0, len(classes)
-    while span > 1:
-        half = span >> 1
-        i += half * (classes[np.uint64(i + half)].share_before <= u)
-        span -= half
+def _poisson_class(s: State, u: float) -> Any:
+    """The class of an arrival from the merged Poisson stream, from a guide table (Chen and Asau, 1974). O(1)."""
+    i = s.guide[np.uint64(u * len(s.guide))]
+    while s.classes[i].share_through <= u:
+        i += np.uint64(1)
     return i
 
 
@@ -50,12 +57,15 @@ def draw_block(s: State) -> None:
         block[GAP * BLOCK + k] = exponential(mix(seed, 8 * (first + k) + GAP))
         block[CLASS * BLOCK + k] = uniform(mix(seed, 8 * (first + k) + CLASS))
         block[SERVICE * BLOCK + k] = exponential(mix(seed, 8 * (first + k) + SERVICE))
+    for k in range(BLOCK if clock.abandons else 0):
+        block[PATIENCE * BLOCK + k] = exponential(mix(seed, 8 * (first + k) + PATIENCE))
     # Gaps become times, and uniform numbers become classes.
+    poisson_time, gap = clock.poisson_time, clock.poisson_gap
     for k in range(BLOCK):
-        if clock.poisson_time < clock.renewal_time:
-            time, i = clock.poisson_time, _poisson_class(s.classes, block[CLASS * BLOCK + k])
-            clock.poisson_time += clock.poisson_gap * block[GAP * BLOCK + k]
+        if poisson_time < clock.renewal_time:
+            block[CLASS * BLOCK + k] = _poisson_class(s, block[CLASS * BLOCK + k])
+            block[GAP * BLOCK + k], poisson_time = poisson_time, poisson_time + gap * block[GAP * BLOCK + k]
         else:
-            time, i = clock.renewal_time, _renewal_arrival(clock, s.classes, s.laws, s.values)
-        block[GAP * BLOCK + k], block[CLASS * BLOCK + k] = time, i
-        clock.drawn += 1
+            clock.drawn, block[GAP * BLOCK + k] = first + k, clock.renewal_time
+            block[CLASS * BLOCK + k] = _renewal_arrival(clock, s.classes, s.laws, s.values)
+    clock.poisson_time, clock.drawn = poisson_time, first + BLOCK

@@ -41,6 +41,7 @@ from flexdesign.evaluators.discrete_event.structures import (
     LATE,
     LOST,
     NONE,
+    OVERRUN,
     QUEUE,
     REDIALS,
     STRANDED,
@@ -48,8 +49,11 @@ from flexdesign.evaluators.discrete_event.structures import (
     WAIT_SERVED,
     State,
     insert,
+    natural,
+    next_slot,
     remove,
     schedule,
+    schedule_distant,
 )
 from flexdesign.evaluators.discrete_event.timetable import (
     add_busy_time,
@@ -80,6 +84,7 @@ def _start(s: State, server: int, link: int, customer: int, work: float, period:
         work = draw(s.laws[route.law], s.values, mix(s.clock[0].seed, 8 * customer + SERVICE))
     schedule(s.finishes, server, now + work * route.mean_time)
     s.servers[server].customer = customer
+    s.tallies[route.customer_class, OVERRUN] += (work - 1) * route.mean_time
     s.served[link + period * len(s.routes) if varies else link] += 1
     if varies and len(s.durations):
         time, left = work * route.mean_time, s.clock[0].period_end - now
@@ -90,16 +95,17 @@ def _start(s: State, server: int, link: int, customer: int, work: float, period:
 def _leave_queue(s: State, node: int, varies: bool) -> None:
     clock, i = s.clock[0], s.waiting[node].owner
     remove(s.waiting, node)
+    s.fronts[i] = s.waiting[s.waiting[i].after].order
     s.waiting[node].after, clock.free = clock.free, node
     s.tallies[i, QUEUE] -= 1
     s.tallies[_row(s, i, s.waiting[node].period, varies), DELAYED] += 1
     if varies or s.classes[i].mean_patience:
-        schedule(s.deadlines, node, np.inf)
+        schedule_distant(s.deadlines, node, np.inf)
 
 
 @inlined
 def _serve_head(s: State, i: Any, server: int, link: int, now: float, varies: bool) -> None:
-    node = signed(s.waiting[i].after)
+    node = natural(s.waiting[i].after)
     head = s.waiting[node]
     _start(s, server, link, head.customer, head.work, head.period, now, varies)
     wait, row = now - head.since, _row(s, i, head.period, varies)
@@ -135,7 +141,8 @@ def _come_free(s: State, server: int, now: float, varies: bool) -> None:
         if clock.delays:
             await_delays(s, pool)
         return
-    _serve_head(s, s.picks[choice].customer_class, server, s.picks[choice].route, now, varies)
+    choice = natural(choice)
+    _serve_head(s, s.picked[choice], server, natural(s.picks[choice].route), now, varies)
 
 
 @inlined
@@ -146,7 +153,7 @@ def _release(s: State, now: float, varies: bool) -> None:
     taken, only puts the true time off, so timers are left to ring early. After a match it rings again at once.
     """
     clock = s.clock[0]
-    i: Any = np.uint64(s.releases[1].slot)
+    i: Any = np.uint64(next_slot(s.releases))
     latest = now + now * clock.tolerance
     if clock.renewal_time < np.inf:
         # Regular arrivals can make delays run out together. The customer who came first then chooses first.
@@ -203,7 +210,7 @@ def _join_queue(s: State, i: int, number: int, work: float, now: float, varies: 
         chance = s.values[row.first_balk + (int(length) if length < row.balks else row.balks - 1)]
         if uniform(mix(clock.seed, 8 * number + BALK)) < chance:
             return False
-    node = clock.free
+    node = natural(clock.free)
     customer = s.waiting[node]
     clock.free = customer.after
     customer.owner, customer.since, customer.work = i, now, work
@@ -211,10 +218,14 @@ def _join_queue(s: State, i: int, number: int, work: float, now: float, varies: 
     if varies:
         customer.period = clock.period
     insert(s.waiting, node, s.waiting[i].before)
+    s.fronts[i] = s.waiting[s.waiting[i].after].order
     s.tallies[i, QUEUE] += 1
     if row.mean_patience:
-        patience = draw(s.laws[row.patience_law], s.values, mix(clock.seed, 8 * number + PATIENCE))
-        schedule(s.deadlines, node, now + row.mean_patience * patience)
+        if varies or s.laws[row.patience_law].family != EXPONENTIAL:
+            patience = draw(s.laws[row.patience_law], s.values, mix(clock.seed, 8 * number + PATIENCE))
+        else:
+            patience = s.block[PATIENCE * BLOCK + (number & (BLOCK - 1))]
+        schedule_distant(s.deadlines, node, now + row.mean_patience * patience)
     return True
 
 
@@ -224,6 +235,8 @@ def _admit(s: State, i: Any, customer: int, work: float, now: float, varies: boo
     clock = s.clock[0]
     if clock.present >= clock.capacity:
         return False
+    if s.tallies[i, QUEUE] and clock.never_idles:
+        return _join_queue(s, i, customer, work, now, varies)
     key = mix(clock.seed, 8 * customer + ROUTE)
     soonest = open_links(s, i, now, now) if clock.holds_back else now
     if soonest > now:
@@ -233,10 +246,10 @@ def _admit(s: State, i: Any, customer: int, work: float, now: float, varies: boo
         link, server = route_if_eligible(s, i, customer, key)
     else:
         link = choose_link(s, i, key)
-        server = NONE if link == NONE else take_server(s, link)
+        server = NONE if link == NONE else take_server(s, natural(link))
     if link == NONE:
         return _join_queue(s, i, customer, work, now, varies)
-    _start(s, server, link, customer, work, clock.period, now, varies)
+    _start(s, natural(server), natural(link), customer, work, clock.period, now, varies)
     return True
 
 
@@ -286,7 +299,7 @@ def _end_day(s: State, now: float) -> None:
     clock = s.clock[0]
     for i in range(len(s.classes)):
         while s.tallies[i, QUEUE]:
-            node = signed(s.waiting[i].after)
+            node = natural(s.waiting[i].after)
             s.tallies[_row(s, i, s.waiting[node].period, True), STRANDED] += 1
             _abandon(s, node, now, True)
         schedule(s.releases, i, np.inf)
@@ -304,15 +317,15 @@ def _catch_up(s: State, now: float, varies: bool) -> None:
         finish, release, deadline = s.finishes[1].time, s.releases[1].time, s.deadlines[1].time
         timer = release if release < deadline else deadline
         if finish <= now + slack and finish <= timer + slack:
-            _finish(s, s.finishes[1].slot, finish if finish < now - slack else now, varies)
+            _finish(s, next_slot(s.finishes), finish if finish < now - slack else now, varies)
         elif timer > now + slack:
             break
         elif release <= deadline + slack:
             _release(s, release if release < now - slack else now, varies)
-        elif varies and s.waiting[s.deadlines[1].slot].order == _AWAY:
-            _redial(s, s.deadlines[1].slot, deadline)
+        elif varies and s.waiting[next_slot(s.deadlines)].order == _AWAY:
+            _redial(s, next_slot(s.deadlines), deadline)
         else:
-            _abandon(s, s.deadlines[1].slot, deadline, varies)
+            _abandon(s, next_slot(s.deadlines), deadline, varies)
 
 
 @inlined
@@ -340,7 +353,7 @@ def _advance(s: State, stop: int, varies: bool) -> int:
     while clock.arrived < stop and clock.free and not (by_day and clock.day == len(s.factors)):
         k = clock.arrived & (BLOCK - 1)
         if by_day:
-            now, i = _next_of_day(s), np.uint64(s.arrivals[1].slot)
+            now, i = _next_of_day(s), np.uint64(next_slot(s.arrivals))
         else:
             if clock.arrived == clock.drawn:
                 draw_block(s)

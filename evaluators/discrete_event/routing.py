@@ -7,7 +7,7 @@ import numpy as np
 
 from flexdesign.evaluators.discrete_event.decorators import inlined, inner
 from flexdesign.evaluators.discrete_event.random_numbers import ELIGIBLE, PICK, mix, signed, uniform
-from flexdesign.evaluators.discrete_event.structures import NONE, QUEUE, State, insert, remove, schedule
+from flexdesign.evaluators.discrete_event.structures import NONE, QUEUE, State, insert, natural, remove, schedule
 
 # Routes: UNRANKED follows the order of the idle rings, ORDERED does so within a rank, and PRIORITY draws lots in one.
 # Picks: ANY_PICK covers every policy, and the others are quicker ways for the plain ones.
@@ -40,7 +40,7 @@ def await_delays(s: State, pool: Any) -> None:
     """A server of this pool has become idle: note when the head of each queue may take it. O(links of the pool)."""
     for link in range(pool.first, pool.last):
         pick = s.picks[link]
-        i = pick.customer_class
+        i = s.picked[link]
         if pool.idle > pick.reserve:
             release_by(s, i, s.waiting[s.waiting[i].after].since + pick.delay)
 
@@ -89,7 +89,7 @@ def choose_link(s: State, i: int, key: Any) -> int:
 
 @inlined
 def take_server(s: State, link: int) -> int:
-    server = signed(s.servers[s.routes[link].ring].after)
+    server = natural(s.servers[s.routes[link].ring].after)
     remove(s.servers, server)
     s.pools[s.routes[link].pool].idle -= 1
     return server
@@ -147,8 +147,8 @@ def _choose_allowed_class(s: State, server: int, now: float) -> int:
         pick = s.picks[link]
         if pick.rank > best and not clock.by_length:
             break
-        head = s.waiting[s.waiting[pick.customer_class].after]
-        order = -s.tallies[pick.customer_class, QUEUE] if clock.by_length else pick.rank
+        head = s.waiting[s.waiting[s.picked[link]].after]
+        order = -s.tallies[s.picked[link], QUEUE] if clock.by_length else pick.rank
         if (head.since + pick.delay <= now + slack) & (pool.idle >= pick.reserve) & (order <= best):
             ties = ties + 1 if order == best else 1
             best, wait, margin = order, pick.weight * (now - head.since), pick.weight * slack
@@ -166,16 +166,18 @@ def choose_class(s: State, server: int, now: float) -> int:
     """The entry of `picks` for the class that a freed server takes next, or NONE. O(links of the pool)."""
     clock, pool = s.clock[0], s.pools[s.servers[server].owner]
     chosen, best, ties = NONE, np.inf, 0
+    if pool.idle and clock.never_idles:
+        return NONE
     if clock.pick == FCFS:
         for link in range(pool.first, pool.last):
-            order = s.waiting[s.waiting[s.picks[link].customer_class].after].order
+            order = s.fronts[s.picked[link]]
             chosen = signed(link) if order < best else chosen
             best = order if order < best else best
         return chosen
     if clock.pick == ANY_PICK:
         return _choose_allowed_class(s, server, now)
     for link in range(pool.first, pool.last):
-        length = s.tallies[s.picks[link].customer_class, QUEUE]
+        length = s.tallies[s.picked[link], QUEUE]
         order = s.picks[link].rank if clock.pick == PRIORITY else -length
         if length and order <= best:
             ties = ties + 1 if order == best else 1

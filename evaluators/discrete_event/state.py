@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from threading import Event
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from flexdesign.model.tables import listed
 
 MAX_SERVERS = 1_000_000
 MAX_WAITING = 2**21
-SECONDS_PER_CUSTOMER = 6e-8
+SECONDS_PER_CUSTOMER = 4.5e-8
 # About 250 units in the last place: more than rounding adds up to between two events that should coincide.
 TIE_TOLERANCE = 2.0**-44
 # One call of the kernel does this much work, counted as in `effort`, so that Ctrl-C is felt.
@@ -32,15 +32,17 @@ def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-# `free` starts the chain of unused nodes in `waiting`, and is 0 when there is none.
+# `free` starts the chain of unused nodes in `waiting`, and is 0 when there is none. Where `never_idles`, a
+# waiting customer proves that no server of its class is idle, and the other way round, which saves looking.
 CLOCK = _record(
     "poisson_time poisson_gap renewal_time tolerance capacity idle_order period_start period_end closing",
-    "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays attempts period day closed",
+    "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays attempts period day closed"
+    " abandons never_idles",
     "seed",
 )
 # `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
 CLASS = _record(
-    "share_before arrival_time rounding mean_gap room mean_patience answer_within eligible_chance"
+    "share_through arrival_time rounding mean_gap room mean_patience answer_within eligible_chance"
     " rate carried retry mean_retry_after",
     "first_balk balks first_beta betas",
     "first last arrival_law patience_law retry_law",
@@ -49,13 +51,13 @@ DEMAND = _record("rate mean_patience")
 # `on_duty` exceeds the period's `count` while servers who are due to leave are busy.
 POOL = _record(integers="idle count on_duty off_duty joining joined", indices="first last ring")
 # `open` is 0 while a delay or a reserve bars the link to the customer who is being routed.
-ROUTE = _record("rank mean_time delay", "reserve open", "pool ring law")
-PICK = _record("rank delay weight", "reserve route", "customer_class")
+ROUTE = _record("rank mean_time delay", "reserve open", "pool ring law customer_class")
+PICK = _record("rank delay weight", "reserve route")
 LAW = _record("parameter", "family first count")
 # A server or a customer in a ring. `owner` is its pool or class. The lowest `order` goes first; a head's is infinite,
 # and so is its `since`, so that an empty queue has no wait that runs out.
 NODE = _record("order since work", "customer period", "before after owner")
-EVENT = _record("time", "slot")
+EVENT = _record("time slot")
 
 
 class Layout:
@@ -71,7 +73,7 @@ class Layout:
         order = np.lexsort((system.route_ranks[classes, pools], classes))
         self.link_classes, self.link_pools = classes[order], pools[order]
         self._poisson_rates = system.arrival_rates * [law.exponential for law in system.arrival_laws]
-        class_records, routes = self._classes(), self._routes()
+        class_records, routes, picks = self._classes(), self._routes(), self._picks()
         servers = _idle_servers(system.counts)
         size = _power_of_two(len(class_records) + 128)
         periods = len(system.day.names) if system.day else 1
@@ -80,12 +82,15 @@ class Layout:
             classes=class_records,
             pools=self._pools(),
             routes=routes,
-            picks=self._picks(),
+            picks=picks,
+            picked=routes["customer_class"][picks["route"]],
             laws=np.array(self._laws, dtype=LAW),
             values=np.array(self._values, dtype=float),
-            block=np.zeros(3 * BLOCK),
+            guide=_guide(class_records["share_through"]),
+            block=np.zeros(4 * BLOCK),
             servers=servers,
             waiting=_empty_queues(len(class_records), size),
+            fronts=np.full(len(class_records), np.inf),
             finishes=_empty_tree(_power_of_two(int(system.counts.sum()))),
             deadlines=_empty_tree(size),
             releases=_empty_tree(_power_of_two(len(class_records))),
@@ -133,6 +138,8 @@ class Layout:
             family in (random_numbers.DETERMINISTIC, random_numbers.EMPIRICAL) for _, family, _, _ in self._laws
         )
         clock["holds_back"], clock["delays"] = system.holds_back, system.delays[system.links].any()
+        clock["abandons"] = system.abandons.any()
+        clock["never_idles"] = not system.holds_back and all(one is None for one in system.eligibility)
         # A wait that ends with a delay can equal `answer_within`.
         clock["tolerance"] = TIE_TOLERANCE * (can_tie or clock["delays"][0])
         clock["capacity"], clock["free"] = system.capacity, system.shape[0]
@@ -154,7 +161,7 @@ class Layout:
     def _classes(self) -> Any:
         system, rows = self.system, np.zeros(self.system.shape[0], CLASS)
         running = np.cumsum(self._poisson_rates)
-        rows["share_before"][1:] = running[:-1] / (running[-1] or 1)
+        rows["share_through"] = running / running[-1] if running[-1] else 1
         with np.errstate(divide="ignore"):
             rows["arrival_time"] = rows["mean_gap"] = 1 / (system.arrival_rates - self._poisson_rates)
         rows["room"], rows["answer_within"] = system.usable_rooms, system.answer_within
@@ -188,7 +195,7 @@ class Layout:
         rows["rank"] = system.route_ranks[classes, pools] if system.route == "priority" else 0
         rows["mean_time"], rows["open"] = 1 / system.rates[classes, pools], 1
         rows["delay"], rows["reserve"] = system.delays[classes, pools], system.reserves[classes, pools]
-        rows["pool"], rows["ring"] = pools, system.counts.sum() + pools
+        rows["pool"], rows["ring"], rows["customer_class"] = pools, system.counts.sum() + pools, classes
         pairs = zip(classes.tolist(), pools.tolist(), strict=True)
         rows["law"] = [self._law_number(system.service_laws[i][j]) for i, j in pairs]
         return rows
@@ -198,7 +205,7 @@ class Layout:
         order = np.lexsort((system.pick_ranks[self.link_classes, self.link_pools], self.link_pools))
         rows, pairs = np.zeros(len(order), PICK), (self.link_classes[order], self.link_pools[order])
         rows["rank"] = system.pick_ranks[pairs] if system.pick == "priority" else 0
-        rows["route"], rows["customer_class"] = order, pairs[0]
+        rows["route"] = order
         rows["delay"], rows["reserve"] = system.delays[pairs], system.reserves[pairs]
         rows["weight"] = system.pick_weights[pairs]
         return rows
@@ -220,13 +227,21 @@ class QueueOverflow(Exception):
     """More than MAX_WAITING customers wait."""
 
 
+class Mark(NamedTuple):
+    """A run's totals so far."""
+
+    tallies: Floats
+    served: Floats
+    time: float  # of the last arrival
+
+
 class Run:
     """One sample path from an empty system, with the running totals at the marks that it has passed."""
 
     def __init__(self, layout: Layout, seed: np.uint64) -> None:
         self.state = layout.start(seed)
         self.arrived = 0
-        self.marks: list[tuple[Floats, Floats]] = []
+        self.marks: list[Mark] = []
         self._varies = not layout.system.steady
         self._stride = max(1, int(WORK_PER_CALL / layout.effort))
 
@@ -250,7 +265,8 @@ class Run:
                 if cancelled and cancelled.is_set():
                     return
                 self._advance(min(stop, self.arrived + self._stride))
-            self.marks.append((self.state.tallies.copy(), self.state.served.copy()))
+            time = self.state.block[(self.arrived - 1) % BLOCK]
+            self.marks.append(Mark(self.state.tallies.copy(), self.state.served.copy(), time))
 
     def pass_days(self, factors: Floats) -> None:
         """Run on for a day at each of these factors on demand."""
@@ -325,6 +341,11 @@ def _bounds(sizes: Ints) -> tuple[Ints, Ints]:
 
 def _power_of_two(least: int) -> int:
     return 1 << max(least - 1, 0).bit_length()
+
+
+def _guide(shares: Floats) -> Any:
+    parts = _power_of_two(min(max(256, 16 * len(shares)), 4096))
+    return np.searchsorted(shares, np.arange(parts) / parts, side="right").astype(np.uint64)
 
 
 def _empty_tree(slots: int) -> Any:

@@ -18,18 +18,19 @@ from flexdesign.evaluators.discrete_event.structures import (
     WAIT_ABANDONED,
     WAIT_SERVED,
 )
+from flexdesign.evaluators.simulation.controls import Controls
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.notes import Note
 from flexdesign.model.tables import listed
 
 METHOD = "simulation"
-# Below this, a share is run to the same absolute error, and so is a wait, in units of the class's service time.
-SMALL = 0.1
+# Below these, a share or a wait, in service times of its class, is run to the same absolute error.
+SMALL_SHARE, SHORT_WAIT = 0.1, 0.25
+# A class with less than this share of the arrivals is allowed the wider error that comes of having fewer customers.
+MINOR_CLASS, MINOR_FOR_LEVELS = 0.1, 0.01
 # An event seen in fewer batches than this has too skewed a mean for a t interval.
 FEW_BATCHES = 8
-
-_SHARES = ("loss_probability", "abandon_probability", "delay_probability", "service_level")
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,7 @@ class Batches:
     served: Floats  # batches × links
     period_rates: Floats | None = None  # of first tries, periods × classes
     span: Floats | float | None = None  # the time that a batch of days covers
+    controls: Controls | None = None
 
     @cached_property
     def served_by_class(self) -> Floats:
@@ -83,8 +85,12 @@ class Batches:
             "service_level": (served - tallies[..., LATE], counted),
             "counted_share": (counted, customers),
         }
-        values, samples = _ratio_estimate(*np.moveaxis(np.array(list(ratios.values())), 0, -2))
-        shares, share_samples = _ratio_estimate(self.served, (customers + left_waiting)[..., layout.link_classes])
+        tops, bottoms = np.moveaxis(np.array(list(ratios.values())), 0, -2)
+        values, samples = _ratio_estimate(tops, bottoms, self.controls)
+        routed = (customers + left_waiting)[..., layout.link_classes]
+        shares, share_samples = _ratio_estimate(
+            self.served, routed, self.controls and self.controls[layout.link_classes]
+        )
 
         def assemble(per_class: Floats, per_link: Floats, rates: Floats) -> Measures:
             known: dict[str, Any] = {key: per_class[..., k, :] for k, key in enumerate(ratios)}
@@ -146,21 +152,30 @@ class Batches:
         return warnings
 
     def errors(self, measures: Measures) -> Floats:
-        """Each class's widest relative half-width, over its mean wait and its shares, P among them."""
+        """Each class's widest half-width: absolute for its service level and chance of delay, relative for the rest."""
         samples, system = measures.replications, self.layout.system
         assert samples is not None
-        floors = dict.fromkeys(_SHARES, SMALL) | {"mean_wait": SMALL * service_times(system)}
+        floors: dict[str, Any] = {"loss_probability": SMALL_SHARE, "abandon_probability": SMALL_SHARE}
+        floors |= {"mean_wait": SHORT_WAIT * service_times(system)}
         errors = [half_width(getattr(samples, key)) / np.fmax(getattr(measures, key), floors[key]) for key in floors]
-        errors.append((half_width(samples.matching) / np.maximum(measures.matching, SMALL)).max(axis=1))
+        errors.append((half_width(samples.matching) / np.maximum(measures.matching, SMALL_SHARE)).max(axis=1))
+        levels = np.fmax(half_width(samples.service_level), half_width(samples.delay_probability))
+        volumes = ratio(measures.arrival_rates, measures.arrival_rates.sum(), 0.0)
+        widest = np.fmax(
+            np.fmax.reduce(errors) * np.sqrt(np.minimum(1, volumes / MINOR_CLASS)),
+            levels * np.sqrt(np.minimum(1, volumes / MINOR_FOR_LEVELS)),
+        )
         sparse = (system.arrival_rates > 0) & ~self.customers.all(axis=0)
-        return np.where(sparse, np.inf, np.fmax.reduce(errors))
+        return np.where(sparse, np.inf, widest)
 
 
-def _ratio_estimate(top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+def _ratio_estimate(top: Floats, bottom: Floats, controls: Controls | None = None) -> tuple[Floats, Floats]:
     """Σ top / Σ bottom along the first axis, and pseudo-values from the delta method, which average to it."""
-    estimate = ratio(top.sum(axis=0), bottom.sum(axis=0))
+    weights = np.expand_dims(controls.weights, tuple(range(1, top.ndim - 1))) if controls else 1.0
+    estimate = ratio((weights * top).sum(axis=0), (weights * bottom).sum(axis=0))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return estimate, estimate + (top - estimate * bottom) / bottom.mean(axis=0)
+        deviations = (top - estimate * bottom) / (weights * bottom).mean(axis=0)
+        return estimate, estimate + (controls.unexplained(deviations) if controls else deviations)
 
 
 def _seldom(counts: Floats) -> Bools:

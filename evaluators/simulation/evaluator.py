@@ -19,9 +19,10 @@ from flexdesign.evaluators.discrete_event.state import (
     effort,
     named,
 )
-from flexdesign.evaluators.discrete_event.structures import QUEUE, WAIT_ABANDONED, WAIT_SERVED
+from flexdesign.evaluators.discrete_event.structures import OVERRUN, QUEUE, REDIALS, WAIT_ABANDONED, WAIT_SERVED
 from flexdesign.evaluators.protocol import ALL_MEASURES, Cost, Settings
 from flexdesign.evaluators.simulation import days
+from flexdesign.evaluators.simulation.controls import Controls
 from flexdesign.evaluators.simulation.estimates import METHOD, Batches
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
@@ -132,11 +133,21 @@ def _marks(runs: list[Run]) -> tuple[Floats, Floats]:
 
 
 def _batches(layout: Layout, tallies: Floats, served: Floats) -> Batches:
-    return Batches(layout, *(np.concatenate(np.diff(totals, axis=1)) for totals in (tallies, served)))
+    return Batches(layout, np.concatenate(np.diff(tallies, axis=1)), np.concatenate(np.diff(served, axis=1)))
+
+
+def _controlled(batches: Batches, times: Floats) -> Batches:
+    """`times` is runs × marks. Redials are no part of the known demand."""
+    tallies, spans = batches.tallies, np.diff(times).ravel()
+    first_tries = batches.customers + tallies[..., QUEUE] - tallies[..., REDIALS]
+    return replace(batches, controls=Controls.of(batches.layout.system, first_tries, tallies[..., OVERRUN], spans))
 
 
 def _fixed_length(layout: Layout, run: Run, customers: int) -> Measures:
-    """Batches of one run, which begin and end at the same arrivals in every design."""
+    """Batches of one run, which begin and end at the same arrivals in every design.
+
+    They get no controls: pairing takes the same luck out of a comparison, and short batches would bias a regression.
+    """
     system, size = layout.system, max(1, customers // FIXED_BATCHES)
     filling = settling.filling_customers(system)
     warm_up = int(np.clip(max(filling, settling.patient_customers(system)), size, FIXED_BATCHES * size))
@@ -165,6 +176,7 @@ def _to_precision(layout: Layout, runs: list[Run], settings: Settings) -> Measur
         tallies, served = _marks(runs)
         measured = np.s_[:, cells_per_batch::cells_per_batch]
         batches, queues = _batches(layout, tallies[measured], served[measured]), tallies[:, cells_per_batch:, :, QUEUE]
+        batches = _controlled(batches, np.array([[mark.time for mark in run.marks] for run in runs])[measured])
         waited = np.diff(tallies[..., WAIT_SERVED] + tallies[..., WAIT_ABANDONED], axis=1)
         growing = settling.growing(queues)
         unsettled = growing | settling.unsettled(waited, cells_per_batch)

@@ -68,7 +68,7 @@ def recovery(system: System) -> Recovery:
         except QueueOverflow:
             last = True
         now, arrivals = run.state.tallies, max(1, run.arrived - first)
-        queues = np.array([now[:, QUEUE], *(tallies[:, QUEUE] for tallies, _ in run.marks)])
+        queues = np.array([now[:, QUEUE], *(mark.tallies[:, QUEUE] for mark in run.marks)])
         is_short, seconds = queues.min(axis=0) <= short, run.arrived * layout.effort * SECONDS_PER_CUSTOMER
         if (is_short & (was_short | last))[persistent].all():
             return Recovery(True, seconds)

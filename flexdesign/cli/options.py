@@ -16,7 +16,7 @@ Force = Annotated[bool, Option("--force", help="Replace files that exist.")]
 Quiet = Annotated[bool, Option("--quiet", help="Show no progress.")]
 Seed = Annotated[int, Option(metavar="N", help="The same seed gives the same answer.")]
 Workers = Annotated[int, Option(metavar="N", help="Cores to use.")]
-Precision = Annotated[float, Option(metavar="SHARE", help="The relative half-width that a simulation runs to.")]
+Precision = Annotated[float, Option(metavar="SHARE", help="The half-width that a simulation runs to.")]
 Method = Annotated[
     str,
     Option(

@@ -9,7 +9,7 @@ import pytest
 from flexdesign.evaluators.discrete_event import settling
 from flexdesign.evaluators.discrete_event.random_numbers import BALK, PATIENCE, SERVICE, draw, mix, uniform
 from flexdesign.evaluators.discrete_event.state import Layout, Run
-from flexdesign.evaluators.discrete_event.structures import BLOCK, REDIALS, STRANDED
+from flexdesign.evaluators.discrete_event.structures import BLOCK, OVERRUN, REDIALS, STRANDED
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR
 from flexdesign.model.demand import expected
@@ -236,4 +236,4 @@ def test_a_plain_simulator_gives_the_same_path(seed):
 
     tallies, served = plain_run(one, arrivals, random)
     np.testing.assert_array_equal(state.served, served[layout.link_classes, layout.link_pools])
-    np.testing.assert_allclose(np.delete(state.tallies, [REDIALS, STRANDED], axis=1), tallies, atol=1e-8)
+    np.testing.assert_allclose(np.delete(state.tallies, [REDIALS, STRANDED, OVERRUN], axis=1), tallies, atol=1e-8)
