@@ -13,7 +13,7 @@ from flexdesign.model.measures import Measures
 from flexdesign.model.notes import Note
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
-from flexdesign.search.pipeline import REPAIR, run_pipeline
+from flexdesign.search.pipeline import DAY_REPAIR, REPAIR, run_pipeline
 from flexdesign.search.problem.people import Split, stated
 from flexdesign.search.problem.problem import identity
 from flexdesign.search.scoring.budget import Budget, OutOfTime
@@ -186,7 +186,7 @@ def _finalists(search: Search, confirm: Confirmer) -> list[Confirmed]:
         if search.problem.payroll and not isinstance(best.plan, Split):
             search.starts = [best.plan]
             with suppress(OutOfTime), search.budget.searching(lambda: bool(search.best)):
-                search.run(REPAIR, search.budget)
+                search.run(DAY_REPAIR if best.plan.day else REPAIR, search.budget)
     return tried
 
 

@@ -10,6 +10,7 @@ from flexdesign.search.strategies import (
     counts,
     descent,
     economising,
+    periods,
     proof,
     racing,
     relinking,
@@ -95,6 +96,8 @@ COUNTS_AND_PEOPLE = (
     *PLAIN_SETTINGS,
     TRIMMING,
 )
+DAY_COUNTS = (Step("first counts", periods.first_roster), Step("trading", periods.trade_periods))
+DAY_REPAIR = (Step("first counts", periods.repair_roster),)
 
 
 def run_pipeline(search: Search, budget: Budget) -> None:
@@ -104,6 +107,8 @@ def run_pipeline(search: Search, budget: Budget) -> None:
         search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + THRIFT, budget)
     elif not problem.payroll:
         _design(search, budget)
+    elif problem.system.day:
+        search.run(DAY_COUNTS, budget)
     elif problem.free.any():
         search.run(COUNTS_AND_PEOPLE if problem.by_person else LINKS_AND_COUNTS, budget)
     else:

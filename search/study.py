@@ -95,7 +95,7 @@ class Study:
         route, pick = link_ranks(system)
         stored = {
             "matrix": system.matrix.astype(int).tolist(),
-            "counts": system.counts.tolist(),
+            "counts": (system.day or system).counts.tolist(),
             "route": system.route,
             "pick": system.pick,
             "name": system.named_policy,

@@ -20,7 +20,13 @@ from flexdesign.reports.sections import sections
 
 log = logging.getLogger(__name__)
 
-_KINDS = {"Design": "Recommended design", "Tradeoff": "Trade-off", "Check": "Stability check", "Fit": "Fit to a log"}
+_KINDS = {
+    "DayStaffing": "Staffing for a day",
+    "Design": "Recommended design",
+    "Tradeoff": "Trade-off",
+    "Check": "Stability check",
+    "Fit": "Fit to a log",
+}
 
 
 def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bool = False) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexdesign.model.arrays import Floats, Ints
+from flexdesign.model.reading.quantities import SECONDS
 from flexdesign.model.scenario import Scenario
 
 NO_LIMIT = 10**9
@@ -19,19 +20,21 @@ class Payroll:
     shrinkage: Floats
     least: Ints
     most: Ints
+    hours: Floats | None = None  # of each period of a day, whose counts are periods × pools and are paid by the hour
 
     @classmethod
     def of(cls, scenario: Scenario) -> "Payroll":
-        pools = scenario.servers
+        pools, durations = scenario.servers, np.array([period.duration for period in scenario.periods])
         return cls(
             np.array([pool.cost for pool in pools], dtype=float),
             np.array([pool.shrinkage for pool in pools], dtype=float),
             np.array([pool.min_count for pool in pools], dtype=np.int64),
             np.array([NO_LIMIT if pool.max_count is None else pool.max_count for pool in pools], dtype=np.int64),
+            durations * (hours_in(scenario) or 1) if scenario.periods else None,
         )
 
     def __getitem__(self, pools: Ints | slice) -> "Payroll":
-        return Payroll(self.costs[pools], self.shrinkage[pools], self.least[pools], self.most[pools])
+        return Payroll(self.costs[pools], self.shrinkage[pools], self.least[pools], self.most[pools], self.hours)
 
     @property
     def rates(self) -> Floats:
@@ -44,13 +47,22 @@ class Payroll:
     def heads(self, counts: Ints) -> Ints:
         return np.ceil(self.unrounded(counts) - ROUNDING).astype(np.int64)
 
-    def cost(self, counts: Ints) -> Floats:
-        return self.heads(counts) @ self.costs
+    def paid(self, counts: Ints) -> Floats | Ints:
+        """What each pool's cost is paid for: its heads, or on a day its hours."""
+        return self.heads(counts) if self.hours is None else self.hours @ self.unrounded(counts)
 
-    def like(self, shape: Ints, total: float) -> Ints:
+    def cost(self, counts: Ints) -> Floats:
+        return self.paid(counts) @ self.costs
+
+    def like(self, shape: Ints | Floats, total: float) -> Ints:
         """Counts in proportion to `shape` that add up to `total`, as far as the bounds allow."""
         return np.clip(apportioned(shape, total), self.least, self.most)
 
 
-def apportioned(shape: Ints, total: float) -> Ints:
+def hours_in(scenario: Scenario) -> float | None:
+    """The hours in the scenario's unit of time, if it names one."""
+    return float(SECONDS[scenario.time_unit] / 3600) if scenario.time_unit in SECONDS else None
+
+
+def apportioned(shape: Ints | Floats, total: float) -> Ints:
     return np.diff(np.round(np.cumsum(shape) * total / shape.sum()), prepend=0).astype(np.int64)

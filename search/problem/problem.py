@@ -139,7 +139,8 @@ class Problem:
         return float((lessons * self.objective.link_costs).sum())
 
     def wages(self, plan: System) -> float:
-        return self.objective.horizon * float(self.payroll[teams_of(plan)].cost(plan.counts)) if self.payroll else 0.0
+        counts = (plan.day or plan).counts
+        return self.objective.horizon * float(self.payroll[teams_of(plan)].cost(counts)) if self.payroll else 0.0
 
     def cost(self, plan: System) -> float:
         return self.wages(plan) + self.training(plan)

@@ -118,7 +118,8 @@ class Scorer:
 
     def customers_in(self, plan: System, seconds: float) -> int:
         """How many a simulation of each demand case can have, in this estimated time for them all."""
-        return int(min(seconds / len(self.problem.cases) / SIMULATOR.seconds(plan, 1), 1e12))
+        many = 10**9 if plan.day else 1  # a run of days has a least length, however few customers it is to have
+        return int(min(seconds / len(self.problem.cases) / SIMULATOR.seconds(plan, many) * many, 1e12))
 
     def seconds(self, plan: System, customers: int, paired: bool = False) -> float:
         """The estimated work of scoring one plan."""

@@ -18,6 +18,7 @@ from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means
 from flexdesign.search.strategies.counts import moved
+from flexdesign.search.strategies.periods import verdict_length
 from flexdesign.search.strategies.strategy import Search
 
 Record = Callable[[Candidate], None]
@@ -40,7 +41,7 @@ def cheapest_roster(
     quiet: bool = False,
 ) -> Roster:
     starts, proven = [plan for plan in starts if problem.admits(problem.by_teams(plan).matrix)], True
-    if problem.by_person:
+    if problem.by_person or problem.system.day:
         return _confirmed(Search(Scorer(problem, means), budget, starts, record, quiet))
     if problem.free.any():
         search = Search(Scorer(problem, means), budget.whole_share(0.5 if problem.tunes else 0.8), starts, record)
@@ -115,9 +116,10 @@ def _with_part(whole: System, pools: Ints, part: System) -> System:
 
 def _confirmed(search: Search) -> Roster:
     scorer = search.scorer
+    customers = 2 * verdict_length(scorer) if scorer.problem.system.day else scorer.long
     winner = solve(
         search,
-        Confirmer(scorer, replace(scorer.means.settings, customers=scorer.long, affordable=AFFORDABLE), search.budget),
+        Confirmer(scorer, replace(scorer.means.settings, customers=customers, affordable=AFFORDABLE), search.budget),
     )
     plan, one_fewer = winner.candidate.plan, {}
     for j in np.flatnonzero(plan.counts).tolist():

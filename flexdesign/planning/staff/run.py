@@ -11,7 +11,7 @@ from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import evaluation_of, require_real_load
 from flexdesign.model.arrays import frozen
 from flexdesign.model.demand import Demand
-from flexdesign.model.errors import InfeasibleError, InputError, NoAnswerError
+from flexdesign.model.errors import InfeasibleError, InputError, MethodError, NoAnswerError
 from flexdesign.model.notes import Note, one_of_each_kind
 from flexdesign.model.restate import scenario_of
 from flexdesign.model.results.evaluation import Evaluation
@@ -25,9 +25,11 @@ from flexdesign.planning.changes import changes_in
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.limits import budget_for
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.planning.staff.day_result import DayStaffing
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster
 from flexdesign.search.bounds.capacity import Capacity
+from flexdesign.search.bounds.day_cost import least_day_cost
 from flexdesign.search.confirmation import Confirmer
 from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.people import teams_of
@@ -40,6 +42,7 @@ from flexdesign.search.study import Study
 
 # Estimated seconds for looking beyond a first minimal answer: at counts, links and policy, and in all demand cases.
 COUNT_WORK, LINK_WORK, POLICY_WORK, CASE_WORK = 12.0, 18.0, 24.0, 15.0
+DAY_WORK = 50.0
 
 log = logging.getLogger(__name__)
 
@@ -61,11 +64,12 @@ def staff(
 
     With `redesign`, links may change within the limits in [design], and their cost is weighed against the servers'
     cost times `horizon`. With `tune`, the policy may change as far as `optimize` allows.
+    On a day of periods, the counts are periods × pools, and the result has `paid_hours`.
     `time_limit` and Ctrl-C end the hunt for something cheaper; the confirming run warns if the limit cut it short.
     `cluster` and `study` are as for `design`. Raises an InfeasibleError, with the reason, if nothing is found.
     """
     if scenario.periods:
-        raise InputError("staff does not take a scenario with periods. Set each period's counts, and use evaluate.")
+        _require_counts_alone(redesign, tune, method)
     scenario, method = auto.settled(scenario, method)
     payroll = Payroll.of(scenario)
     tuned = tuple(lever for lever in scenario.design.optimize or ("policy",) if tune and lever != "links")
@@ -73,8 +77,11 @@ def staff(
     require_trainable(problem, method)
     require_real_load(method, "staffing")
     _require_a_chance(problem, redesign)
-    budget = budget_for(problem, time_limit, None, COUNT_WORK + LINK_WORK * redesign + POLICY_WORK * problem.tunes)
-    cases = problem.cases if problem.cases[0].name else ()
+    day = problem.system.day
+    work = DAY_WORK if day else COUNT_WORK + LINK_WORK * redesign + POLICY_WORK * problem.tunes
+    budget = budget_for(problem, time_limit, None, work)
+    # Nobody knows a drawn day beforehand, so it gets no plan of its own.
+    cases = problem.cases if (scenario.cases if day else problem.cases[0].name) else ()
     with means_for(problem, method, seed, precision, workers, cluster) as means:
         record = Study(study, problem) if study is not None else None
         starts = record.plans() if record else []
@@ -88,7 +95,8 @@ def staff(
     evaluation, missing = _evaluation(settled, roster)
     figures, teams = _figures(problem, roster, evaluation), teams_of(plan)
     value = problem.cost(plan) if redesign else figures["cost"]
-    bound = Capacity(problem, problem.allowed).least_cost() * (scenario.design.horizon if redesign else 1)
+    bound = least_day_cost(problem) if day else Capacity(problem, problem.allowed).least_cost()
+    bound *= scenario.design.horizon if redesign else 1
     bound = value if roster.proven else min(bound, value)
     notes = [
         *search_cautions(budget, len(starts), roster.candidate, evaluation),
@@ -98,14 +106,18 @@ def staff(
         *fresh_cautions(problem, fresh),
         *(untimed_caution(scenario) if redesign else ()),
     ]
-    return Staffing(
+    today = day.counts if day else problem.system.counts[teams] * (np.diff(teams, prepend=-1) > 0)
+    if day:
+        figures |= {"today": scenario, "periods": day.names, "paid_hours": float(payroll.paid(figures["counts"]).sum())}
+        figures["current_paid_hours"] = float(payroll.paid(today).sum())
+    return (DayStaffing if day else Staffing)(
         **figures,
         scenario=evaluation.scenario,
         matrix=frozen(plan.matrix),
         teams=tuple(problem.system.pool_names[j] for j in teams),
         policy=DesignPolicy.of(plan),
-        current_counts=frozen(problem.system.counts[teams] * (np.diff(teams, prepend=-1) > 0)),
-        current_cost=float(payroll.cost(problem.system.counts)),
+        current_counts=frozen(today),
+        current_cost=float(payroll.cost((day or problem.system).counts)),
         setbacks=setbacks(current, evaluation) if current else None,
         redesign=redesign,
         tune=tune,
@@ -123,6 +135,16 @@ def staff(
         interrupted=budget.meter.interrupted,
         warnings=tuple(dict.fromkeys(notes)),
     )
+
+
+def _require_counts_alone(redesign: bool, tune: bool, method: auto.Method) -> None:
+    if redesign or tune:
+        raise InputError(
+            f"On a day of periods, staff sets only the counts, so it cannot {'redesign' if redesign else 'tune'}. "
+            "Run design and save its skills and policy, and then run staff on the saved scenario."
+        )
+    if method not in ("auto", "simulation"):
+        raise MethodError('Staffing a day of periods needs the method "auto" or "simulation".')
 
 
 def _payroll_after(problem: Problem, plan: System) -> Payroll:
@@ -145,6 +167,8 @@ def _require_a_chance(problem: Problem, redesign: bool) -> None:
         advice = (
             "The rules on links forbid teaching it."
             if redesign
+            else "Teach it to a pool."
+            if problem.system.day
             else "Teach it to a pool, or let staff redesign the links."
         )
         raise InfeasibleError(f"No pool that may have servers has the skill for {names}. {advice}")
@@ -193,14 +217,14 @@ def _each_case(problem: Problem, cases: tuple[Demand, ...], means: Means, budget
 def _figures(problem: Problem, roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
     assert problem.payroll
     plan = roster.candidate.plan
-    payroll, counts = problem.payroll[teams_of(plan)], plan.counts
+    payroll, counts = problem.payroll[teams_of(plan)], (plan.day or plan).counts
     return {
         "counts": frozen(counts),
         "unrounded_head_counts": frozen(payroll.unrounded(counts)),
         "head_counts": frozen(payroll.heads(counts)),
         "cost": float(payroll.cost(counts)),
         "proven_optimal": roster.proven,
-        "minimal": bool(len(roster.one_fewer) == (problem.spare(plan) > 0).sum()),
+        "minimal": not plan.day and bool(len(roster.one_fewer) == (problem.spare(plan) > 0).sum()),
         "evaluation": evaluation,
     }
 
@@ -227,7 +251,8 @@ def _cautions(
             'Set take = "worst" under [uncertainty] to meet them in every case.',
         )
     staffed, hurried = {case.name for case in each}, " before the search had to end" * late
-    if failed := listed(case.name for case in evaluation.cases if case.name not in staffed):
+    wanted = evaluation.cases if problem.scenario.cases or not problem.system.day else ()
+    if failed := listed(case.name for case in wanted if case.name not in staffed):
         yield Note("case-unstaffed", f"No head count was found that meets the targets in {failed} alone{hurried}.")
-    if not (minimal and all(case.minimal for case in each)):
+    if not (problem.system.day or (minimal and all(case.minimal for case in each))):
         yield Note("not-minimal", "The check for spare servers was cut short, so some may be left.")

@@ -171,8 +171,6 @@ def test_targets_hold_in_each_period_or_over_the_day():
     today = fd.compare(swapping_peaks("period"), precision=0.05).designs[0]
     assert today.meets_targets is False
     assert "in period rush" in today.missed_targets[0]
-    with pytest.raises(fd.InputError, match="periods"):
-        fd.staff(swapping_peaks("day"))
 
 
 def test_the_report_and_export_show_the_day(tmp_path):
