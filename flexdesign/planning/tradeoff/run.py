@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 _LIMITS = {"links": "max_links", "cost": "budget", "wait": "max_mean_wait"}
 # The front against waiting stops at this many times the shortest wait.
 _WIDEST_WAIT = 50
+_ANY_WAIT = 1e6  # service times
 
 
 def tradeoff(
@@ -113,6 +114,9 @@ def _level(design: Design, against: str) -> float:
 
 def _search_levels(sweep: Sweep, problem: Problem, own: OwnScore | None, against: str, points: int) -> Iterator[Note]:
     """One search with no limit on the axis, then one for each level below what that design uses."""
+    if against == "wait" and problem.objective.name == "cost" and not problem.targets.needs:
+        # The least cost needs a target, so it gets one that any stable design meets.
+        problem = _limited(problem, own, against, _ANY_WAIT / problem.system.rates.mean())
     try:
         widest = sweep.search(problem, points)
     except InfeasibleError:

@@ -162,6 +162,8 @@ def test_the_curve_of_a_whole_team_design_for_cost_is_of_the_wait():
     assert (front.curve.objective_name, front.rival) == ("wait", None)
     with pytest.raises(fd.InputError, match="needs links with a cost"):
         fd.tradeoff(scenario, "cost")
+    waits = fd.tradeoff(scenario, "wait", points=3, max_loss=None)
+    assert waits.points[-1].objective == 0 < waits.points[0].objective
 
 
 def test_the_trade_off_runs_over_lessons():
