@@ -23,6 +23,12 @@ def search_cautions(budget: Budget, resumed: int, best: Candidate, evaluation: E
     """`resumed` is the number of plans that a study held."""
     if budget.meter.interrupted:
         yield Note("interrupted", "The search was interrupted. This is the best plan found by then.")
+    if budget.overdue:
+        yield Note(
+            "overdue", "This machine could not find and check a first plan in time, so the run passed its limit."
+        )
+    if budget.late and not (budget.meter.evaluations or budget.meter.interrupted):
+        yield Note("no-search", "The time limit passed before the search evaluated any plan. Allow more time.")
     if resumed:
         yield Note("resumed", f"Resumed from a study that held {counted(resumed, 'plan')}.")
     if not best.met:

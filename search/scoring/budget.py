@@ -14,6 +14,7 @@ _SLICE = 0.2  # seconds
 _EVALUATION = 0.02  # seconds that a simulation is taken to be worth, under a limit on evaluations
 # A run may outlast its time limit by this share and these seconds. Starting up and printing take some of them.
 _GRACE_SHARE, _GRACE, _START_AND_FINISH = 0.2, 5.0, 2.5
+_PATIENCE = 4  # a late answer is better than none, so a search without one has this many times as long
 _EXTRA_SHARE = 0.4  # of the time that a run has left, for each piece of work on the side
 _compiled_elsewhere = 0.0
 
@@ -94,6 +95,7 @@ class Budget:
     deadline: float = math.inf
     proof_work: float = 60.0  # with no limit set, a proof may take this much estimated work beyond the search's own
     end: float = math.inf  # of the whole run, confirmation and extras included
+    kept: float = _START_AND_FINISH  # seconds past the end, for what no budget paces
     claim: float = 1.0  # the share of the time up to the end that is this search's, where others follow it
 
     @classmethod
@@ -113,7 +115,8 @@ class Budget:
         """The same, with so many seconds kept back from the end for putting the answer together."""
         end = self.end - seconds
         deadline = min(self.deadline, max(end - _START_AND_FINISH, end / 2))
-        return replace(self, limit=deadline if self.pace == "seconds" else self.limit, deadline=deadline, end=end)
+        limit = deadline if self.pace == "seconds" else self.limit
+        return replace(self, limit=limit, deadline=deadline, end=end, kept=self.kept + seconds)
 
     def spare_work(self, fraction: float) -> float:
         """The estimated seconds that fit in this fraction of the time that the run has left."""
@@ -132,13 +135,13 @@ class Budget:
 
     @contextmanager
     def searching(self, answered: Callable[[], bool]) -> Iterator[None]:
-        """Leaves a search that has an answer the time to confirm it, and lets one without go on to the last moment."""
+        """Leaves a search that has an answer the time to confirm it, and lets one without go on for longer."""
         meter, before = self.meter, self.meter.stop
         due = max(min(self.limit if self.pace == "seconds" else math.inf, self.deadline), meter.seconds)
 
         def stop(work: float) -> float:
             if not answered():
-                return self.end + _START_AND_FINISH
+                return _PATIENCE * (self.end + self.kept)
             # What is quick to evaluate is quick to confirm.
             return due + (0.8 if work < _EVALUATION else 0.25) * self.claim * (self.end - due)
 
@@ -151,6 +154,11 @@ class Budget:
     @property
     def late(self) -> bool:
         return self.limit < math.inf and (self.meter.interrupted or self.meter.seconds >= self.deadline)
+
+    @property
+    def overdue(self) -> bool:
+        """Whether the whole run has taken longer than its time limit allows."""
+        return self.meter.seconds > self.end + self.kept
 
     @property
     def left(self) -> float:
@@ -207,7 +215,7 @@ class Budget:
         part = max(self.left / ways, self.limit / 50)
         part = max(int(part), 1) if self.pace == "evaluations" else part
         deadline, end = max(self.deadline - self.meter.seconds, self.deadline / 50), self.end - self.meter.seconds
-        own = Budget(Meter(speed=self.meter.speed), self.pace, part, deadline, part, end, 1 / ways)
+        own = Budget(Meter(speed=self.meter.speed), self.pace, part, deadline, part, end, claim=1 / ways)
         try:
             yield own
         finally:

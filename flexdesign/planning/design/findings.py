@@ -198,15 +198,16 @@ def _optimality(
 
 def _control(problem: Problem, search: Search, plan: System, explain: bool) -> tuple[float | None, float | None]:
     """The most that optimal control scores with the plan's links, and with all that are allowed."""
-    if search.budget.meter.interrupted:
+    hurried = min(_CONTROL_SECONDS, search.budget.spare_work(0.4))
+    if search.budget.meter.interrupted or not hurried:
         return None, None
-    seconds = _UNHURRIED_SECONDS if search.budget.deadline == np.inf else _CONTROL_SECONDS
+    seconds = _UNHURRIED_SECONDS if search.budget.deadline == np.inf else hurried
     ceiling = control_bound(problem, problem.allowed, problem.required, seconds if explain else _QUICK_SECONDS)
     if not explain or problem.by_person:
         return None, ceiling
     if ceiling is not None and np.array_equal(plan.matrix, problem.allowed):
         return ceiling - float((problem.objective.link_weights * problem.free).sum()), ceiling
-    return control_bound(problem, plan.matrix, plan.matrix, _CONTROL_SECONDS), ceiling
+    return control_bound(problem, plan.matrix, plan.matrix, hurried), ceiling
 
 
 def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Evaluation) -> Iterator[Note]:
@@ -229,7 +230,7 @@ def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Eva
             "The bound is on the expected value: the lesser of the optimum under mean demand, which is certain, and "
             "the top of the 95% interval for having every allowed link.",
         )
-    if evaluation.exact and not search.base_policies:
+    if evaluation.exact and not search.base_policies and search.best:
         yield Note("raced", "Designs were ranked by simulation. The one recommended was then evaluated exactly.")
     if evaluation.method in SCALING_METHODS and not all(map(can_be_stable, problem.in_each_case(plan))):
         yield Note(

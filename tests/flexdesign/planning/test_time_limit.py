@@ -73,6 +73,12 @@ def test_a_run_too_short_to_tell_claims_nothing(clock):
     assert "no time to confirm" in " ".join(found.summary())
 
 
+def test_a_late_first_answer_is_kept_and_called_late(clock):
+    clock.per_customer = 6e-5
+    found = fd.staff(centre(min_service_level=0.8), method="simulation", time_limit=1)
+    assert {"overdue", "not-minimal"} <= kinds(found)
+
+
 def test_no_time_for_a_first_answer_is_said(clock):
     clock.per_customer = 1e-3
     with pytest.raises(fd.InfeasibleError, match="time limit was too short"):
