@@ -169,7 +169,7 @@ class Capacity:
         return np.asarray(solution.x[len(rows) : -classes])
 
     def best_by_model(
-        self, around: Ints, down: Ints, up: Ints, slopes: Floats, excess: Floats, price: float
+        self, around: Ints, down: Ints, up: Ints, slopes: Floats, excess: Floats, price: float, seconds: float = np.inf
     ) -> Ints | None:
         """The cheapest counts from `down` below `around` to `up` above, with excess + slopes · move ≤ 0.
 
@@ -210,7 +210,7 @@ class Capacity:
                     ]
                 ),
             ),
-            options={"node_limit": 2000 // pools + 1, "mip_rel_gap": 2e-4},
+            options={"node_limit": 2000 // pools + 1, "mip_rel_gap": 2e-4, "time_limit": seconds},
         )
         return None if solution.x is None else solution.x[:pools].round().astype(np.int64)
 

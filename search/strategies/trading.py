@@ -24,6 +24,7 @@ _TRIES, _MOST_CORRECTIONS = 3, 20
 _NEAR, _FAR = 0.2, 0.8  # in excess
 _LONGER, _SHORTER = 1.4, 0.6
 _PROGRAM_SECONDS = 0.01  # and as much again for every ten pools
+_LEAST_SOLVING = 0.3  # seconds by the clock that a time limit leaves a program
 
 
 def trade_pools(search: Search, budget: Budget) -> None:
@@ -133,4 +134,7 @@ def _proposed(
 ) -> Ints | None:
     budget.charge(0, _PROGRAM_SECONDS * (1 + len(limits) ** 2 / 100))
     whole = np.maximum(limits.round(), 1).astype(np.int64)
-    return capacity.best_by_model(here.plan.counts, whole * (not adding), whole, slopes, np.minimum(excess, 10), price)
+    seconds = max((budget.deadline - budget.meter.seconds) / 3, _LEAST_SOLVING)
+    return capacity.best_by_model(
+        here.plan.counts, whole * (not adding), whole, slopes, np.minimum(excess, 10), price, seconds
+    )
