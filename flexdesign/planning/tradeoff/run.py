@@ -71,6 +71,8 @@ def tradeoff(
     front = _front(sweep.designs, against, problem.objective.sign)
     notes += [warning for point in front for warning in point.design.evaluation.warnings]
     notes += [note for point in front for note in point.design.warnings if note.kind == "fresh-draws"]
+    if any(note.kind == "no-search" for design in sweep.designs for note in design.warnings):
+        notes.append(Note("no-search", "The time limit left some points no search at all. Allow more time."))
     return Tradeoff(problem.scenario, against, problem.objective.name, front, seed, tuple(dict.fromkeys(notes)))
 
 
