@@ -81,8 +81,9 @@ class Confirmer:
         problem, meter, timed = self.scorer.problem, self.budget.meter, self._in_time(plan, settings)
         start = meter.seconds
         parts = measure_cases(plan, problem.cases, self.scorer.means.method, timed)
-        if timed.customers and all(part.replications for part in parts):
-            meter.speed.observe(meter.seconds - start, self.scorer.seconds(plan, timed.customers, paired=True))
+        if all(part.replications for part in parts):
+            customers = int(sum(part.customers for part in parts) / len(parts))
+            meter.speed.observe(meter.seconds - start, self.scorer.seconds(plan, customers, paired=True))
         if doubt := next((note for part in parts for note in part.warnings if note.kind == "stability-open"), None):
             raise UnstableError(doubt)
         candidate = Candidate.of(problem, plan, parts, _MARGINS)

@@ -51,12 +51,8 @@ class Pace:
 
     seconds: float = 0.1
     work: float = 0.1
-    warm: bool = False
 
     def observe(self, seconds: float, work: float) -> None:
-        warm, self.warm = self.warm, True
-        if not warm and work < 3 * _EVALUATION:  # a short first run is mostly the loading of kernels
-            return
         kept = math.exp(-seconds / 3)
         self.seconds, self.work = kept * self.seconds + seconds, kept * self.work + work
 
