@@ -35,14 +35,24 @@ def poisson_arrivals(system: System) -> str | None:
 
 def exponential_service(system: System) -> str | None:
     passed = None  # most rows hold the very same laws as the last, which is quick to see
-    for laws, linked in zip(system.service_laws, system.links, strict=True):
+    for i, (laws, linked) in enumerate(zip(system.service_laws, system.links, strict=True)):
         if laws == passed or all(law.exponential for law in laws):
             passed = laws
             continue
         for j in np.flatnonzero(linked):
             if not laws[j].exponential:
-                return f"it needs exponential service times, and those of {system.pool_names[j]} are {laws[j].family}"
+                return (
+                    f"it needs exponential service times, and those of {_time_owner(system, i, j)} are {laws[j].family}"
+                )
     return None
+
+
+def _time_owner(system: System, i: int, j: int) -> str:
+    """Where the scenario states this pair's time: at the link, the class or the pool."""
+    name, pool, source = system.class_names[i], system.pool_names[j], system.source
+    if any(link.service_time and (link.customer_class, link.server) == (name, pool) for link in source.links):
+        return f"{name} at {pool}"
+    return name if any(row.has_time and row.name == name for row in source.classes) else pool
 
 
 def exponential_patience(system: System) -> str | None:

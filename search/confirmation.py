@@ -213,5 +213,6 @@ def _why_none(search: Search, tried: list[Confirmed]) -> str:
         opening = f"No design within the limits {aim}: every one was evaluated or ruled out by a bound."
     if not tried:
         return f"{opening} Allow more links, or add servers."
-    closest = listed(tried[0].candidate.with_margins(0).reasons or ["a class is never served"], most=3)
+    misses = [miss.keyed for miss in tried[0].candidate.with_margins(0).reasons]
+    closest = listed(misses or ["a class is never served"], most=3)
     return f"{opening} In the closest found, {closest}. Relax a target or a limit, or add servers."

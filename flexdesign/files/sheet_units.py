@@ -11,10 +11,11 @@ from flexdesign.files.headings import split_unit, unit_in
 from flexdesign.files.sheet import Row
 from flexdesign.files.sheet_draft import Draft
 from flexdesign.files.sheet_table import SheetTable, text_of
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading import quantities, validation
 from flexdesign.model.reading.faults import Keys
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.model.reading.units import CLOCKS, SECONDS, Hinted, HoursMinutes, Units, is_unit, unit_name
+from flexdesign.model.reading.units import CLOCKS, Hinted, HoursMinutes, Units, is_unit, unit_name
 from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)

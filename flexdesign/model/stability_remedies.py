@@ -13,6 +13,7 @@ from flexdesign.model.system import System, barred_links
 from flexdesign.model.tables import counted, listed, show
 
 _EACH = {"hour": "an hour"} | {unit: f"a {unit}" for unit in ("second", "minute", "day", "week", "month", "year")}
+_MOST_NAMED = 3  # classes or pools, where the bottleneck is the whole system
 _MOST_LESSONS = 4  # new skills in one remedy
 _LESSONS_TRIED = 8  # candidates for each of them
 _PLAIN_STEPS = 8  # additions to one pool, after which each doubles what it has gained
@@ -48,17 +49,22 @@ def describe_overload(system: System, cut: Cut, demand: Floats | None = None) ->
     """A sentence on what the cut's classes bring and what their pools serve. `demand` is as for `load_limit`."""
     brought = (system.persistent_rates if demand is None else demand)[cut.classes].sum()
     one = len(cut.classes) == 1
-    start = f"{listed(system.class_names[i] for i in cut.classes)} {'brings' if one else 'bring'} {show(brought)}"
+    plants = system.source.allocates
+    bring, pool, serve = ("need", "plant", "build") if plants else ("bring", "pool", "serve")
+    whole = (len(cut.classes), len(cut.pools)) == system.shape and min(system.shape) > _MOST_NAMED
+    everyone = f"all {len(cut.classes)} {'products' if plants else 'classes'} together"
+    start = f"{everyone if whole else listed(system.class_names[i] for i in cut.classes)} {bring}{'s' * one} {show(brought)}"
     start += f" {per_time(system)}"
     if brought < system.arrival_rates[cut.classes].sum():
         start += " that would join even a long queue"
     if not len(cut.pools):
-        return f"{start}, and no server can serve {'it' if one else 'them'}."
+        return f"{start}, and no {'plant' if plants else 'server'} can {serve} {'it' if one else 'them'}."
     pools = listed(system.pool_names[j] for j in cut.pools)
-    role = f"{'its' if one else 'their'} only " + ("pool, serves" if len(cut.pools) == 1 else "pools, serve")
+    role = f"{'its' if one else 'their'} only " + (f"{pool}, {serve}s" if len(cut.pools) == 1 else f"{pool}s, {serve}")
     served = show(brought * cut.factor)
     end = ", which leaves no slack" if cut.overloaded and served == show(brought) else ""
-    return f"{start}, and {pools}, {role} {served}{end}."
+    capacity = f"the {len(cut.pools)} {pool}s {serve}" if whole else f"{pools}, {role}"
+    return f"{start}, and {capacity} {served}{end}."
 
 
 def advice(changes: Sequence[str]) -> str:

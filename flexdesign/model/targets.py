@@ -9,9 +9,10 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.goals import overall_service_level
 from flexdesign.model.measures import Measures, half_width
+from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import show
+from flexdesign.model.tables import show, show_time
 
 _ROUNDING = 1e-9
 
@@ -39,6 +40,17 @@ WAIT, LEVEL, LOSS, OVERALL, OCCUPANCY = range(len(KINDS))
 TARGETS = tuple(kind.key for kind in KINDS[:OVERALL])  # those that a class may have
 
 
+class Miss(Note):
+    """A target that is not met, in words. Its kind is the target's key."""
+
+    who: str
+
+    @property
+    def keyed(self) -> str:
+        """For an error, whose reader will want to edit the target."""
+        return f"({self.kind} is ".join(self.rsplit("(the target is ", 1))
+
+
 @dataclass(frozen=True, eq=False)
 class ServiceTargets:
     """NaN stands for no target. Arrays of figures have one entry for each target that is set, in the order of `kinds`
@@ -50,6 +62,7 @@ class ServiceTargets:
     class_names: tuple[str, ...]
     pool_names: tuple[str, ...]
     periods: tuple[str, ...] = ()
+    time_unit: str = ""
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ServiceTargets":
@@ -64,11 +77,13 @@ class ServiceTargets:
             scenario.class_names,
             scenario.server_names,
             tuple(period.name for period in scenario.periods if scenario.design.targets_hold == "period"),
+            scenario.time_unit,
         )
 
     def part(self, classes: Ints, pools: Ints) -> "ServiceTargets":
         names = tuple(self.class_names[i] for i in classes), tuple(self.pool_names[j] for j in pools)
-        return ServiceTargets(self.limits[:, classes], self.overall, self.occupancies[pools], *names, self.periods)
+        limits = self.limits[:, classes], self.overall, self.occupancies[pools]
+        return ServiceTargets(*limits, *names, self.periods, self.time_unit)
 
     def dropped(self) -> "ServiceTargets":
         return replace(self, limits=np.nan * self.limits, overall=np.nan, occupancies=np.nan * self.occupancies)
@@ -165,12 +180,15 @@ class ServiceTargets:
         relative = (used - self.allowed) / np.where(self.allowed > 1e-100, self.allowed, 1.0)
         return np.where(relative <= _ROUNDING, 0.0, np.fmin(relative, np.inf))
 
-    def phrase(self, target: int, used: float) -> str:
+    def phrase(self, target: int, used: float, case: str = "") -> Miss:
         """What one target's measure is, and what it should be."""
         k, i = self.kinds[target], self.owners[target]
         kind, limit = KINDS[k], self._stated[k][i]
         reached = kind.ideal - used if kind.ideal else used
-        value, wanted = show(reached, kind.share), show(limit, kind.share)
+        value, wanted = (
+            show(one, True).replace(".0%", "%") if kind.share else show_time(one, self.time_unit)
+            for one in (reached, limit)
+        )
         if value == wanted and reached != limit:
             value = f"just {'over' if reached > limit else 'under'} {wanted}"
         found = f"has {kind.words} of {value}"
@@ -181,7 +199,10 @@ class ServiceTargets:
             found = "was never served or lost in the simulation, so its target cannot be judged"
         who = "the system" if k == OVERALL else (self.pool_names if k == OCCUPANCY else self.class_names)[i]
         when = f" in period {self.periods[target * self._sets // len(self.kinds)]}" if self.periods else ""
-        return f"{who} {found}{when} ({kind.key} is {wanted})"
+        when += f' in "{case}"' * bool(case)
+        miss = Miss(kind.key, f"{who} {found}{when} (the target is {wanted})")
+        miss.who = who
+        return miss
 
 
 def _unserved(measures: Measures) -> Bools:

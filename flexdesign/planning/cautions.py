@@ -10,7 +10,7 @@ from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, link_grid
-from flexdesign.model.tables import counted, listed, show, time_suffix
+from flexdesign.model.tables import counted, listed, show_time
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
@@ -61,9 +61,9 @@ def _borrowed_times(plan: System) -> Iterator[Note]:
             continue
         usual = np.where(from_pool[i], stated, 1 / plan.rates[i])[matrix[i]]
         if np.abs(np.log(usual / stated[j])).min() >= np.log(_MUCH):
-            now, unit = (1 / plan.rates[i, matrix[i]]).mean(), time_suffix(plan.time_unit)
-            pair = f"{plan.class_names[i]} would take {show(1 / plan.rates[i, j])}{unit} at {plan.pool_names[j]}"
-            phrases.append(f"{pair} ({show(now)} today)")
+            now, unit = (1 / plan.rates[i, matrix[i]]).mean(), plan.time_unit
+            pair = f"{plan.class_names[i]} would take {show_time(1 / plan.rates[i, j], unit)} at {plan.pool_names[j]}"
+            phrases.append(f"{pair} ({show_time(now, unit)} today)")
     if phrases:
         yield Note(
             "pool-time",

@@ -9,7 +9,7 @@ from flexdesign.model.policies import NAMED_POLICIES
 from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Table, listed
+from flexdesign.model.tables import Cell, Table, as_time, listed
 
 _ROUTES = {
     "longest-idle": "the server that has been idle longest",
@@ -63,7 +63,7 @@ class DesignPolicy:
 
     def sentence(self) -> str:
         rule = f"An arrival goes to {_ROUTES[self.route]}, and a freed server takes {_PICKS[self.pick]}."
-        rule = f"Follow rule {self.name}: {NAMED_POLICIES[self.name]}." if self.name else rule
+        rule = f"{NAMED_POLICIES[self.name].capitalize()} (policy {self.name})." if self.name else rule
         return " ".join([rule, *(f"{who} {what}." for who, what in self._provisos())])
 
     def _provisos(self) -> list[tuple[str, str]]:
@@ -96,20 +96,22 @@ class DesignPolicy:
 
     def _router(self, scenario: Scenario) -> Table:
         """For each pool, its classes in the order in which it takes them."""
-        unit, matrix = f" ({scenario.time_unit})" * bool(scenario.time_unit), scenario.matrix
+        matrix = scenario.matrix
         priorities = matrix * 1 if self.pick_ranks is None else self.pick_ranks
         columns = {
             "Priority": priorities,
-            f"Delay{unit}": 0 * matrix if self.delays is None else self.delays,
+            "Delay": 0 * matrix if self.delays is None else self.delays,
             "Reserve": 0 * matrix if self.reserves is None else self.reserves,
             "Weight": self.pick_weights,
-            "Class's choice": self.route_ranks,
+            "Routing order": self.route_ranks,
         }
         grids = {name: grid for name, grid in columns.items() if grid is not None}
         links = sorted(np.argwhere(matrix).tolist(), key=lambda at: (at[1], priorities[*at]))
         pools, classes = scenario.server_names, scenario.class_names
+        units = [scenario.time_unit * (name == "Delay") for name in grids]
         rows: list[list[Cell]] = [
-            [pools[j], classes[i], *(grid[i, j].item() for grid in grids.values())] for i, j in links
+            [pools[j], classes[i], *map(as_time, (grid[i, j].item() for grid in grids.values()), units)]
+            for i, j in links
         ]
         return Table.of("Router settings", ["Pool", "Class", *grids], rows)
 

@@ -14,7 +14,7 @@ from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, pool_capacities
-from flexdesign.model.tables import Cell, Table, counted, listed, show
+from flexdesign.model.tables import Cell, Table, as_rate, as_time, counted, listed, show, show_time
 from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.policy import DesignPolicy
@@ -36,7 +36,7 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
     size = f"{counted(len(classes), 'class', 'classes')} and {counted(len(pools), 'pool')}"
     rows = {
         "System": f"{size}, with {_servers(scenario)}.",
-        "Time": f"Rates are per {scenario.time_unit or 'unit of time'}, and times are in the same unit. "
+        "Time": f"Rates are per {scenario.time_unit or 'unit of time, and times are in the same unit'}. "
         + (
             "Figures are averages over many days."
             if scenario.periods
@@ -102,17 +102,16 @@ def _day(scenario: Scenario) -> str:
 def input_tables(scenario: Scenario) -> dict[str, Table]:
     """The figures that went in, for each class and each pool."""
     targets, speeds = ServiceTargets.of(scenario), any(pool.speed != 1 for pool in scenario.servers)
+    unit = scenario.time_unit
     classes: Iterable[list[Cell]] = (
         [
             row.name,
-            rate,
+            as_rate(rate, unit),
             row.spread or None,
             row.waiting_room,
-            row.patience.law().mean if row.patience else None,
-            row.answer_within,
-            _mean_time(row),
-            row.wrap_up or None,
-            *map(known, own),
+            as_time(row.patience.law().mean if row.patience else None, unit),
+            *(as_time(time, unit) for time in (row.answer_within, _mean_time(row), row.wrap_up or None, known(own[0]))),
+            *map(known, own[1:]),
         ]
         for row, rate, own in zip(scenario.classes, mean_demand(scenario).tolist(), targets.limits.T, strict=True)
     )
@@ -125,9 +124,9 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
         [
             pool.name,
             None if scenario.periods else pool.count,
-            _mean_time(pool),
+            as_time(_mean_time(pool), unit),
             pool.speed if speeds else None,
-            None if by_class else capacity,
+            None if by_class else as_rate(capacity, unit),
             known(cap),
         ]
         for pool, capacity, cap in zip(
@@ -155,7 +154,10 @@ def _handling_times(scenario: Scenario) -> dict[str, Table]:
     if (handling.rates == [pool.rate for pool in scenario.servers]).all():
         return {}
     times = np.where(handling.timed, 1 / handling.rates, np.nan)
-    rows = ([name, *map(known, row)] for name, row in zip(scenario.class_names, times, strict=True))
+    rows = (
+        [name, *(as_time(known(time), scenario.time_unit) for time in row)]
+        for name, row in zip(scenario.class_names, times, strict=True)
+    )
     title = "Mean handling times, with speeds and wrap-up"
     return {"handling_times": Table.of(title, ["Class", *scenario.server_names], rows)}
 
@@ -226,7 +228,7 @@ def _objective(name: str, scenario: Scenario) -> str:
 def _targets(scenario: Scenario) -> str:
     words = ("a mean wait of at most", "a service level of at least", "a loss of at most")
     shared = [
-        f"{phrase} {show(limit, share=key != 'max_mean_wait')}"
+        f"{phrase} {show_time(limit, scenario.time_unit) if key == 'max_mean_wait' else show(limit, True)}"
         for key, phrase in zip(TARGETS, words, strict=True)
         if (limit := getattr(scenario.design, key)) is not None
     ]

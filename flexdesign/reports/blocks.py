@@ -64,8 +64,9 @@ class Section:
 def grids(tables: Iterable[Table | None]) -> list[Block]:
     """The tables that have rows. One too wide for the page is continued below, under its first column again."""
     found: list[Block] = []
-    for table in tables:
-        if table and table.rows:
+    for whole in tables:
+        if whole and whole.rows:
+            table = whole.for_reading()
             rows, numeric = table.text_rows(), table.numeric_columns()
             for part, chosen in enumerate(_across_pages(table.columns, rows, numeric)):
                 title = table.title + ", continued" * bool(part)

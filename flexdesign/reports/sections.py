@@ -36,6 +36,7 @@ _STEPS = (
     "Each row's figures hold once that step and all before it are done. They come from simulations on the same "
     "customers as today's, so the last may differ a little from the figures below."
 )
+_AT_LOAD_1 = "At load 1, demand is scaled until it just fills every pool."
 _MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon", "Lost sales")
 
 
@@ -194,16 +195,18 @@ def _study(result: Result, tables: dict[str, Table]) -> list[Section]:
     if isinstance(result, Tradeoff):
         curve = picture(drawing_studies.tradeoff, result, "Each point is a design that keeps to the other limits.")
         number = result.points.index(result.enough) + 1
-        links = _graph(result.enough.design, f"Point {number}. The wider a link, the more customers it carries.")
+        links = _graph(result.enough.design, f"Point {number}. The wider a link, the more it carries.")
         return [Section("The front", [curve, *shown(["front"])]), Section("The design that is enough", links)]
     if isinstance(result, Fit):
         return fit_sections(result, tables)
     if isinstance(result, Check):
-        links = _graph(result, "The bottleneck is the group of classes and pools with the least capacity to spare.")
+        group = "products and plants" if result.scenario.allocates else "classes and pools"
+        links = _graph(result, f"The bottleneck is the group of {group} with the least capacity to spare.")
+        bounds, full = shown(["bounds"]), result.upper_at_load_1 is not None
         return [
             Section("What would mend it", [Text(remedy) for remedy in result.remedies]),
             Section("Links and bottleneck", links),
-            Section("How the scenario was read", shown([name for name in tables if name != "bounds"])),
-            Section("Bounds on who serves whom", shown(["bounds"])),
+            Section("How the scenario was read", shown(tables)),
+            Section("Bounds on who serves whom", [*bounds, *[Text(_AT_LOAD_1)] * full]),
         ]
     return [Section("Findings", shown(tables))]

@@ -13,7 +13,7 @@ from flexdesign.model.arrays import Floats
 from flexdesign.model.demand import Demand, expected
 from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
-from flexdesign.model.targets import ServiceTargets
+from flexdesign.model.targets import Miss, ServiceTargets
 from flexdesign.search.problem.slack import excess_of
 
 # What one target adds to the miss when its class is never served.
@@ -55,10 +55,10 @@ class Attainment:
     def excess(self, margins: float) -> Floats:
         return excess_of(self.targets, self.used + margins * self.noise)
 
-    def reasons(self, margins: float) -> list[str]:
+    def reasons(self, margins: float) -> list[Miss]:
         """A phrase for each target that is not met, the worst first."""
         misses = self.targets.misses(self.used + margins * self.noise)
         return [
-            self.targets.phrase(target, self.used[row, target]) + f' in "{self.places[row]}"' * bool(self.places[row])
+            self.targets.phrase(target, self.used[row, target], self.places[row])
             for row, target in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)])
         ]

@@ -11,6 +11,7 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.goals import overall_wait
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.system import System
+from flexdesign.model.targets import Miss
 from flexdesign.search.problem.people import folded, targets_for
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.problem.slack import Slack, excess_of, slack_of
@@ -83,7 +84,7 @@ class Candidate:
         return self.attainment.excess(self.margins).ravel() if self.attainment else np.full(1, np.inf)
 
     @property
-    def reasons(self) -> list[str]:
+    def reasons(self) -> list[Miss]:
         """Why it is not `met`, the worst first."""
         if self.instability:
             verdict = "is unstable" if self.instability.stable is False else "may be unstable"

@@ -105,7 +105,7 @@ def _last_resort(search: Search, capacity: Capacity, generous: System, budget: B
     opening = "No head count meets the targets" if complete else "No head count was found that meets the targets"
     found = search.scorer.decide(full, budget)
     noise = "" if found.missed else " That is too close for the simulation to call; a smaller precision may tell."
-    raise InfeasibleError(f"{opening}{f'. Even with {sizes},' if sizes else ':'} {found.reasons[0]}.{noise}")
+    raise InfeasibleError(f"{opening}{f'. Even with {sizes},' if sizes else ':'} {found.reasons[0].keyed}.{noise}")
 
 
 def moved(plan: System, pool: int, servers: int) -> System:

@@ -10,11 +10,11 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from flexdesign.model import limits
+from flexdesign.model.durations import SECONDS as SECONDS
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.shorthands import level_and_time
 from flexdesign.model.reading.spelling import folded, misspelling, shown
 from flexdesign.model.reading.units import CLOCKS, PER, Hinted, HoursMinutes, is_long, is_unit, plain_unit
-from flexdesign.model.reading.units import SECONDS as SECONDS
 from flexdesign.model.reading.units import Units as Units
 from flexdesign.model.reading.units import unit_name as unit_name
 

@@ -6,8 +6,9 @@ from typing import Any
 
 from pydantic import BaseModel
 
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading.spelling import folded, keyword
-from flexdesign.model.reading.units import SECONDS, Units, is_long
+from flexdesign.model.reading.units import Units, is_long
 
 _LEVEL = re.compile(r"(\d{1,3}(?:\.\d+)?) ?%? ?(?:/|(?:answered |seen )?(?:in|within) ) ?(\d[\w .:]{0,30})")
 _SHORT_SERVICE = 4 * SECONDS["hour"]  # longer ones, as in a ward, go on round the clock

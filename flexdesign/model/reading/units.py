@@ -6,20 +6,11 @@ from datetime import time
 from fractions import Fraction
 from functools import lru_cache
 
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.reading.vocabulary import words
 
-SECONDS = {
-    "millisecond": Fraction(1, 1000),
-    "second": Fraction(1),
-    "minute": Fraction(60),
-    "hour": Fraction(3600),
-    "day": Fraction(86_400),
-    "week": Fraction(604_800),
-    "month": Fraction(2_629_800),
-    "year": Fraction(31_557_600),
-}
 _UNITS = {word: unit for unit, short in vocabulary.UNITS.items() for word in (unit, unit + "s", *words(short))}
 _NOUN = rf"(?:(?:{'|'.join(words(f'{vocabulary.CUSTOMERS},{vocabulary.SERVERS}'))})s?|people|staff)\b"
 _EACH = re.compile(rf" ?(?:/|\bper |\ban? ) ?{_NOUN}| each$")

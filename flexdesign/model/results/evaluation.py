@@ -16,7 +16,7 @@ from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result, known
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Estimate, Table, counted, show, time_suffix
+from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, show
 
 _CLASS_COLUMNS = {
     "throughput": "Served",
@@ -29,6 +29,7 @@ _CLASS_COLUMNS = {
     "service_level": "Service level",
 }
 _SHARES = ("Turned away", "Abandon", "Must wait", "Service level")
+_NOTICEABLE = 1e-3  # of a class's customers
 
 
 @dataclass(frozen=True)
@@ -119,28 +120,44 @@ class Evaluation(Result, Figures):
             return getattr(getattr(figures, group)[index] if group else figures, key)
 
         value, width = read(self), read(self.half_widths) if self.half_widths else None
-        return Estimate(value, width) if value is not None and width else value
+        cell = Estimate(value, width) if value is not None and width else value
+        return as_measure(cell, key, self.scenario.time_unit)
 
     def summary(self) -> list[str]:
-        unit = self.scenario.time_unit
-        totals = [f"Throughput {show(self.cell('throughput'))} per {unit or 'unit of time'}"]
-        if any(link.payoff != 1 for link in self.scenario.links):
-            totals += [f"payoff {show(self.cell('payoff'))}", f"payoff rate {show(self.cell('payoff_rate'))}"]
-        if self.mean_wait is not None:
-            totals.append(f"mean wait {show(self.cell('mean_wait'))}{time_suffix(unit)}")
+        totals = []
         if self.service_level is not None:
             totals.append(f"service level {show(self.cell('service_level'), True)}")
-        lines = [", ".join(totals) + ".", f"Method: {self.basis}."]
+        if self.mean_wait is not None and not self.scenario.allocates:
+            totals.append(f"mean wait {show(self.cell('mean_wait'))}")
+        unit = self.scenario.time_unit or "unit of time"
+        totals.append(f"throughput {show(self.cell('throughput'))} per {unit}")
+        if any(link.payoff != 1 for link in self.scenario.links):
+            totals += [f"payoff {show(self.cell('payoff'))}", f"payoff rate {show(self.cell('payoff_rate'))}"]
+        text = ", ".join(totals)
+        lines = [f"{text[0].upper()}{text[1:]}.", *self._worst_class()]
         if levels := [(row.service_level, p) for p, row in enumerate(self.periods) if row.service_level is not None]:
             level, p = min(levels)
-            lines.insert(1, f"The service level is lowest in period {self.periods[p].name}, at {show(level, True)}.")
+            lines.append(f"The service level is lowest in period {self.periods[p].name}, at {show(level, True)}.")
         if is_sampled(self.scenario):
             lines.append("These figures are expected over the spread of demand, and are estimated from many draws.")
         elif self.worst_case:
             lines.append(f"These figures are for {self.worst_case}, the worst of {len(self.cases)} demand cases.")
         elif self.cases:
             lines.append(f"These figures are expected over {counted(len(self.cases), 'demand case')}.")
-        return lines
+        return [*lines, f"Method: {self.basis}."]
+
+    def _worst_class(self) -> list[str]:
+        """By service level, or else by the share that is lost, or else by wait."""
+        levels, losses, waits = {}, {}, {}
+        for i, row in enumerate(self.classes):
+            if (level := row.service_level) is not None:
+                levels[f"Lowest service level: {row.name}, at {show(level, True)}."] = -level
+            if (share := (row.loss_probability or 0) + (row.abandon_probability or 0)) >= _NOTICEABLE:
+                losses[f"Largest share lost: {row.name}, at {show(share, True)}."] = share
+            if wait := row.mean_wait:
+                waits[f"Longest mean wait: {row.name}, at {show(self.cell('mean_wait', 'classes', i))}."] = wait
+        found = levels if len(levels) > 1 else losses or waits
+        return [max(found, key=found.__getitem__)] if found and len(self.classes) > 1 else []
 
     def text(self) -> str:
         """The periods by class, by pool and by case are too long for a terminal."""
@@ -149,13 +166,14 @@ class Evaluation(Result, Figures):
     def _day_tables(self) -> dict[str, Table]:
         if not (self.periods and self.half_widths):
             return {}
-        tables = {"periods": period_table(self.periods, self.half_widths.periods)}
-        tables |= detail_tables(self.periods, self.half_widths.periods)
+        unit = self.scenario.time_unit
+        tables = {"periods": period_table(self.periods, self.half_widths.periods, unit)}
+        tables |= detail_tables(self.periods, self.half_widths.periods, unit)
         rows = [
             (case.name, dict(zip(table.columns, row, strict=True)))
             for case in self.cases
             if case.evaluation.half_widths
-            for table in [period_table(case.evaluation.periods, case.evaluation.half_widths.periods)]
+            for table in [period_table(case.evaluation.periods, case.evaluation.half_widths.periods, unit)]
             for row in table.rows
         ]
         if rows:
@@ -209,7 +227,8 @@ class Evaluation(Result, Figures):
 
     def _link_cell(self, key: str, i: int, j: int) -> Cell:
         value = float(getattr(self, key)[i, j])
-        return Estimate(value, float(getattr(self.half_widths, key)[i, j])) if self.half_widths else known(value)
+        cell = Estimate(value, float(getattr(self.half_widths, key)[i, j])) if self.half_widths else known(value)
+        return as_measure(cell, key, self.scenario.time_unit)
 
 
 def _periods(system: System, measures: Measures, read: Callable[[Floats], Floats]) -> tuple[PeriodFigures, ...]:

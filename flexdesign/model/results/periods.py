@@ -12,7 +12,7 @@ from flexdesign.model.goals import overall_service_level
 from flexdesign.model.measures import CLASS_MEASURES, Measures
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Estimate, Table
+from flexdesign.model.tables import Cell, Estimate, Table, as_measure, as_time
 
 _SERVICE = {"service_level": "Service level", "abandon_probability": "Abandon", "mean_wait": "Mean wait"}
 _SHARES = ("Service level", "Abandon", "Turned away", "Occupancy")
@@ -101,32 +101,35 @@ def period_figures(system: System, day: Day, arrays: dict[str, Floats]) -> tuple
     )
 
 
-def _cells(row: object, widths: object, *keys: str) -> list[Cell]:
+def _cells(row: object, widths: object, unit: str, *keys: str) -> list[Cell]:
     pairs = ((getattr(row, key), getattr(widths, key)) for key in keys)
-    return [Estimate(value, width) if value is not None and width else value for value, width in pairs]
+    cells = (Estimate(value, width) if value is not None and width else value for value, width in pairs)
+    return [as_measure(cell, key, unit) for cell, key in zip(cells, keys, strict=True)]
 
 
-def period_table(periods: Sequence[PeriodFigures], widths: Sequence[PeriodFigures]) -> Table:
+def period_table(periods: Sequence[PeriodFigures], widths: Sequence[PeriodFigures], unit: str) -> Table:
     lost = ["loss_probability"] * any(row.loss_probability for row in periods)
     rows = (
-        [row.name, row.volume, row.staff, *_cells(row, own, *_SERVICE, *lost, "utilization")]
+        [row.name, row.volume, row.staff, *_cells(row, own, unit, *_SERVICE, *lost, "utilization")]
         for row, own in zip(periods, widths, strict=True)
     )
     columns = ["Period", "Volume", "Staff", *_SERVICE.values(), *["Turned away"] * len(lost), "Occupancy"]
     return Table.of("Periods", columns, rows, _SHARES)
 
 
-def detail_tables(periods: Sequence[PeriodFigures], widths: Sequence[PeriodFigures]) -> dict[str, Table]:
+def detail_tables(periods: Sequence[PeriodFigures], widths: Sequence[PeriodFigures], unit: str) -> dict[str, Table]:
     """The staff of each period and pool, as a rostering tool takes it, and the periods by class and by pool."""
     pairs = list(zip(periods, widths, strict=True))
-    staff: list[list[Cell]] = [[row.name, row.duration, *(pool.count for pool in row.servers)] for row in periods]
+    staff: list[list[Cell]] = [
+        [row.name, as_time(row.duration, unit), *(pool.count for pool in row.servers)] for row in periods
+    ]
     classes = (
-        [row.name, one.name, one.volume, *_cells(one, width, *_SERVICE, "loss_probability")]
+        [row.name, one.name, one.volume, *_cells(one, width, unit, *_SERVICE, "loss_probability")]
         for row, own in pairs
         for one, width in zip(row.classes, own.classes, strict=True)
     )
     pools = (
-        [row.name, one.name, one.count, *_cells(one, width, "utilization")]
+        [row.name, one.name, one.count, *_cells(one, width, unit, "utilization")]
         for row, own in pairs
         for one, width in zip(row.servers, own.servers, strict=True)
     )

@@ -31,9 +31,20 @@ _WORDS = {
     "Stops serving": "Stops building",
     "Head counts and skills": "Lines and products",
     "Skills": "Builds",
+    "Handling time": "Time per unit",
+    "Share of each class that a pool can serve": "Share of each product that a plant can build",
 }
 _QUEUE_TABLES = ("priorities", "router")
-_QUEUE_COLUMNS = ("Mean wait", "Abandon", "Waiting room", "Mean patience", "Answer within")
+_QUEUE_COLUMNS = (
+    "Mean wait",
+    "Wait if served",
+    "Must wait",
+    "Mean queue",
+    "Abandon",
+    "Waiting room",
+    "Mean patience",
+    "Answer within",
+)
 
 
 def plant_word(heading: str) -> str:

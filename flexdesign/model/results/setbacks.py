@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdesign.model.results.evaluation import Evaluation, Figures
 from flexdesign.model.system import System
-from flexdesign.model.tables import show, time_suffix
+from flexdesign.model.tables import as_measure, show
 
 # Less than this goes unnoticed: of a class's customers, of its time in the system, or of the payoff.
 _NOTICEABLE = 1e-3
@@ -34,10 +34,12 @@ class Setback:
 
     def phrase(self, time_unit: str, plants: bool = False) -> str:
         share = self.measure not in ("mean_wait", "payoff_rate")
-        after = show(self.recommended, share) + time_suffix(time_unit) * (self.measure == "mean_wait")
+        before, after = (
+            show(as_measure(one, self.measure, time_unit), share) for one in (self.today, self.recommended)
+        )
         form = "{name} loses {after} of its demand" if plants and share else _MEASURES[self.measure][1]
         found = form.format(name=self.customer_class, after=after)
-        return f"{found}, against {show(self.today, share)} today"
+        return f"{found}, against {before} today"
 
 
 def setbacks(today: Evaluation, recommended: Evaluation) -> tuple[Setback, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Floats
 from flexdesign.model.notes import Note
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table
@@ -50,4 +51,9 @@ class Check(Result):
         )
         title = "Share of each class that a pool can serve, under any policy"
         bounds = Table.of(title, ["Class", "Pool", *_SHARES], rows, _SHARES).without_empty_columns()
-        return {**understood_tables(self.scenario), "bounds": bounds}
+        return understood_tables(self.scenario) | in_own_words(self.scenario, {"bounds": bounds})
+
+    def text(self) -> str:
+        """Where every class has one pool, the bounds only repeat the skills."""
+        choice = (self.scenario.matrix.sum(axis=1) > 1).any()
+        return self.text_of(*(name for name in self.tables() if choice or name != "bounds"))

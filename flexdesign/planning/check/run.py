@@ -60,9 +60,9 @@ def check(scenario: Scenario) -> Check:
     left_out = system.links.sum() > _MOST_LINKS
     if not system.steady:
         left_out = True
-        warnings.append(Note("no-bounds", "The bounds on P are left out: they do not allow for redials."))
+        warnings.append(Note("no-bounds", "The bounds on who serves whom are left out: they do not allow for redials."))
     elif left_out:
-        text = f"The bounds on P are left out: they are worked out for at most {_MOST_LINKS:,} links."
+        text = f"The bounds on who serves whom are left out: they are worked out for at most {_MOST_LINKS:,} links."
         warnings.append(Note("no-bounds", text))
     lower, upper = _frozen_pair(None if left_out or verdict.stable is False else bounds_at_real_load(system))
     lower_at_load_1, upper_at_load_1 = _frozen_pair(None if left_out else bounds_at_load_1(system, full[k].factor))
@@ -98,6 +98,9 @@ def _findings(
         return ["Stable: there is no demand."]
     if not len(limit.classes):
         tightest = describe_overload(system, full, system.arrival_rates)
+        if system.source.allocates:
+            short = "falls short of" if full.factor < 1 - 1e-9 else "covers"
+            return [f"Capacity {short} the demand.", f"Bottleneck: {tightest}"]
         return ["Stable at any demand, since no queue can grow without limit.", f"Bottleneck: {tightest}"]
     bottleneck = f"Bottleneck: {describe_overload(system, limit)}"
     if not verdict.stable:
@@ -124,4 +127,5 @@ def _overload_warning(system: System, cut: Cut, case: str) -> Note:
     lost = f"At least {least:.1%} of" if least > 0 and not system.rates_depend_on_pair else "Some of"
     lost = "All of" if cut.factor == 0 else lost
     found = describe_overload(system, cut, system.arrival_rates)
-    return Note("overloaded", f"Overloaded{where}: {found} {lost} these customers are turned away or abandon.")
+    fate = "this demand is lost" if system.source.allocates else "these customers are turned away or abandon"
+    return Note("overloaded", f"Overloaded{where}: {found} {lost} {fate}.")

@@ -1,11 +1,11 @@
 """The scenario as it was read, in a planner's units, so that a misread file shows at a glance."""
 
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.handling import Handling
-from flexdesign.model.reading.units import SECONDS
+from flexdesign.model.reading.units import is_long
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Table, listed, show
-
-_TIME_UNITS = (("days", 2 * 86_400, 86_400), ("h", 2 * 3600, 3600), ("min", 60, 60), ("s", 0, 1))
+from flexdesign.model.tables import Cell, Table, listed, show_time
 
 
 def understood_tables(scenario: Scenario) -> dict[str, Table]:
@@ -13,10 +13,9 @@ def understood_tables(scenario: Scenario) -> dict[str, Table]:
     per, factor = ("hour", 3600 / seconds) if 0 < seconds < 3600 else (scenario.time_unit or "unit of time", 1.0)
 
     def duration(time: float | None) -> str | None:
-        if time is None or not seconds:
-            return None if time is None else show(time)
-        unit, size = next((unit, size) for unit, least, size in _TIME_UNITS if time * seconds >= least)
-        return f"{time * seconds / size:.4g} {unit}"
+        if time is None or not seconds or is_long(scenario.time_unit):
+            return None if time is None else show_time(time, scenario.time_unit)
+        return show_time(time * seconds / float(SECONDS["day"]), "day")  # a stay typed in days should read in days
 
     rates, matrix = Handling.of(scenario).rates, scenario.matrix
     counts = [pool.count for pool in scenario.servers]
@@ -28,6 +27,7 @@ def understood_tables(scenario: Scenario) -> dict[str, Table]:
         waits = duration(row.patience.law().mean if row.patience else None), duration(row.answer_within)
         classes.append([row.name, row.rate * factor, handling, *waits, level, row.waiting_room, int(served @ counts)])
     arrivals = f"Arrivals per {'open ' * bool(scenario.open_hours)}{per}"
+    arrivals = f"Demand per {per}" if scenario.allocates else arrivals
     headings = ["Class", arrivals, "Handling time", "Patience", "Answer within", "Target", "Waiting room", "Servers"]
     pools = (
         [pool.name, pool.team or None, pool.count, pool.shrinkage or None, listed(pool.skills) or "none"]
@@ -45,4 +45,4 @@ def understood_tables(scenario: Scenario) -> dict[str, Table]:
         ),
         "cases_as_read": Table.of("Demand cases, as read", ["Case", "Weight", arrivals], cases),
     }
-    return {name: table.without_empty_columns() for name, table in tables.items() if table.rows}
+    return in_own_words(scenario, {name: table.without_empty_columns() for name, table in tables.items() if table.rows})

@@ -18,7 +18,7 @@ from flexdesign.model.results.result import known
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
 from flexdesign.model.system import System
-from flexdesign.model.tables import show
+from flexdesign.model.tables import show, show_time
 from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.changes import changes_in
 from flexdesign.planning.design.hints import unnamed_settings
@@ -239,5 +239,5 @@ def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Eva
     slowest = max(evaluation.classes, key=lambda row: row.mean_wait or 0)
     unwatched = not problem.targets.needs & {"mean_wait", "service_level"} and steered != "wait"
     if unwatched and (slowest.mean_wait or 0) * plan.rates.mean() > _LONG_WAIT:
-        text = f"{slowest.name} waits {show(slowest.mean_wait)} on average. Set max_mean_wait to limit that."
-        yield Note("long-wait", text)
+        wait = show_time(slowest.mean_wait, plan.time_unit)
+        yield Note("long-wait", f"{slowest.name} waits {wait} on average. Set max_mean_wait to limit that.")

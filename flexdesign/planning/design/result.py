@@ -201,7 +201,7 @@ class Design(Result):
         decided_by_wait = self.worth_measure != self.objective_name or (not self.gain and self.objective_name != "wait")
         if changed and decided_by_wait and self.current.mean_wait and self.evaluation.mean_wait is not None:
             before, after = (show(one.cell("mean_wait")) for one in (self.current, self.evaluation))
-            sentences.append(f"The mean wait goes from {before} to {after}{self._unit}.")
+            sentences.append(f"The mean wait goes from {before} to {after}.")
         if len(self.current_misses) > 1:
             sentences.append(
                 f"Today {len(self.current_misses)} targets or limits are missed. First, {self.current_misses[0]}."

@@ -15,7 +15,7 @@ from flexdesign.model.errors import UnstableError
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
-from flexdesign.model.tables import show
+from flexdesign.model.tables import as_measure, show
 from flexdesign.planning.fit.estimates import FEW, Customers, Floor, Model
 
 log = logging.getLogger(__name__)
@@ -46,8 +46,8 @@ class Match:
         ours, theirs = getattr(self.modelled, key), getattr(self.observed, key)
         return 0.0 if ours is None or theirs is None else ours - theirs
 
-    def in_words(self, key: str) -> str:
-        sides = (getattr(side, key) for side in (self.modelled, self.observed))
+    def in_words(self, key: str, time_unit: str) -> str:
+        sides = (as_measure(getattr(side, key), key, time_unit) for side in (self.modelled, self.observed))
         return " against ".join(show(value, key != "mean_wait", 3) for value in sides)
 
     def misses(self, within: float, beyond_chance: bool = False) -> list[str]:

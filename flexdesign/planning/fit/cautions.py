@@ -26,22 +26,22 @@ def mismatches(fit: Fit) -> Iterator[Note]:
         if test and (keys := test.overall.misses(within)):
             chance = not test.overall.misses(within, beyond_chance=True)
             advice = "The days differ enough for that to be chance: a longer log would tell." if chance else _ADVICE
-            text = f"The model does not match the log. {where} {_gaps(test.overall, keys)}. {advice}"
+            text = f"The model does not match the log. {where} {_gaps(test.overall, keys, fit.time_unit)}. {advice}"
             yield Note("mismatch", text)
     for noun, parts in (("for", fit.back_test.classes), ("at", fit.back_test.periods)):
         missed = [one for one in parts if one.customers >= _LEAST_JUDGED and one.misses(within, beyond_chance=True)]
         if missed and len(parts) > 1:
             worst = max(missed, key=lambda one: np.abs(one.errors).max())
-            gaps = _gaps(worst, worst.misses(within, beyond_chance=True))
+            gaps = _gaps(worst, worst.misses(within, beyond_chance=True), fit.time_unit)
             names = listed(one.name for one in missed)
             yield Note(
                 "partial-mismatch", f"The model is off by more than chance {noun} {names}. For {worst.name} {gaps}."
             )
 
 
-def _gaps(match: Match, keys: list[str]) -> str:
+def _gaps(match: Match, keys: list[str], time_unit: str) -> str:
     names = {**MEASURES, "abandon_probability": "abandonment"}
-    return listed(f"its {names[key].lower()} is {match.in_words(key)} observed" for key in keys)
+    return listed(f"its {names[key].lower()} is {match.in_words(key, time_unit)} observed" for key in keys)
 
 
 def assumptions(log: Log, floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:

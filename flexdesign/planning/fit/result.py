@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Table, counted, listed, show, time_suffix
+from flexdesign.model.tables import Cell, Table, as_measure, as_time, counted, listed, show, show_time
 from flexdesign.planning.fit.back_test import BackTest, Match
 from flexdesign.planning.fit.log import LeftOut
 
@@ -107,15 +107,15 @@ class Fit(Result):
         return [*lines, verdict, f"Method: {self.method}, not exact."]
 
     def _in_words(self, match: Match) -> str:
-        unit = time_suffix(self.time_unit)
-        abandon, wait, level = (match.in_words(key) for key in MEASURES)
-        return f"abandonment {abandon}, mean wait {wait}{unit}, answered in {show(self.answer_within)}{unit} {level}"
+        within = show_time(self.answer_within, self.time_unit)
+        abandon, wait, level = (match.in_words(key, self.time_unit) for key in MEASURES)
+        return f"abandonment {abandon}, mean wait {wait}, answered within {within} {level}"
 
     def text(self) -> str:
         return self.text_of("columns", "left_out", "classes", "servers", "back_test", "back_test_periods")
 
     def tables(self) -> dict[str, Table]:
-        unit, test, held = f"({self.time_unit}s)", self.back_test, self.held_out
+        unit, test, held = self.time_unit, self.back_test, self.held_out
         totals = [("All days", test.overall), *([("Held-out days", held.overall)] if held else [])]
         return {
             "columns": Table.of("Columns read", ["Role", "Heading"], self.columns.items()),
@@ -125,17 +125,26 @@ class Fit(Result):
                 ([one.reason, one.count, ", ".join(map(str, one.rows[:4]))] for one in self.left_out),
             ),
             "classes": Table.of(
-                f"Classes {unit}",
-                ["Class", "Customers", "Handling time", "Shape", "scv", "Abandoned", "Mean patience", "Its shape"],
+                "Classes",
+                [
+                    "Class",
+                    "Customers",
+                    "Handling time",
+                    "Shape",
+                    "Variance / mean²",
+                    "Abandoned",
+                    "Mean patience",
+                    "Its shape",
+                ],
                 (
                     [
                         c.name,
                         c.customers,
-                        c.service_time,
+                        as_time(c.service_time, unit),
                         c.service_distribution,
                         round(c.service_scv, 2),
                         c.abandoned,
-                        c.patience,
+                        as_time(c.patience, unit),
                         c.patience_distribution,
                     ]
                     for c in self.classes
@@ -146,21 +155,25 @@ class Fit(Result):
                 ["Team", "People", "Present", "Skills"],
                 ([t.name, len(t.members) or None, round(t.present, 1), "; ".join(t.skills)] for t in self.servers),
             ).without_empty_columns(),
-            "back_test": _matches(f"Back-test {unit}", "Class", [*totals, *_named(test.classes)]),
-            "back_test_periods": _matches(f"Back-test by period {unit}", "Period", _named(test.periods)),
-            "held_out": _matches(f"Held-out days by class {unit}", "Class", _named(held.classes if held else ())),
+            "back_test": _matches("Back-test", unit, "Class", [*totals, *_named(test.classes)]),
+            "back_test_periods": _matches("Back-test by period", unit, "Period", _named(test.periods)),
+            "held_out": _matches("Held-out days by class", unit, "Class", _named(held.classes if held else ())),
             "held_out_periods": _matches(
-                f"Held-out days by period {unit}", "Period", _named(held.periods if held else ())
+                "Held-out days by period", unit, "Period", _named(held.periods if held else ())
             ),
             "periods": Table.of(
                 "A typical day",
-                ["Period", "Volume", "Its sd between days", "Servers present", "Servers available"],
+                ["Period", "Volume", "Standard deviation", "Servers present", "Servers available"],
                 ([p.name, p.volume, p.volume_sd, p.present, p.available] for p in self.periods),
             ),
             "patience": Table.of(
-                f"The share who would wait longer {unit}",
+                "The share who would wait longer",
                 ["Class", "Wait", "Kaplan-Meier", "Modelled"],
-                ([c.name, p.wait, p.kaplan_meier, p.modelled] for c in self.classes for p in c.patience_curve),
+                (
+                    [c.name, as_time(p.wait, unit), p.kaplan_meier, p.modelled]
+                    for c in self.classes
+                    for p in c.patience_curve
+                ),
                 ["Kaplan-Meier", "Modelled"],
             ),
             "members": Table.of(
@@ -173,10 +186,17 @@ def _named(matches: Iterable[Match]) -> list[tuple[str, Match]]:
     return [(match.name, match) for match in matches]
 
 
-def _matches(title: str, label: str, matches: list[tuple[str, Match]]) -> Table:
+def _matches(title: str, unit: str, label: str, matches: list[tuple[str, Match]]) -> Table:
     columns = [f"{name}, {side}" for name in MEASURES.values() for side in ("log", "model")]
     rows: Iterable[list[Cell]] = (
-        [name, *(getattr(side, key) for key in MEASURES for side in (match.observed, match.modelled))]
+        [
+            name,
+            *(
+                as_measure(getattr(side, key), key, unit)
+                for key in MEASURES
+                for side in (match.observed, match.modelled)
+            ),
+        ]
         for name, match in matches
     )
     return Table.of(title, [label, *columns], rows, [name for name in columns if "wait" not in name])

@@ -11,7 +11,7 @@ from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.quantities import Units, number
 from flexdesign.model.reading.spelling import shown
-from flexdesign.model.tables import show, time_suffix
+from flexdesign.model.tables import show_time
 from flexdesign.planning.fit import cautions
 from flexdesign.planning.fit.back_test import back_test, calibrated
 from flexdesign.planning.fit.days import Calendar, calendar_of, day_name
@@ -69,7 +69,7 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     )
     notes = [*cautions.mismatches(fit), *log.notes, *cautions.assumptions(log, floor, model, bool(held_test))]
     if not target:
-        time = f"{show(fit.answer_within)}{time_suffix(model.unit)}"
+        time = show_time(fit.answer_within, model.unit)
         notes.append(Note("target", f"No --target was given, so the scenario's is {level:.0%} within {time}."))
     return replace(fit, warnings=tuple(notes))
 

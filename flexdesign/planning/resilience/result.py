@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Estimate, Table, counted, listed, show
+from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, listed, show
 from flexdesign.model.targets import ServiceTargets
 
 
@@ -24,9 +24,9 @@ class Standing:
     throughput_half_width: float | None = None
     mean_wait_half_width: float | None = None
 
-    def cell(self, key: str) -> Cell:
+    def cell(self, key: str, time_unit: str = "") -> Cell:
         value, width = getattr(self, key), getattr(self, f"{key}_half_width")
-        return Estimate(value, width) if value is not None and width else value
+        return as_measure(Estimate(value, width) if value is not None and width else value, key, time_unit)
 
 
 @dataclass(frozen=True)
@@ -115,8 +115,8 @@ class Resilience(Result):
             [
                 one.server or "(none)",
                 {True: "yes", False: "no", None: "open"}[one.survives],
-                one.cell("throughput"),
-                one.cell("mean_wait") if waits else None,
+                one.cell("throughput", self.scenario.time_unit),
+                one.cell("mean_wait", self.scenario.time_unit) if waits else None,
                 None if one.max_load_factor is None else one.max_load_factor - 1,
                 one.reason,
             ]

@@ -141,7 +141,7 @@ class _Study:
         if failed is None:
             self._warn("no-limit", f"The targets still hold at {low:,.0f} times the demand. No more was tried.")
             return None
-        return Limit(float(low), failed.reasons[0])
+        return Limit(float(low), failed.reasons[0] + ", which is too close to call" * (not failed.missed))
 
     def losses(self) -> tuple[Standing, ...]:
         """Pools are evaluated in order of the spare capacity that the loss leaves, while the work lasts."""

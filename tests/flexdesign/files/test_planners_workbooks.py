@@ -9,9 +9,9 @@ import openpyxl
 import pytest
 
 from flexdesign.files.loading import load
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.errors import InputError
 from flexdesign.model.handling import Handling
-from flexdesign.model.reading.units import SECONDS
 from flexdesign.planning.check.run import check
 from tests.flexdesign.files.scenario_files import as_folder
 
