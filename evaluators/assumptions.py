@@ -41,9 +41,7 @@ def exponential_service(system: System) -> str | None:
             continue
         for j in np.flatnonzero(linked):
             if not laws[j].exponential:
-                return (
-                    f"it needs exponential service times, and those of {_time_owner(system, i, j)} are {laws[j].family}"
-                )
+                return f"it needs exponential service times, and those of {_time_owner(system, i, int(j))} are {laws[j].family}"
     return None
 
 

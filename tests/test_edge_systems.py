@@ -26,7 +26,7 @@ def test_the_least_loss_under_overload_is_rounded_down(rate, link, words):
 
 def test_a_narrow_miss_does_not_read_as_a_tie():
     scenario = fd.Scenario.from_arrays([1.00002], [1], waiting_rooms=0, design={"max_loss": 0.5})
-    assert "a loss of just over 50.0% (max_loss is 50.0%)" in fd.resilience(scenario).today.reason
+    assert "a loss of just over 50% (the target is 50%)" in fd.resilience(scenario).today.reason
 
 
 @pytest.mark.parametrize(

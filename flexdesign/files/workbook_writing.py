@@ -8,8 +8,8 @@ from flexdesign.files import layout
 from flexdesign.files.cells import Value, new_workbook, write_cell
 from flexdesign.files.sheet_writing import Page
 from flexdesign.model.distributions import Family
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.parts import Counted, ObjectiveName, Pick, PickTies, PolicyName, Route, RouteTies, Rule, Take
-from flexdesign.model.reading.quantities import SECONDS
 
 _INSTRUCTIONS = (
     ("settings", "The time unit, the policy, and what to optimise within which limits."),

@@ -53,7 +53,8 @@ def describe_overload(system: System, cut: Cut, demand: Floats | None = None) ->
     bring, pool, serve = ("need", "plant", "build") if plants else ("bring", "pool", "serve")
     whole = (len(cut.classes), len(cut.pools)) == system.shape and min(system.shape) > _MOST_NAMED
     everyone = f"all {len(cut.classes)} {'products' if plants else 'classes'} together"
-    start = f"{everyone if whole else listed(system.class_names[i] for i in cut.classes)} {bring}{'s' * one} {show(brought)}"
+    who = everyone if whole else listed(system.class_names[i] for i in cut.classes)
+    start = f"{who} {bring}{'s' * one} {show(brought)}"
     start += f" {per_time(system)}"
     if brought < system.arrival_rates[cut.classes].sum():
         start += " that would join even a long queue"

@@ -43,7 +43,7 @@ TARGETS = tuple(kind.key for kind in KINDS[:OVERALL])  # those that a class may 
 class Miss(Note):
     """A target that is not met, in words. Its kind is the target's key."""
 
-    who: str
+    who = ""
 
     @property
     def keyed(self) -> str:

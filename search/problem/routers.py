@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.policies import dense_ranks
-from flexdesign.model.reading.quantities import SECONDS
 from flexdesign.model.system import System
 from flexdesign.search.problem.people import teams_of
 from flexdesign.search.problem.problem import Problem

@@ -89,7 +89,7 @@ class Candidate:
         if self.instability:
             verdict = "is unstable" if self.instability.stable is False else "may be unstable"
             where = f' in "{self.unstable_case}"' * bool(self.unstable_case)
-            return [f"the system {verdict}{where}: {self.instability.reason.rstrip('.')}"]
+            return [Miss("stability", f"the system {verdict}{where}: {self.instability.reason.rstrip('.')}")]
         return self.attainment.reasons(self.margins) if self.attainment else []
 
     def with_margins(self, margins: float) -> "Candidate":

@@ -11,9 +11,10 @@ from flexdesign.files.logs.columns import Amounts, Labels, unit_guesses
 from flexdesign.files.logs.moments import ORDERS, Moments
 from flexdesign.files.logs.records import Records, open_records
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.errors import InputError, require_choice, suggestion
 from flexdesign.model.notes import Note
-from flexdesign.model.reading.quantities import SECONDS, unit_name
+from flexdesign.model.reading.quantities import unit_name
 from flexdesign.model.reading.spelling import folded, keyword, shown, truth
 from flexdesign.model.reading.vocabulary import INTERVAL_HEADINGS, LOG_HEADINGS, OUTCOMES
 from flexdesign.model.tables import counted, listed

@@ -10,7 +10,7 @@ from fractions import Fraction
 from typing import Any, Literal
 
 from flexdesign.model import limits
-from flexdesign.model.durations import SECONDS as SECONDS
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.shorthands import level_and_time
 from flexdesign.model.reading.spelling import folded, misspelling, shown

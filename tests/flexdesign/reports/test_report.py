@@ -54,7 +54,7 @@ def test_every_result_is_reported_whole_with_names_as_text(kind, tmp_path):
     assert len(ids) == len(set(ids))
     for name, table in found.tables().items():
         if (kind, name) != ("design", "classes"):  # shown for its main measures only
-            assert {cell for row in table.text_rows() for cell in row} <= set(page.texts), name
+            assert {cell for row in table.for_reading().text_rows() for cell in row} <= set(page.texts), name
 
 
 def test_a_design_leads_with_its_recommendation_and_has_every_part(design_report):
