@@ -41,7 +41,8 @@ def exponential_service(system: System) -> str | None:
             continue
         for j in np.flatnonzero(linked):
             if not laws[j].exponential:
-                return f"it needs exponential service times, and those of {_time_owner(system, i, int(j))} are {laws[j].family}"
+                owner = _time_owner(system, i, int(j))
+                return f"it needs exponential service times, and those of {owner} are {laws[j].family}"
     return None
 
 
