@@ -54,7 +54,7 @@ def test_a_designs_plan_has_training_by_worth_head_counts_and_both_sets_of_measu
     assert [row["Servers"] for row in records(book["head_counts"])] == [pool.count for pool in today.servers]
     for side, stated in (("today", today), ("recommended", design.scenario)):
         afresh = fd.evaluate(stated)
-        waits = [row[f"Mean wait, {side} (hours)"] for row in records(book["classes"])]
+        waits = [row[f"Mean wait, {side} (minutes)"] for row in records(book["classes"])]
         busy = [row[f"Utilisation, {side}"] for row in records(book["servers"])]
         assert waits == pytest.approx([row.mean_wait for row in afresh.classes])
         assert busy == pytest.approx([row.utilization for row in afresh.servers])
