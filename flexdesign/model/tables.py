@@ -231,8 +231,3 @@ def listed(names: Iterable[str], most: int = 6, last: str = "and") -> str:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """A number with its noun: "1 link", "3 links"."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def time_suffix(time_unit: str) -> str:
-    """What follows a time in a sentence: " minutes" for the unit "minute", and " min" for "min"."""
-    return f" {plural(time_unit)}" if time_unit else ""

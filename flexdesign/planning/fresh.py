@@ -1,6 +1,6 @@
 """A search fits its plan to the demand that it drew, so the plan is tried on draws that the search never saw."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +12,7 @@ from flexdesign.model.measures import Measures, stack
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
-from flexdesign.model.tables import Estimate, listed, show
+from flexdesign.model.tables import Cell, listed, show
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
@@ -36,11 +36,11 @@ class FreshDraws:
     missed_targets: tuple[str, ...]  # on average over the draws, where that is how the targets hold
     holds: bool  # whether the plan is stable in all, and no target is shown to fail in the sense that the scenario asks
 
-    def sentence(self, measure: str) -> str:
+    def sentence(self, measure: str, figure: Callable[[float, float | None], Cell] | None = None) -> str:
+        """`figure` gives a value of the objective its unit."""
         found = []
-        if self.objective is not None:
-            value = Estimate(self.objective, self.half_width) if self.half_width else self.objective
-            found.append(f"the {measure} averages {show(value)}")
+        if self.objective is not None and figure:
+            found.append(f"the {measure} averages {show(figure(self.objective, self.half_width))}")
         found += [f"{self.unstable} are unstable or cannot be evaluated"] * bool(self.unstable)
         found += [f"{self.off_target} miss a target"] * bool(self.off_target)
         found += [f"on average {reason}" for reason in self.missed_targets[:1]]

@@ -4,13 +4,15 @@ from itertools import cycle
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
+from flexdesign.model.durations import SECONDS
 from flexdesign.model.errors import InputError
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Estimate, counted, printable, show, value_and_width
+from flexdesign.model.tables import Cell, Estimate, counted, printable, show, show_time, value_and_width
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.tradeoff.result import AXES, Tradeoff
@@ -39,6 +41,8 @@ def comparison(result: Result, ax: Axes) -> float:
     if name == "wait" and _spans_widely(cells):
         scale("log")
     _plain_numbers(ax)
+    if name == "wait":
+        _times(ax.yaxis if scale == ax.set_yscale else ax.xaxis, result.scenario)
     return height
 
 
@@ -65,12 +69,18 @@ def _plain_numbers(ax: Axes) -> None:
     ax.tick_params(which="minor", length=0)
 
 
+def _times(axis: Axis, scenario: Scenario) -> None:
+    """The data stay in the scenario's unit, and each tick is named in the unit that suits it."""
+    if scenario.time_unit in SECONDS:
+        axis.set_major_formatter(lambda value, _: show_time(value, scenario.time_unit))
+
+
 def _axis_title(objective: str, scenario: Scenario) -> str:
     unit = printable(scenario.time_unit)
-    if unit and objective in ("wait", "throughput", "payoff-rate"):
-        unit = f" ({unit})" if objective == "wait" else f" per {unit}"
+    if unit and objective == "wait" and unit not in SECONDS:
+        unit = f" ({unit})"
     else:
-        unit = ""
+        unit = f" per {unit}" * (bool(unit) and objective in ("throughput", "payoff-rate"))
     return f"{measure_name(objective).capitalize()}{unit}: {'less' if objective == 'wait' else 'more'} is better"
 
 
@@ -139,6 +149,9 @@ def tradeoff(result: Result, ax: Axes, recommended: Design | None = None) -> flo
     if result.objective_name == "wait" and _spans_widely(list(ax.dataLim.intervaly)):
         ax.set_yscale("log")
     _plain_numbers(ax)
+    for axis, measure in ((ax.xaxis, result.against), (ax.yaxis, result.objective_name)):
+        if measure == "wait":
+            _times(axis, result.scenario)
     ax.margins(0.05, 0.1)
     ax.set_xlabel(AXES[result.against], fontsize=d.POINTS)
     ax.set_ylabel(_axis_title(result.objective_name, result.scenario), fontsize=d.POINTS, **d.AS_TEXT)

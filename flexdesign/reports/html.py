@@ -9,7 +9,7 @@ from flexdesign.files.atomic import AnyPath, replacing
 from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
-from flexdesign.model.tables import Cell, printable, show
+from flexdesign.model.tables import Cell, as_time, printable, show
 from flexdesign.planning.changes import training_cost
 from flexdesign.planning.context import context_of
 from flexdesign.planning.design.result import Design, measure_name, with_interval
@@ -76,7 +76,7 @@ def _highlights(design: Design) -> list[tuple[str, str, str]]:
         figures[measure_name(name).capitalize()] = ours, design.current_objective
     if design.evaluation.mean_wait or name == "wait":
         before = design.current.mean_wait if design.current else None
-        figures["Mean wait" + f" ({unit})" * bool(unit)] = design.evaluation.cell("mean_wait"), before
+        figures["Mean wait"] = design.evaluation.cell("mean_wait"), as_time(before, unit)
     if design.people_trained is None:
         figures["Links"] = int(design.matrix.sum()), int(design.today.matrix.sum())
     tiles = [

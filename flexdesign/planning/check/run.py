@@ -100,7 +100,7 @@ def _findings(
         tightest = describe_overload(system, full, system.arrival_rates)
         if system.source.allocates:
             short = "falls short of" if full.factor < 1 - 1e-9 else "covers"
-            return [f"Capacity {short} the demand.", f"Bottleneck: {tightest}"]
+            return [f"At the bottleneck, capacity {short} the demand.", f"Bottleneck: {tightest}"]
         return ["Stable at any demand, since no queue can grow without limit.", f"Bottleneck: {tightest}"]
     bottleneck = f"Bottleneck: {describe_overload(system, limit)}"
     if not verdict.stable:

@@ -6,6 +6,7 @@ from flexdesign.model.arrays import Bools
 from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.parts import Policy
+from flexdesign.model.policies import NAMED_POLICIES
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
@@ -79,6 +80,8 @@ class Comparison(Result):
             lines.append(f"This is{load}{under}; the table has the rest.")
         elif any(self._differs(row.evaluation.scenario) for row in rows if row.evaluation and row.name != "optimised"):
             lines.append(f"This is{load}{under}.")
+        named = dict.fromkeys(row.policy for row in self.designs if row.policy in NAMED_POLICIES)
+        lines += [f"Under {name}, {NAMED_POLICIES[name]}." for name in named if not self.scenario.allocates]
         bases = dict.fromkeys(row.evaluation.basis for row in self.designs if row.evaluation)
         return lines + [f"Method: {'; '.join(bases)}."] * bool(bases)
 

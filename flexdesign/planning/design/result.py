@@ -14,7 +14,8 @@ from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import Cell, Estimate, Table, counted, in_percent, listed, show, time_suffix
+from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, in_percent, listed, show
+from flexdesign.model.targets import TARGETS, Miss, ServiceTargets
 from flexdesign.planning.changes import Change, lessons_in, training_cost, who, who_learns_what
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
@@ -22,7 +23,7 @@ from flexdesign.search.problem.people import as_split, with_policy_of
 from flexdesign.search.strategies.strategy import Stage
 
 # A bound further than this share from the objective says too little to quote.
-_USEFUL_GAP = 0.75
+USEFUL_GAP = 0.25
 _MEASURES = {"wait": "mean wait", "links": "number of links", "cost": "training cost", "payoff-rate": "payoff rate"}
 
 
@@ -138,26 +139,24 @@ class Design(Result):
         if self.people_trained:
             lines.append(who_learns_what((one for step in self._steps for one in step.changes), self._sizes))
         lines.append(self._outcome())
+        lines += [self.fresh.sentence(measure_name(self.objective_name), self.figure)] if self.fresh else []
+        if self.current and (self.changes or self.changes_policy):
+            lines.append(setback_line(self.setbacks, self.scenario.time_unit, self.scenario.allocates))
+        if (link := self.next_link) and (link.worth or 0) > (link.half_width or 0):
+            worth = show(self.figure(link.worth, link.half_width, self.worth_measure))
+            name = measure_name(self.worth_measure)
+            effect = f"cut the {name} by {worth}" if self.worth_measure == "wait" else f"add {worth} to {name}"
+            verb = "building" if self.scenario.allocates else "learning"
+            lines.append(f"Best next link, limits aside: {link.server} {verb} {link.customer_class} would {effect}.")
         if counts_lessons(self.today) and self.objective_name == "cost":
             learner = "pool" if self.people_trained is None else "person"
             lines.append(f"No link has a cost, so this counts lessons: one for each {learner} and new skill.")
-        lines += [self.fresh.sentence(measure_name(self.objective_name))] if self.fresh else []
-        if self.current and (self.changes or self.changes_policy):
-            lines.append(setback_line(self.setbacks, self.scenario.time_unit, self.scenario.allocates))
         lines.append(self._quality())
         if self.optimal_control is not None:
             left = max(self.optimal_control - self.objective, 0.0)
             share = f" ({show(left / abs(self.objective), share=True)} more)" if self.objective else ""
             reach = f"{show(self.optimal_control)}{share}"
             lines.append(f"Perfect control of these links, moment by moment, could reach at most {reach}.")
-        if (link := self.next_link) and (link.worth or 0) > (link.half_width or 0):
-            worth = show(with_interval(link.worth, link.half_width))
-            name = measure_name(self.worth_measure)
-            effect = (
-                f"cut the {name} by {worth}{self._unit}" if self.worth_measure == "wait" else f"add {worth} to {name}"
-            )
-            verb = "building" if self.scenario.allocates else "learning"
-            lines.append(f"Best next link, limits aside: {link.server} {verb} {link.customer_class} would {effect}.")
         return [
             *lines,
             f"Method: {self.evaluation.basis}; {counted(self.evaluations, 'evaluation')}, seed {self.seed}.",
@@ -179,37 +178,51 @@ class Design(Result):
             return f"Recommendation: {listed(steps)}."
         return f"Recommendation: {listed(steps)}, for {counted(int(self.matrix.sum()), 'link')} in all."
 
-    @property
-    def _unit(self) -> str:
-        return time_suffix(self.scenario.time_unit)
+    def figure(self, value: float | None, half_width: float | None = None, measure: str = "") -> Cell:
+        """A value of the objective, or of another `measure`, with its unit."""
+        return as_measure(with_interval(value, half_width), measure or self.objective_name, self.scenario.time_unit)
 
-    def _outcome(self) -> str:
-        value = show(with_interval(self.objective, self.objective_half_width))
-        text = (
-            f"{measure_name(self.objective_name).capitalize()}: {value}{self._unit * (self.objective_name == 'wait')}"
-        )
-        if self.current is None:
-            return f"{text}. Today's design has no value to compare: see the note."
+    def _headline(self) -> str:
+        name, changed = self.objective_name, self.changes or self.changes_policy
+        if name in ("links", "cost"):
+            doubted = any(note.kind in ("within-noise", "unconfirmed") for note in self.warnings)
+            aim = "meets every target" if ServiceTargets.of(self.today).needs else "keeps every queue stable"
+            return f"This {'comes closest to the targets' if doubted else aim}."
+        text = f"{measure_name(name).capitalize()}: {show(self.figure(self.objective, self.objective_half_width))}"
+        if name in ("throughput", "payoff-rate") and self.scenario.time_unit:
+            text += f" per {self.scenario.time_unit}"
         if self.current_objective is None or self.gain is None:
-            return f"{text}. Today's design leaves a class unserved."
-        changed = self.changes or self.changes_policy
+            return f"{text}."
         if changed:
-            text += f", against {show(self.current_objective)} today"
+            text += f", against {show(self.figure(self.current_objective))} today"
         if self.gain and self.current_objective:
             text += f" ({abs(self.gain / self.current_objective):.1%} {'better' if self.gain > 0 else 'worse'})"
-        sentences = [f"{text}."]
+        return f"{text}."
+
+    def _shortfall(self) -> list[str]:
+        """What today's design misses: the worst of its targets, and then its limits."""
+        targets = [miss for miss in self.current_misses if isinstance(miss, Miss)]
+        limits = [miss for miss in self.current_misses if not isinstance(miss, Miss)]
+        classes = len({miss.who for miss in targets if miss.kind in TARGETS})
+        start = f"{len(targets)} targets are missed; at worst, " * (len(targets) > 1)
+        if classes > 1:
+            everyone = f"{len(self.today.classes)} {'products' if self.today.allocates else 'classes'}"
+            start = f"{classes} of {everyone} miss a target; at worst, "
+        return [f"Today {start}{miss}." for miss in targets[:1]] + [f"Today {listed(limits)}."] * bool(limits)
+
+    def _outcome(self) -> str:
+        sentences, changed = [self._headline()], self.changes or self.changes_policy
+        if self.current is None:
+            return f"{sentences[0]} Today's design has no value to compare: see the note."
+        if self.current_objective is None or self.gain is None:
+            return f"{sentences[0]} Today's design leaves a class unserved."
         decided_by_wait = self.worth_measure != self.objective_name or (not self.gain and self.objective_name != "wait")
         if changed and decided_by_wait and self.current.mean_wait and self.evaluation.mean_wait is not None:
             before, after = (show(one.cell("mean_wait")) for one in (self.current, self.evaluation))
             sentences.append(f"The mean wait goes from {before} to {after}.")
-        if len(self.current_misses) > 1:
-            sentences.append(
-                f"Today {len(self.current_misses)} targets or limits are missed. First, {self.current_misses[0]}."
-            )
-        elif self.current_misses:
-            sentences.append(f"Today {self.current_misses[0]}.")
+        sentences += self._shortfall()
         if self.significant is False and self.gain > -(self.gain_half_width or 0):
-            sentences.append(f"The lead, {show(with_interval(self.gain, self.gain_half_width))}, is not significant.")
+            sentences.append(f"The lead, {show(self.figure(self.gain, self.gain_half_width))}, is not significant.")
         return " ".join(sentences)
 
     def _quality(self) -> str:
@@ -230,9 +243,10 @@ class Design(Result):
         if bound is None:
             return ""
         gap = abs(bound - self.objective) if self.proven_optimal else self.gap or 0.0
-        if gap > _USEFUL_GAP * abs(self.objective):
+        if gap > USEFUL_GAP * abs(self.objective):
             return ""
-        return f" {subject} can beat {show(bound)}, {show(gap / abs(self.objective or 1), True)} away."
+        share = show(gap / abs(self.objective or 1), True)
+        return f" {subject} can beat {show(self.figure(bound))}, which is {share} better."
 
     def tables(self) -> dict[str, Table]:
         """`training` is in order of worth, or where people learn one by one, in the order to carry out."""
@@ -249,7 +263,7 @@ class Design(Result):
             "links": Table.of(
                 "What each link is worth",
                 ["Pool", "Class", self._worth_column, "Needed for"],
-                ([link.server, link.customer_class, *_worth_cells(link)] for link in self.link_worths),
+                ([link.server, link.customer_class, *self._worth_cells(link)] for link in self.link_worths),
             ).without_empty_columns(),
         }
         return in_own_words(self.scenario, tables)
@@ -265,7 +279,7 @@ class Design(Result):
 
     def _training(self) -> Table:
         costs = {(one.customer_class, one.server): one.cost for one in self.changes if one.action == "add"}
-        cells = {(link.customer_class, link.server): _worth_cells(link) for link in self.link_worths}
+        cells = {(link.customer_class, link.server): self._worth_cells(link) for link in self.link_worths}
         pairs = [*(pair for pair in cells if pair in costs), *(pair for pair in costs if pair not in cells)]
         priced = bool(self._cost)
         rows = ([pair[1], pair[0], costs[pair] if priced else None, *cells.get(pair, (None, None))] for pair in pairs)
@@ -282,8 +296,8 @@ class Design(Result):
                 who(step.changes, sizes, len(step.changes)),
                 step.changes[0].customer_class,
                 training_cost(step.changes) if self._cost else None,
-                step.value,
-                with_interval(step.gain, step.half_width),
+                self.figure(step.value, None, self.worth_measure),
+                self.figure(step.gain, step.half_width, self.worth_measure),
                 step.progress,
             ]
             for number, step in enumerate(self._steps, 1)
@@ -306,6 +320,5 @@ class Design(Result):
             rows.append(["Service level (%)", *map(in_percent, levels)])
         return Table.of("Before and after", ["Measure", "Today", "Recommended"], rows)
 
-
-def _worth_cells(link: LinkWorth) -> tuple[Cell, Cell]:
-    return with_interval(link.worth, link.half_width), link.needed_for
+    def _worth_cells(self, link: LinkWorth) -> tuple[Cell, Cell]:
+        return self.figure(link.worth, link.half_width, self.worth_measure), link.needed_for

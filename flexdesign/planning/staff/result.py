@@ -14,6 +14,7 @@ from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
 from flexdesign.planning.changes import Change, who_learns_what
+from flexdesign.planning.design.result import USEFUL_GAP
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
 
@@ -90,7 +91,7 @@ class Staffing(Result, HeadCounts):
         return [
             *lines,
             *self._link_lines(),
-            *[f"The counts need this policy. {self.policy.sentence()}"] * self.tune,
+            *['These counts hold only under the policy in the table "Priorities".'] * self.tune,
             *self._case_lines(),
             *([self.fresh.sentence("cost")] if self.fresh else []),
             self._assurance(),
@@ -136,8 +137,11 @@ class Staffing(Result, HeadCounts):
             else "This meets the targets."
         )
         met = "There was no time to confirm that this meets the targets." if self._unconfirmed else met
-        less = show(self.gap / (self.bound + self.gap or 1), share=True)
-        return f"{met} It is not proven the cheapest. The lower bound is {show(self.bound)}, which is {less} less."
+        return f"{met} It is not proven the cheapest.{self._floor()}"
+
+    def _floor(self) -> str:
+        less = self.gap / (self.bound + self.gap or 1)
+        return f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less." * (less <= USEFUL_GAP)
 
     def tables(self) -> dict[str, Table]:
         shrinks = any(pool.shrinkage for pool in self.scenario.servers)

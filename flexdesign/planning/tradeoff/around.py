@@ -9,7 +9,7 @@ from flexdesign.model.errors import InfeasibleError, MethodError
 from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.tables import Cell, Table, counted, listed, show
-from flexdesign.planning.design.result import Design, measure_name, with_interval
+from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.run import problem_of
 from flexdesign.planning.tradeoff.result import Point, Tradeoff
 from flexdesign.planning.tradeoff.sweep import Sweep
@@ -83,7 +83,7 @@ class Front:
 
 
 def _value(design: Design) -> Cell:
-    return with_interval(design.objective, design.objective_half_width)
+    return design.figure(design.objective, design.objective_half_width)
 
 
 def front_of(design: Design, method: str, precision: float) -> Front:

@@ -6,8 +6,8 @@ from flexdesign.model.notes import Note
 from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Table, counted, show
-from flexdesign.planning.design.result import Design, measure_name, with_interval
+from flexdesign.model.tables import Cell, Table, as_measure, counted, show, show_time
+from flexdesign.planning.design.result import Design, measure_name
 
 AXES = {"links": "Links", "cost": "Cost of added links", "wait": "Longest mean wait", "people": "Lessons"}
 _ENOUGH = 0.95
@@ -40,7 +40,9 @@ class Tradeoff(Result):
     def summary(self) -> list[str]:
         first, last, name = self.points[0], self.points[-1], measure_name(self.objective_name)
         methods = ", ".join(dict.fromkeys(point.design.evaluation.basis for point in self.points))
-        worst, best = (f"{show(point.objective)} with {self._level(point)}" for point in (first, last))
+        worst, best = (
+            f"{show(point.design.figure(point.objective))} with {self._level(point)}" for point in (first, last)
+        )
         if first is last:
             return [f"No trade-off was found: the best {name} found is {best}.", f"Method: {methods}."]
         enough = self._level(self.enough)
@@ -60,7 +62,7 @@ class Tradeoff(Result):
         return (
             f"a cost of {show(point.level)}"
             if self.against == "cost"
-            else f"a longest mean wait of {show(point.level)}"
+            else f"a longest mean wait of {show_time(point.level, self.scenario.time_unit)}"
         )
 
     def tables(self) -> dict[str, Table]:
@@ -79,17 +81,17 @@ class Tradeoff(Result):
         for number, point in enumerate(self.points, 1):
             design = point.design
             added = sum(change.action == "add" for change in design.changes)
-            value = with_interval(point.objective, design.objective_half_width)
+            value = design.figure(point.objective, design.objective_half_width)
             rows.append(
                 [
                     number,
-                    point.level,
+                    as_measure(point.level, self.against, self.scenario.time_unit),
                     value,
                     point.share,
                     design.people_trained if self.against == "people" else added,
                     len(design.changes) - added,
                     "yes" if design.proven_optimal else "no",
-                    with_interval(design.fresh.objective, design.fresh.half_width) if design.fresh else None,
+                    design.figure(design.fresh.objective, design.fresh.half_width) if design.fresh else None,
                 ]
             )
             changes += [[number, one.action, one.server, one.customer_class, one.people] for one in design.changes]

@@ -49,7 +49,7 @@ def test_a_designs_plan_has_training_by_worth_head_counts_and_both_sets_of_measu
     added = {(change.server, change.customer_class) for change in design.changes if change.action == "add"}
     assert len(added) > 1
     assert {(row["Pool"], row["Learns"]) for row in training} == added
-    worths = [row["Mean wait saved"] for row in training]
+    worths = [row["Mean wait saved (minutes)"] for row in training]
     assert worths == sorted(worths, reverse=True)
     assert [row["Servers"] for row in records(book["head_counts"])] == [pool.count for pool in today.servers]
     for side, stated in (("today", today), ("recommended", design.scenario)):
