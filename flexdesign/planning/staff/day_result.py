@@ -39,9 +39,8 @@ class DayStaffing(Staffing):
         if cases := self.evaluation.cases:
             where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
             when += f", {where} {counted(len(cases), 'kind')} of day"
-        bound = f" No plan can cost less than {show(self.bound)}." * (self.bound > 0)
         met = "There was no time to confirm that" if self._unconfirmed else "On fresh random numbers"
-        lines.append(f"{met} this meets the targets {when}. It is not proven the cheapest.{bound}")
+        lines.append(f"{met} this meets the targets {when}. It is not proven the cheapest.{self._floor()}")
         if self.flexible_cost is not None:
             lines.append(f"With a plan for each kind of day, the mean cost is {show(self.flexible_cost)}.")
         lines += [self.fresh.sentence("cost")] if self.fresh else []
