@@ -43,7 +43,7 @@ def kinds(result):
 
 @pytest.mark.parametrize("limit", [0.5, 4])
 def test_a_design_ends_in_time_and_says_what_was_cut(clock, limit):
-    found = fd.design(centre(objective="wait", max_links=6), method="simulation", time_limit=limit)
+    found = fd.design(centre(objective="wait", max_links=6), method="simulation", precision=0.002, time_limit=limit)
     assert limit * 0.7 < clock.now < 1.2 * limit + 5
     assert "cut-short" in kinds(found)
     assert found.objective_half_width > 0.01 * found.objective
