@@ -1,6 +1,7 @@
 """From a search to its answer. A search is drawn to lucky runs, so its winner is evaluated afresh."""
 
 import logging
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -81,7 +82,8 @@ class Confirmer:
         problem, meter, timed = self.scorer.problem, self.budget.meter, self._in_time(plan, settings)
         start = meter.seconds
         parts = measure_cases(plan, problem.cases, self.scorer.means.method, timed)
-        if all(part.replications for part in parts):
+        # Draws of demand under allocation are replications too, but have no customers.
+        if all(part.replications and math.isfinite(part.customers) for part in parts):
             customers = int(sum(part.customers for part in parts) / len(parts))
             meter.speed.observe(meter.seconds - start, self.scorer.seconds(plan, customers, paired=True))
         if doubt := next((note for part in parts for note in part.warnings if note.kind == "stability-open"), None):
