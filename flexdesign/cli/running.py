@@ -77,8 +77,8 @@ def run(
         result = answer(fd.load(file) if loads_file else file, **arguments)
         progress.clear()
         show_result(dumps(result.to_dict(), allow_nan=False) if json else result.text())
-        for warning in result.warnings:
-            tell(f"Note: {warning}")
+        for line in result.note_lines():
+            tell(line)
         written, failures = outputs.write(result)
         progress.clear()
         if written and not quiet:

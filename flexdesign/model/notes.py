@@ -5,6 +5,9 @@ from typing import Self
 
 from flexdesign.model.tables import listed
 
+# These say how a figure was made, and ask nothing of the reader.
+_ON_METHOD = ("simulated", "raced", "sampled", "some-next-links")
+
 
 class Note(str):
     """A warning's text, as results and JSON give it, with its kind."""
@@ -18,6 +21,10 @@ class Note(str):
 
     def __getnewargs__(self) -> tuple[str, str]:  # type: ignore[override]
         return self.kind, str(self)
+
+
+def is_on_method(note: Note) -> bool:
+    return note.kind in _ON_METHOD
 
 
 def one_of_each_kind(notes: Iterable[tuple[str, Note]], everyone: int = 0) -> list[Note]:

@@ -180,7 +180,9 @@ def utilization(result: Result, ax: Axes) -> float:
         d.note_right(ax, j, " → ".join(show(figure, share=True) for figure in figures), points)
     ax.set_xlim(0, np.nanmax([1, *after]))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
-    ax.set_xlabel("Share of time busy", fontsize=d.POINTS)
+    ax.set_xlabel(
+        "Share of capacity used" if evaluation.scenario.allocates else "Share of time busy", fontsize=d.POINTS
+    )
     return height + 0.6 + 0.3 * bool(current)
 
 

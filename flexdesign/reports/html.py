@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from flexdesign.files.atomic import AnyPath, replacing
 from flexdesign.model.goals import counts_lessons
-from flexdesign.model.notes import Note
+from flexdesign.model.notes import Note, is_on_method
 from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Cell, as_time, printable, show
 from flexdesign.planning.changes import training_cost
@@ -24,7 +24,7 @@ _KINDS = {
     "DayStaffing": "Staffing for a day",
     "Design": "Recommended design",
     "Tradeoff": "Trade-off",
-    "Check": "Stability check",
+    "Check": "Capacity check",
     "Fit": "Fit to a log",
 }
 
@@ -47,7 +47,7 @@ def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bo
         name=scenario.name,
         summary=result.summary(),
         highlights=_highlights(result) if isinstance(result, Design) else [],
-        notes=[*doubts, *result.warnings],
+        notes=[*doubts, *(note for note in result.warnings if not is_on_method(note))],
         sections=sections(result, around),
     )
     require_report_path(path, overwrite=overwrite)  # the context took long enough for a file to appear

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TypeVar
 
+from flexdesign.model.notes import is_on_method
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.plant_words import plant_word
 from flexdesign.model.results.result import Result
@@ -36,7 +37,7 @@ _STEPS = (
     "Each row's figures hold once that step and all before it are done. They come from simulations on the same "
     "customers as today's, so the last may differ a little from the figures below."
 )
-_AT_LOAD_1 = "At load 1, demand is scaled until it just fills every pool."
+_AT_LOAD_1 = "At load 1, demand is scaled until it just uses all capacity."
 _MAIN_MEASURES = ("Mean wait", "Service level", "Turned away", "Abandon", "Lost sales")
 
 
@@ -47,21 +48,22 @@ def sections(result: Result, context: Context | None) -> list[Section]:
         body = _design(result, tables, context)
     elif isinstance(result, Evaluation | Staffing):
         body = [_day(result, tables)]
-        own = [
-            tables.pop(name) for name in list(tables) if name not in _OF_ONE_DESIGN and not name.startswith("period_")
-        ]
+        routed = "router" in DesignPolicy.of(System.of(result.scenario)).worth_showing
+        later = set(_OF_ONE_DESIGN) - ({"router"} if routed and "priorities" in tables else set())
+        own = [tables.pop(name) for name in list(tables) if name not in later and not name.startswith("period_")]
         body += [Section("Staffing plan" if isinstance(result, Staffing) else "Demand cases", grids(own))]
         body += [
             Section("Service by class", grids([replace(tables.pop("classes"), title="Service by class")])),
             *_flows(result),
             _utilization(result),
         ]
-        if "router" in DesignPolicy.of(System.of(result.scenario)).worth_showing:
+        if routed and "router" in tables:
             body.append(Section("Router settings", grids([tables.pop("router")])))
     else:
         body = _study(result, tables)
     scenario = stated_scenario(result)
-    method = Section("Method and assumptions", [Facts([*method_rows(result), *assumption_rows(result)])])
+    notes = [("Note", note) for note in result.warnings if is_on_method(note)]
+    method = Section("Method and assumptions", [Facts([*method_rows(result), *notes, *assumption_rows(result)])])
     appendix = Section("The figures in full", grids([*tables.values(), *input_tables(scenario).values()]))
     found = [section for section in (*body, method, appendix) if section.blocks]
     return [replace(section, title=plant_word(section.title)) for section in found] if scenario.allocates else found
@@ -129,6 +131,8 @@ def _compared_with_design(comparison: Comparison) -> list[Block]:
         "Dedicated pools, chains and full pooling are yardsticks. They run under today's policy, and may break the "
         f"limits on links, skills and cost. {_SHARES}"
     )
+    if comparison.scenario.allocates:
+        caption = f"Dedicated plants, chains and full flexibility are yardsticks, and may break the limits. {_SHARES}"
     # A summary speaks only of the rows under the first policy, and the recommended design may have its own.
     alike = tuple(replace(row, policy=comparison.designs[0].policy) for row in comparison.designs)
     return [

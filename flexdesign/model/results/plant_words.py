@@ -32,6 +32,7 @@ _WORDS = {
     "Head counts and skills": "Lines and products",
     "Skills": "Builds",
     "Handling time": "Time per unit",
+    "Bounds on who serves whom": "Bounds on which plant builds what",
     "Share of each class that a pool can serve": "Share of each product that a plant can build",
 }
 _QUEUE_TABLES = ("priorities", "router")

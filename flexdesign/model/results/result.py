@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.notes import Note
+from flexdesign.model.notes import Note, is_on_method
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, printable
 
@@ -38,11 +38,15 @@ class Result:
         tables = (str(table) for name, table in self.tables().items() if table.rows and (name in names or not names))
         return "\n\n".join(["\n".join(map(printable, self.summary())), *tables])
 
+    def note_lines(self) -> list[str]:
+        """The warnings, with those on method last."""
+        return [f"Note: {warning}" for warning in sorted(self.warnings, key=is_on_method)]
+
     def __repr__(self) -> str:
-        return "\n".join([self.text(), *(f"Note: {printable(warning)}" for warning in self.warnings)])
+        return "\n".join([self.text(), *map(printable, self.note_lines())])
 
     def _repr_html_(self) -> str:
-        lines = [*self.summary(), *(f"Note: {warning}" for warning in self.warnings)]
+        lines = [*self.summary(), *self.note_lines()]
         tables = "".join(table._repr_html_() for table in self.tables().values() if table.rows)
         words = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
         return f'<div class="tex2jax_ignore mathjax_ignore">{words}{tables}</div>'

@@ -5,6 +5,7 @@ from flexdesign.model.handling import Handling
 from flexdesign.model.reading.units import is_long
 from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.system import pool_capacities
 from flexdesign.model.tables import Cell, Table, listed, show_time
 
 
@@ -29,9 +30,10 @@ def understood_tables(scenario: Scenario) -> dict[str, Table]:
     arrivals = f"Arrivals per {'open ' * bool(scenario.open_hours)}{per}"
     arrivals = f"Demand per {per}" if scenario.allocates else arrivals
     headings = ["Class", arrivals, "Handling time", "Patience", "Answer within", "Target", "Waiting room", "Servers"]
+    capacities = (factor * pool_capacities(scenario)).tolist() if scenario.allocates else [None] * len(counts)
     pools = (
-        [pool.name, pool.team or None, pool.count, pool.shrinkage or None, listed(pool.skills) or "none"]
-        for pool in scenario.servers
+        [pool.name, pool.team or None, pool.count, capacity, pool.shrinkage or None, listed(pool.skills) or "none"]
+        for pool, capacity in zip(scenario.servers, capacities, strict=True)
     )
     cases: list[list[Cell]] = []
     for case in scenario.cases:
@@ -41,7 +43,10 @@ def understood_tables(scenario: Scenario) -> dict[str, Table]:
     tables = {
         "classes_as_read": Table.of("Classes, as read", headings, classes, ["Target"]),
         "servers_as_read": Table.of(
-            "Pools, as read", ["Pool", "Team", "Servers", "Shrinkage", "Skills"], pools, ["Shrinkage"]
+            "Pools, as read",
+            ["Pool", "Team", "Servers", f"Capacity per {per}", "Shrinkage", "Skills"],
+            pools,
+            ["Shrinkage"],
         ),
         "cases_as_read": Table.of("Demand cases, as read", ["Case", "Weight", arrivals], cases),
     }

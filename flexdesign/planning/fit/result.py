@@ -104,7 +104,7 @@ class Fit(Result):
         verdict = f"The model matches the log {where}." if self.matches else "The model does NOT match the log."
         if not self.matches and self.back_test.stable and not self.back_test.overall.misses(self.answer_within):
             verdict = "The model matches the days that it was fitted to, but NOT those held out."
-        return [*lines, verdict, f"Method: {self.method}, not exact."]
+        return [lines[0], verdict, *lines[1:], f"Method: {self.method}, not exact."]
 
     def _in_words(self, match: Match) -> str:
         within = show_time(self.answer_within, self.time_unit)

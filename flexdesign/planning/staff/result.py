@@ -91,7 +91,7 @@ class Staffing(Result, HeadCounts):
         return [
             *lines,
             *self._link_lines(),
-            *['These counts hold only under the policy in the table "Priorities".'] * self.tune,
+            *["These counts hold only with the priorities and settings below."] * self.tune,
             *self._case_lines(),
             *([self.fresh.sentence("cost")] if self.fresh else []),
             self._assurance(),

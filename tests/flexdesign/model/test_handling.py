@@ -119,3 +119,8 @@ def test_the_overall_level_lets_one_desk_make_up_for_another():
     found = fd.staff(fd.Scenario.from_arrays([8, 0.8], [1, 1], fd.dedicated(2), **keys))
     levels = [row.service_level for row in found.evaluation.classes]
     assert min(levels) < 0.8 <= found.evaluation.service_level == pytest.approx(np.average(levels, weights=[8, 0.8]))
+
+
+def test_a_misfit_names_the_class_whose_time_it_is():
+    with pytest.raises(fd.MethodError, match="those of orders are lognormal"):
+        fd.evaluate(fd.example("phone_system"), "ctmc")

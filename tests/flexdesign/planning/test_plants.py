@@ -111,3 +111,9 @@ def test_counts_that_suit_two_draws_are_said_to_fail_afresh():
     assert found.fresh.unstable / found.fresh.draws == pytest.approx(expected, abs=0.06)
     assert "fresh-draws" in [note.kind for note in found.warnings]
     assert any("fresh draws" in line for line in found.summary())
+
+
+def test_check_speaks_of_products_and_plants():
+    text = repr(fd.check(fd.example("plant")))
+    assert "Plant 1, their only plant, builds 380." in text
+    assert not [word for word in ("queue", "pool", "customer", "server", "class", "stable") if word in text.lower()]
