@@ -2,6 +2,8 @@
 
 from functools import cache
 
+import pandas as pd
+
 import flexdesign as fd
 
 CLASSES = (
@@ -32,6 +34,11 @@ def scenario(**changes):
 def result(kind):
     if kind == "sweep":
         return fd.compare(scenario(), loads=[0.5, 0.9])
+    if kind == "day":
+        return fd.evaluate(fd.example("morning"), precision=0.2)
+    if kind == "fit":
+        arrivals = pd.date_range("2025-03-03 09:00", periods=90, freq="2min")
+        return fd.fit(pd.DataFrame({"Arrival time": arrivals, "Wait (s)": 0, "AHT": "1:30"}))
     if kind == "simulated":
         return fd.evaluate(scenario(), "simulation", precision=0.2)
     return getattr(fd, kind)(scenario(), **({"points": 3} if kind == "tradeoff" else {}))

@@ -19,6 +19,8 @@ PLOTS = {
     "utilization": "design",
     "comparison": "compare",
     "tradeoff": "tradeoff",
+    "day": "day",
+    "back_test": "fit",
 }
 
 

@@ -66,7 +66,7 @@ def test_a_design_leads_with_its_recommendation_and_has_every_part(design_report
     assert page.tags.count("svg") == 5
     assert {"recommended", "dedicated", "long chain", "pooled", "Seed"} <= set(page.texts)
     assert not any("could not be made" in text for text in page.texts)
-    assert show(design.current.classes[0].mean_wait) in page.texts
+    assert show(design.current.cell("mean_wait", "classes", 0)) in page.texts
 
 
 def test_the_users_matplotlib_settings_neither_reach_a_report_nor_change(tmp_path):
@@ -114,16 +114,16 @@ def test_assumptions_state_what_the_scenario_does():
     )
     assert "H1" in rows["Policy as stated"]
     assert "peak" in rows["Demand"]
-    assert rows["Targets"] == "For each class, a mean wait of at most 9."
+    assert rows["Targets"] == "For each class, a mean wait of at most 9 h."
     assert dict(assumption_rows(result("design")))["Limits"] == "At most 5 links."
 
 
 def test_a_wide_table_is_continued_and_loses_no_column():
-    table = Table.of("Wide", ["Case", *(f"Pool {k}" for k in range(40))], [["peak", *range(40)]])
+    table = Table.of("Wide", ["Case", *(f"Pool {k}" for k in range(40))], [["peak", *range(1, 41)]])
     parts = grids([table])
     assert len(parts) > 1
     assert all(part.rows[0][0] == "peak" for part in parts)
-    assert [cell for part in parts for cell in part.rows[0][1:]] == list(map(str, range(40)))
+    assert [cell for part in parts for cell in part.rows[0][1:]] == list(map(str, range(1, 41)))
 
 
 def test_only_a_result_can_be_reported(tmp_path):
