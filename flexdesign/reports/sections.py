@@ -200,7 +200,10 @@ def _study(result: Result, tables: dict[str, Table]) -> list[Section]:
         curve = picture(drawing_studies.tradeoff, result, "Each point is a design that keeps to the other limits.")
         number = result.points.index(result.enough) + 1
         links = _graph(result.enough.design, f"Point {number}. The wider a link, the more it carries.")
-        return [Section("The front", [curve, *shown(["front"])]), Section("The design that is enough", links)]
+        return [
+            Section("The best design at each level", [curve, *shown(["front"])]),
+            Section("The design that is enough", links),
+        ]
     if isinstance(result, Fit):
         return fit_sections(result, tables)
     if isinstance(result, Check):

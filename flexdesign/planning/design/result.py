@@ -24,6 +24,7 @@ from flexdesign.search.strategies.strategy import Stage
 
 # A bound further than this share from the objective says too little to quote.
 USEFUL_GAP = 0.25
+_DOUBTS = ("within-noise", "unconfirmed", "approximate", "fresh-draws")  # kinds of warning
 _MEASURES = {"wait": "mean wait", "links": "number of links", "cost": "training cost", "payoff-rate": "payoff rate"}
 
 
@@ -185,9 +186,9 @@ class Design(Result):
     def _headline(self) -> str:
         name, changed = self.objective_name, self.changes or self.changes_policy
         if name in ("links", "cost"):
-            doubted = any(note.kind in ("within-noise", "unconfirmed") for note in self.warnings)
+            doubted = any(note.kind in _DOUBTS for note in self.warnings)
             aim = "meets every target" if ServiceTargets.of(self.today).needs else "keeps every queue stable"
-            return f"This {'comes closest to the targets' if doubted else aim}."
+            return "This may not meet every target: see the notes." if doubted else f"This {aim}."
         text = f"{measure_name(name).capitalize()}: {show(self.figure(self.objective, self.objective_half_width))}"
         if name in ("throughput", "payoff-rate") and self.scenario.time_unit:
             text += f" per {self.scenario.time_unit}"

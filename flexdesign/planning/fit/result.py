@@ -109,7 +109,7 @@ class Fit(Result):
     def _in_words(self, match: Match) -> str:
         within = show_time(self.answer_within, self.time_unit)
         abandon, wait, level = (match.in_words(key, self.time_unit) for key in MEASURES)
-        return f"abandonment {abandon}, mean wait {wait}, answered within {within} {level}"
+        return f"abandonment {abandon}, mean wait {wait}, service level (within {within}) {level}"
 
     def text(self) -> str:
         return self.text_of("columns", "left_out", "classes", "servers", "back_test", "back_test_periods")
