@@ -68,6 +68,8 @@ def _from_list(draft: Draft, sheet: Sheet) -> Skills | None:
     pools, classes = draft.rosters["server"].known, draft.rosters["class"].known
 
     def names_classes(cell: Any) -> bool:
+        if (name := folded(text_of(cell))) in pools and name not in classes:
+            return False  # a pool such as "All skills", in a grid's header
         parts = split_skills(draft, cell)
         return not is_mark(cell) and isinstance(parts, list) and any(folded(part) in classes for part in parts)
 
