@@ -126,7 +126,7 @@ def _design(search: Search, budget: Budget) -> None:
     if races and search.proof != "all":
         settled, search.proof = search.proof, None
         try:
-            search.run(_raced(search), budget.share(0.8))
+            search.run(_raced(search), budget.share(0.9))
         finally:
             search.proof = settled
     search.run(THRIFT + PLAIN_SETTINGS * bool(problem.levers), budget)

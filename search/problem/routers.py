@@ -47,6 +47,25 @@ def sensible_policies(problem: Problem, plan: System, activities: Bools | None =
     return [replace(ranked, route_ranks=route, pick_ranks=pick) for route, pick in pairs]
 
 
+def quickest_links(problem: Problem) -> list[Bools]:
+    """Today's links and the quickest others that the limits allow, spread over the classes: a few, and then many."""
+    system, costs = problem.system, problem.objective.link_costs
+    matrix, found = problem.repaired(system.matrix), []
+    speeds = system.rates / np.where(problem.allowed, system.rates, 1e-300).max(axis=1, keepdims=True)
+    merit = np.log(speeds) - 0.25 * np.log(costs + 0.2 * costs.mean() + 1e-300)
+    for _ in range(2):
+        for _ in range(min(sum(system.shape), problem.max_links - int(matrix.sum()))):
+            spare = problem.budget - problem.training_cost(matrix)
+            if not (
+                room := problem.allowed & ~matrix & (matrix.sum(axis=0) < problem.max_skills) & (costs <= spare)
+            ).any():
+                break
+            crowding = 0.3 * matrix.sum(axis=1, keepdims=True) + 0.15 * matrix.sum(axis=0)
+            matrix.flat[np.where(room, merit - crowding, -np.inf).argmax()] = True
+        found.append(matrix.copy())
+    return found
+
+
 def _coarse(values: Floats) -> Floats:
     return np.round(np.log(np.maximum(values, 1e-300)) / _ALIKE)
 

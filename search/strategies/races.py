@@ -23,6 +23,7 @@ TOP = 2  # the longest runs are GROWTH to this power times the shortest
 _MARGINS = 1.25
 # The share of a 95% half-width by which a challenger must lead: about one standard error.
 _LEAD = 0.5
+_BRIEF_SHARE, _FEWEST = 1.5e-4, 10_000  # of the search's work, and the customers, for one of the first runs
 
 # Lower is better. It is given a candidate, and the leader's run of the same length.
 Ranking = Callable[[Candidate, Candidate], Any]
@@ -44,7 +45,7 @@ def race(search: Search, plans: Sequence[System], budget: Budget, ranking: Ranki
     def ranked(field: list[System], level: int) -> tuple[list[Candidate], int]:
         """The stable ones, the best first, and how many of them are ahead of the leader."""
         yardstick = [before.plan] if before and field and (ranking or not level) else []
-        customers = search.stretch * search.scorer.short * GROWTH**level
+        customers = search.race_length * GROWTH**level
         found = search.scorer.score(yardstick + field, customers, longer if level else budget, paired=True)
         found = [one.with_margins(_MARGINS * GROWTH ** ((level - TOP) / 2)) for one in found]
         stable = [one for one in found[len(yardstick) :] if np.isfinite(one.score)]
@@ -71,11 +72,19 @@ def race(search: Search, plans: Sequence[System], budget: Budget, ranking: Ranki
     return leader_of(search) is not before
 
 
+def start_briefly(search: Search) -> None:
+    """The first moves gain so much that very short runs can tell, and a small budget has room for few races."""
+    scorer = search.scorer
+    suited = max(scorer.customers_in(scorer.typical, _BRIEF_SHARE * scorer.work), _FEWEST)
+    if not leader_of(search) and not search.problem.targets.needs:
+        search.stretch = float(np.clip(suited / scorer.short, 1 / GROWTH, 1))
+
+
 def lengthen_races(search: Search, budget: Budget) -> None:
     """Once races stall, what is left to gain is smaller than their noise. The finalists meet again on longer runs."""
     incumbents, scorer = search.incumbents, search.scorer
     assert search.best
-    runs = scorer.score([search.best.plan], 2 * search.stretch * scorer.short * GROWTH**TOP, budget, paired=True)
+    runs = scorer.score([search.best.plan], 2 * search.race_length * GROWTH**TOP, budget, paired=True)
     if runs:
         finalists, incumbents.elite = [one.plan for one in incumbents.elite[1:4]], []
         search.stretch, search.tried = 2 * search.stretch, {identity(runs[0].plan)}

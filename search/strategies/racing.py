@@ -6,11 +6,17 @@ import numpy as np
 
 from flexdesign.model.system import System
 from flexdesign.search.problem.moves import policy_variants, rank_neighbours, trades, with_free_ranks
-from flexdesign.search.problem.routers import delay_scales, overflow_links, sensible_policies, with_setting
+from flexdesign.search.problem.routers import (
+    delay_scales,
+    overflow_links,
+    quickest_links,
+    sensible_policies,
+    with_setting,
+)
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.guided_moves import GuidedMoves
-from flexdesign.search.strategies.races import fresh, leader_of, lengthen_races, race
+from flexdesign.search.strategies.races import fresh, leader_of, lengthen_races, race, start_briefly
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.strategies.training import training_neighbours
 from flexdesign.search.strategies.tuning import setting_neighbours
@@ -24,6 +30,7 @@ _PATIENCE = 10
 _RACE, _RACES_LEFT, _MOST_STRETCH = 80, 8, 16
 _MOST_PAIRS_TO_TRADE = 400
 _MOST_PAIRS_TO_BOUND = 2000
+_MOST_PAIRS = 100_000
 
 
 def race_first_designs(search: Search, budget: Budget) -> None:
@@ -31,11 +38,19 @@ def race_first_designs(search: Search, budget: Budget) -> None:
     problem = search.problem
     known = [*search.starts[-3:], *search.proposals, *(one.plan for one in search.incumbents.elite[:3])]
     plans = list(map(problem.system.with_matrix, search.first_matrices))
-    race(search, known + plans, budget)
+    quick = list(
+        map(problem.system.with_matrix, quickest_links(problem) if problem.allowed.size <= _MOST_PAIRS else ())
+    )
+    start_briefly(search)
+    race(search, known + quick + plans, budget)
     if problem.tunes:
-        widest = problem.system.with_matrix(problem.repaired(problem.allowed))
-        bases = [widest, *plans[1:3], *(one.plan for one in search.incumbents.elite[:1])]
-        race(search, [paired for plan in bases for paired in _policies(search, plan)], budget)
+        bases = [problem.system.with_matrix(problem.allowed), *quick, *plans[1:2]]
+        bases += [one.plan for one in search.incumbents.elite[:1]]
+        race(
+            search,
+            [paired for plan in bases if problem.admits(plan.matrix) for paired in _policies(search, plan)],
+            budget,
+        )
 
 
 def race_policies(search: Search, budget: Budget) -> None:
@@ -69,8 +84,12 @@ def race_neighbours(search: Search, budget: Budget) -> None:
         stalled = 0 if race(search, field, budget) else stalled + 1
         if (stalled >= _PATIENCE and (budget.is_default or search.parent)) or (stalled >= 3 * _PATIENCE and not field):
             return
-        next_race = 2 * _RACE * search.scorer.seconds(leader.plan, search.stretch * search.scorer.short, paired=True)
-        if stalled >= _PATIENCE // 3 and _RACES_LEFT * next_race < budget.work_left and search.stretch < _MOST_STRETCH:
+        next_race = 2 * _RACE * search.scorer.seconds(leader.plan, search.race_length, paired=True)
+        if (
+            stalled >= (_PATIENCE // 3 if search.stretch >= 1 else 2)
+            and _RACES_LEFT * next_race < budget.work_left
+            and search.stretch < _MOST_STRETCH
+        ):
             lengthen_races(search, budget)
             stalled = 1
 

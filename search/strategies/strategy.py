@@ -69,7 +69,7 @@ class Search:
     near: Candidate | None = field(default=None, init=False)  # counts close to the targets, on either side
     slopes: Floats | None = field(default=None, init=False)  # of the targets in the counts, as last measured
     goal: float = field(default=np.inf, init=False)  # the headroom at which a search for slack is satisfied
-    stretch: int = field(default=1, init=False)  # of every run in a race
+    stretch: float = field(default=1.0, init=False)  # of every run in a race
     unthinned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went
 
     def __post_init__(self) -> None:
@@ -86,6 +86,11 @@ class Search:
     @property
     def best(self) -> Candidate | None:
         return self.incumbents.best
+
+    @property
+    def race_length(self) -> int:
+        """The customers of a race's first runs."""
+        return int(self.stretch * self.scorer.short)
 
     @property
     def satisfied(self) -> bool:

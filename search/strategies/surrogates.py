@@ -21,7 +21,9 @@ _SHARE, _PER_RUN, _MOST = 0.2, 0.002, 10.0
 def start_from_surrogate(search: Search, budget: Budget, steps: Sequence[Step]) -> None:
     """Run `steps` on the first surrogate that has a model. Beside simulations its evaluations do not count."""
     work = budget.left * (_PER_RUN if budget.pace == "evaluations" else _SHARE)
-    own = budget.apart(min(work, _MOST), _SHARE * budget.deadline)
+    # The simpler models have one rate for each pool, so they know little of a system that has more.
+    trust = 0.25 if search.problem.system.with_matrix(search.problem.allowed).rates_depend_on_pair else 1.0
+    own = budget.apart(trust * min(work, _MOST), trust * _SHARE * budget.deadline)
     for problem, method in _surrogates(search.problem) if search.problem.free.any() else ():
         simpler = Search(Scorer(problem, replace(search.scorer.means, method=method)), own, quiet=True)
         if simpler.base_policies:

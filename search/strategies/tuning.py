@@ -139,7 +139,7 @@ def _leads(search: Search, leader: System, plans: list[System], budget: Budget) 
     leads, field = np.zeros(len(plans)), np.arange(len(plans))
     for level in range(TOP):
         runs = scorer.score(
-            [leader, *(plans[k] for k in field)], search.stretch * scorer.short * GROWTH**level, budget, True, stream
+            [leader, *(plans[k] for k in field)], search.race_length * GROWTH**level, budget, True, stream
         )
         if len(runs) <= len(field):
             return None
@@ -167,7 +167,7 @@ def drop_idle_settings(search: Search, budget: Budget) -> None:
     problem, scorer = search.problem, search.scorer
     if not (problem.levers and (best := leader_of(search))):
         return
-    kept, customers = best, search.stretch * scorer.short * GROWTH ** (TOP - 1)
+    kept, customers = best, search.race_length * GROWTH ** (TOP - 1)
     budget = budget.apart(max(_LEAST_CHECK, _CHECK_SHARE * budget.meter.work), _CHECK_SHARE * budget.deadline)
     for knob in [*(Knob(lever, best.plan.matrix, 0.0) for lever in sorted(problem.levers)), *knobs_of(search, best)]:
         key, off = SETTINGS[knob.lever]

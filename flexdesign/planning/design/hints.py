@@ -22,9 +22,9 @@ def unnamed_settings(search: Search, best: Candidate) -> Iterator[Note]:
     if best.samples is None or not best.measures or problem.objective.name in ("links", "cost"):
         return
     budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work), _SHARE * search.budget.deadline)
-    if budget.spare_work(1.0) < scorer.seconds(best.plan, 2 * GROWTH**2 * search.stretch * scorer.short, paired=True):
+    if budget.spare_work(1.0) < scorer.seconds(best.plan, 2 * GROWTH**2 * search.race_length, paired=True):
         return
-    scales, short = delay_scales(problem, best.measures.mean_wait), search.stretch * scorer.short
+    scales, short = delay_scales(problem, best.measures.mean_wait), search.race_length
     options = {
         plan: lever
         for lever in ("delays", "reserves")
