@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
-from flexdesign.model.durations import decimals, in_words, per, plural
+from flexdesign.model.durations import decimals, in_words, per
 from flexdesign.model.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ class Quantity(float):
 Cell = str | int | float | Estimate | None
 _FINEST, _NIL = 1e-6, 1e-12
 # Under these headings, nothing but zeros is news.
+_LEADING = {"Served": 0.1, "Service level": 0.2, "Mean wait": 0.3}  # for a reader; exports keep their order
 _TELLING = ("Served", "Sold", "Service level", "Waiting room", "Servers", "Growth", "Stable growth", "At work")
 
 
@@ -57,8 +58,8 @@ class Table:
         rows = ([row[k] for k in keep] for row in self.rows)
         return Table.of(self.title, (self.columns[k] for k in keep), rows, self.shares)
 
-    def with_units(self, times: bool = True) -> "Table":
-        """Units in the headings, or in the rows' labels where a column mixes measures."""
+    def with_units(self) -> "Table":
+        """The units of rates in the headings, or in the rows' labels where a column mixes measures."""
 
         def labelled(label: str, cells: Iterable[Cell]) -> str:
             units = {unit_of(cell) for cell in cells if cell is not None}
@@ -66,7 +67,7 @@ class Table:
             if unit.startswith("/"):
                 measure, comma, rest = label.partition(", ")
                 return measure + unit + comma + rest
-            return f"{label} ({plural(unit)})" if unit and times else label
+            return label
 
         columns = tuple(labelled(name, (row[k] for row in self.rows)) for k, name in enumerate(self.columns))
         rows = self.rows
@@ -85,7 +86,10 @@ class Table:
         served, everyone = (list(map(show, cells.get(measure, ()))) for measure in ("Wait if served", "Mean wait"))
         idle |= {"Wait if served"} if served == everyone else set()
         keep = [k for k, measure in enumerate(measures) if k == 0 or measure not in idle]
-        return (self._only(keep) if len(keep) > 1 else self).with_units(times=False)
+        if "Turned away" in measures and "Served" in measures:
+            start = measures.index("Served")
+            keep.sort(key=lambda k: k if k <= start else start + _LEADING.get(measures[k], 1))
+        return (self._only(keep) if len(keep) > 1 else self).with_units()
 
     def flattened(self) -> "Table":
         """The same table in plain numbers, with each estimate's half-width in a column of its own."""

@@ -25,7 +25,7 @@ def export(result: Result, path: AnyPath, *, overwrite: bool = False) -> None:
     Without `overwrite`, only an earlier export is replaced. The file appears whole or not at all.
     """
     require_export_path(path, overwrite=overwrite)
-    tables = {name: table.with_units().flattened() for name, table in _tables(result).items() if table.columns}
+    tables = {name: table.flattened() for name, table in _tables(result).items() if table.columns}
     with replacing(path) as draft:
         if Path(path).suffix.lower() == ".csv":
             write_csv(draft, _stacked(tables))

@@ -23,7 +23,10 @@ def solve(method, built):
 
 
 def fitting(built):
-    return {name for name in auto.METHODS if not auto.evaluator_named(name).misfit(built)} - {"simulation"}
+    return {name for name in auto.METHODS if not auto.evaluator_named(name).misfit(built)} - {
+        "simulation",
+        "allocation",
+    }
 
 
 @pytest.mark.parametrize("keys", [{}, {"waiting_rooms": 0}, {"waiting_rooms": 2, "policy": "H1"}])

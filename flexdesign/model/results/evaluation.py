@@ -20,13 +20,13 @@ from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, 
 
 _CLASS_COLUMNS = {
     "throughput": "Served",
-    "service_level": "Service level",
-    "mean_wait": "Mean wait",
     "loss_probability": "Turned away",
     "abandon_probability": "Abandon",
     "delay_probability": "Must wait",
     "mean_queue": "Mean queue",
+    "mean_wait": "Mean wait",
     "served_wait": "Wait if served",
+    "service_level": "Service level",
 }
 _SHARES = ("Turned away", "Abandon", "Must wait", "Service level")
 _NOTICEABLE = 1e-3  # of a class's customers

@@ -49,12 +49,12 @@ def test_a_designs_plan_has_training_by_worth_head_counts_and_both_sets_of_measu
     added = {(change.server, change.customer_class) for change in design.changes if change.action == "add"}
     assert len(added) > 1
     assert {(row["Pool"], row["Learns"]) for row in training} == added
-    worths = [row["Mean wait saved (minutes)"] for row in training]
+    worths = [row["Mean wait saved"] for row in training]
     assert worths == sorted(worths, reverse=True)
     assert [row["Servers"] for row in records(book["head_counts"])] == [pool.count for pool in today.servers]
     for side, stated in (("today", today), ("recommended", design.scenario)):
         afresh = fd.evaluate(stated)
-        waits = [row[f"Mean wait, {side} (minutes)"] for row in records(book["classes"])]
+        waits = [row[f"Mean wait, {side}"] for row in records(book["classes"])]
         busy = [row[f"Utilisation, {side}"] for row in records(book["servers"])]
         assert waits == pytest.approx([row.mean_wait for row in afresh.classes])
         assert busy == pytest.approx([row.utilization for row in afresh.servers])
@@ -75,7 +75,7 @@ def test_pandas_reads_the_csv_with_numbers_as_numbers(tmp_path):
     plan = pd.read_csv(tmp_path / "plan.csv", index_col=0)
     classes = plan.loc[["classes"]].dropna(axis=1, how="all")
     assert tuple(classes["Class"]) == CLASSES
-    assert list(classes["Mean wait, today (hours)"]) == pytest.approx([row.mean_wait for row in design.current.classes])
+    assert list(classes["Mean wait, today"]) == pytest.approx([row.mean_wait for row in design.current.classes])
 
 
 def test_a_pool_named_like_a_heading_keeps_its_own_column(tmp_path):

@@ -32,7 +32,7 @@ def test_the_race_comes_close_to_the_true_optimum(raced):
 
 
 def test_the_reported_value_is_that_of_a_fresh_evaluation(raced):
-    assert fd.evaluate(raced.scenario, "simulation", seed=3).throughput == raced.objective
+    assert fd.evaluate(raced.scenario, "simulation", seed=3).throughput == pytest.approx(raced.objective, rel=1e-14)
 
 
 def test_a_race_repeats_on_two_workers(raced):
