@@ -36,7 +36,7 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
     size = f"{counted(len(classes), 'class', 'classes')} and {counted(len(pools), 'pool')}"
     rows = {
         "System": f"{size}, with {_servers(scenario)}.",
-        "Time": f"Rates are per {scenario.time_unit or 'unit of time, and times are in the same unit'}. "
+        "Time": f"Rates are per {scenario.time_unit or 'unit of time'}, and times that name no unit are in the same. "
         + (
             "Figures are averages over many days."
             if scenario.periods

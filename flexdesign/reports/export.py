@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ from rich.cells import cell_len
 
 from flexdesign.files.atomic import AnyPath, replacing
 from flexdesign.files.cells import Value, new_workbook, write_cell, write_csv
+from flexdesign.model.durations import plural
 from flexdesign.model.results.result import Result
-from flexdesign.model.tables import Table
+from flexdesign.model.tables import Table, unit_of
 from flexdesign.reports.assumptions import assumption_rows, input_tables
 from flexdesign.reports.content import method_rows, plan_tables, stated_scenario
 from flexdesign.reports.paths import AUTHOR, TABLE_COLUMN, require_export_path
@@ -25,12 +27,20 @@ def export(result: Result, path: AnyPath, *, overwrite: bool = False) -> None:
     Without `overwrite`, only an earlier export is replaced. The file appears whole or not at all.
     """
     require_export_path(path, overwrite=overwrite)
-    tables = {name: table.flattened() for name, table in _tables(result).items() if table.columns}
+    tables = {name: _named_units(table).flattened() for name, table in _tables(result).items() if table.columns}
     with replacing(path) as draft:
         if Path(path).suffix.lower() == ".csv":
             write_csv(draft, _stacked(tables))
         else:
             _write_workbook(draft, tables)
+
+
+def _named_units(table: Table) -> Table:
+    """Where a time is typed into another system, its heading has the unit. Scripts rely on the other headings."""
+    units = (unit_of(cell) for cell in table.rows[0]) if table.rows else [""] * len(table.columns)
+    pairs = zip(table.columns, units, strict=True)
+    named = (f"{name} ({plural(unit)})" if unit and name in ("Delay", "Duration") else name for name, unit in pairs)
+    return replace(table, columns=tuple(named))
 
 
 def _tables(result: Result) -> dict[str, Table]:

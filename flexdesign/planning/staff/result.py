@@ -141,7 +141,9 @@ class Staffing(Result, HeadCounts):
 
     def _floor(self) -> str:
         less = self.gap / (self.bound + self.gap or 1)
-        return f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less." * (less <= USEFUL_GAP)
+        loose = " That bound leaves out the slack that chance calls for." * (less > USEFUL_GAP)
+        text = f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less.{loose}"
+        return text * (self.bound > 0)
 
     def tables(self) -> dict[str, Table]:
         shrinks = any(pool.shrinkage for pool in self.scenario.servers)

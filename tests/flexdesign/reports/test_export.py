@@ -88,3 +88,11 @@ def test_a_pool_named_like_a_heading_keeps_its_own_column(tmp_path):
     totals = [int(cell) for heading, cell in zip(header, calm, strict=True) if heading == "Total"]
     assert totals == [staffing.cases[0].counts[0], staffing.cases[0].counts.sum()]
     assert "'=1+1" in header
+
+
+def test_a_delay_is_exported_with_its_unit(tmp_path):
+    links = [{"class": "C1", "server": "S2", "delay": "30 s"}]
+    scenario = fd.Scenario.from_arrays([1], [1, 1], links=links, time_unit="minute")
+    fd.export(fd.evaluate(scenario, precision=0.05), tmp_path / "plan.csv")
+    table = pd.read_csv(tmp_path / "plan.csv")
+    assert table["Delay (minutes)"].dropna().tolist() == [0, 0.5]
