@@ -5,6 +5,7 @@ the incumbent's place.
 """
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
 from flexdesign.search.problem.moves import together
-from flexdesign.search.problem.problem import identity
+from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH
@@ -23,6 +24,7 @@ TOP = 2  # the longest runs are GROWTH to this power times the shortest
 _MARGINS = 1.25
 # The share of a 95% half-width by which a challenger must lead: about one standard error.
 _LEAD = 0.5
+_PER_CHANGE = 1.03
 _BRIEF_SHARE, _FEWEST = 1.5e-4, 10_000  # of the search's work, and the customers, for one of the first runs
 
 # Lower is better. It is given a candidate, and the leader's run of the same length.
@@ -52,8 +54,8 @@ def race(search: Search, plans: Sequence[System], budget: Budget, ranking: Ranki
         search.report()
         if ranking and before:
             return sorted(stable, key=lambda one: ranking(one, found[0]))[: 1 if level == TOP else None], 0
-        ahead = sum(one.standing(problem) < found[0].standing(problem) for one in stable) if yardstick else 0
-        return sorted(stable, key=lambda one: one.standing(problem)), ahead
+        ahead = sum(_standing(problem, one) < _standing(problem, found[0]) for one in stable) if yardstick else 0
+        return sorted(stable, key=lambda one: _standing(problem, one)), ahead
 
     search.tried.update(map(identity, field))
     if budget.pace == "evaluations":
@@ -92,9 +94,16 @@ def lengthen_races(search: Search, budget: Budget) -> None:
         race(search, finalists, budget)
 
 
+def _standing(problem: Problem, candidate: Candidate) -> tuple[Any, ...]:
+    """Where scores tie, as counts of links do, noise in the waits must not decide for more changes."""
+    return replace(
+        candidate, wait=candidate.wait * _PER_CHANGE ** min(problem.changes(candidate.plan)[0], 1000)
+    ).standing(problem)
+
+
 def _beats(search: Search, candidate: Candidate, leader: Candidate) -> bool:
     problem = search.problem
-    ours, theirs = candidate.standing(problem), leader.standing(problem)
+    ours, theirs = _standing(problem, candidate), _standing(problem, leader)
     if ours[0] != theirs[0] or ours[1] == theirs[1]:
         return ours < theirs
     lead, width = candidate.lead(leader)

@@ -47,8 +47,8 @@ def test_a_reader_gets_suited_units_and_no_idle_columns_and_a_program_gets_every
     columns = ("Class", "Served", "Mean wait", "Turned away", "Abandon, today", "Abandon, recommended", "Service level")
     table = Table.of("T", columns, [["a", as_rate(2.0, "hour"), as_time(0.05, "hour"), 0.0, 0.1, 0.0, 0.0]])
     read = table.for_reading()
-    assert read.columns == ("Class", "Served/h", "Mean wait", *columns[4:])
-    assert read.text_rows()[0][:3] == ["a", "2", "3 min"]
+    assert read.columns == ("Class", "Served/h", "Service level", "Mean wait", *columns[4:6])
+    assert read.text_rows()[0][:4] == ["a", "2", "0", "3 min"]
     exported = table.flattened()
     assert exported.columns == tuple(columns)
     assert exported.rows == (("a", 2.0, 0.05, 0.0, 0.1, 0.0, 0.0),)

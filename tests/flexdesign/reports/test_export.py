@@ -66,7 +66,7 @@ def test_intervals_have_columns_of_their_own_and_shares_a_percent_format(tmp_pat
     cells = {heading.value: cell for heading, cell in zip(sheet[1], sheet[3], strict=True)}
     assert cells["Utilisation"].value == found.servers[1].utilization
     assert cells["Utilisation ±"].value == found.half_widths.servers[1].utilization
-    assert [cells[name].number_format[-1] == "%" for name in ("Utilisation", "Utilisation ±", "Served/h")] == [1, 1, 0]
+    assert [cells[name].number_format[-1] == "%" for name in ("Utilisation", "Utilisation ±", "Served")] == [1, 1, 0]
 
 
 def test_pandas_reads_the_csv_with_numbers_as_numbers(tmp_path):
