@@ -126,7 +126,7 @@ def plain_optuna(problem: Problem, seconds: float, seed: int) -> System:
         study.enqueue_trial(dict(zip(space, start.tolist(), strict=True)))
         while clock() < end:
             trial = study.ask(space)
-            found.append(scored(scorer, decode(np.array([trial.params[name] for name in space])), scorer.usual))
+            found.append(scored(scorer, decode(np.array(list(map(trial.params.get, space)))), scorer.usual))
             trial.set_constraint("targets", min(found[-1].miss, 1e4))
             study.tell(trial, max(found[-1].score, -1e9))
     return min(found, key=lambda one: (one.miss, -one.score)).plan

@@ -18,8 +18,7 @@ from flexdesign.search.strategies.races import race
 from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.training import one_lesson_fewer, train_generously
 
-# The headroom at which a side search stops for a verdict, and then, if that fails, the next.
-_GOALS = (0.02, 0.06, 0.15, 0.4)
+_GOAL, _VERDICTS = 0.02, 4  # the headroom at which a side search first stops for a verdict, and how many it gets
 _HOPELESS = -0.05
 _MOST_STARTS = 32
 
@@ -70,14 +69,16 @@ def _side_search(search: Search, typical: System, ceiling: float) -> Search:
 
 
 def _reaches(search: Search, side: Search, steps: Sequence[Step], budget: Budget) -> bool:
-    for side.goal in _GOALS:
-        before = side.best
+    side.goal = _GOAL if side.goal == np.inf else side.goal
+    for _ in range(_VERDICTS):
         side.run(steps, budget.share(0.7))
-        if not side.best or (side.goal > _GOALS[0] and side.best is before and not side.satisfied):
+        if not side.best or side.best.headroom < _HOPELESS:
             return False
-        if side.best.headroom > _HOPELESS and search.try_plan(side.best.plan, budget).met:
+        if (verdict := search.try_plan(side.best.plan, budget)).met:
             return True
-        if not side.satisfied:
+        # The side search's runs flatter the plan that they chose, and its goal must allow for that.
+        satisfied, side.goal = side.satisfied, side.best.headroom + float(np.clip(verdict.excess.max(), _GOAL, 1))
+        if not (satisfied and steps):
             return False
     return False
 

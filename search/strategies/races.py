@@ -14,6 +14,7 @@ from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
 from flexdesign.search.problem.moves import together
 from flexdesign.search.problem.problem import Problem, identity
+from flexdesign.search.problem.slack import Slack
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH
@@ -110,7 +111,10 @@ def _beats(search: Search, candidate: Candidate, leader: Candidate) -> bool:
     # Noise alone must not add to the changes that the user is asked to make, nor a trifle to what they cost.
     dearer = problem.cost(candidate.plan) > problem.cost(leader.plan)
     mine, its = ((problem.changes(one.plan), _tiers(one.plan)) for one in (candidate, leader))
-    needed = 0.0 if mine < its else _LEAD if mine[1] <= its[1] else 1.0
+    # A search for slack is there to spend, and what it overspends is saved later.
+    needed = (
+        0.0 if mine < its or (dearer and isinstance(problem.objective, Slack)) else _LEAD if mine[1] <= its[1] else 1.0
+    )
     return lead > max(needed * width, problem.unnoticed(leader.score) * dearer)
 
 

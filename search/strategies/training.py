@@ -14,7 +14,7 @@ from flexdesign.search.strategies.relief import relieving_lessons
 from flexdesign.search.strategies.strategy import Search
 
 _FIELD = 32
-_BULKS, _FEW = 4, 2  # sets of lessons in a race, and the size up to which single ones do better
+_BULKS, _FEW = 8, 2  # sets of lessons in a race, and the size up to which single ones do better
 _SHARES = (0.1, 0.3, 1.0)  # of a team, that learns each link of a first design
 
 
@@ -41,9 +41,11 @@ def train_greedily(search: Search, budget: Budget) -> None:
 
     while (leader := leader_of(search)) and not (budget.spent or search.satisfied):
         plan, cells = leader.plan, _learnable(search, leader.plan)
-        bulks = [relieving_lessons(problem, leader, cells, search.generator) for _ in range(_BULKS)]
-        relieved = [_switched(search, plan, lessons, 1) for lessons in bulks if len(lessons) > _FEW]
-        if race(search, relieved, budget, gain_for_cost):
+        goal = search.goal if search.goal < np.inf else 0.0
+        bulks = [relieving_lessons(problem, leader, cells, goal, search.generator) for _ in range(_BULKS)]
+        relieved = [_switched(search, plan, lessons, 1) for lessons in bulks if lessons]
+        # Where few lessons are possible and few are needed, each can be tried.
+        if (max(map(len, bulks)) > _FEW or cells.sum() > _FIELD) and race(search, relieved, budget, gain_for_cost):
             continue
         sizes = dict.fromkeys([max(1, problem.changes(plan)[0] // 8), 1])
         if not any(race(search, _additions(search, leader, one, _FIELD), budget, gain_for_cost) for one in sizes):

@@ -112,7 +112,9 @@ def sample_settings(search: Search, budget: Budget) -> None:
         study = optuna.create_study(direction="maximize", sampler=sampler_for(int(search.generator.integers(2**31))))
         while not sampling.spent and len(found) < _MOST_GENERATIONS and not _stalled(found, budget):
             trials = [study.ask(space) for _ in range(_POPULATION)]
-            plans = [_turned(leader.plan, knobs, start + [trial.params[name] for name in space]) for trial in trials]
+            plans = [
+                _turned(leader.plan, knobs, start + list(map(trial.params.__getitem__, space))) for trial in trials
+            ]
             if (leads := _leads(search, leader.plan, plans, sampling)) is None:
                 break
             for trial, lead in zip(trials, leads.tolist(), strict=True):

@@ -232,3 +232,14 @@ def test_a_study_gives_back_a_split_plan(tmp_path):
 def test_learners_are_worded_by_the_size_of_their_pool():
     changes = [Change("add", *pair, 0.0, n) for *pair, n in [("x", "A", 4), ("y", "Bo", 1), ("x", "B", 1)]]
     assert who_learns_what(changes, {"A": 4, "B": 9, "Bo": 1}) == "All 4 in A and 1 of the 9 in B learn x; Bo learns y."
+
+
+def test_many_lessons_are_found_where_a_race_can_try_only_a_few_of_them():
+    demand = [12.5, 8.5] * 5
+    design = {"objective": "cost", "train": "people", "min_service_level": 0.8}
+    scenario = fd.Scenario.from_arrays(
+        demand, [1] * 10, fd.dedicated(10), counts=13, patience=2, answer_within=0.2, policy={}, design=design
+    )
+    found = fd.design(scenario, precision=0.04, max_evaluations=90)
+    assert 5 <= found.people_trained <= 26
+    assert min(row.service_level for row in fd.evaluate(found.scenario, seed=7).classes) > 0.79
