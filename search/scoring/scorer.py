@@ -98,7 +98,9 @@ class Scorer:
         care = (0.01 / self.settings.precision) ** 2
         seconds = _LONG_SECONDS * care
         least = min(GROWTH**2 * self.usual, self.customers_in(self.typical, seconds))
-        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, _LONG_SHARE * self.work * min(care, 1)))
+        # The least training takes few verdicts, and one lesson is a large part of it.
+        share = _LONG_SHARE * (2.5 if self.problem.objective.name == "cost" and not self.problem.payroll else 1)
+        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, share * self.work * min(care, 1)))
         return max(self.usual, self._within(max(least, suited), _LONG_OF_RUN))
 
     @cached_property
