@@ -187,15 +187,17 @@ def _exactly_known(kind: str, seed: int) -> fd.Scenario:
 
 
 def targets(runs: float = 30) -> None:
-    """Plans found by simulation alone, at a coarse precision, each for another centre."""
+    """Plans found by simulation alone, at a coarse precision, each for another centre. Some centres get none."""
 
     def row(kind: str, command: Callable) -> list[object]:
         margins = []
         for seed in range(int(runs)):
             scenario = _exactly_known(kind, seed)
-            truth = fd.evaluate(
-                command(scenario, method="simulation", seed=seed, precision=0.03, time_limit=2).scenario
-            )
+            try:
+                found = command(scenario, method="simulation", seed=seed, precision=0.03, time_limit=1.5)
+            except fd.InfeasibleError:
+                continue
+            truth = fd.evaluate(found.scenario)
             assert truth.exact
             margins.append(min(one.service_level for one in truth.classes) - scenario.design.min_service_level)
         return [kind, f"{sum(margin >= 0 for margin in margins)} of {len(margins)}", f"{100 * np.median(margins):.1f}"]

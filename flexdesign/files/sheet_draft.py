@@ -22,6 +22,10 @@ def _is_tick(cell: Any) -> bool:
     return isinstance(cell, str) and not cell.strip()[0].isdigit() and bool(truth(cell))
 
 
+def _may_be_sum(cell: Any) -> bool:
+    return not isinstance(cell, str) or cell.replace(".", "").replace(",", "").strip(" %").isdigit()
+
+
 @dataclass
 class Draft:
     file: str
@@ -38,18 +42,21 @@ class Draft:
 
     @cached_property
     def _words_in_skills(self) -> dict[str, bool]:
-        """Each text on the sheet of skills, and whether it has marks other than numbers, which could be sums."""
+        """Each text on the sheet of skills, and whether it is plainly no sum: it has ticks, or no numbers."""
         try:
             rows = self.open("skills", lambda cell: not any(mark in str(cell) for mark in ",;\t|")).rows
         except InputError:
             return {}  # it is reported when the sheet is read
         texts = {}
         marked_columns = {k for row in rows for k, cell in row.cells.items() if _is_tick(cell)}
+        summed_columns = {k for row in rows for k, cell in row.cells.items() if _may_be_sum(cell)}
         for row in rows:
-            marked_row = any(map(_is_tick, row.cells.values()))
+            marked_row, summed_row = (any(map(kind, row.cells.values())) for kind in (_is_tick, _may_be_sum))
             for k, cell in row.cells.items():
                 if len(row.cells) > 1 or not reads_as_note(str(cell)):
-                    texts[folded(str(as_text(cell)))] = marked_row or k in marked_columns
+                    texts[folded(str(as_text(cell)))] = (
+                        marked_row or k in marked_columns or not (summed_row or k in summed_columns)
+                    )
         return texts
 
     def uses(self, name: str) -> bool | None:

@@ -75,7 +75,13 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
         drop_footnotes(table, draft.names, kind == "cases" or (kind == "servers" and not timed))
     if kind in ("classes", "servers", "cases"):
         skills = [k for k, column in columns.items() if column.key == "skills" or not (column.path or k in numbers)]
-        drop_totals(table, names, numbers, lambda row, name: _has_skills(row, skills) if skills else in_use(name))
+
+        def is_entry(row: Row, name: str) -> bool | None:
+            if kind == "cases":
+                return _is_whole_case(table, row, columns) or None
+            return _has_skills(row, skills) if skills else in_use(name)
+
+        drop_totals(table, names, numbers, is_entry)
     table.settle_marks(lambda _, k: k in numbers)
     apply_hints(table, {k for k in numbers if not columns[k].unit})
     for k, column in columns.items():
@@ -100,6 +106,15 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
             _settle_changes(table, k, column)
         elif column.rank:
             _mention_doubts(draft, table, k, column)
+
+
+def _is_whole_case(table: SheetTable, row: Row, columns: Columns) -> bool:
+    """As a saved case is: with a weight, and a scale that is too small to be the sum of the others."""
+    own = {column.key: k for k, column in columns.items() if k in row.cells and not column.rank}
+    if not {"weight", "scale"} <= own.keys():
+        return False
+    others = [bare_number(one.cells.get(own["scale"])) or 0.0 for one in table.body if one is not row]
+    return (bare_number(row.cells[own["scale"]]) or math.inf) <= max(others, default=math.inf)
 
 
 def _has_skills(row: Row, columns: list[int]) -> bool:

@@ -4,6 +4,7 @@ import logging
 import re
 from typing import Any
 
+from flexdesign.files.layout import CORNER
 from flexdesign.files.sheet import Row, Sheet
 from flexdesign.files.sheet_draft import Draft
 from flexdesign.files.sheet_extras import drop_footnotes
@@ -66,6 +67,8 @@ def _from_grid(draft: Draft, sheet: Sheet) -> Skills:
 def _from_list(draft: Draft, sheet: Sheet) -> Skills | None:
     """The skills in a column of pools beside columns of classes, and perhaps one of levels. None if it is no list."""
     pools, classes = draft.rosters["server"].known, draft.rosters["class"].known
+    if sheet.rows and sheet.rows[0].cells.get(0) == CORNER:
+        return None
 
     def names_classes(cell: Any) -> bool:
         if (name := folded(text_of(cell))) in pools and name not in classes:

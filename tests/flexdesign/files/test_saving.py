@@ -278,3 +278,13 @@ def test_examples_are_written_with_their_comments_or_as_sheets(tmp_path, monkeyp
         examples.write_example("help_desk", tmp_path / "desk.toml")
     with pytest.raises(InputError, match='Did you mean "help_desk"'):
         examples.example("helpdesk")
+
+
+@pytest.mark.parametrize("name", ["Total", "Average", "All", "Notes"])
+def test_a_pool_or_class_without_skills_is_not_taken_for_a_sum_or_a_note(name):
+    rows = {
+        "classes": [{"name": "A", "arrival_rate": 1}],
+        "servers": [{"name": "S", "service_rate": 1, "skills": ["A"]}],
+    }
+    for kind, extra in (("classes", {"arrival_rate": 1}), ("servers", {"service_rate": 1})):
+        assert_round_trips(Scenario.from_dict({**rows, kind: [*rows[kind], {"name": name, **extra}]}), SUFFIXES[2:])

@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pytest
 from scipy import stats
-from typer.testing import CliRunner
 
 import flexdesign as fd
 from flexdesign.cli.commands import app
@@ -16,6 +15,7 @@ from flexdesign.files.logs.reading import read_log
 from flexdesign.planning.fit import teams
 from flexdesign.planning.fit.days import calendar_of
 from flexdesign.planning.fit.times import Survival, handling_law, patience_law
+from tests.support import cli_runner
 
 ROWS = list(invented.invented_log())
 
@@ -87,7 +87,7 @@ def test_the_command_writes_every_output(tmp_path, monkeypatch):
     options = (
         "--column arrival=When --days mon-tue --hours 10-12 --period 60 --save day.xlsx --export e.csv --report r.html"
     )
-    done = CliRunner().invoke(app, ["fit", str(saved(tmp_path, rows)), "--json", *options.split()])
+    done = cli_runner().invoke(app, ["fit", str(saved(tmp_path, rows)), "--json", *options.split()])
     result = json.loads(done.stdout)
     assert result["rows"] == result["rows_used"] + sum(one["count"] for one in result["left_out"]) == len(ROWS) - 1
     assert len(result["days"]) == 8 and [period.name for period in fd.load("day.xlsx").periods] == ["10:00", "11:00"]
