@@ -38,7 +38,8 @@ def drop_footnotes(table: SheetTable, is_entry: Callable[[str], bool], name_suff
         first, *others = row.cells.values()
         text = first if isinstance(first, str) else ""
         apart = bool(kept) and row.number > kept[-1].number + 1
-        labelled = folded(text).rstrip(":") in ("*", *words(vocabulary.FOOTNOTES)) and not any(map(_size, others))
+        prose = len(others) < 3 and all(isinstance(cell, str) and not cell.strip()[0].isdigit() for cell in others)
+        labelled = prose and folded(text).rstrip(":") in ("*", *words(vocabulary.FOOTNOTES))
         alone = not others and row.number > last_full and (reads_as_note(text) or (apart and not name_suffices))
         if text and (labelled or alone) and not is_entry(text):
             table.footnotes.append(row)
