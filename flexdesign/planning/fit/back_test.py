@@ -174,5 +174,6 @@ def _with_availability(model: Model, floor: Floor, seed: int) -> tuple[Model, Ba
         while high - low > 1:
             middle = (low + high) // 2
             low, high = (low, middle) if errors(middle).sum() < 0 else (middle, high)
-    best = min(tests, key=lambda percent: ((tests[percent].errors ** 2).sum(), abs(percent - 100)))
+    # A match is judged by the wider of the two gaps, so that is the one to keep small.
+    best = min(tests, key=lambda percent: (np.abs(tests[percent].errors).max(), abs(percent - 100)))
     return replace(model, availability=best / 100), tests[best]
