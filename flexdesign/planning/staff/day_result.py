@@ -7,6 +7,7 @@ from typing import Any
 from flexdesign.model.results.setbacks import setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, show
+from flexdesign.planning.design.result import USEFUL_GAP
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.search.problem.payroll import Payroll, hours_in
 
@@ -39,8 +40,9 @@ class DayStaffing(Staffing):
         if cases := self.evaluation.cases:
             where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
             when += f", {where} {counted(len(cases), 'kind')} of day"
+        floor = self._floor() * (self.gap <= USEFUL_GAP * self.cost)
         met = "There was no time to confirm that" if self._unconfirmed else "On fresh random numbers"
-        lines.append(f"{met} this meets the targets {when}. It is not proven the cheapest.{self._floor()}")
+        lines.append(f"{met} this meets the targets {when}. It is not proven the cheapest.{floor}")
         if self.flexible_cost is not None:
             lines.append(f"With a plan for each kind of day, the mean cost is {show(self.flexible_cost)}.")
         lines += [self.fresh.sentence("cost")] if self.fresh else []
