@@ -79,8 +79,9 @@ def start_briefly(search: Search) -> None:
     """The first moves gain so much that very short runs can tell, and a small budget has room for few races."""
     scorer = search.scorer
     suited = max(scorer.customers_in(scorer.typical, _BRIEF_SHARE * scorer.work), _FEWEST)
-    if not leader_of(search) and not search.problem.targets.needs:
-        search.stretch = float(np.clip(suited / scorer.short, 1 / GROWTH, 1))
+    # Brief runs are lengthened sooner, which is a loss unless they save at least half.
+    if not leader_of(search) and not search.problem.targets.needs and 2 * suited < scorer.short:
+        search.stretch = max(suited / scorer.short, 1 / GROWTH)
 
 
 def lengthen_races(search: Search, budget: Budget) -> None:
