@@ -15,7 +15,7 @@ import numpy as np
 from flexdesign.model.errors import InputError
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
-from flexdesign.search.problem.people import Split, as_split
+from flexdesign.search.problem.people import Split, as_split, with_pools
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.problem.routers import SETTINGS
 from flexdesign.search.scoring.candidate import Candidate
@@ -70,7 +70,7 @@ class Study:
             if teams := stored.get("teams"):
                 if not self.problem.by_person:
                     continue
-                wide = replace(today.part(np.arange(today.shape[0]), np.array(teams)), named_policy=today.named_policy)
+                wide = with_pools(today, np.array(teams))
                 system = as_split(replace(wide, counts=np.array(stored["counts"])), np.array(teams))
             settings: dict[str, Any] = {key: np.array(stored[key]) for key in self._settings if key in stored}
             system = replace(system, **settings)

@@ -22,7 +22,7 @@ def least_delays(system: System) -> Floats:
     return np.where(usable_links(system), system.delays, np.inf).min(axis=1)
 
 
-def _longest_delays(system: System) -> Floats:
+def longest_delays(system: System) -> Floats:
     return (usable_links(system) * system.delays).max(axis=1)
 
 
@@ -44,7 +44,7 @@ def patient_customers(system: System) -> float:
     A class that never abandons is as patient as its longest delay, since its queue may grow until that runs out.
     """
     longest = max((law.mean * max(1, (1 + law.scv) / 2) for law in system.patience if law), default=0.0)
-    longest = max(longest, _longest_delays(system)[~system.abandons].max(initial=0), redial_time(system))
+    longest = max(longest, longest_delays(system)[~system.abandons].max(initial=0), redial_time(system))
     return SETTLING_TIMES * longest * system.arrival_rates.sum()
 
 
@@ -68,7 +68,7 @@ def relaxing_customers(system: System) -> float:
     if 0 < (loads := balanced_loads(system)).max() < 1:
         busiest = 1 - loads <= 2 * (1 - loads.max())
         decay = min(decay, (1 - np.sqrt(loads.max())) ** 2 * capacity[busiest].sum())
-    if (delayed := (rates > 0) & ((delays := _longest_delays(system)) > 0)).any():
+    if (delayed := (rates > 0) & ((delays := longest_delays(system)) > 0)).any():
         # Until its delays run out a class has only its other links, and a queue as long as a delay's arrivals.
         own, prompt = rates[delayed], ((system.links & (system.delays == 0)) * system.rates @ system.counts)[delayed]
         spans = np.minimum(own * delays[delayed], system.usable_rooms[delayed]) + 2

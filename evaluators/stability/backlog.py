@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from flexdesign.evaluators.discrete_event.settling import filling_customers, variabilities
+from flexdesign.evaluators.discrete_event.settling import filling_customers, longest_delays, variabilities
 from flexdesign.evaluators.discrete_event.state import (
     MAX_SERVERS,
     SECONDS_PER_CUSTOMER,
@@ -51,12 +51,12 @@ def recovery(system: System) -> Recovery:
     if system.counts.sum() > MAX_SERVERS:
         return Recovery(None, 0.0, "there are too many servers to simulate a backlog.", "Try a scaled-down model.")
     layout, backlog = Layout(system), _backlog(system)
-    if 2 * _longest_delays(system).max() * system.arrival_rates.sum() > backlog:
+    if 2 * longest_delays(system).max() * system.arrival_rates.sum() > backlog:
         return Recovery(None, 0.0, "a delay is too long to simulate a backlog.", "Shorten it, or drop its link.")
     run, persistent = _after_outage(layout, backlog), system.persistent_rates > 0
     start = run.state.tallies[:, QUEUE].copy()
     # Those who are waiting out a delay are no backlog.
-    short = _CLEARED * start + 1 + system.arrival_rates * _longest_delays(system)
+    short = _CLEARED * start + 1 + system.arrival_rates * longest_delays(system)
     limit = np.clip(_LONGEST * backlog, *_LENGTHS)
     was_short = np.zeros(len(start), dtype=bool)
     while True:
@@ -89,14 +89,9 @@ def _backlog(system: System) -> int:
     wanted = max(
         noise * np.clip(rarest, _LEAST_BACKLOG, _MOST_FOR_RARE_CLASSES),
         filling_customers(system, system.links),
-        _DELAYS * _longest_delays(system).max() * rates.sum(),
+        _DELAYS * longest_delays(system).max() * rates.sum(),
     )
     return int(min(wanted, max(100_000, 10 * system.counts.sum()), _MOST_BACKLOG))
-
-
-def _longest_delays(system: System) -> Floats:
-    """For each class that can wait."""
-    return np.where(system.links & (system.rooms > 0)[:, None], system.delays, 0).max(axis=1)
 
 
 def _after_outage(layout: Layout, backlog: int) -> Run:

@@ -11,6 +11,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.problem.payroll import apportioned
+from flexdesign.search.problem.people import with_pools
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,9 +54,9 @@ class Merger:
 
     def merged(self, plan: System) -> System:
         """A plan of today's pools, each group under the policy of its first."""
-        firsts = plan.part(np.arange(plan.shape[0]), np.unique(self.groups, return_index=True)[1])
+        firsts = with_pools(plan, np.unique(self.groups, return_index=True)[1])
         counts, names = np.bincount(self.groups, plan.counts).astype(np.int64), self.scenario.server_names
-        return replace(firsts, source=self.scenario, pool_names=names, counts=counts, named_policy=plan.named_policy)
+        return replace(firsts, source=self.scenario, pool_names=names, counts=counts)
 
     def apart(self, merged: System) -> System:
         return self.plan(merged, self.groups, self.counts(merged.counts))
@@ -70,11 +71,9 @@ class Merger:
 
     def plan(self, merged: System, columns: Ints, counts: Ints) -> System:
         """The plan with the pools apart again, each like one of the merged plan's `columns`."""
-        apart = merged.part(np.arange(merged.shape[0]), columns)
+        apart = with_pools(merged, columns)
         names = self.today.pool_names
-        return replace(
-            apart, source=self.today.source, pool_names=names, counts=counts, named_policy=merged.named_policy
-        )
+        return replace(apart, source=self.today.source, pool_names=names, counts=counts)
 
     @staticmethod
     def measures(found: Measures, columns: Ints, counts: Ints) -> Measures:

@@ -57,11 +57,15 @@ def targets_for(plan: System, targets: ServiceTargets) -> ServiceTargets:
     return replace(targets, occupancies=targets.occupancies[plan.teams], pool_names=plan.pool_names)
 
 
+def with_pools(plan: System, pools: Ints) -> System:
+    """The plan with these of its pools, which may repeat. Unlike `System.part`, it keeps a named policy."""
+    return replace(plan.part(np.arange(plan.shape[0]), pools), named_policy=plan.named_policy)
+
+
 def with_policy_of(teams: System, plan: System) -> System:
     """The plan's links and counts, with each pool under its team's policy."""
     if isinstance(plan, Split):
-        wide = replace(teams.part(np.arange(teams.shape[0]), plan.teams), named_policy=teams.named_policy)
-        teams = as_split(wide, plan.teams)
+        teams = as_split(with_pools(teams, plan.teams), plan.teams)
     return replace(teams, counts=plan.counts).with_matrix(plan.matrix)
 
 
@@ -74,7 +78,7 @@ def regrouped(plan: System, pools: Ints, matrix: Bools, counts: Ints) -> Split:
             found[team, int(skills.sum()), (~skills).tobytes()].append(k)
     members = [found[key] for key in sorted(found)]
     firsts = [group[0] for group in members]
-    wide = replace(plan.part(np.arange(plan.shape[0]), pools[firsts]), named_policy=plan.named_policy)
+    wide = with_pools(plan, pools[firsts])
     wide = replace(wide, counts=np.array([counts[group].sum() for group in members], dtype=np.int64))
     return as_split(wide.with_matrix(matrix[:, firsts]), teams[firsts])
 

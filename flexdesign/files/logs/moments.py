@@ -10,11 +10,12 @@ import numpy as np
 
 from flexdesign.model.arrays import Floats
 from flexdesign.model.notes import Note
+from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.planning.fit.log import DAY
 
 ORDERS = {"ymd": "year, month, day", "dmy": "day, month, year", "mdy": "month, day, year"}
-WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+WEEKDAYS = vocabulary.words(vocabulary.WEEKDAYS)
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(r"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b)?", re.IGNORECASE)
 _SHORT_CLOCK = re.compile(r"\s*(\d\d?)(?:\.(\d\d)(?:\.(\d\d))?)?\s*(?:([ap])\.?m\.?)?\s*(?:[-–].*)?", re.IGNORECASE)
