@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.harness import measured, print_table
-from flexdesign.files.cells import write_csv
+from flexdesign.files.formats.cells import write_csv
 from flexdesign.files.logs.invented import CALLS, invented_log
 
 PLAIN = "import csv, sys; print(len(list(csv.reader(open(sys.argv[1], encoding='utf-8')))) - 1)"

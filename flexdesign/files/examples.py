@@ -5,8 +5,8 @@ from importlib import resources
 from importlib.resources.abc import Traversable
 from pathlib import Path
 
-from flexdesign.files.atomic import AnyPath, replacing, require_writable
-from flexdesign.files.cells import new_workbook, write_cell, write_csv
+from flexdesign.files.formats.atomic import AnyPath, replacing, require_writable
+from flexdesign.files.formats.cells import new_workbook, write_cell, write_csv
 from flexdesign.files.saving import save
 from flexdesign.model.errors import InputError, require_choice
 from flexdesign.model.scenario import Scenario

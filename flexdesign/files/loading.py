@@ -4,8 +4,8 @@ import logging
 import os
 from pathlib import Path
 
-from flexdesign.files.atomic import AnyPath
-from flexdesign.files.documents import read_document
+from flexdesign.files.formats.atomic import AnyPath
+from flexdesign.files.formats.documents import read_document
 from flexdesign.model.errors import InputError, suggestion
 from flexdesign.model.reading import agreement, validation
 from flexdesign.model.reading.faults import ScenarioError, report
@@ -56,14 +56,14 @@ def _neighbours(path: Path) -> list[str]:
 def _from_sheets(path: Path) -> Scenario:
     from flexdesign.files.logs.interval_keys import read_with_day
     from flexdesign.files.logs.intervals import find_report, typical_day
-    from flexdesign.files.sheet_reading import read_sheets
+    from flexdesign.files.sheets.reading import read_sheets
 
     if path.is_dir():
-        from flexdesign.files.csv_folder import open_folder
+        from flexdesign.files.formats.csv_folder import open_folder
 
         listing = open_folder(path)
     else:
-        from flexdesign.files.workbook import open_workbook
+        from flexdesign.files.formats.workbook import open_workbook
 
         listing = open_workbook(path)
     if not (found := find_report(listing)):

@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 
-from flexdesign.files import layout
-from flexdesign.files.atomic import AnyPath, replacing, require_writable
-from flexdesign.files.cells import write_csv
-from flexdesign.files.sheet import require_size
-from flexdesign.files.sheet_writing import pages
+from flexdesign.files.formats.atomic import AnyPath, replacing, require_writable
+from flexdesign.files.formats.cells import write_csv
+from flexdesign.files.formats.sheet import require_size
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.writing import pages
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.scenario import Scenario
@@ -69,7 +69,7 @@ def _write_sheets(scenario: Scenario, draft: Path, where: str, as_workbook: bool
     for page in sheets:
         require_size(f'{where}: sheet "{page.title}"', len(page.rows) + 1, len(page.header))
     if as_workbook:
-        from flexdesign.files.workbook_writing import write_workbook
+        from flexdesign.files.sheets.workbook_writing import write_workbook
 
         write_workbook(draft, sheets)
         return

@@ -8,8 +8,8 @@ from typing import Any
 
 from rich.cells import cell_len
 
-from flexdesign.files.atomic import AnyPath, replacing
-from flexdesign.files.cells import Value, new_workbook, write_cell, write_csv
+from flexdesign.files.formats.atomic import AnyPath, replacing
+from flexdesign.files.formats.cells import Value, new_workbook, write_cell, write_csv
 from flexdesign.model.durations import plural
 from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Table, unit_of

@@ -5,7 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from flexdesign.files.atomic import AnyPath, replacing
+from flexdesign.files.formats.atomic import AnyPath, replacing
 from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note, is_on_method
 from flexdesign.model.results.result import Result

@@ -6,7 +6,7 @@ import zlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from flexdesign.files.atomic import AnyPath, require_writable
+from flexdesign.files.formats.atomic import AnyPath, require_writable
 from flexdesign.model.errors import InputError
 
 # The marks by which our own files are known again.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.files.cells import unguarded
+from flexdesign.files.formats.cells import unguarded
 from flexdesign.files.logs.words import NOBODY, split_unit
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.notes import Note

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.files.logs.intervals import TypicalDay
-from flexdesign.files.sheet_reading import Listing, read_sheets
+from flexdesign.files.sheets.reading import Listing, read_sheets
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.errors import InputError, suggestion
 from flexdesign.model.reading.quantities import Units, number, unit_name

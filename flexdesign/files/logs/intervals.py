@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.files import layout
+from flexdesign.files.formats.sheet import Opener
 from flexdesign.files.logs import words
 from flexdesign.files.logs.columns import Amounts, Labels, unit_guesses
 from flexdesign.files.logs.moments import Moments
 from flexdesign.files.logs.records import Records, of_sheet, open_records, recogniser
-from flexdesign.files.sheet import Opener
+from flexdesign.files.sheets import layout
 from flexdesign.model.arrays import Floats, Ints, ratio
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from datetime import datetime, timedelta
 from random import Random
 
-from flexdesign.files.cells import Value
+from flexdesign.files.formats.cells import Value
 
 HEADINGS = ["Arrival time", "Queue", "Wait (s)", "Handle time (s)", "Outcome", "Agent"]
 QUEUES = {"Billing": (0.55, 240, 200), "Support": (0.45, 360, 300)}  # share, mean handling time, mean patience

@@ -8,11 +8,11 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
-from flexdesign.files.cells import unguarded
-from flexdesign.files.csv_folder import split_separator
-from flexdesign.files.decoding import open_text
+from flexdesign.files.formats.cells import unguarded
+from flexdesign.files.formats.csv_folder import split_separator
+from flexdesign.files.formats.decoding import open_text
+from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Sheet
 from flexdesign.files.logs.words import assign, roles_of
-from flexdesign.files.sheet import HEADER_ROWS, Recogniser, Sheet
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.spelling import as_text, keyword, tidy
 
@@ -53,7 +53,7 @@ def open_records(source: Any, vocabulary: Mapping[str, str], named: Iterable[str
         raise InputError(f"{path}: {'is a folder. Give one file' if path.is_dir() else 'there is no such file'}.")
     if path.suffix.lower() not in WORKBOOKS:
         return _under_header(str(path), _csv_rows(path, known), known)
-    from flexdesign.files.workbook import open_workbook
+    from flexdesign.files.formats.workbook import open_workbook
 
     sheets = [of_sheet(opener(known), known) for _, _, opener in open_workbook(path) if opener]
     if not sheets:

@@ -10,8 +10,8 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from flexdesign.files import examples
-from flexdesign.files.atomic import replacing, require_writable
-from flexdesign.files.cells import new_workbook, write_cell, write_csv
+from flexdesign.files.formats.atomic import replacing, require_writable
+from flexdesign.files.formats.cells import new_workbook, write_cell, write_csv
 from flexdesign.files.loading import load
 from flexdesign.files.saving import save
 from flexdesign.model import limits

@@ -8,8 +8,8 @@ from datetime import date
 import pytest
 import tomli_w
 
-from flexdesign.files import layout
 from flexdesign.files.loading import load
+from flexdesign.files.sheets import layout
 from flexdesign.model.errors import InputError
 from flexdesign.model.scenario import Scenario
 from tests.flexdesign.files.scenario_files import as_folder, as_workbook

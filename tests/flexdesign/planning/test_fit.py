@@ -9,7 +9,7 @@ from scipy import stats
 
 import flexdesign as fd
 from flexdesign.cli.commands import app
-from flexdesign.files.cells import write_csv
+from flexdesign.files.formats.cells import write_csv
 from flexdesign.files.logs import invented
 from flexdesign.files.logs.reading import read_log
 from flexdesign.planning.fit import teams

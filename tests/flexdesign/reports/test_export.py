@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import flexdesign as fd
-from flexdesign.files.cells import unguarded
+from flexdesign.files.formats.cells import unguarded
 from tests.report_samples import CLASSES, KINDS, result, scenario
 
 

@@ -8,7 +8,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-from flexdesign.files.atomic import reason
+from flexdesign.files.formats.atomic import reason
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.spelling import shown

@@ -7,8 +7,8 @@ from collections.abc import Callable, Container, Sequence
 from datetime import time, timedelta
 from typing import Any
 
-from flexdesign.files.sheet import Row
-from flexdesign.files.sheet_table import SheetTable, text_of
+from flexdesign.files.formats.sheet import Row
+from flexdesign.files.sheets.table import SheetTable, text_of
 from flexdesign.model.reading import quantities, vocabulary
 from flexdesign.model.reading.spelling import folded, shown, terms
 from flexdesign.model.reading.values import Unreadable

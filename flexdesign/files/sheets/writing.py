@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any
 
-from flexdesign.files import layout
-from flexdesign.files.cells import Value
-from flexdesign.files.headings import split_unit
-from flexdesign.files.layout import CLASS_PREFIX, CORNER, KeyPath
-from flexdesign.files.sheet_periods import period_columns
+from flexdesign.files.formats.cells import Value
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.headings import split_unit
+from flexdesign.files.sheets.layout import CLASS_PREFIX, CORNER, KeyPath
+from flexdesign.files.sheets.periods import period_columns
 from flexdesign.model.reading.spelling import folded, keyword
 from flexdesign.model.reading.validation import Record, Slot, slots
 from flexdesign.model.scenario import Scenario

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from flexdesign.files.sheet_draft import Draft
-from flexdesign.files.sheet_table import text_of
+from flexdesign.files.sheets.draft import Draft
+from flexdesign.files.sheets.table import text_of
 from flexdesign.model.reading.spelling import folded
 
 

@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable
 from copy import deepcopy
 from typing import Any
 
-from flexdesign.files import layout
-from flexdesign.files.sheet import Opener
-from flexdesign.files.sheet_draft import Draft
-from flexdesign.files.sheet_grids import mention_free_links, read_link_grid
-from flexdesign.files.sheet_periods import read_periods
-from flexdesign.files.sheet_rows import read_rows
-from flexdesign.files.sheet_settings import apply_defaults, read_lists, read_settings
-from flexdesign.files.sheet_skills import read_skills
-from flexdesign.files.sheet_table import text_of
-from flexdesign.files.sheet_teams import pool_by_team
-from flexdesign.files.sheet_units import carry_units_over, infer_time_unit
+from flexdesign.files.formats.sheet import Opener
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.draft import Draft
+from flexdesign.files.sheets.grids import mention_free_links, read_link_grid
+from flexdesign.files.sheets.periods import read_periods
+from flexdesign.files.sheets.rows import read_rows
+from flexdesign.files.sheets.settings import apply_defaults, read_lists, read_settings
+from flexdesign.files.sheets.skills import read_skills
+from flexdesign.files.sheets.table import text_of
+from flexdesign.files.sheets.teams import pool_by_team
+from flexdesign.files.sheets.units import carry_units_over, infer_time_unit
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import validation

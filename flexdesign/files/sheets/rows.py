@@ -5,16 +5,16 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from flexdesign.files.headings import meaning
-from flexdesign.files.layout import CLASS_PREFIX, headings
-from flexdesign.files.sheet import Row, Sheet
-from flexdesign.files.sheet_columns import TEXT_KEYS, Column, class_names, find_columns
-from flexdesign.files.sheet_draft import Draft
-from flexdesign.files.sheet_extras import drop_footnotes, drop_totals
-from flexdesign.files.sheet_marks import read_marks
-from flexdesign.files.sheet_skills import split_skills
-from flexdesign.files.sheet_table import SheetTable, is_dash, recogniser, text_of
-from flexdesign.files.sheet_units import apply_hints, bare_number, with_unit
+from flexdesign.files.formats.sheet import Row, Sheet
+from flexdesign.files.sheets.columns import TEXT_KEYS, Column, class_names, find_columns
+from flexdesign.files.sheets.draft import Draft
+from flexdesign.files.sheets.extras import drop_footnotes, drop_totals
+from flexdesign.files.sheets.headings import meaning
+from flexdesign.files.sheets.layout import CLASS_PREFIX, headings
+from flexdesign.files.sheets.marks import read_marks
+from flexdesign.files.sheets.skills import split_skills
+from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_of
+from flexdesign.files.sheets.units import apply_hints, bare_number, with_unit
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import quantities, vocabulary
 from flexdesign.model.reading.faults import Keys

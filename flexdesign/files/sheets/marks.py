@@ -4,7 +4,7 @@ import logging
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from flexdesign.files.sheet_draft import Draft, Place
+from flexdesign.files.sheets.draft import Draft, Place
 from flexdesign.model.reading import quantities, vocabulary
 from flexdesign.model.reading.spelling import mark_of, shown, truth
 from flexdesign.model.reading.units import Hinted, Units

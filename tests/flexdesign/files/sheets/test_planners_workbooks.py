@@ -344,7 +344,7 @@ def test_an_error_in_an_open_document_from_excel_is_no_zero(tmp_path):
     number = b'office:value="40" calcext:value-type="float"><text:p>40<'
     error = b'office:value="0" table:formula="of:=1/0"><text:p>#DIV/0!<'
     with pytest.raises(InputError, match="spreadsheet error #DIV/0!"):
-        load(rewritten(Path(__file__).parent / "version1/desk.ods", tmp_path / "desk.ods", number, error))
+        load(rewritten(Path(__file__).parents[1] / "version1/desk.ods", tmp_path / "desk.ods", number, error))
 
 
 def test_check_shows_what_was_read(tmp_path):

@@ -4,11 +4,11 @@ import logging
 import re
 from dataclasses import dataclass, replace
 
-from flexdesign.files import layout
-from flexdesign.files.headings import meaning, split_unit
-from flexdesign.files.layout import BY_CLASS, CLASS_PREFIX, KeyPath, headings
-from flexdesign.files.sheet_draft import Draft, Place
-from flexdesign.files.sheet_table import SheetTable, is_dash, text_of
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.draft import Draft, Place
+from flexdesign.files.sheets.headings import meaning, split_unit
+from flexdesign.files.sheets.layout import BY_CLASS, CLASS_PREFIX, KeyPath, headings
+from flexdesign.files.sheets.table import SheetTable, is_dash, text_of
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import vocabulary

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from flexdesign.files import layout
-from flexdesign.files.headings import split_unit, unit_in
-from flexdesign.files.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
+from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.headings import split_unit, unit_in
 from flexdesign.model.reading import quantities, vocabulary
 from flexdesign.model.reading.spelling import as_text, folded, keyword, not_modelled, shown
 from flexdesign.model.reading.values import Unreadable

@@ -5,10 +5,10 @@ from functools import cached_property
 from itertools import islice
 from typing import Any
 
-from flexdesign.files.headings import meaning
-from flexdesign.files.layout import LIST_KEYS, KeyPath
-from flexdesign.files.sheet import Opener, Recogniser, Sheet
-from flexdesign.files.sheet_extras import reads_as_note
+from flexdesign.files.formats.sheet import Opener, Recogniser, Sheet
+from flexdesign.files.sheets.extras import reads_as_note
+from flexdesign.files.sheets.headings import meaning
+from flexdesign.files.sheets.layout import LIST_KEYS, KeyPath
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.agreement import Roster

@@ -7,7 +7,7 @@ from itertools import accumulate
 from pathlib import Path
 from typing import Any
 
-from flexdesign.files.decoding import read_texts
+from flexdesign.files.formats.decoding import read_texts
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.spelling import shown

@@ -7,10 +7,10 @@ from collections.abc import Container, Iterator
 from datetime import time, timedelta
 from typing import Any
 
-from flexdesign.files.headings import split_unit, unit_in
-from flexdesign.files.sheet import Row
-from flexdesign.files.sheet_draft import Draft
-from flexdesign.files.sheet_table import SheetTable, text_of
+from flexdesign.files.formats.sheet import Row
+from flexdesign.files.sheets.draft import Draft
+from flexdesign.files.sheets.headings import split_unit, unit_in
+from flexdesign.files.sheets.table import SheetTable, text_of
 from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading import quantities, validation
 from flexdesign.model.reading.faults import Keys

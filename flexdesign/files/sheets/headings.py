@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import NamedTuple
 
-from flexdesign.files import layout
-from flexdesign.files.layout import KeyPath
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.layout import KeyPath
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.spelling import folded, keyword, terms
 from flexdesign.model.reading.units import CLOCKS, PER, is_unit, plain_unit

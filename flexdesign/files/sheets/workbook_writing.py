@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, get_args
 
-from flexdesign.files import layout
-from flexdesign.files.cells import Value, new_workbook, write_cell
-from flexdesign.files.sheet_writing import Page
+from flexdesign.files.formats.cells import Value, new_workbook, write_cell
+from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.writing import Page
 from flexdesign.model.distributions import Family
 from flexdesign.model.durations import SECONDS
 from flexdesign.model.parts import Counted, ObjectiveName, Pick, PickTies, PolicyName, Route, RouteTies, Rule, Take

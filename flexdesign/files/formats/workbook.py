@@ -9,10 +9,10 @@ from pathlib import Path
 
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from flexdesign.files.cell_formats import as_formatted
-from flexdesign.files.decoding import OLD_OFFICE_MARK, ZIP_MARK, read_bytes
-from flexdesign.files.sheet import Opener, Recogniser, Row, Sheet, filled_rows
-from flexdesign.files.workbook_scan import ExcelScan, OpenDocumentScan
+from flexdesign.files.formats.cell_formats import as_formatted
+from flexdesign.files.formats.decoding import OLD_OFFICE_MARK, ZIP_MARK, read_bytes
+from flexdesign.files.formats.sheet import Opener, Recogniser, Row, Sheet, filled_rows
+from flexdesign.files.formats.workbook_scan import ExcelScan, OpenDocumentScan
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.spelling import shown

@@ -15,7 +15,7 @@ from tests.flexdesign.files.scenario_files import as_folder, as_workbook, sheets
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory holds on Linux only")
 
-VERSION_1 = Path(__file__).parent / "version1"
+VERSION_1 = Path(__file__).parents[1] / "version1"
 CHILD = """
 import json, resource, sys
 resource.setrlimit(resource.RLIMIT_AS, (2**30, 2**30))

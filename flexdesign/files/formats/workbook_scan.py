@@ -10,8 +10,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from flexdesign.files.cell_formats import BUILT_IN, format_of_shown
-from flexdesign.files.sheet import Span, require_size
+from flexdesign.files.formats.cell_formats import BUILT_IN, format_of_shown
+from flexdesign.files.formats.sheet import Span, require_size
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 

@@ -4,13 +4,13 @@ import logging
 import re
 from typing import Any
 
-from flexdesign.files.layout import CORNER
-from flexdesign.files.sheet import Row, Sheet
-from flexdesign.files.sheet_draft import Draft
-from flexdesign.files.sheet_extras import drop_footnotes
-from flexdesign.files.sheet_grids import grid_on, names_in
-from flexdesign.files.sheet_marks import is_mark, read_marks
-from flexdesign.files.sheet_table import SheetTable, text_of
+from flexdesign.files.formats.sheet import Row, Sheet
+from flexdesign.files.sheets.draft import Draft
+from flexdesign.files.sheets.extras import drop_footnotes
+from flexdesign.files.sheets.grids import grid_on, names_in
+from flexdesign.files.sheets.layout import CORNER
+from flexdesign.files.sheets.marks import is_mark, read_marks
+from flexdesign.files.sheets.table import SheetTable, text_of
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.spelling import by_keyword, folded, keyword, shown
 from flexdesign.model.reading.vocabulary import words

@@ -8,11 +8,11 @@ from functools import partial
 from itertools import islice
 from pathlib import Path
 
-from flexdesign.files.atomic import reason
-from flexdesign.files.cells import unguarded
-from flexdesign.files.decoding import read_texts
-from flexdesign.files.layout import likely_kind, sheet_kind
-from flexdesign.files.sheet import HEADER_ROWS, Opener, Recogniser, Sheet, filled_rows, require_size
+from flexdesign.files.formats.atomic import reason
+from flexdesign.files.formats.cells import unguarded
+from flexdesign.files.formats.decoding import read_texts
+from flexdesign.files.formats.sheet import HEADER_ROWS, Opener, Recogniser, Sheet, filled_rows, require_size
+from flexdesign.files.sheets.layout import likely_kind, sheet_kind
 from flexdesign.model.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".txt")

@@ -282,7 +282,7 @@ def test_an_error_cell_in_an_open_document_is_not_taken_for_empty(tmp_path):
     error = b'table:formula="of:=1/0" office:value-type="string" office:string-value="" '
     error += b'calcext:value-type="error"><text:p>#DIV/0!<'
     with (
-        zipfile.ZipFile(Path(__file__).parent / "version1/desk.ods") as old,
+        zipfile.ZipFile(Path(__file__).parents[1] / "version1/desk.ods") as old,
         zipfile.ZipFile(tmp_path / "desk.ods", "w") as new,
     ):
         for name in old.namelist():

@@ -1,0 +1,1 @@
+"""Cells to a scenario's keys and back, for workbooks and folders of CSV alike."""
