@@ -123,6 +123,7 @@ class CustomerClass(Targets, Named, Timed):
     wrap_up: Duration = 0.0
     retry: Annotated[Ratio, Field(lt=1)] = 0.0
     retry_after: Distribution | None = None
+    targets_hold: Annotated[Span, one_of(Span)] | None = None
 
     def contradictions(self) -> Iterator[Finding]:
         yield from _rate_or_time(self, "arrival_rate", "interarrival_time")

@@ -12,7 +12,7 @@ from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
-from flexdesign.model.tables import show, show_time
+from flexdesign.model.tables import listed, show, show_time
 
 _ROUNDING = 1e-9
 
@@ -38,6 +38,7 @@ KINDS = (
 )
 WAIT, LEVEL, LOSS, OVERALL, OCCUPANCY = range(len(KINDS))
 TARGETS = tuple(kind.key for kind in KINDS[:OVERALL])  # those that a class may have
+WHOLE_DAY = -1  # in place of a period's number
 
 
 class Miss(Note):
@@ -53,16 +54,21 @@ class Miss(Note):
 
 @dataclass(frozen=True, eq=False)
 class ServiceTargets:
-    """NaN stands for no target. Arrays of figures have one entry for each target that is set, in the order of `kinds`
-    and `owners`. Targets that hold in each of `periods` have one such set of entries after another."""
+    """NaN stands for no limit. A limit makes one target for each period, or a single one if it holds over the day.
+
+    Arrays of figures have an entry for each target, which `kinds`, `owners` and `when` describe. They start with one
+    target of every limit, and go on with those of the later periods.
+    """
 
     limits: Floats  # TARGETS × classes
     overall: float
     occupancies: Floats  # of each pool
     class_names: tuple[str, ...]
     pool_names: tuple[str, ...]
-    periods: tuple[str, ...] = ()
-    time_unit: str = ""
+    periods: tuple[str, ...]  # none in a steady state, or if everything holds over the day
+    daily_classes: Bools  # whether each class's limits hold over the day
+    daily_others: bool  # likewise for the overall level and the occupancies
+    time_unit: str
 
     @classmethod
     def of(cls, scenario: Scenario) -> "ServiceTargets":
@@ -70,27 +76,33 @@ class ServiceTargets:
             own = np.array([getattr(row, key) for row in rows], dtype=float)
             return np.where(np.isnan(own), np.array(getattr(scenario.design, key), dtype=float), own)
 
+        usual = scenario.design.targets_hold
+        spans = [row.targets_hold or usual for row in scenario.classes]
         return cls(
             np.array([stated(key, scenario.classes) for key in TARGETS]),
             float(stated("overall_service_level", [scenario.design])[0]),
             stated("max_occupancy", scenario.servers),
             scenario.class_names,
             scenario.server_names,
-            tuple(period.name for period in scenario.periods if scenario.design.targets_hold == "period"),
+            tuple(period.name for period in scenario.periods) if "period" in (usual, *spans) else (),
+            np.array(spans) == "day",
+            usual == "day",
             scenario.time_unit,
         )
 
     def part(self, classes: Ints, pools: Ints) -> "ServiceTargets":
         names = tuple(self.class_names[i] for i in classes), tuple(self.pool_names[j] for j in pools)
         limits = self.limits[:, classes], self.overall, self.occupancies[pools]
-        return ServiceTargets(*limits, *names, self.periods, self.time_unit)
+        return ServiceTargets(
+            *limits, *names, self.periods, self.daily_classes[classes], self.daily_others, self.time_unit
+        )
+
+    def in_each(self, periods: tuple[str, ...]) -> "ServiceTargets":
+        """The same limits, all holding in each of these periods."""
+        return replace(self, periods=periods, daily_classes=np.zeros_like(self.daily_classes), daily_others=False)
 
     def dropped(self) -> "ServiceTargets":
         return replace(self, limits=np.nan * self.limits, overall=np.nan, occupancies=np.nan * self.occupancies)
-
-    @property
-    def _sets(self) -> int:
-        return len(self.periods) or 1
 
     @cached_property
     def _stated(self) -> list[Floats]:
@@ -102,13 +114,49 @@ class ServiceTargets:
         return [(k, owners) for k, owners in enumerate(columns) if len(owners)]
 
     @cached_property
+    def daily(self) -> Bools:
+        """For each limit, whether it holds over the day."""
+        daily = [self.daily_classes[i] if k < OVERALL else self.daily_others for k, own in self._columns for i in own]
+        return np.array(daily, dtype=bool) | (not self.periods)
+
+    @cached_property
+    def _places(self) -> tuple[Ints, Ints]:
+        """Each target's row and column in a table of periods × limits. One over the day stands in the first row."""
+        first_row = np.arange(len(self.periods) or 1)[:, None] == 0
+        rows, columns = np.nonzero(first_row | ~self.daily)
+        return rows, columns
+
+    @cached_property
+    def grid(self) -> Ints:
+        """Periods × limits, or one row without `periods`: the target that applies to each."""
+        grid = np.tile(np.arange(len(self.daily)), (len(self.periods) or 1, 1))
+        grid[self._places] = np.arange(len(self.kinds))
+        return grid
+
+    @cached_property
     def kinds(self) -> Ints:
-        return np.array([k for k, owners in self._columns for _ in owners] * self._sets, dtype=np.int64)
+        return np.array([k for k, owners in self._columns for _ in owners], dtype=np.int64)[self._places[1]]
 
     @cached_property
     def owners(self) -> Ints:
         """Each target's class or pool; 0 for the overall one."""
-        return np.array([owner for _, owners in self._columns for owner in owners] * self._sets, dtype=np.int64)
+        return np.array([owner for _, owners in self._columns for owner in owners], dtype=np.int64)[self._places[1]]
+
+    @cached_property
+    def when(self) -> Ints:
+        """Each target's period, or WHOLE_DAY."""
+        rows, columns = self._places
+        return np.where(self.daily[columns], WHOLE_DAY, rows)
+
+    @property
+    def span(self) -> str:
+        """When the targets hold on a day, as in "the targets hold in each period"."""
+        if not self.periods:
+            return "over the day"
+        limited = ~np.isnan(self.limits).all(axis=0)
+        unlike = listed(np.array(self.class_names)[limited & (self.daily_classes != self.daily_others)])
+        usual, other = ("over the day", "in each period") if self.daily_others else ("in each period", "over the day")
+        return f"{usual} ({other} for {unlike})" if unlike else usual
 
     @cached_property
     def allowed(self) -> Floats:
@@ -136,12 +184,17 @@ class ServiceTargets:
 
         A class that nobody serves must not pass for a short wait, nor for a low occupancy of its empty pool.
         """
+        whole = self._used(measures, plan, matrices, bool(measures.replications))
         if not self.periods:
-            return self._used(measures, plan, matrices, bool(measures.replications))
-        if measures.periods is None:  # a steady state that stands in for the day
-            return np.tile(self._used(measures, plan, matrices, bool(measures.replications)), self._sets)
-        each = self._used(measures.periods, plan, None, True)
-        return each.reshape(*each.shape[:-2], len(self.kinds))
+            return whole
+        return self._by_target(whole, self._used(measures.periods, plan, None, True) if measures.periods else None)
+
+    def _by_target(self, whole: Floats, each: Floats | None) -> Floats:
+        """From a figure for each limit over the day, and in `each` period unless a steady state stands in for them."""
+        rows, columns = self._places
+        if each is None:
+            return whole[..., columns]
+        return np.where(self.when == WHOLE_DAY, whole[..., columns], each[..., rows, columns])
 
     def _used(self, measures: Measures, plan: System, matrices: Bools | None, simulated: bool) -> Floats:
         columns, present = [measures.mean_wait[..., :0]], measures.arrival_rates > 0
@@ -161,19 +214,22 @@ class ServiceTargets:
         """The 95% half-width of each of `used`: 0 where nothing was simulated."""
         if not (measures.replications and self._columns):
             return np.zeros(len(self.kinds))
-        replications, seen = measures.replications, measures.customers * measures.arrival_rates
-        seen = ratio(seen, measures.arrival_rates.sum(), 0.0)
+        replications, rates, each = measures.replications, measures.arrival_rates, None
         if self.periods and plan.day and measures.periods and replications.periods:
             volumes = measures.periods.arrival_rates * plan.day.durations[:, None]
-            replications, seen = replications.periods, ratio(measures.customers * volumes, volumes.sum(), 0.0)
+            each = self._noise(replications.periods, ratio(measures.customers * volumes, volumes.sum(), 0.0), plan)
+        whole = self._noise(replications, ratio(measures.customers * rates, rates.sum(), 0.0), plan)
+        return self._by_target(whole, each)
+
+    def _noise(self, replications: Measures, seen: Floats, plan: System) -> Floats:
         # An event never seen in n customers may still have a chance of 3 / n. Only a limit of "never" is let off.
         rare = ratio(3, seen, 0.0)
         floors = {LEVEL: rare, LOSS: rare, OVERALL: ratio(3, seen.sum(axis=-1, keepdims=True), 0.0)}
         none = np.zeros((*seen.shape[:-1], max(plan.shape)))
         least = np.concatenate([floors.get(k, none)[..., owners] for k, owners in self._columns], axis=-1)
         samples = [_distance(k, replications, plan)[..., owners] for k, owners in self._columns]
-        widths, count = np.nan_to_num(half_width(np.concatenate(samples, axis=-1))), len(self.kinds)
-        return np.maximum(np.resize(widths, count), np.resize(least, count) * (self.allowed % 1 > 0))
+        widths = np.nan_to_num(half_width(np.concatenate(samples, axis=-1)))
+        return np.maximum(widths, np.where(self.allowed[: len(self.daily)] % 1 > 0, least, 0.0))
 
     def misses(self, used: Floats) -> Floats:
         """By how much each target is missed, relative to what it allows: 0 if it is met."""
@@ -198,7 +254,9 @@ class ServiceTargets:
         if np.isnan(used):
             found = "was never served or lost in the simulation, so its target cannot be judged"
         who = "the system" if k == OVERALL else (self.pool_names if k == OCCUPANCY else self.class_names)[i]
-        when = f" in period {self.periods[target * self._sets // len(self.kinds)]}" if self.periods else ""
+        when = f" in period {self.periods[self.when[target]]}" if self.when[target] != WHOLE_DAY else ""
+        if self.periods and not when:
+            when = " over the day"
         when += f' in "{case}"' * bool(case)
         miss = Miss(kind.key, f"{who} {found}{when} (the target is {wanted})")
         miss.who = who

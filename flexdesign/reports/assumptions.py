@@ -95,7 +95,7 @@ def _day(scenario: Scenario) -> str:
     return (
         f"{counted(len(scenario.periods), 'period')}, whose queues carry over. {ends} "
         + f"All demand varies from day to day by {100 * spread:.3g}% (one standard deviation). " * bool(spread)
-        + f"Any targets hold {'in each period' if scenario.design.targets_hold == 'period' else 'over the day'}."
+        + f"Any targets hold {ServiceTargets.of(scenario).span}."
     )
 
 

@@ -26,21 +26,22 @@ def day_of(plan: System) -> Day:
 
 
 def excess_in(problem: Problem, found: Candidate, margins: float) -> Floats:
-    """Periods × targets, or one row if they hold over the day; each in its worst demand case, and 0 if unseen."""
+    """Laid out as `ServiceTargets.grid`; each in its worst demand case, and 0 if unseen."""
     targets = problem.targets
     excess = np.full(len(targets.kinds), WORST)
     if seen := found.attainment:
         excess = np.where(np.isnan(seen.used), 0.0, seen.excess(margins)).max(axis=0).clip(max=WORST)
-    return excess.reshape(len(targets.periods) or 1, -1)
+    return excess[targets.grid]
 
 
 def _by_period(problem: Problem, found: Candidate) -> Floats:
     """The excess of each period, even if only the day's is judged."""
-    if problem.targets.periods or not found.measures:
-        return excess_in(problem, found, 0.0) + np.zeros((len(day_of(found.plan).names), 1))
-    each = replace(problem.targets, periods=day_of(found.plan).names)
+    judged = excess_in(problem, found, 0.0) + np.zeros((len(day_of(found.plan).names), 1))
+    if not (problem.targets.daily.any() and found.measures):
+        return judged
+    each = problem.targets.in_each(day_of(found.plan).names)
     excess = excess_of(each, np.nan_to_num(each.used(found.measures, found.plan), posinf=np.inf))
-    return excess.clip(max=WORST).reshape(len(each.periods), -1)
+    return np.where(problem.targets.daily, excess.clip(max=WORST)[each.grid], judged)
 
 
 def _weights(problem: Problem, plan: System) -> Floats:
@@ -48,7 +49,7 @@ def _weights(problem: Problem, plan: System) -> Floats:
     day, targets = day_of(plan), problem.targets
     volumes = day.profile * plan.arrival_rates * day.durations[:, None]
     tables = {OVERALL: volumes.sum(axis=1, keepdims=True), OCCUPANCY: day.server_time}
-    sizes = np.array([tables.get(k, volumes)[:, i] for k, i in zip(targets.kinds, targets.owners, strict=True)]).T
+    sizes = np.array([tables.get(targets.kinds[t], volumes)[:, targets.owners[t]] for t in targets.grid[0]]).T
     return ratio(sizes + 0.0, sizes.sum(axis=0), 1 / len(sizes))
 
 
@@ -130,15 +131,15 @@ class PeriodSlopes:
         # Those who go off duty finish their services unpaid. Counts that zigzag would live off that, so it is charged.
         services = ratio((here.plan.matrix / here.plan.rates).sum(axis=0), here.plan.matrix.sum(axis=0), 0.0)
         overruns = costs.mean(axis=0) * np.minimum(services / day.durations.mean(), 1) / 2
-        levels, pooled = excess_in(problem, here, here.margins), not problem.targets.periods
+        levels, daily = excess_in(problem, here, here.margins), problem.targets.daily
         slopes = (self.down - self.up) / 2
-        if pooled:
+        if daily.any():
             # exp(excess) is linear in the measure, so the periods' parts add up to the day's.
             parts = _weights(problem, here.plan) * np.exp(_by_period(problem, here))
-            levels = np.log(parts / parts.sum(axis=0) + 1e-300) + levels
-            slopes = slopes * np.exp(levels)[self.windows][:, None]
+            levels = levels + np.where(daily, np.log(parts / parts.sum(axis=0) + 1e-300), 0.0)
+            slopes = slopes * np.where(daily, np.exp(levels), 1.0)[self.windows][:, None]
         slope = max(float(slopes.sum(axis=2).max(axis=(1, 2)).mean()), 1e-6)
-        mildest = (2 / len(counts) if pooled else 0.25) / slope**2
+        mildest = (2 / len(counts) if daily.all() else 0.25) / slope**2
         # A move is a pool that gains and one that loses, where the last stands for none.
         pools, none = counts.shape[1], np.zeros((1, *self.up.shape[2:]))
 
@@ -147,11 +148,11 @@ class PeriodSlopes:
             window, beyond = self.windows[p], (counts[p] - self.base[p])[:, None, None]
             add = np.concatenate([np.where(beyond >= 0, self.up[p], -self.down[p]), none])
             drop = np.concatenate([np.where(beyond <= 0, self.down[p], -self.up[p]), none])
-            after = excess = levels[window] + add[:, None] + drop
-            if pooled:
-                rest = np.exp(np.delete(levels, window, axis=0)).sum(axis=0)
-                excess = np.log(rest + np.exp(after).sum(axis=2, keepdims=True))
-            miss = np.maximum(excess, 0)
+            after = levels[window] + add[:, None] + drop
+            miss = np.where(daily, 0.0, np.maximum(after, 0))
+            if daily.any():  # a miss over the day counts once, in the window's first place
+                rest = np.exp(np.delete(levels[:, daily], window, axis=0)).sum(axis=0)
+                miss[:, :, 0, daily] = np.maximum(np.log(rest + np.exp(after[..., daily]).sum(axis=2)), 0)
             beside = counts[[q % len(counts) for q in (p - 1, p + 1) if day.repeat or 0 <= q < len(counts)]]
             hire, fire = (
                 np.append(k * costs[p] + overruns * (abs(counts[p] + k - beside) - abs(counts[p] - beside)).sum(0), 0)

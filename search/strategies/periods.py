@@ -181,8 +181,8 @@ def _why_none(problem: Problem, last: Candidate) -> str:
     capped = " and pools at their max_count" * bool((counts == problem.payroll.most).any())
     if _drowned(last) or not last.missed:
         advice = " That is too close or too rare for the simulation to call; a smaller precision may tell."
-    if problem.targets.periods:
-        advice += ' With targets_hold = "day" under [design], the targets need only hold over the whole day.'
+    if not problem.targets.daily.all():
+        advice += ' With targets_hold = "day" under [design] or for a class, targets need only hold over the whole day.'
     staff = f"up to {counts.sum(axis=1).max():,} at work{capped}"
     return f"No counts were found that meet the targets. Even with {staff}, {last.reasons[0]}.{advice}"
 

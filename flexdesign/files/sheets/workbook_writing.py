@@ -34,7 +34,7 @@ _INSTRUCTIONS = (
 )
 _MEANINGS = {
     "repeat": "yes if the last period runs into the first, as in a service that never closes.",
-    "targets_hold": "With periods: period if the targets hold in each, or day if they hold over the day.",
+    "targets_hold": "With periods: period if targets hold in each, or day if over the day. A class may have its own.",
     "shared_spread": "With periods: how much all demand varies from day to day, such as 15%.",
     "version": "The version of this layout. Leave it as it is.",
     "name": "What reports call it.",

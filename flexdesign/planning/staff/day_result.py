@@ -7,6 +7,7 @@ from typing import Any
 from flexdesign.model.results.setbacks import setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, show
+from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.design.result import USEFUL_GAP
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.search.problem.payroll import Payroll, hours_in
@@ -36,7 +37,7 @@ class DayStaffing(Staffing):
         ]
         if self.setbacks is not None and (self.counts != self.current_counts).any():
             lines.append(setback_line(self.setbacks, self.scenario.time_unit))
-        when = "in each period" if self.scenario.design.targets_hold == "period" else "over the day"
+        when = ServiceTargets.of(self.scenario).span
         if cases := self.evaluation.cases:
             where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
             when += f", {where} {counted(len(cases), 'kind')} of day"

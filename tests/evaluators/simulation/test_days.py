@@ -1,5 +1,7 @@
 """A day of periods and redials, against forward equations, closed forms and published figures."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -144,10 +146,12 @@ def test_cases_are_kinds_of_day():
     assert len(found.tables()["period_cases"].rows) == 10
 
 
-def swapping_peaks(hold):
+def swapping_peaks(hold, **own):
     """Only a pool with both skills can follow the demand; a steady state at the mean would need no such link."""
     classes = [
-        {"name": name, "arrival_rate": 1, "service_time": 1, "patience": 2, "answer_within": 0.5} for name in "AB"
+        {"name": name, "arrival_rate": 1, "service_time": 1, "patience": 2, "answer_within": 0.5}
+        | {"targets_hold": own.get(name)}
+        for name in "AB"
     ]
     return fd.Scenario.from_dict(
         {
@@ -171,6 +175,22 @@ def test_targets_hold_in_each_period_or_over_the_day():
     today = fd.compare(swapping_peaks("period"), precision=0.05).designs[0]
     assert today.meets_targets is False
     assert "in period rush" in today.missed_targets[0]
+
+
+@pytest.mark.parametrize(
+    ("hold", "own", "links"), [("period", {"A": "day"}, 2), ("period", {"B": "day"}, 3), ("day", {"A": "period"}, 3)]
+)
+def test_a_class_is_judged_as_its_own_targets_hold_says(hold, own, links):
+    assert fd.design(swapping_peaks(hold, **own), max_evaluations=20).matrix.sum() == links
+
+
+def test_a_miss_over_the_day_is_named_once_with_the_figure_of_the_day():
+    stated = swapping_peaks("period", A="day").to_dict()
+    stated["classes"][0]["min_service_level"] = 0.99
+    scenario = fd.Scenario.from_dict(stated)
+    (miss,) = fd.compare(scenario, precision=0.05).designs[0].missed_targets
+    level = float(re.fullmatch(r"A has a service level of (.*)% over the day \(the target is 99%\)", miss)[1])
+    assert level / 100 == pytest.approx(fd.evaluate(scenario, precision=0.05).classes[0].service_level, abs=0.02)
 
 
 def test_the_report_and_export_show_the_day(tmp_path):

@@ -86,6 +86,17 @@ def test_a_target_over_the_day_is_met_with_fewer_hours(plan):
     assert 0.8 <= fd.evaluate(found.scenario, seed=77, precision=0.03).service_level < 0.83
 
 
+def test_a_rare_class_is_staffed_over_the_day_and_the_other_in_each_period():
+    stated = day(pools=[{}, {}]).to_dict()
+    stated["servers"][1]["skills"] = ["Rare"]
+    stated["classes"].append(stated["classes"][0] | {"name": "Rare", "arrival_rate": 0.1, "targets_hold": "day"})
+    found = fd.staff(fd.Scenario.from_dict(stated), **QUICK)
+    fresh = fd.evaluate(found.scenario, seed=77, precision=0.03)
+    calls, rare = np.array([[row.service_level for row in period.classes] for period in fresh.periods]).T
+    assert calls.min() >= 0.8 and fresh.classes[1].service_level >= 0.8 > rare.min()
+    assert "meets the targets in each period (over the day for Rare)" in found.text()
+
+
 def test_the_worst_kind_of_day_is_covered_with_its_spread_and_redials(plan):
     scenario = day(
         calls={"retry": 0.5, "retry_after": 10},

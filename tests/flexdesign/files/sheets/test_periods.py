@@ -25,6 +25,14 @@ def test_a_day_comes_back_from_every_format(tmp_path, name):
     assert fd.load(tmp_path / name) == scenario
 
 
+@pytest.mark.parametrize("name", ["day.toml", "day.json", "day.xlsx", "day"])
+def test_a_class_keeps_its_own_targets_hold_in_every_format(tmp_path, name):
+    classes = [DAY["classes"][0] | {"targets_hold": "period"}, {"name": "other", "arrival_rate": 1}]
+    fd.save(fd.Scenario.from_dict(DAY | {"classes": classes}), tmp_path / name)
+    read = fd.load(tmp_path / name)
+    assert [row.targets_hold for row in (*read.classes, read.design)] == ["period", None, "day"]
+
+
 def test_a_row_of_totals_is_not_taken_for_a_period(tmp_path):
     fd.save(fd.Scenario.from_dict(DAY), tmp_path / "day")
     (tmp_path / "day" / "periods.csv").write_text("name,duration\n08:00,30\n08:30,30\nTotal,60\n")
