@@ -15,9 +15,9 @@ import flexdesign as fd
 from benchmarks.harness import cpu_seconds, print_table
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.system import System
 from flexdesign.model.targets import ServiceTargets
-from flexdesign.search.problem.payroll import Payroll
 
 CUSTOMERS = 4_000_000
 

@@ -14,11 +14,11 @@ from benchmarks.harness import print_table
 from flexdesign.evaluators.jit.decorators import compile_seconds
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.arrays import Ints
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.system import System
 from flexdesign.model.tables import show
 from flexdesign.search import pipeline
 from flexdesign.search.confirmation import Confirmer, solve
-from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.people import with_people
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring import budget

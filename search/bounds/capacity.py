@@ -9,9 +9,9 @@ import numpy as np
 from flexdesign.evaluators.denominators import least_counted
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import InfeasibleError
+from flexdesign.model.payroll import ROUNDING, Payroll
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.targets import TARGETS
-from flexdesign.search.problem.payroll import ROUNDING, Payroll
 from flexdesign.search.problem.problem import Problem
 
 _ALL_SUBSETS_UP_TO = 6

@@ -7,10 +7,10 @@ import numpy as np
 from flexdesign.model.arrays import Ints, ratio
 from flexdesign.model.measures import Measures, merge_replicated
 from flexdesign.model.parts import Policy
+from flexdesign.model.payroll import apportioned
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
-from flexdesign.search.problem.payroll import apportioned
 from flexdesign.search.problem.people import with_pools
 
 

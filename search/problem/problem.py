@@ -13,12 +13,12 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.demand import Demand, demands
 from flexdesign.model.goals import Objective
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System, barred_links, link_grid
 from flexdesign.model.targets import ServiceTargets
-from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.people import Split, by_team, teams_of, trained
 from flexdesign.search.problem.slack import Slack
 

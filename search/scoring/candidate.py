@@ -8,14 +8,14 @@ import numpy as np
 
 from flexdesign.evaluators.stability.verdict import Stability
 from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.attainment import Attainment, excess_of, judged_measures, total_miss
 from flexdesign.model.goals import overall_wait
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.system import System
 from flexdesign.model.targets import Miss
 from flexdesign.search.problem.people import folded, targets_for
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.problem.slack import Slack, excess_of, slack_of
-from flexdesign.search.scoring.attainment import Attainment, judged_measures, total_miss
+from flexdesign.search.problem.slack import Slack, slack_of
 
 # The columns of a batch's scores. An unstable plan has a score of -inf and a miss of inf.
 SCORE, MISS, WAIT = range(3)

@@ -9,10 +9,10 @@ import numpy as np
 
 from flexdesign.model.arrays import Ints
 from flexdesign.model.errors import InfeasibleError
+from flexdesign.model.payroll import NO_LIMIT
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.bounds.capacity import Capacity
-from flexdesign.search.problem.payroll import NO_LIMIT
 from flexdesign.search.problem.people import Split, retrained, teams_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate

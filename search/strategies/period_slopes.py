@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.attainment import excess_of
 from flexdesign.model.day import Day
 from flexdesign.model.system import System
 from flexdesign.model.targets import OCCUPANCY, OVERALL
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.problem.slack import excess_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer

@@ -4,9 +4,9 @@ lessons."""
 import numpy as np
 
 from flexdesign.model.arrays import Bools, ratio
+from flexdesign.model.attainment import excess_of
 from flexdesign.search.problem.people import folded, teams_of
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.problem.slack import excess_of
 from flexdesign.search.scoring.candidate import Candidate
 
 # A class with a load of a needs about √a more people for each unit of excess. A step goes this share of the way.

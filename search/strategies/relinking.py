@@ -10,10 +10,10 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools
 from flexdesign.model.errors import InfeasibleError
+from flexdesign.model.payroll import ROUNDING
 from flexdesign.model.system import System
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.layouts import named_layouts
-from flexdesign.search.problem.payroll import ROUNDING
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.counts import seconds_for, try_all_below

@@ -11,6 +11,7 @@ from flexdesign.evaluators.evaluate import evaluation_of, measure_cases
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
 from flexdesign.model.arrays import Floats, frozen
+from flexdesign.model.attainment import Attainment, judged_measures
 from flexdesign.model.demand import demands, expected
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.goals import Objective, overall_wait
@@ -24,7 +25,6 @@ from flexdesign.model.system import System, link_grid
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.compare.result import ComparedDesign
 from flexdesign.search.problem.people import as_split, by_team, folded, targets_for, trained
-from flexdesign.search.scoring.attainment import Attainment, judged_measures
 from flexdesign.search.scoring.scorer import usual_customers
 
 # Exact methods solve to about this relative error, so a smaller gain from pooling is none.

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from flexdesign.model.payroll import Payroll, hours_in
 from flexdesign.model.results.setbacks import setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, show
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.design.result import USEFUL_GAP
 from flexdesign.planning.staff.result import Staffing
-from flexdesign.search.problem.payroll import Payroll, hours_in
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -8,10 +8,10 @@ import numpy as np
 from flexdesign.model.arrays import Ints
 from flexdesign.model.errors import InfeasibleError
 from flexdesign.model.measures import Measures, joined
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.system import System
 from flexdesign.search.confirmation import Confirmer, search_until_interrupted, solve
 from flexdesign.search.problem.merging import Merger
-from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate

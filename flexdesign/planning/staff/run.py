@@ -10,9 +10,11 @@ import numpy as np
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import evaluation_of, require_real_load
 from flexdesign.model.arrays import frozen
+from flexdesign.model.attainment import Attainment
 from flexdesign.model.demand import Demand
 from flexdesign.model.errors import InfeasibleError, InputError, MethodError, NoAnswerError
 from flexdesign.model.notes import Note, one_of_each_kind
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.restate import scenario_of
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.setbacks import setbacks
@@ -31,10 +33,8 @@ from flexdesign.planning.staff.roster import Roster, cheapest_roster
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.bounds.day_cost import least_day_cost
 from flexdesign.search.confirmation import Confirmer
-from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.people import teams_of
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.attainment import Attainment
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means, means_for

@@ -8,10 +8,10 @@ import pytest
 from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.model.errors import InfeasibleError, InputError, MethodError, UnstableError
 from flexdesign.model.families import chain
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.scenario import Scenario
 from flexdesign.planning.staff.run import staff
 from flexdesign.search.bounds.capacity import Capacity
-from flexdesign.search.problem.payroll import Payroll
 from flexdesign.search.problem.problem import Problem
 from tests.support import case, case_names, case_scenario, random_matrix
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 import flexdesign as fd
-from flexdesign.search.problem.payroll import Payroll
+from flexdesign.model.payroll import Payroll
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate

@@ -5,7 +5,7 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.search.problem.payroll import Payroll
+from flexdesign.model.payroll import Payroll
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer

@@ -14,15 +14,22 @@ from flexdesign.model.demand import Demand, expected
 from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
 from flexdesign.model.targets import Miss, ServiceTargets
-from flexdesign.search.problem.slack import excess_of
 
 # What one target adds to the miss when its class is never served.
 _WORST_MISS = 10.0
+# Added to a share of what a target allows before its logarithm is taken, so that a run without the event is no outlier.
+_CUSHION = 0.2
 
 
 def judged_measures(cases: Sequence[Demand], worst_case: bool, parts: Sequence[Measures]) -> Sequence[Measures]:
     """The measures that the goals apply to: each case's own, or their expectation."""
     return parts if worst_case else [expected(parts, [case.weight for case in cases])]
+
+
+def excess_of(targets: ServiceTargets, used: Floats) -> Floats:
+    """About log(used / allowed). It is close to linear in the number of servers, since waits fall geometrically."""
+    share = used / np.maximum(targets.allowed, 1e-12)
+    return np.log((np.fmin(share, np.inf).clip(0) + _CUSHION) / (1 + _CUSHION))
 
 
 def total_miss(targets: ServiceTargets, used: Floats) -> Floats:
