@@ -47,7 +47,7 @@ def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bo
         name=scenario.name,
         summary=result.summary(),
         highlights=_highlights(result) if isinstance(result, Design) else [],
-        notes=[*doubts, *(note for note in result.warnings if not is_on_method(note))],
+        notes=[*doubts, *(note for note in result.warnings if not is_on_method(note) and note.kind != "question")],
         sections=sections(result, around),
     )
     require_report_path(path, overwrite=overwrite)  # the context took long enough for a file to appear

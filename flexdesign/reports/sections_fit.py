@@ -19,7 +19,7 @@ def fit_sections(fit: Fit, tables: dict[str, Table]) -> list[Section]:
         return grids([tables.pop(name) for name in names])
 
     def plots(days: str, held_out: bool) -> list[Block]:
-        if fit.matches is None or not (test := fit.held_out if held_out else fit.back_test) or not test.stable:
+        if not fit.has_waits or not (test := fit.held_out if held_out else fit.back_test) or not test.stable:
             return []
         return [
             picture(drawing_fit.back_test, fit, caption.format(days=days), measure=measure, held_out=held_out)

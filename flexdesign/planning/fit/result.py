@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Table, as_measure, as_time, counted, listed, show, show_time
+from flexdesign.model.tables import Cell, Table, as_measure, as_time, counted, show, show_time
 from flexdesign.planning.fit.back_test import BackTest, Match
 from flexdesign.planning.fit.log import LeftOut
 
@@ -54,6 +54,7 @@ class FittedPeriod:
 class Fit(Result):
     """A scenario estimated from a log, and how well it reproduces that log."""
 
+    questions: tuple[Note, ...]  # readings of the log that failed a check. They also head the warnings.
     scenario: Scenario
     source: str
     columns: dict[str, str]
@@ -61,6 +62,7 @@ class Fit(Result):
     rows_used: int
     left_out: tuple[LeftOut, ...]
     days: tuple[str, ...]
+    hours: tuple[str, str]
     time_unit: str
     answer_within: float
     shared_spread: float
@@ -72,26 +74,26 @@ class Fit(Result):
     back_test: BackTest
     held_out_days: tuple[str, ...]
     held_out: BackTest | None  # of a model that was fitted without those days
-    matches: bool | None  # None if the log has no waits to compare
+    matches: bool | None  # None if there is no telling: the log has no waits, or a question is open
     method: str
     exact: bool
     seed: int
     warnings: tuple[Note, ...]
 
     def summary(self) -> list[str]:
-        size = [
-            counted(len(self.classes), "class", "classes"),
-            counted(len(self.servers), "team"),
-            f"{counted(len(self.periods), 'period')} from {self.periods[0].name}",
-        ]
-        lines = [
-            f"Fitted {listed(size)} to {self.rows_used:,} of {counted(self.rows, 'row')}, on "
-            f"{counted(len(self.days), 'day')}.",
+        lines = [*(f"Question: {question}" for question in self.questions), self._what_was_read(), self._verdict()]
+        if self.left_out:
+            most = max(self.left_out, key=lambda one: one.count)
+            lines.append(
+                f"Left out {self.rows - self.rows_used:,} of {counted(self.rows, 'row')}, as listed below. "
+                f'The main reason, for {most.count:,}, is "{most.reason}".'
+            )
+        lines.append(
             f"A day brings {show(self.rows_used / len(self.days), digits=3)} customers, with a spread of "
-            f"{show(self.shared_spread, True)} between days.",
-        ]
-        if self.matches is None:
-            return [*lines, "The log has no waits, so the waits and service level of the model could not be tested."]
+            f"{show(self.shared_spread, True)} between days."
+        )
+        if not self.has_waits:
+            return lines
         lines += [
             f"Availability was estimated to fit, not observed: {self.availability:.0%} of the "
             f"{sum(team.present for team in self.servers):.1f} servers present.",
@@ -100,11 +102,36 @@ class Fit(Result):
         if self.held_out:
             days = counted(len(self.held_out_days), "day")
             lines.append(f"On {days} held out of a second fit: {self._in_words(self.held_out.overall)}.")
-        where = "on the days held out" if self.held_out else "on the days that it was fitted to"
-        verdict = f"The model matches the log {where}." if self.matches else "The model does NOT match the log."
-        if not self.matches and self.back_test.stable and not self.back_test.overall.misses(self.answer_within):
-            verdict = "The model matches the days that it was fitted to, but NOT those held out."
-        return [lines[0], verdict, *lines[1:], f"Method: {self.method}, not exact."]
+        return [*lines, f"Method: {self.method}, not exact."]
+
+    @property
+    def has_waits(self) -> bool:
+        return self.back_test.overall.observed.mean_wait is not None
+
+    def _what_was_read(self) -> str:
+        opens, closes = self.hours
+        return (
+            f"Read {counted(self.rows_used, 'customer')} on {counted(len(self.days), 'day')}: "
+            f"{counted(len(self.classes), 'class', 'classes')}, {counted(len(self.servers), 'team')}, "
+            f"open {'round the clock' if opens == closes else f'{opens} to {closes}'}."
+        )
+
+    def _verdict(self) -> str:
+        if self.questions:
+            these = "question" if len(self.questions) == 1 else "questions"
+            return f"The log may have been misread. Settle the {these} above before you plan on this model."
+        if not self.has_waits:
+            return "The log has no waits, so the waits and service level of the model could not be tested."
+        if self.matches:
+            where = "on the days held out" if self.held_out else "on the days that it was fitted to"
+            return f"The model matches the log {where}."
+        if self.back_test.stable and not self.back_test.overall.misses(self.answer_within):
+            return "The model matches the days that it was fitted to, but NOT those held out."
+        return "The model does NOT match the log."
+
+    def note_lines(self) -> list[str]:
+        """Without the questions, which the summary has."""
+        return [f"Note: {warning}" for warning in self.warnings if warning not in self.questions]
 
     def _in_words(self, match: Match) -> str:
         within = show_time(self.answer_within, self.time_unit)

@@ -14,7 +14,7 @@ from flexdesign.model.reading.spelling import shown
 from flexdesign.model.tables import show_time
 from flexdesign.planning.fit import cautions
 from flexdesign.planning.fit.back_test import back_test, calibrated
-from flexdesign.planning.fit.days import Calendar, calendar_of, day_name
+from flexdesign.planning.fit.days import Calendar, calendar_of, clock, day_name
 from flexdesign.planning.fit.estimates import FEW, Floor, Habits, Model, floor_of, rounded
 from flexdesign.planning.fit.log import DAY, Log
 from flexdesign.planning.fit.result import Fit, FittedClass, FittedPeriod, FittedTeam, PatiencePoint
@@ -39,7 +39,10 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     names = [day_name(day, log.dated) for day in calendar.days]
     scenario = model.scenario(floor, f"Fitted to {PurePath(log.source).name}"[:200])
     misses = [not one.stable or one.overall.misses(within / model.seconds) for one in (test, held_test) if one]
+    questions = tuple(note for note in log.notes if note.kind == "question")
+    matches = None if test.overall.observed.mean_wait is None else not any(misses)
     fit = Fit(
+        questions=questions,
         scenario=scenario,
         source=log.source,
         columns=log.columns,
@@ -47,6 +50,7 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         rows_used=int(log.sieve.kept.sum()),
         left_out=tuple(log.sieve.left_out),
         days=tuple(names),
+        hours=(clock(calendar.edges[0]), clock(calendar.edges[-1])),
         time_unit=model.unit,
         answer_within=within / model.seconds,
         shared_spread=scenario.uncertainty.shared_spread,
@@ -61,13 +65,14 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         back_test=test,
         held_out_days=tuple(name for name, out in zip(names, held, strict=True) if out and held_test),
         held_out=held_test,
-        matches=None if test.overall.observed.mean_wait is None else not any(misses),
+        matches=None if matches and questions else matches,
         method="simulation",
         exact=False,
         seed=seed,
         warnings=(),
     )
-    notes = [*cautions.mismatches(fit), *log.notes, *cautions.assumptions(log, floor, model, bool(held_test))]
+    notes = [*questions, *cautions.mismatches(fit), *(note for note in log.notes if note not in questions)]
+    notes += cautions.assumptions(log, floor, model, bool(held_test))
     if not target:
         time = show_time(fit.answer_within, model.unit)
         notes.append(Note("target", f"No --target was given, so the scenario's is {level:.0%} within {time}."))

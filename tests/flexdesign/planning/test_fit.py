@@ -12,8 +12,10 @@ from flexdesign.cli.commands import app
 from flexdesign.files.formats.cells import write_csv
 from flexdesign.files.logs import invented
 from flexdesign.files.logs.reading import read_log
+from flexdesign.model.notes import Note
 from flexdesign.planning.fit import teams
 from flexdesign.planning.fit.days import calendar_of
+from flexdesign.planning.fit.run import fit_log
 from flexdesign.planning.fit.times import Survival, handling_law, patience_law
 from tests.support import cli_runner
 
@@ -79,6 +81,19 @@ def test_a_log_of_arrivals_and_handling_times_alone(tmp_path):
     assert fit.matches is None and fit.scenario.class_names == ("customers",)
     assert {"no-servers", "no-waits", "few-days"} <= {note.kind for note in fit.warnings}
     fd.report(fit, tmp_path / "report.html")
+
+
+def test_a_question_comes_first_everywhere_and_withholds_the_match(fit, tmp_path):
+    log = read_log(saved(tmp_path, ROWS), {}, {}, None, None)
+    log.notes.extend([Note("unit", "A remark."), Note("question", "Is <Wait> in minutes?")])
+    doubted = fit_log(log, None, None, None, "80/30", 0)
+    assert fit.matches and doubted.matches is None and "matches" not in repr(doubted)
+    assert repr(doubted).startswith("Question: Is <Wait> in minutes?\nRead 11,726 customers on 20 days")
+    assert repr(doubted).count("in minutes?") == 1
+    assert next(iter(doubted.to_dict().items())) == ("questions", [doubted.warnings[0]])
+    fd.report(doubted, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert page.count("Is &lt;Wait&gt; in minutes?") == 1 and page.index("in minutes?") < page.index("Read 11,726")
 
 
 def test_the_command_writes_every_output(tmp_path, monkeypatch):
