@@ -19,7 +19,7 @@ _LEAST = 0.01  # of the smallest unit; anything less is no time at all
 
 def plural(unit: str) -> str:
     """A unit of the user's own stays as it is."""
-    return unit + "s" * (unit in SECONDS)
+    return f"{unit}s" if unit.removeprefix("working ") in SECONDS else unit
 
 
 def per(unit: str) -> str:

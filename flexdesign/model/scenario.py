@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from flexdesign.model.handling import Handling
 from flexdesign.model.limits import FORMAT_VERSION
 from flexdesign.model.reading import agreement, construction, ordering, shorthands, validation
+from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.faults import Finding
-from flexdesign.model.reading.units import Units, is_long
+from flexdesign.model.reading.units import is_long
 from flexdesign.model.scenario_keys import ScenarioKeys
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ class Scenario(ScenarioKeys):
             row.service_time.law().mean if row.service_time else 1 / row.service_rate for row in rows if row.has_time
         )
         yield from shorthands.missing_open_hours(units, times)
+        yield from shorthands.calendar_days(units)
         if "" in units.stated and units.stated - {"", units.time}:
             yield from shorthands.missing_unit(self._load(), units.time)
 

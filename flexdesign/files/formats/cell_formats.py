@@ -4,7 +4,7 @@ import re
 from datetime import date, time, timedelta
 from typing import Any
 
-from flexdesign.files.sheets.headings import unit_in
+from flexdesign.model.reading.heading_units import unit_in
 from flexdesign.model.reading.units import Hinted, HoursMinutes
 
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')

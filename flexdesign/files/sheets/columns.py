@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft, Place
-from flexdesign.files.sheets.headings import meaning, split_unit
+from flexdesign.files.sheets.headings import meaning
 from flexdesign.files.sheets.layout import BY_CLASS, CLASS_PREFIX, KeyPath, headings
 from flexdesign.files.sheets.table import SheetTable, is_dash, text_of
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.heading_units import split_unit
 from flexdesign.model.reading.spelling import folded, misspelling, shown, terms
 from flexdesign.model.reading.vocabulary import words
 

@@ -11,12 +11,13 @@ from flexdesign.files.formats.sheet import Recogniser, Sheet
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft, Place
 from flexdesign.files.sheets.extras import drop_footnotes, is_summary
-from flexdesign.files.sheets.headings import meaning, split_unit
+from flexdesign.files.sheets.headings import meaning
 from flexdesign.files.sheets.marks import is_mark
 from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_of
 from flexdesign.files.sheets.units import apply_hints, with_unit
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
+from flexdesign.model.reading.heading_units import split_unit
 from flexdesign.model.reading.spelling import folded, keyword, misspelling, shown
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed

@@ -1,6 +1,5 @@
 """Which key a heading stands for, and in which unit: "Avg. handle time (sec)", "# Agents", "Calls per half hour"."""
 
-import re
 from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -8,12 +7,11 @@ from typing import NamedTuple
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.layout import KeyPath
 from flexdesign.model.reading import vocabulary
-from flexdesign.model.reading.spelling import folded, keyword, terms
-from flexdesign.model.reading.units import CLOCKS, PER, is_unit, plain_unit
+from flexdesign.model.reading.heading_units import split_unit, unit_in
+from flexdesign.model.reading.spelling import keyword, terms
+from flexdesign.model.reading.units import PER, is_unit
 from flexdesign.model.reading.vocabulary import words
 
-_BRACKETS = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]][\s:*]*", re.DOTALL)
-_SEAMS = re.compile(r"[\s,_:]+(?:[-–] )?|(?=[/%$€£])|(?<=[a-z])(?=[A-Z])")
 _FILLERS = frozenset(words(vocabulary.FILLERS))
 _CUSTOMERS = {form for word in words(vocabulary.CUSTOMERS) for form in (word, word + "s")}
 _SERVERS = {form for word in words(vocabulary.SERVERS) for form in (word, word + "s")}
@@ -26,36 +24,6 @@ class Meaning(NamedTuple):
     path: KeyPath
     unit: str = ""
     rank: int = 0  # 0 for the format's own word. Of two headings for one key, the lower rank is read
-
-
-def unit_in(text: str) -> str | None:
-    """The unit that this text is. Empty if it only says what is counted or paid, and None if it is no unit."""
-    unit = plain_unit(text[:200].strip("()[] ."))
-    if unit in ("hh:mm:ss", "h:mm:ss", "", "#", "no", "number", "count", *words(vocabulary.MEANS)):
-        return ""
-    if unit[0] in vocabulary.CURRENCIES:
-        return "$" if not unit[1:] or is_unit(unit[1:].strip()) else None
-    return unit if unit == "%" or unit in CLOCKS or is_unit(unit) else None
-
-
-@lru_cache(maxsize=4096)
-def split_unit(heading: str) -> tuple[str, str]:
-    """The key and the unit in "Volume (per hour)", "AHT sec" or "Daily calls". Without a unit it is all key."""
-    text = heading[:200].strip(" *:")
-    if match := _BRACKETS.fullmatch(text):
-        if (unit := unit_in(match[2])) is not None:
-            return (match[1], unit) if unit else split_unit(match[1])
-        if PER.fullmatch(folded(match[2])):  # such as "per shift", which may be the time_unit
-            return match[1], match[2]
-    for seam in _SEAMS.finditer(text):
-        first, rest = text[: seam.start()], text[seam.end() :].replace("_", " ")
-        if rest and set(terms(first)) - _FILLERS and (unit := unit_in(rest)):
-            return first, unit
-    for seam in reversed(list(_SEAMS.finditer(text))):
-        lead = " ".join(word for word in text[: seam.start()].split() if keyword(word) not in _FILLERS)
-        if (unit := unit_in(lead)) and (unit == "%" or PER.fullmatch(unit)):
-            return text[seam.end() :], unit
-    return text, ""
 
 
 @cache

@@ -6,8 +6,9 @@ from typing import Any
 
 from flexdesign.files.sheets.draft import Draft, Place
 from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.spelling import mark_of, shown, truth
-from flexdesign.model.reading.units import Hinted, Units
+from flexdesign.model.reading.units import Hinted
 from flexdesign.model.reading.values import Unreadable
 from flexdesign.model.reading.vocabulary import words
 

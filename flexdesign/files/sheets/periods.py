@@ -5,11 +5,11 @@ from typing import Any
 from flexdesign.files.formats.cells import Value
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft
-from flexdesign.files.sheets.headings import split_unit
 from flexdesign.files.sheets.table import SheetTable, recogniser, text_of
 from flexdesign.files.sheets.units import with_unit
 from flexdesign.model.errors import InputError
 from flexdesign.model.periods import KEYED_BY
+from flexdesign.model.reading.heading_units import split_unit
 from flexdesign.model.reading.spelling import folded, keyword, shown
 from flexdesign.model.scenario import Scenario
 

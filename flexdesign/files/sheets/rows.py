@@ -17,9 +17,10 @@ from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_
 from flexdesign.files.sheets.units import apply_hints, bare_number, with_unit
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.faults import Keys
 from flexdesign.model.reading.spelling import folded, shown, terms
-from flexdesign.model.reading.units import Hinted, Units, unit_name
+from flexdesign.model.reading.units import Hinted, unit_name
 from flexdesign.model.reading.values import Unreadable
 from flexdesign.model.reading.vocabulary import words
 

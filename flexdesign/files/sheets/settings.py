@@ -7,12 +7,13 @@ from typing import Any
 from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft, Place
-from flexdesign.files.sheets.headings import Meaning, meaning, split_unit, unit_in
+from flexdesign.files.sheets.headings import Meaning, meaning
 from flexdesign.files.sheets.marks import level_of
 from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_of
 from flexdesign.files.sheets.units import bare_number, with_unit
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
+from flexdesign.model.reading.heading_units import split_unit, unit_in
 from flexdesign.model.reading.spelling import folded, keyword, misspelling, not_modelled, shown
 
 log = logging.getLogger(__name__)

@@ -9,8 +9,8 @@ from typing import Any
 
 from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
 from flexdesign.files.sheets import layout
-from flexdesign.files.sheets.headings import split_unit, unit_in
 from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading.heading_units import split_unit, unit_in
 from flexdesign.model.reading.spelling import as_text, folded, keyword, not_modelled, shown
 from flexdesign.model.reading.values import Unreadable
 from flexdesign.model.tables import listed

@@ -9,13 +9,15 @@ from typing import Any
 
 from flexdesign.files.formats.sheet import Row
 from flexdesign.files.sheets.draft import Draft
-from flexdesign.files.sheets.headings import split_unit, unit_in
 from flexdesign.files.sheets.table import SheetTable, text_of
 from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading import quantities, validation
+from flexdesign.model.reading.conversion import Units
+from flexdesign.model.reading.durations import seconds_in
 from flexdesign.model.reading.faults import Keys
+from flexdesign.model.reading.heading_units import split_unit, unit_in
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.model.reading.units import CLOCKS, Hinted, HoursMinutes, Units, is_unit, unit_name
+from flexdesign.model.reading.units import CLOCKS, Hinted, is_unit, unit_name
 from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
@@ -30,12 +32,7 @@ def with_unit(cell: Any, unit: str) -> Any:
         cell = re.sub(r"(?<=\d) ?[*†]{1,3}$", "", cell)  # the mark of a footnote
     lead = CLOCKS.get(unit, unit_name(unit))
     if isinstance(cell, time | timedelta):
-        # A spreadsheet takes a typed 3:30 for hours and minutes.
-        seconds = quantities.seconds_in(cell)
-        typed_so = isinstance(cell, HoursMinutes) or (seconds >= 3600 and not seconds % 60)
-        if lead == "minute" and unit in CLOCKS and typed_so:
-            return timedelta(seconds=float(seconds / 60))
-        return timedelta(seconds=float(seconds)) if lead == "hour" else cell
+        return timedelta(seconds=float(seconds_in(cell, unit))) if unit in CLOCKS or lead == "hour" else cell
     if isinstance(cell, str) and re.fullmatch(r"\d+:\d\d", cell.strip()) and lead in ("minute", "hour"):
         return f"{cell} {unit}"
     if unit == "%" and (value := bare_number(cell)) is not None and 0 < abs(value) < 1:

@@ -7,9 +7,9 @@ from typing import Any
 
 from flexdesign.files.formats.cells import Value
 from flexdesign.files.sheets import layout
-from flexdesign.files.sheets.headings import split_unit
 from flexdesign.files.sheets.layout import CLASS_PREFIX, CORNER, KeyPath
 from flexdesign.files.sheets.periods import period_columns
+from flexdesign.model.reading.heading_units import split_unit
 from flexdesign.model.reading.spelling import folded, keyword
 from flexdesign.model.reading.validation import Record, Slot, slots
 from flexdesign.model.scenario import Scenario

@@ -1,23 +1,18 @@
 """Values that bear on other keys: a service level of "80/20", and volumes that need `open_hours`."""
 
-import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from pydantic import BaseModel
 
 from flexdesign.model.durations import SECONDS
-from flexdesign.model.reading.spelling import folded, keyword
-from flexdesign.model.reading.units import Units, is_long
+from flexdesign.model.reading.conversion import Units
+from flexdesign.model.reading.service_levels import level_and_time
+from flexdesign.model.reading.spelling import keyword
+from flexdesign.model.reading.units import is_long, working_unit
+from flexdesign.model.tables import listed
 
-_LEVEL = re.compile(r"(\d{1,3}(?:\.\d+)?) ?%? ?(?:/|(?:answered |seen )?(?:in|within) ) ?(\d[\w .:]{0,30})")
 _SHORT_SERVICE = 4 * SECONDS["hour"]  # longer ones, as in a ward, go on round the clock
-
-
-def level_and_time(value: Any) -> tuple[str, str] | None:
-    """ "80%" and "20 s", from "80/20" or "80% in 20 s"."""
-    match = _LEVEL.fullmatch(folded(value)) if isinstance(value, str) else None
-    return match and (f"{match[1]}%", f"{match[2]} s" if match[2].isdigit() else match[2])
 
 
 def with_answer_times(data: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -50,6 +45,21 @@ def missing_open_hours(units: Units, service_times: Iterator[float]) -> Iterator
             f"{units.long_rates['rate']} is spread over 24 hours a day and 7 days a week, since open_hours is not set. "
             'If you are open for less, too few servers will seem enough. Set open_hours, such as "40 h/week" or "24/7".'
         )
+
+
+def calendar_days(units: Units) -> Iterator[str]:
+    """A calendar day, of 24 hours, lasts several open days."""
+    if not units.open_hours or (share := units.open_hours.share("day")[0]) >= 1:
+        return
+    day = f"24 open hours, or {float(1 / share):.3g} working days"
+    if times := list(dict.fromkeys(units.long_times)):
+        yield (
+            f"In {listed(times)}, a day was read as {day}, since time passes only in the open_hours. If work stops "
+            'when you close, write it like "2 working days", or too many servers will seem needed. If it goes on, as '
+            "a stay in a bed does, leave open_hours out."
+        )
+    elif is_long(units.time) and any(map(working_unit, units.stated)):
+        yield f'In the results a day is {day}. For results in working days, set time_unit = "working day".'
 
 
 def missing_unit(load: float, time_unit: str) -> Iterator[str]:

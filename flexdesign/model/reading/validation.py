@@ -18,9 +18,10 @@ from pydantic.fields import FieldInfo
 
 from flexdesign.model import limits
 from flexdesign.model.reading import quantities
+from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.faults import Fault, Finding, Keys, ScenarioError
+from flexdesign.model.reading.open_hours import OpenHours
 from flexdesign.model.reading.spelling import key_advice, keyword, shown, tidy
-from flexdesign.model.reading.units import OpenHours, Units
 from flexdesign.model.reading.values import Unreadable
 
 R = TypeVar("R", bound="Record")

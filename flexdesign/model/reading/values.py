@@ -10,8 +10,8 @@ from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, Va
 
 from flexdesign.model import limits
 from flexdesign.model.reading import quantities
+from flexdesign.model.reading.open_hours import OpenHours
 from flexdesign.model.reading.spelling import as_text, by_keyword, keyword, misspelling, shown, tidy, truth
-from flexdesign.model.reading.units import OpenHours
 
 
 @dataclass(frozen=True)

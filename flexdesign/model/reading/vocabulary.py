@@ -9,11 +9,11 @@ def words(text: str) -> list[str]:
 
 
 UNITS = {
-    "millisecond": "ms",
-    "second": "s, sec, secs",
-    "minute": "min, mins",
-    "hour": "h, hr, hrs",
-    "day": "d",
+    "millisecond": "ms, msec, msecs, millis, millisec, millisecs",
+    "second": "s, sec, secs, sek, sekunden, seg, segundos, secondes",
+    "minute": "min, mins, mn, minuten, minutos",
+    "hour": "h, hr, hrs, stunden, horas, heures",
+    "day": "d, calendar day, calendar days, tage, días, dias, jours",
     "week": "wk, wks",
     "month": "mo, mth",
     "year": "y, yr, yrs, annum",
