@@ -1,6 +1,7 @@
 """Imports run one way. Those inside functions and under TYPE_CHECKING count like any other."""
 
 import ast
+import re
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -88,6 +89,14 @@ def test_no_layer_of_the_search_imports_one_above_it(imports):
     assert {name for module, name in parts.items() if not module.endswith(f"search.{name}")} == set(SEARCH_LAYERS)
     depth = {module: SEARCH_LAYERS.index(name) if name in SEARCH_LAYERS else -1 for module, name in parts.items()}
     assert [(a, b) for a, b in imports.subgraph(parts).edges if depth[b] < depth[a]] == []
+
+
+def test_only_one_module_imports_a_solver():
+    solver = re.compile(r"\b(highspy|pulp|linprog|milp)\b")
+    importers = {
+        name for name, _, path in sources(ROOT / "flexdesign", "flexdesign") if solver.search(path.read_text("utf-8"))
+    }
+    assert importers == {"flexdesign.model.solver"}
 
 
 def test_no_modules_import_each_other_in_a_circle(imports):

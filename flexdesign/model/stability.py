@@ -10,6 +10,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.errors import MethodError
+from flexdesign.model.solver import Program
 from flexdesign.model.system import System
 
 # A load this close to 1 is 1: rates such as 0.1 + 0.2 and 0.3 differ only by rounding.
@@ -91,31 +92,29 @@ def _priced_cut(links: Bools, demand: Floats, capacity: Floats) -> Cut:
     The factor is worked out from the prices, and any prices give an upper limit, so a verdict of overload is proven.
     Any split of the demand gives a lower limit. The two must meet, since rates far apart can mislead the solver.
     """
-    import pulp
-
     busy = np.flatnonzero(demand)
     work = np.where(links, ratio(demand[:, None], capacity, 0.0), np.inf)[busy]
     work /= (unit := work.min(axis=1).max())
     finite = np.where(links[busy], work, 0)
-    model = pulp.LpProblem("load", pulp.LpMinimize)
-    prices = [model.add_variable(f"price_{j}", 0) for j in range(links.shape[1])]
-    costs = [model.add_variable(f"cost_{i}", 0) for i in busy]
-    model += -pulp.lpSum(costs)
-    model += pulp.lpSum(prices) == 1
+    program = Program()
+    costs, prices = program.add_variables(len(busy)), program.add_variables(links.shape[1])
+    program.set_costs(costs, -1)
+    program.add_row([(price, 1) for price in prices], least=1, most=1)
     # The solver refuses huge coefficients. A link this slow can carry next to nothing, and gets its price afterwards.
     stated = work < 1e9
-    rows = [costs[i] <= work[i, j] * prices[j] for i, j in np.argwhere(stated).tolist()]
-    for row in rows:
-        model += row
-    strict = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    rows = [program.add_row([(costs[i], 1), (prices[j], -work[i, j])], most=0) for i, j in np.argwhere(stated)]
+    strict: dict[str, float | str] = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     for options in ({}, strict, {**strict, "presolve": "off"}):
-        model.solve(pulp.HiGHS(msg=False, **options))
+        program.set_options(**options)
+        solved = program.solve(afresh=True)
+        if solved.values is None or solved.duals is None:
+            continue
         # A price that is 0 only within the solver's tolerance would let a slow link carry its class for nothing.
-        least = ratio(np.array([[variable.value()] for variable in costs]) * (work > 1), work, 0.0).max(axis=0)
-        price = np.maximum([variable.value() for variable in prices], least.clip(0))
+        least = ratio(solved.values[costs, None] * (work > 1), work, 0.0).max(axis=0)
+        price = np.maximum(solved.values[prices], least.clip(0))
         cost = np.where(links[busy], finite * price, np.inf).min(axis=1)
         split = np.zeros(work.shape)
-        split[stated] = np.abs([row.pi for row in rows])
+        split[stated] = np.abs(solved.duals[rows])
         load = (ratio(split, split.sum(axis=1, keepdims=True), 1.0) * finite).sum(axis=0).max()
         if cost.sum() > (1 - 1e-6) * load * price.sum():
             classes = busy[cost > 0]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.solver import Interrupted, Program
 from flexdesign.model.targets import TARGETS
 from flexdesign.search.problem.problem import Problem
 
@@ -31,7 +32,6 @@ def solve_links(
     With `full`, the scarcer of demand and capacity must be used up. The best design usually does that, and equations
     give far stronger cuts, but the bound then holds only for such designs.
     """
-    import highspy
     from scipy import sparse
 
     system, objective, (n, m) = problem.system, problem.objective, problem.system.shape
@@ -76,42 +76,34 @@ def solve_links(
     table = sparse.block_array(grid, format="csr")
     table.eliminate_zeros()
 
-    solver, required, whole = highspy.Highs(), problem.required[classes, pools], np.arange(links, dtype=np.int32)
-    options = {"output_flag": False, "mip_max_nodes": nodes, "time_limit": max(seconds, 0.05)}
-    options |= {"mip_rel_gap": 0.0, "mip_abs_gap": 1e-9}
-    for name, value in options.items():
-        solver.setOptionValue(name, value)
-    lower = np.concatenate([required, np.zeros(links * cases), [-np.inf]])
-    solver.addVars(len(lower), lower, np.concatenate([np.ones(links), most.ravel(), [np.inf]]))
-    costs = np.concatenate([charges / scale, -earned.toarray()[0] * (not worst), [-1.0]])
-    solver.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-    solver.changeColsIntegrality(links, whole, np.ones(links, dtype=np.uint8))
+    program, required = (
+        Program(mip_max_nodes=nodes, mip_rel_gap=0.0, mip_abs_gap=1e-9),
+        problem.required[classes, pools],
+    )
+    switches = program.add_variables(links, required, 1)
+    flows = program.add_variables(links * cases, upper=most.ravel())
+    program.set_costs(program.add_variables(1, lower=-np.inf), -1)
+    program.set_costs(switches, charges / scale)
+    if not worst:
+        program.set_costs(flows, -earned.toarray()[0])
+    program.set_whole(switches)
     floors = np.full(len(limits), -np.inf)
     if full:
         excess = demands.sum(axis=1) / unit - capacity.sum()
         rounding = 1e-12 * capacity.sum()
         tight = np.flatnonzero(np.concatenate([np.repeat(excess <= rounding, n), np.repeat(excess >= -rounding, m)]))
         floors[tight] = limits[tight]
-    solver.addRows(len(limits), floors, limits, table.nnz, table.indptr[:-1], table.indices, table.data)
-    solver.setSolution(links, whole, start[classes, pools].astype(float))
+    program.add_rows(table, floors, limits)
+    program.start_from(switches, start[classes, pools])
 
-    interrupted, solver.HandleUserInterrupt = False, True
-    thread = solver.startSolve()
     try:
-        while not solver.wait(0.1)[0]:
-            pass
-    except KeyboardInterrupt:
-        interrupted = True
-        solver.cancelSolve()
-    thread.join()
-    status, info, states = solver.getModelStatus(), solver.getInfo(), highspy.HighsModelStatus
-    if status == states.kInfeasible:
-        return Outcome(-np.inf, None)
-    sound = status in (states.kOptimal, states.kTimeLimit, states.kSolutionLimit, states.kInterrupt)
-    bound = -scale * info.mip_dual_bound if sound and np.isfinite(info.mip_dual_bound) else np.inf
-    if info.primal_solution_status != highspy.SolutionStatus.kSolutionStatusFeasible:
+        solved, interrupted = program.solve(max(seconds, 0.05)), False
+    except Interrupted as stop:
+        solved, interrupted = stop.solved, True
+    bound = -scale * solved.bound
+    if solved.values is None:
         return Outcome(bound, None, interrupted)
-    values, matrix = np.array(solver.getSolution().col_value), np.zeros((n, m), dtype=bool)
-    used = values[links:-1].reshape(cases, links).max(axis=0) > 1e-9
-    matrix[classes, pools] = required | (values[:links] > 0.5) & (used | system.matrix[classes, pools])
+    matrix, chosen = np.zeros((n, m), dtype=bool), solved.values[switches] > 0.5
+    used = solved.values[flows].reshape(cases, links).max(axis=0) > 1e-9
+    matrix[classes, pools] = required | chosen & (used | system.matrix[classes, pools])
     return Outcome(bound, matrix, interrupted)

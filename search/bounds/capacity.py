@@ -8,8 +8,9 @@ import numpy as np
 
 from flexdesign.evaluators.denominators import least_counted
 from flexdesign.model.arrays import Bools, Floats, Ints
-from flexdesign.model.errors import InfeasibleError
+from flexdesign.model.errors import InfeasibleError, MethodError
 from flexdesign.model.payroll import ROUNDING, Payroll
+from flexdesign.model.solver import Program
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.targets import TARGETS
 from flexdesign.search.problem.problem import Problem
@@ -132,16 +133,16 @@ class Capacity:
 
     def least_cost(self) -> float:
         """No counts that cost less meet the targets, under any policy: they could not serve those who must be."""
-        from scipy.optimize import linprog
-
         payroll, (rates, needed), unit = self.payroll, self.conditions, self.payroll.rates.max() or 1.0
-        by_sets = linprog(
-            payroll.rates / unit, -rates, -needed, bounds=[*zip(payroll.least, payroll.most, strict=True)]
-        )
-        found = [by_sets.fun * unit if by_sets.success else 0.0]
+        by_sets = Program()
+        by_sets.set_costs(by_sets.add_variables(len(payroll.rates), payroll.least, payroll.most), payroll.rates / unit)
+        by_sets.add_rows(rates, least=needed)
+        solved = by_sets.solve()
+        found = [solved.bound * unit if solved.status == "optimal" else 0.0]
         for k in {int(self.musts.sum(axis=1).argmax()), len(self.musts) - 1}:
             usable = self.usable ** (self.problem.worst_case or k == len(self.musts) - 1)
-            found.append(self._carrying(self.musts[k] / self._fastest, payroll.rates / unit, usable) @ payroll.rates)
+            servers = self._carrying(self.musts[k] / self._fastest, payroll.rates / unit, usable)
+            found.append(float(servers @ payroll.rates))
         least = max(found) * (1 - 1e-7)
         return float(least if (payroll.costs % 1).any() else np.ceil(least))
 
@@ -151,8 +152,6 @@ class Capacity:
 
     def _carrying(self, loads: Floats, prices: Floats, usable: Floats) -> Floats:
         """The cheapest servers, not whole, that carry each class's load in its fastest servers, or the most of it."""
-        from scipy.optimize import linprog
-
         payroll, (rows, columns) = self.payroll, np.nonzero(self.links)
         (classes, pools), flows = self.links.shape, np.arange(len(rows))
         # The variables are the servers on each link, the servers in each pool, and each class's shortfall.
@@ -160,13 +159,15 @@ class Capacity:
         table[rows, flows] = -self.problem.system.rates[rows, columns] / self._fastest[rows]
         table[classes + columns, flows] = 1
         table[classes:, len(rows) : -classes], table[:classes, -classes:] = -np.diag(usable), -np.eye(classes)
-        solution = linprog(
-            np.concatenate([np.zeros(len(rows)), prices, np.full(classes, 1e7)]),
-            table,
-            np.concatenate([-loads, np.zeros(pools)]),
-            bounds=[(0, None)] * len(rows) + [*zip(payroll.least, payroll.most, strict=True)] + [(0, None)] * classes,
-        )
-        return np.asarray(solution.x[len(rows) : -classes])
+        program = Program()
+        program.add_variables(len(rows))
+        servers = program.add_variables(pools, payroll.least, payroll.most)
+        program.set_costs(servers, prices)
+        program.set_costs(program.add_variables(classes), 1e7)
+        program.add_rows(table, most=np.concatenate([-loads, np.zeros(pools)]))
+        if (values := program.solve().values) is None:
+            raise MethodError("The rates are too far apart to work out the servers needed. Check their units.")
+        return values[servers]
 
     def best_by_model(
         self, around: Ints, down: Ints, up: Ints, slopes: Floats, excess: Floats, price: float, seconds: float = np.inf
@@ -176,7 +177,6 @@ class Capacity:
         A unit of excess above that costs `price` servers. Among counts of about equal cost, those with fewer moves
         from today win, and then the safer ones.
         """
-        from scipy.optimize import Bounds, LinearConstraint, milp
         from scipy.sparse import block_array, diags_array, eye_array
 
         payroll, pools, (rates, needed) = self.payroll, len(around), self.conditions
@@ -196,23 +196,17 @@ class Capacity:
         ]
         table, most = block_array([row for row, _ in rows]), np.concatenate([limit for _, limit in rows])
         costs = [np.zeros(pools), payroll.costs / self.unit, np.full(pools, _MOVE_COST), np.full(targets, price / 10)]
-        solution = milp(
-            np.concatenate([*costs, [price, -0.01, 1e6]]),
-            constraints=LinearConstraint(table, ub=most),
-            integrality=np.arange(table.shape[1]) < 2 * pools,
-            bounds=Bounds(
-                np.concatenate([np.maximum(payroll.least, around - down), np.zeros(2 * pools + targets + 3)]),
-                np.concatenate(
-                    [
-                        np.minimum(payroll.most, around + up),
-                        np.full(2 * pools + targets, np.inf),
-                        [np.inf, 1, np.inf],
-                    ]
-                ),
-            ),
-            options={"node_limit": 2000 // pools + 1, "mip_rel_gap": 2e-4, "time_limit": seconds},
+        program = Program(mip_max_nodes=2000 // pools + 1, mip_rel_gap=2e-4)
+        counts = program.add_variables(
+            pools, np.maximum(payroll.least, around - down), np.minimum(payroll.most, around + up)
         )
-        return None if solution.x is None else solution.x[:pools].round().astype(np.int64)
+        program.add_variables(2 * pools + targets)
+        program.add_variables(3, upper=[np.inf, 1, np.inf])
+        program.set_costs(np.arange(table.shape[1]), np.concatenate([*costs, [price, -0.01, 1e6]]))
+        program.set_whole(np.arange(2 * pools))
+        program.add_rows(table, most=most)
+        values = program.solve(seconds).values
+        return None if values is None else values[counts].round().astype(np.int64)
 
     def cheaper_than(self, ceiling: float, within: tuple[Ints, int] | None = None) -> Ints | None:
         """All counts below this cost that satisfy the conditions, the cheapest first. None if there are too many.

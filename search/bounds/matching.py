@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Floats
+from flexdesign.model.solver import Program
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System
 
@@ -41,35 +42,22 @@ def _bounds(system: System, demand: Floats, least_served: Floats, least_busy: fl
 
 
 class _Shares:
-    """The polytope of P over the links. PuLP states it, and HiGHS solves it for one aim after another, warm."""
+    """The polytope of P over the links, solved for one aim after another, warm."""
 
     def __init__(self, sums: list[tuple[Any, Floats, Floats]]) -> None:
         """Each of `sums` gives every link's group and coefficient, and each group's least sum. The most is 1."""
-        import pulp
-
-        model = pulp.LpProblem("matching", pulp.LpMinimize)
-        shares = [model.add_variable(f"p_{k}", 0, 1) for k in range(len(sums[0][0]))]
-        model += pulp.lpSum(shares)
+        self._program = Program(presolve="off", simplex_strategy=4, primal_feasibility_tolerance=_TOLERANCE)
+        self._shares = self._program.add_variables(len(sums[0][0]), upper=1)
         for groups, coefficients, least in sums:
-            for group in np.unique(groups):
-                total = pulp.LpAffineExpression([(shares[k], coefficients[k]) for k in np.flatnonzero(groups == group)])
-                model += total <= 1
-                model += total >= least[group]
-        solver = pulp.HiGHS(msg=False, presolve="off", simplex_strategy=4, primal_feasibility_tolerance=_TOLERANCE)
-        solver.createAndConfigureSolver(model)
-        solver.buildSolverModel(model)
-        self._highs = model.solverModel
-        self._columns = np.array([share.index for share in shares], dtype=np.int32)
+            for group in np.unique(groups).tolist():
+                terms = [(k, coefficients[k]) for k in np.flatnonzero(groups == group).tolist()]
+                self._program.add_row(terms, least=least[group], most=1)
 
     def extreme(self, aim: Floats) -> Floats | None:
         """A point that maximises aim · P, or None if the polytope is empty."""
-        import highspy
-
-        self._highs.changeColsCost(len(aim), self._columns, -aim)
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        return np.array(self._highs.getSolution().col_value)[self._columns]
+        self._program.set_costs(self._shares, -aim)
+        solved = self._program.solve()
+        return solved.values if solved.status == "optimal" else None
 
     def largest(self, sign: float, ceilings: Floats) -> Floats:
         """The most of sign · P on each link, given `ceilings` that no point exceeds.
