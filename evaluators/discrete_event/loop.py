@@ -285,8 +285,8 @@ def _change_period(s: State) -> None:
     if clock.period + 1 < len(s.durations):
         clock.period += 1
         joining = take_on_period(s, now)
-        for _ in range(joining):
-            _come_free(s, next_to_join(s), now, True)
+        for joined in range(joining):
+            _come_free(s, next_to_join(s, joining - joined), now, True)
     elif clock.closing < np.inf:
         clock.closed = 1
     else:

@@ -37,7 +37,7 @@ def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
 CLOCK = _record(
     "poisson_time poisson_gap renewal_time tolerance capacity idle_order period_start period_end closing",
     "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays attempts period day closed"
-    " abandons never_idles",
+    " abandons never_idles off_duty",
     "seed",
 )
 # `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
@@ -49,7 +49,7 @@ CLASS = _record(
 )
 DEMAND = _record("rate mean_patience")
 # `on_duty` exceeds the period's `count` while servers who are due to leave are busy.
-POOL = _record(integers="idle count on_duty off_duty joining joined", indices="first last ring")
+POOL = _record(integers="idle count on_duty", indices="first last ring")
 # `open` is 0 while a delay or a reserve bars the link to the customer who is being routed.
 ROUTE = _record("rank mean_time delay", "reserve open", "pool ring law customer_class")
 PICK = _record("rank delay weight", "reserve route")
@@ -98,6 +98,8 @@ class Layout:
             served=np.zeros(periods * len(routes)),
             **self._timetable(),
         )
+        if system.day:
+            _start_off_duty(self._state)
 
     def _timetable(self) -> dict[str, Any]:
         system, day, none = self.system, self.system.day, np.zeros(0)
@@ -382,6 +384,16 @@ def _idle_servers(counts: Ints) -> Any:
     nodes["owner"][:total] = owners
     nodes["order"][:total], nodes["order"][total:] = (servers - firsts[owners] + 0.5) / counts[owners], np.inf
     return nodes
+
+
+def _start_off_duty(state: State) -> None:
+    """A day's first staff join as those of any later period do."""
+    heads = state.pools["ring"]
+    total = int(heads[0])
+    state.servers["before"][heads] = state.servers["after"][heads] = heads
+    state.servers["customer"][:total] = np.arange(1, total + 1)
+    state.servers["order"][:total] = -np.inf
+    state.pools["idle"] = state.pools["count"] = state.pools["on_duty"] = 0
 
 
 def named(system: System, classes: Bools) -> str:

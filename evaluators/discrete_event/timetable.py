@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from flexdesign.evaluators.discrete_event.decorators import inlined, inner
-from flexdesign.evaluators.discrete_event.random_numbers import GAP, draw, mix, signed
+from flexdesign.evaluators.discrete_event.random_numbers import GAP, ROUTE, draw, mix, signed, uniform
 from flexdesign.evaluators.discrete_event.structures import State, remove, schedule
 
 
@@ -29,8 +29,10 @@ def book_next_arrival(s: State, i: Any, now: float) -> None:
 
 @inlined
 def send_home(s: State, pool: Any, server: int) -> None:
-    """Servers who are off duty are chained through `customer`."""
-    s.servers[server].customer, pool.off_duty = pool.off_duty, server
+    """Servers who are off duty belong to no pool, and are chained through `customer`."""
+    clock = s.clock[0]
+    s.servers[server].customer, clock.off_duty = clock.off_duty, server
+    s.servers[server].order = -np.inf
     pool.on_duty -= 1
 
 
@@ -65,8 +67,7 @@ def take_on_period(s: State, now: float) -> int:
         pool = s.pools[j]
         pool.count = s.roster[p * len(s.pools) + j]
         dismiss_idle(s, pool)
-        pool.joining, pool.joined = pool.count - pool.on_duty, 0
-        joining += pool.joining if pool.joining > 0 else 0
+        joining += pool.count - pool.on_duty if pool.count > pool.on_duty else 0
     for server in range(signed(s.pools[0].ring)):
         finish = s.finishes[len(s.finishes) // 2 + server].time
         if finish < np.inf:
@@ -75,17 +76,22 @@ def take_on_period(s: State, now: float) -> int:
 
 
 @inner
-def next_to_join(s: State) -> int:
-    """The next server to come on duty. Pools take turns in proportion, so that none is always first."""
-    chosen, least = 0, 1.0
-    for j in range(len(s.pools)):
-        pool = s.pools[j]
-        if pool.joined < pool.joining and (pool.joined + 0.5) / pool.joining < least:
-            chosen, least = j, (pool.joined + 0.5) / pool.joining
-    pool = s.pools[chosen]
-    server = pool.off_duty
-    pool.off_duty = s.servers[server].customer
-    s.servers[server].customer = -1 - server - s.clock[0].arrived * len(s.servers)  # a key for its lots
-    pool.joined += 1
-    pool.on_duty += 1
+def next_to_join(s: State, joining: int) -> int:
+    """One of the `joining` servers who are yet to come on duty, drawn evenly. O(pools).
+
+    The order of joining settles who gets the first customers, and the node settles who goes first among services that
+    end together. So neither may follow from a pool's place in the file.
+    """
+    clock = s.clock[0]
+    key = mix(mix(mix(clock.seed, 8 * clock.arrived + ROUTE), clock.period), joining)
+    place, chosen = int(uniform(key) * joining), -1
+    while place >= 0:
+        chosen += 1
+        pool = s.pools[chosen]
+        place -= pool.count - pool.on_duty if pool.count > pool.on_duty else 0
+    server = clock.off_duty
+    clock.off_duty = s.servers[server].customer
+    s.servers[server].owner = chosen
+    s.servers[server].customer = -1 - server - clock.arrived * len(s.servers)  # a key for its lots
+    s.pools[chosen].on_duty += 1
     return server

@@ -26,6 +26,7 @@ from flexdesign.evaluators.simulation.controls import Controls
 from flexdesign.evaluators.simulation.estimates import METHOD, Batches
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.day import Day
 from flexdesign.model.errors import MethodError
 from flexdesign.model.measures import Measures, stack
 from flexdesign.model.notes import Note
@@ -92,10 +93,8 @@ class Simulation:
         layout = Layout(system)
         runs = [Run(layout, seed) for seed in _seeds(system, settings.seed, RUNS if settings.customers is None else 1)]
         try:
-            if system.day and settings.customers is None:
-                return days.to_precision(layout, system.day, runs, settings.precision, _most_work(settings))
-            if system.day and settings.customers is not None:
-                return days.of_length(layout, system.day, runs[0], settings.customers)
+            if system.day:
+                return _of_day(layout, system.day, runs, settings)
             if settings.customers is None:
                 measures = _to_precision(layout, runs, settings)
             else:
@@ -109,6 +108,14 @@ class Simulation:
                 'Check that arrivals and services are in the same unit of time, or try the method "fluid".'
             )
         return replace(measures, warnings=(*_start_warnings(system, runs[0]), *measures.warnings))
+
+
+def _of_day(layout: Layout, day: Day, runs: list[Run], settings: Settings) -> Measures:
+    if settings.customers is None:
+        measures = days.to_precision(layout, day, runs, settings.precision, _most_work(settings))
+    else:
+        measures = days.of_length(layout, day, runs[0], settings.customers)
+    return replace(measures, warnings=(*_order_warnings(layout.system, runs[0]), *measures.warnings))
 
 
 def _most_work(settings: Settings) -> float:
@@ -260,15 +267,17 @@ def _start_warnings(system: System, run: Run) -> Iterator[Note]:
             "in-step",
             f"The regular arrivals of {named(system, regular)} start in step. Other offsets give other measures.",
         )
+    yield from _order_warnings(system, run)
+
+
+def _order_warnings(system: System, run: Run) -> Iterator[Note]:
     choices = system.links[system.links.sum(axis=1) > 1]
     if system.route == "shortest-idle" and choices[:, run.neglected_pools()].any():
-        yield (
-            Note(
-                "start-order",
-                "Shortest-idle routing seldom or never reaches some servers, so the measures depend on their order "
-                "at the start, which the intervals do not show. Here the pools take turns, in proportion to "
-                "their counts.",
-            )
+        order = "it is drawn once" if system.day else "the pools take turns, in proportion to their counts"
+        yield Note(
+            "start-order",
+            "Shortest-idle routing seldom or never reaches some servers, so the measures depend on their order "
+            f"at the start, which the intervals do not show. Here {order}.",
         )
 
 

@@ -125,6 +125,43 @@ def test_a_later_count_leaves_earlier_periods_exactly_as_they_were():
     assert runs[0].service_level[4] < runs[1].service_level[4]
 
 
+def occupancies(counts, route="longest-idle", time=6, repeat=False, rate=0.5):
+    """Pools of people who are alike, and who come on duty to a queue."""
+    pools = [{"name": f"S{j}", "count": count, "skills": ["A"]} for j, count in enumerate(counts)]
+    closed = {"name": "closed", "duration": 4, "counts": {pool["name"]: 0 for pool in pools}}
+    data = {
+        "classes": [{"name": "A", "arrival_rate": rate, "service_time": time}],
+        "servers": pools,
+        "periods": [closed, {"name": "open", "duration": 20}],
+        "policy": {"route": route} if isinstance(route, str) else route,
+        "repeat": repeat,
+    }
+    return measured(fd.Scenario.from_dict(data), 150_000).occupancy
+
+
+@pytest.mark.parametrize("repeat", [False, True])
+@pytest.mark.parametrize(
+    "route", ["longest-idle", "shortest-idle", "random", {"route": "fastest", "route_ties": "longest-idle"}]
+)
+def test_people_who_are_alike_share_a_days_work_whatever_their_order_and_their_pools(route, repeat):
+    together = occupancies([8], route, repeat=repeat)[0]
+    assert occupancies([1, 1, 4, 1, 1], route, repeat=repeat) == pytest.approx(together, abs=0.012)
+
+
+@pytest.mark.parametrize("route", ["longest-idle", "shortest-idle"])
+def test_services_that_end_together_favour_nobody(route):
+    found = occupancies([1] * 5, route, {"distribution": "deterministic", "mean": 8}, rate=0.4)
+    crowded = occupancies([1] * 5, route, {"distribution": "deterministic", "mean": 2}, rate=1.5)
+    assert np.ptp(found) < 0.015 and np.ptp(crowded) < 0.015
+
+
+def test_a_repeating_day_warns_of_servers_whom_shortest_idle_routing_never_reaches():
+    pools = [{"name": name, "count": 20, "skills": ["A"]} for name in "ST"]
+    for repeat in (False, True):
+        scenario = one_pool([(10, 1, 20)], repeat=repeat, policy={"route": "shortest-idle"}).replace(servers=pools)
+        assert ("start-order" in [note.kind for note in measured(scenario, 20_000).warnings]) == repeat
+
+
 def test_overload_is_a_result_unless_it_lasts_the_whole_cycle():
     patient, rush = {"patience": None}, [(10, 3, 1), (10, 0, 1)]
     assert fd.evaluate(one_pool(rush, patient), precision=0.05).throughput == pytest.approx(1.5)
