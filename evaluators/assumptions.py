@@ -100,6 +100,12 @@ def no_reserves(system: System) -> str | None:
     return name and f"it needs links without a reserve, and one of {name} has one"
 
 
+def no_waiting_ranks(system: System) -> str | None:
+    """Whatever the ranks are now, since a batch of designs may have others."""
+    matters = system.lower_ranks_wait and system.pick == "priority" and system.holds_back and system.pick_matters
+    return "it cannot model lower_ranks_wait beside a delay or a reserve" if matters else None
+
+
 def picks_by_wait(system: System) -> bool:
     """Whether waits alone decide, as they also do among equal ranks whose ties go to the longest wait."""
     by_ties = system.pick == "priority" and system.pick_ties == "fcfs"

@@ -118,6 +118,7 @@ def _broken_assumption(system: System) -> str | None:
         _memoryless_policy,
         assumptions.random_ties,
         assumptions.no_delays,
+        assumptions.no_waiting_ranks,
         _bounded_queues,
     )
 

@@ -1,7 +1,7 @@
 """The simulator's events, and the loop over them.
 
-`varies` tells whether there are periods or redials. It is a constant in each entry point, so the compiler drops what
-it guards from the loop of a plain steady state.
+`varies` tells whether there are periods, redials or lower ranks that wait. It is a constant in each entry point, so
+the compiler drops what it guards from the loop of a plain steady state.
 """
 
 from typing import Any
@@ -92,7 +92,7 @@ def _start(s: State, server: int, link: int, customer: int, work: float, period:
 
 
 @inlined
-def _leave_queue(s: State, node: int, varies: bool) -> None:
+def _leave_queue(s: State, node: int, now: float, varies: bool) -> None:
     clock, i = s.clock[0], s.waiting[node].owner
     remove(s.waiting, node)
     s.fronts[i] = s.waiting[s.waiting[i].after].order
@@ -101,6 +101,17 @@ def _leave_queue(s: State, node: int, varies: bool) -> None:
     s.tallies[_row(s, i, s.waiting[node].period, varies), DELAYED] += 1
     if varies or s.classes[i].mean_patience:
         schedule_distant(s.deadlines, node, np.inf)
+    if varies and s.tallies[i, QUEUE] < s.classes[i].shortest_queue:
+        s.classes[i].shortest_queue = s.tallies[i, QUEUE]
+    if varies and clock.lower_ranks_wait and not s.tallies[i, QUEUE]:
+        _unblock_lower_ranks(s, i, now)
+
+
+@inner
+def _unblock_lower_ranks(s: State, i: Any, now: float) -> None:
+    """Class i's queue has emptied, so the idle servers of its pools may take those whom it held up."""
+    for link in range(s.classes[i].first, s.classes[i].last):
+        await_delays(s, s.pools[s.routes[link].pool], now, True)
 
 
 @inlined
@@ -111,7 +122,7 @@ def _serve_head(s: State, i: Any, server: int, link: int, now: float, varies: bo
     wait, row = now - head.since, _row(s, i, head.period, varies)
     s.tallies[row, WAIT_SERVED] += wait
     s.tallies[row, LATE] += wait > s.classes[i].answer_within + now * s.clock[0].tolerance
-    _leave_queue(s, node, varies)
+    _leave_queue(s, node, now, varies)
 
 
 @inlined
@@ -129,7 +140,7 @@ def _finish(s: State, server: int, now: float, varies: bool) -> None:
 @inlined
 def _come_free(s: State, server: int, now: float, varies: bool) -> None:
     clock = s.clock[0]
-    choice = choose_class(s, server, now)
+    choice = choose_class(s, server, now, varies)
     if choice == NONE:
         pool = s.pools[s.servers[server].owner]
         longest = clock.longest_idle
@@ -139,7 +150,7 @@ def _come_free(s: State, server: int, now: float, varies: bool) -> None:
         pool.idle += 1
         schedule(s.finishes, server, np.inf)
         if clock.delays:
-            await_delays(s, pool)
+            await_delays(s, pool, now, varies)
         return
     choice = natural(choice)
     _serve_head(s, s.picked[choice], server, natural(s.picks[choice].route), now, varies)
@@ -155,19 +166,24 @@ def _release(s: State, now: float, varies: bool) -> None:
     clock = s.clock[0]
     i: Any = np.uint64(next_slot(s.releases))
     latest = now + now * clock.tolerance
-    if clock.renewal_time < np.inf:
-        # Regular arrivals can make delays run out together. The customer who came first then chooses first.
+    ranks_wait = varies and clock.lower_ranks_wait != 0
+    if clock.renewal_time < np.inf or ranks_wait:
+        # Regular arrivals, or a higher queue that empties, can release several classes. Who came first chooses first.
         for k in range(len(s.classes)):
             earlier = s.waiting[s.waiting[k].after].order < s.waiting[s.waiting[i].after].order
             if earlier and s.releases[len(s.releases) // 2 + k].time <= latest:
                 i = np.uint64(k)
     head = s.waiting[s.waiting[i].after]
-    soonest = open_links(s, i, head.since, latest)
+    soonest = open_links(s, i, head.since, latest, varies)
     if soonest > latest:
         schedule(s.releases, signed(i), soonest)
         return
     link = choose_link(s, i, mix(clock.seed, 8 * head.customer + ROUTE))
-    _serve_head(s, i, take_server(s, link), link, now, varies)
+    server = take_server(s, link)
+    if ranks_wait:  # the server may now be allowed several classes, and chooses among them by the pick rule
+        _come_free(s, server, now, varies)
+    else:
+        _serve_head(s, i, server, link, now, varies)
 
 
 @inner
@@ -195,7 +211,7 @@ def _abandon(s: State, node: int, now: float, varies: bool) -> None:
     wait = now - s.waiting[node].since
     s.tallies[row, WAIT_ABANDONED] += wait
     s.tallies[row, EARLY] += wait <= s.classes[i].answer_within + now * s.clock[0].tolerance
-    _leave_queue(s, node, varies)
+    _leave_queue(s, node, now, varies)
     if varies:
         _may_redial(s, i, s.waiting[node].customer, now)
 
@@ -238,7 +254,7 @@ def _admit(s: State, i: Any, customer: int, work: float, now: float, varies: boo
     if s.tallies[i, QUEUE] and clock.never_idles:
         return _join_queue(s, i, customer, work, now, varies)
     key = mix(clock.seed, 8 * customer + ROUTE)
-    soonest = open_links(s, i, now, now) if clock.holds_back else now
+    soonest = open_links(s, i, now, now, varies) if clock.holds_back else now
     if soonest > now:
         release_by(s, i, soonest)
         link = server = NONE
@@ -255,7 +271,7 @@ def _admit(s: State, i: Any, customer: int, work: float, now: float, varies: boo
 
 @inner
 def _attempt(s: State, i: Any, customer: int, now: float) -> None:
-    """An arrival where there are periods or redials."""
+    """An arrival where `varies` is true."""
     clock = s.clock[0]
     clock.attempts += 1
     if _admit(s, i, customer, exponential(mix(clock.seed, 8 * customer + SERVICE)), now, True):
@@ -385,5 +401,5 @@ def advance(stop: int, *arrays: Any) -> int:
 
 @entry
 def advance_varying(stop: int, *arrays: Any) -> int:
-    """`advance` with periods or redials. A redial does not count towards `stop`."""
+    """`advance` with periods, redials or lower ranks that wait. A redial does not count towards `stop`."""
     return _advance(State(*arrays), stop, True)

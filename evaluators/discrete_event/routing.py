@@ -15,15 +15,29 @@ UNRANKED, ORDERED, FCFS, LONGEST_QUEUE, PRIORITY, ANY_PICK = range(6)
 
 
 @inlined
-def open_links(s: State, i: int, since: float, now: float) -> float:
+def _outranked(s: State, i: Any, pool: Any) -> bool:
+    """Whether anyone waits in a class that this pool ranks above class i. O(links of the pool)."""
+    top = np.inf
+    for link in range(pool.first, pool.last):
+        if signed(s.picked[link]) == signed(i):
+            return top < s.picks[link].rank
+        if s.tallies[s.picked[link], QUEUE] and s.picks[link].rank < top:
+            top = s.picks[link].rank
+    return False
+
+
+@inlined
+def open_links(s: State, i: int, since: float, now: float, varies: bool) -> float:
     """Open only the links by which a customer of class i who came at `since` may take an idle server now.
 
-    Returns the first time at which one is open if no server comes free. O(links of the class).
+    Returns the first time at which one is open if no server comes free and no queue empties. O(links of the class).
     """
     soonest = np.inf
     for link in range(s.classes[i].first, s.classes[i].last):
         route = s.routes[link]
         time = since + route.delay if s.pools[route.pool].idle > route.reserve else np.inf
+        if varies and s.clock[0].lower_ranks_wait and _outranked(s, i, s.pools[route.pool]):
+            time = np.inf
         route.open = time <= now
         soonest = time if time < soonest else soonest
     return soonest
@@ -36,13 +50,15 @@ def release_by(s: State, i: int, time: float) -> None:
 
 
 @inlined
-def await_delays(s: State, pool: Any) -> None:
-    """A server of this pool has become idle: note when the head of each queue may take it. O(links of the pool)."""
+def await_delays(s: State, pool: Any, now: float, varies: bool) -> None:
+    """Note when the head of each queue may take an idle server of this pool. O(links of the pool)."""
     for link in range(pool.first, pool.last):
         pick = s.picks[link]
         i = s.picked[link]
         if pool.idle > pick.reserve:
-            release_by(s, i, s.waiting[s.waiting[i].after].since + pick.delay)
+            due = s.waiting[s.waiting[i].after].since + pick.delay
+            # Where lower ranks wait, a head's delay may have run out long ago.
+            release_by(s, i, now if varies and due < now else due)
 
 
 @inlined
@@ -138,7 +154,7 @@ def _wins_lot(s: State, server: int, ties: int) -> bool:
 
 
 @inlined
-def _choose_allowed_class(s: State, server: int, now: float) -> int:
+def _choose_allowed_class(s: State, server: int, now: float, varies: bool) -> int:
     """`choose_class` with delays, reserves, weights or ties by wait. The server is not yet among its pool's idle."""
     clock, pool = s.clock[0], s.pools[s.servers[server].owner]
     slack = now * clock.tolerance
@@ -158,11 +174,13 @@ def _choose_allowed_class(s: State, server: int, now: float) -> int:
                 wins = ties > 1 and _wins_lot(s, server, ties)
             if wins | (ties == 1):
                 chosen, longest, earliest = signed(link), wait, head.order
+        elif varies and clock.lower_ranks_wait and head.since < np.inf and order < best:
+            best = order
     return chosen
 
 
 @inlined
-def choose_class(s: State, server: int, now: float) -> int:
+def choose_class(s: State, server: int, now: float, varies: bool) -> int:
     """The entry of `picks` for the class that a freed server takes next, or NONE. O(links of the pool)."""
     clock, pool = s.clock[0], s.pools[s.servers[server].owner]
     chosen, best, ties = NONE, np.inf, 0
@@ -175,7 +193,7 @@ def choose_class(s: State, server: int, now: float) -> int:
             best = order if order < best else best
         return chosen
     if clock.pick == ANY_PICK:
-        return _choose_allowed_class(s, server, now)
+        return _choose_allowed_class(s, server, now, varies)
     for link in range(pool.first, pool.last):
         length = s.tallies[s.picked[link], QUEUE]
         order = s.picks[link].rank if clock.pick == PRIORITY else -length

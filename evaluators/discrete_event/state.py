@@ -37,13 +37,13 @@ def _record(reals: str = "", integers: str = "", indices: str = "") -> np.dtype:
 CLOCK = _record(
     "poisson_time poisson_gap renewal_time tolerance capacity idle_order period_start period_end closing",
     "drawn arrived present free route pick longest_idle by_length by_wait holds_back delays attempts period day closed"
-    " abandons never_idles off_duty",
+    " abandons never_idles off_duty lower_ranks_wait",
     "seed",
 )
 # `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
 CLASS = _record(
     "share_through arrival_time rounding mean_gap room mean_patience answer_within eligible_chance"
-    " rate carried retry mean_retry_after",
+    " rate carried retry mean_retry_after shortest_queue",
     "first_balk balks first_beta betas",
     "first last arrival_law patience_law retry_law",
 )
@@ -140,6 +140,7 @@ class Layout:
             family in (random_numbers.DETERMINISTIC, random_numbers.EMPIRICAL) for _, family, _, _ in self._laws
         )
         clock["holds_back"], clock["delays"] = system.holds_back, system.delays[system.links].any()
+        clock["lower_ranks_wait"] = system.blocks_lower_ranks
         clock["abandons"] = system.abandons.any()
         clock["never_idles"] = not system.holds_back and all(one is None for one in system.eligibility)
         # A wait that ends with a delay can equal `answer_within`.
@@ -244,7 +245,7 @@ class Run:
         self.state = layout.start(seed)
         self.arrived = 0
         self.marks: list[Mark] = []
-        self._varies = not layout.system.steady
+        self._varies = not layout.system.steady or layout.system.blocks_lower_ranks
         self._stride = max(1, int(WORK_PER_CALL / layout.effort))
 
     def hold_servers(self, until: float) -> None:

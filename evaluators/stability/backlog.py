@@ -131,6 +131,8 @@ def _words(system: System, stuck: Bools, gain: float, grows: bool) -> tuple[str,
     keepers = listed(system.pool_names[j] for j in np.flatnonzero(reserved))
     causes = [f"a reserve keeps servers of {keepers} idle"] * bool(keepers)
     causes += ["other classes take the servers first"] * bool(ranked)
+    if system.blocks_lower_ranks:
+        causes.append("lower ranks wait while a higher class has a queue")
     causes += ["servers spend time on work that others do faster"] * bool(slow)
     cause = " and ".join(causes) or "the policy leaves the work to too few of the servers"
     changes = [f"lower the reserve of {keepers}"] * bool(keepers)

@@ -3,7 +3,8 @@
 The arguments are about the fluid model, whose stability implies that of the queue (Dai, 1995).
 They rest on this: a pool is never idle while one of its classes has a backlog. Delays keep that true, since the head of
 a backlog has waited past any of them, and they cannot give a rival class more than its demand. Weights only change
-which backlog counts as the oldest. Reserves make it false, so nothing is proven of a part that has one.
+which backlog counts as the oldest. Reserves make it false, and so do lower ranks that wait for a delayed class, so
+nothing is proven of a part that has either.
 """
 
 from dataclasses import replace
@@ -20,9 +21,8 @@ _MOST_ENUMERATED = 12  # classes with unbounded queues in one connected part
 
 def unproven_parts(system: System) -> list[System]:
     """For a system with capacity enough, the unconnected parts whose policy is not proven stable."""
-    if _has_reserves(system):
-        parts = _unbounded_parts(system)
-        return [left for part in parts for left in ([part] if _has_reserves(part) else unproven_parts(part))]
+    if _idles_beside_a_backlog(system):
+        return [part for part in _unbounded_parts(system) if _idles_beside_a_backlog(part) or unproven_parts(part)]
     if not _ranks_decide(system):
         if not system.rates_depend_on_pair:
             return []
@@ -35,8 +35,8 @@ def _unbounded_parts(system: System) -> list[System]:
     return [system.part(*group) for group in unconnected_parts(system) if system.persistent_rates[group[0]].any()]
 
 
-def _has_reserves(system: System) -> bool:
-    return bool(system.reserves[system.links].any())
+def _idles_beside_a_backlog(system: System) -> bool:
+    return bool(system.reserves[system.links].any()) or system.blocks_lower_ranks
 
 
 def _ranks_decide(system: System) -> bool:

@@ -212,6 +212,7 @@ class Policy(Record):
     name: Annotated[PolicyName, one_of(PolicyName)] | None = None
     route_ties: Annotated[RouteTies, one_of(RouteTies)] = "random"
     pick_ties: Annotated[PickTies, one_of(PickTies)] = "random"
+    lower_ranks_wait: Flag = False
 
     def contradictions(self) -> Iterator[Finding]:
         if self.name and (self.route, self.pick) != ("longest-idle", "fcfs"):

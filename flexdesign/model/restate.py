@@ -77,7 +77,7 @@ def link_ranks(system: System) -> tuple[Ints, Ints]:
 
 def policy_of(system: System) -> Policy:
     """The simplest [policy] table that, with `link_ranks`, states this system's policy."""
-    rules: dict[str, str] = {"route_ties": system.route_ties, "pick_ties": system.pick_ties}
+    rules: dict[str, Any] = {key: getattr(system, key) for key in ("route_ties", "pick_ties", "lower_ranks_wait")}
     if system.named_policy:
         return Policy.model_validate({"name": system.named_policy, **rules})
     route, pick = link_ranks(system)

@@ -44,7 +44,8 @@ class System:
     among idle servers, and those in picking evenly among classes. A rule that has no ties has "random" ones.
 
     A pool may take a customer who has waited the link's delay, while more than the link's reserve of its servers are
-    idle. A waiting customer and an idle server that are allowed to each other are matched at once.
+    idle; and under `lower_ranks_wait`, only while nobody waits in a class that it ranks higher. A waiting customer and
+    an idle server that are allowed to each other are matched at once.
 
     An arrival takes an idle server if it can, and else joins its queue, unless the room is full or it balks. At
     `capacity` every arrival is turned away. A class with no link that neither abandons nor has unlimited room is
@@ -85,6 +86,7 @@ class System:
     day: Day | None = None
     route_ties: RouteTies = "random"
     pick_ties: PickTies = "random"
+    lower_ranks_wait: bool = False  # a fact about the router, which stays under any other policy
     service_level_counts: Counted = "all"
     named_policy: str | None = None  # H1 to H4, whose ranks follow the matrix
 
@@ -130,6 +132,7 @@ class System:
             delays=link_grid(scenario, "delay", 0.0),
             reserves=link_grid(scenario, "reserve", 0).astype(np.int64),
             pick_weights=link_grid(scenario, "pick_weight", 1.0),
+            lower_ranks_wait=bool(scenario.policy and scenario.policy.lower_ranks_wait),
             service_level_counts=scenario.service_level_counts,
         ).with_policy(scenario.policy or Policy())
 
@@ -270,6 +273,14 @@ class System:
     def holds_back(self) -> bool:
         """Whether a delay or a reserve can leave a server idle beside a customer whom it could serve."""
         return bool(self.delays[self.links].any() or self.reserves[self.links].any())
+
+    @cached_property
+    def blocks_lower_ranks(self) -> bool:
+        """Whether `lower_ranks_wait` matters: some pool ranks a class below one that it can hold back in a queue."""
+        if not (self.lower_ranks_wait and self.pick == "priority"):
+            return False
+        held = self.links & ((self.delays > 0) | (self.reserves > 0)) & (self.rooms > 0)[:, None]
+        return bool((self.links & (self.pick_ranks > np.where(held, self.pick_ranks, np.inf).min(axis=0))).any())
 
     @cached_property
     def weighs_waits(self) -> bool:

@@ -43,6 +43,7 @@ class DesignPolicy:
     delays: Floats | None
     reserves: Ints | None
     pick_weights: Floats | None
+    lower_ranks_wait: bool = False
 
     @classmethod
     def of(cls, system: System) -> "DesignPolicy":
@@ -59,6 +60,7 @@ class DesignPolicy:
             frozen(system.delays * matrix) if system.delays[matrix].any() else None,
             frozen(system.reserves * matrix) if system.reserves[matrix].any() else None,
             frozen(system.pick_weights * matrix) if system.weighs_waits else None,
+            system.blocks_lower_ranks,
         )
 
     def sentence(self) -> str:
@@ -73,6 +75,7 @@ class DesignPolicy:
             ("A wait", "counts times its link's weight"): self.pick_weights is not None,
             ("A link with a delay", "takes only those who have waited that long"): self.delays is not None,
             ("A link with a reserve", "is used only while more servers than that are idle"): self.reserves is not None,
+            ("A lower priority", "waits until the pool's higher queues are empty"): self.lower_ranks_wait,
         }
         return [proviso for proviso, applies in stated.items() if applies]
 

@@ -6,9 +6,14 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+import flexdesign as fd
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import Settings, measure_many
-from flexdesign.model.system import Designs
+from flexdesign.model.parts import Policy
+from flexdesign.model.reading.agreement import cautions
+from flexdesign.model.restate import scenario_of
+from flexdesign.model.system import Designs, System
+from flexdesign.planning.policy import DesignPolicy
 from tests.support import system
 
 N = [[1, 1], [0, 1]]
@@ -103,3 +108,36 @@ def test_everyone_whom_a_loss_system_answers_is_in_time():
     built = system([1], [1], waiting_rooms=0, answer_within=1)
     levels = [solve("loss", replace(built, service_level_counts=counts)).service_level[0] for counts in COUNTS]
     assert_allclose(levels, [0.5, 0.5, 1])
+
+
+def delayed_first_class(policy):
+    links = [{"class": "A", "server": "S", "pick_rank": 1, "delay": 0.5}, {"class": "B", "server": "S", "pick_rank": 2}]
+    return fd.Scenario.from_dict(
+        {
+            "classes": [{"name": name, "arrival_rate": 1, "answer_within": 1} for name in "AB"],
+            "servers": [{"name": "S", "count": 4, "service_time": 1, "skills": ["A", "B"]}],
+            "links": links,
+            "policy": policy,
+        }
+    )
+
+
+@pytest.mark.parametrize("name", ["plan.toml", "plan.json", "plan.xlsx"])
+def test_lower_ranks_wait_outlasts_a_change_of_policy_and_a_file(name, tmp_path):
+    today = System.of(delayed_first_class({"pick": "priority", "lower_ranks_wait": True}))
+    plan = replace(today.with_policy(Policy(route="random", pick="priority")), delays=2 * today.delays)
+    fd.save(scenario_of(plan), tmp_path / name)
+    again = System.of(fd.load(tmp_path / name))
+    assert again.blocks_lower_ranks and again.route == "priority"
+    assert "waits until the pool's higher queues are empty" in DesignPolicy.of(again).sentence()
+
+
+def test_lower_ranks_wait_gets_a_note_where_no_ranks_are_read():
+    notes = cautions(delayed_first_class({"lower_ranks_wait": True}))
+    assert any(note.startswith("lower_ranks_wait has no effect") for note in notes)
+
+
+def test_the_chain_declines_lower_ranks_that_wait_behind_a_reserve():
+    built = replace(system([1, 1], [1, 1], N, counts=2, waiting_rooms=2, policy="H1"), lower_ranks_wait=True)
+    assert "ctmc" in fitting(built)
+    assert not fitting(replace(built, reserves=ON_SHARED_LINK))

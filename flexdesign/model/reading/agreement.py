@@ -39,6 +39,8 @@ def cautions(scenario: ScenarioKeys) -> Iterator[str]:
         ties, rule = getattr(policy, f"{step}_ties"), getattr(policy, step)
         if ties not in ("random", rule) and not policy.name and rule not in with_ties:
             yield f'{step}_ties has no effect, since {step} is "{rule}". Set {step} to "priority" or "{ties}".'
+    if policy.lower_ranks_wait and not policy.name and policy.pick != "priority":
+        yield f'lower_ranks_wait has no effect, since pick is "{policy.pick}". Set pick to "priority".'
     compares_waits = policy.pick_ties == "fcfs" if policy.name or policy.pick != "fcfs" else True
     if any(link.pick_weight != 1 for link in scenario.links) and not compares_waits:
         yield 'pick_weight has no effect, since no waits are compared. Set pick or pick_ties to "fcfs".'

@@ -101,7 +101,7 @@ def _policy(text: str) -> Policy:
 
 def _with_ties(policy: Policy, stated: Policy) -> Policy:
     """A rule that has no ties ignores them."""
-    return policy.model_copy(update={"route_ties": stated.route_ties, "pick_ties": stated.pick_ties})
+    return policy.model_copy(update=stated.model_dump(include={"route_ties", "pick_ties", "lower_ranks_wait"}))
 
 
 def _label(policy: Policy) -> str:

@@ -123,6 +123,9 @@ def plain_run(one, arrivals, random):
     def allowed(customer, j):
         since, _, i, _ = customer
         spare = sum(pool == j for _, pool in idle) > one.reserves[i, j]
+        ahead = any(one.links[k, j] and one.pick_ranks[k, j] < one.pick_ranks[i, j] for _, _, k, _ in waiting)
+        if one.lower_ranks_wait and ahead:
+            return False
         return one.links[i, j] and spare and since + one.delays[i, j] <= now
 
     def length(i):
@@ -147,6 +150,11 @@ def plain_run(one, arrivals, random):
             start(customer, min(servers, key=lambda s: (one.route_ranks[customer[2], s[1]], s)))
         return bool(servers)
 
+    def match_those_held_up():
+        while pairs := [(c, one.route_ranks[c[2], s[1]], s) for c in waiting for s in idle if allowed(c, s[1])]:
+            server = min(pairs)[2]
+            start(min((c for c in waiting if allowed(c, server[1])), key=lambda c: pick_order(c, server[1])), server)
+
     for n, (time, i) in enumerate(arrivals):
         while True:
             events = [(end, 0, (end, j)) for end, j in busy] + [(c[3], 2, c) for c in waiting]
@@ -165,6 +173,8 @@ def plain_run(one, arrivals, random):
                 tallies[who[2]] += [0, 1, 1, 0, now <= who[0] + one.answer_within[who[2]], now - who[0], 0, -1]
             else:
                 break
+            if one.lower_ranks_wait:
+                match_those_held_up()
             assert not any(allowed(c, j) for c in waiting for _, j in idle)
         customer = (now, n, i, now + one.patience[i].mean * random(PATIENCE, n, i) if one.patience[i] else np.inf)
         if len(busy) + len(waiting) >= one.capacity:
@@ -221,7 +231,25 @@ def random_router(rng):
 
 @pytest.mark.parametrize("seed", range(80))
 def test_a_plain_simulator_gives_the_same_path(seed):
-    one = random_router(np.random.default_rng(seed))
+    assert_same_path(random_router(np.random.default_rng(seed)), seed)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_a_plain_simulator_gives_the_same_path_where_lower_ranks_wait(seed):
+    rng, rules = np.random.default_rng(seed), {"pick": "priority", "pick_ties": "fcfs", "lower_ranks_wait": True}
+    while not (one := replace(random_router(rng), **rules)).blocks_lower_ranks:
+        pass
+    assert_same_path(one, seed)
+
+
+def test_a_lower_rank_that_waits_is_lost_while_a_delayed_class_has_a_queue():
+    """With servers to spare, the first class has a queue if one of it has come within the delay."""
+    one = one_pool([2, 1], 40, RANKED, [None, 0], pick_ranks=[1.0, 2.0], delays=[0.3, 0])
+    agree(one, loss_probability=[0, 0])
+    agree(replace(one, lower_ranks_wait=True), loss_probability=[0, 1 - np.exp(-2 * 0.3)])
+
+
+def assert_same_path(one, seed):
     layout, arrivals = Layout(one), []
     run = Run(layout, np.uint64(seed))
     for stop in (BLOCK, 2 * BLOCK):

@@ -190,3 +190,12 @@ def test_a_delay_that_outlasts_a_rivals_patience_leaves_the_server_to_the_backlo
     keys = {"patience": [1, None], "pick_ranks": [[1], [2]], "policy": {"pick": "priority"}}
     built = system([3, 0.9], [1], **keys)
     assert [stability(replace(built, delays=np.array([[delay], [0]]))).stable for delay in (0.0, 20.0)] == [False, True]
+
+
+def test_lower_ranks_that_wait_lose_the_time_in_which_a_delayed_class_has_a_queue():
+    # The first class has a queue unless none of it has come within the delay, so at least 1 − 1/e³ of the time.
+    built = system([1, 0.5], [1], counts=2, pick_ranks=[[1], [2]], policy={"pick": "priority"})
+    built = replace(built, delays=np.array([[3.0], [0]]))
+    assert (stability(built).stable, stability(built).proven) == (True, True)
+    waiting = stability(replace(built, lower_ranks_wait=True))
+    assert waiting.stable is False and "lower ranks wait" in waiting.finding
