@@ -95,11 +95,12 @@ def _settled(first: _Time, last: _Time) -> tuple[float, float, bool]:
     if first.either_half and last.half and not first.padded:
         latest = _last_before(start, end)
         late = end >= NOON or end < _LATEST_CLOSING
-        if late and _EARLIEST_OPENING <= start < NOON <= latest:  # "8-9pm" is a long day, or one hour
+        if late and start >= _EARLIEST_OPENING and latest != start:  # "8-9pm" is a long day, or one hour
             return start, end, True
         return latest, end, False
     if first.half and last.either_half and not last.padded:  # "9am-5"
-        return start, start + ((end - start) % NOON or NOON), False
+        end = start + ((end - start) % NOON or NOON)
+        return start, end, end < NOON
     if not (first.either_half and last.either_half):
         return start, end, False
     if end > start:
@@ -111,7 +112,7 @@ def _settled(first: _Time, last: _Time) -> tuple[float, float, bool]:
     if last.padded:
         if end == start:
             return start, end, False
-        afternoon = end >= _LATEST_CLOSING and start >= 8 * HOUR
+        afternoon = end >= _LATEST_CLOSING and start >= 7 * HOUR
         return start, end + NOON if afternoon else end, True
     return start, end + NOON, end == start or (last.minutes and end < _LATEST_CLOSING and start < NOON)
 

@@ -1,12 +1,13 @@
 """The hours in which a service is open: "80 h/week", "7 h a day, 22 days a month", "Mon-Fri 8-6, Sat 9-1", "24/7"."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
+from flexdesign.model import limits
 from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading.clock import HOUR, Hours, hours_range
 from flexdesign.model.reading.spelling import folded, shown
@@ -21,10 +22,13 @@ _TOKEN = re.compile(
     rf"|(?P<size>{_NUMBER}) ?(?:(?:working |business |work ?)?(?P<of>h|hrs?|hours?|d|days?|wks?|weeks?)\b\.?)?"
     rf"(?P<per>{_PER})?"
     r"|(?P<closed>closed)"
-    r"|(?P<filler>(?:open|from|on|and|x)\b|[\s,;:&+×/|()])"
+    r"|(?P<filler>(?:open|from|on|at|and|x)\b|[\s.,;:&+×/|()])"
     rf"|(?P<days>(?:every |all |working |business |week )?[a-z]+\.?(?:{RANGE}[a-z]+\.?)?)"
 )
 _REWORDED = {
+    **{rf"\b{word}\b": str(k) for k, word in enumerate(["four", "five", "six", "seven", "eight"], 4)},
+    r"(?<=\d)[- ](hour|day) (day|week)s?\b": r" \1/\2",  # "40-hour week"
+    r"\bbetween (\S+) and ": r"\1-",
     r"^(?:always(?: open)?|(?:a?round|all round) the clock|24 ?[/x×-] ?7(?: ?[/x×-] ?365)?)$": "24/7",
     r"^(\d\d?) ?[/x×] ?([1-7])$": r"\1 h/day, \2 days",
     r"^(?:open )?24 ?(?:h|hrs|hours)$": "24 h/day",
@@ -66,24 +70,33 @@ class OpenHours:
         return share, guessed and not (unit == "day" and share == 1)
 
 
+class _Entry(NamedTuple):
+    """A part of a timetable."""
+
+    kind: str  # "days", "hours", "length" or "closed"
+    values: list[Any]
+    clause: int  # the commas and semicolons before it
+
+
 def _read(text: str) -> OpenHours:
     amounts: dict[tuple[str, str], Fraction] = {}  # ("day", "month") holds the days in a month
-    timetable: list[tuple[str, Any]] = []
+    timetable: list[_Entry] = []
     doubts = []
     for token in _tokens(text):
+        clause = len(re.findall("[,;]", token.string[: token.start()]))
         if token["range"]:
             hours = hours_range(token["range"])
-            timetable.append(("hours", hours))
+            timetable.append(_Entry("hours", [hours], clause))
             if hours.doubtful:
                 doubts.append(f"In open_hours, {hours.doubt(token['range'])}")
         elif token["days"]:
-            timetable.append(("days", weekdays(token["days"])))
+            timetable.append(_Entry("days", weekdays(token["days"]), clause))
         elif token["closed"]:
-            timetable.append(("closed", None))
-        elif token["size"]:
+            timetable.append(_Entry("closed", [], clause))
+        else:
             size, key = Fraction(token["size"].replace(",", ".")), _amount_of(token)
             if key == ("hour", "day"):
-                timetable.append(("length", size))
+                timetable.append(_Entry("length", [size], clause))
             else:
                 _state(amounts, key, size)
     days, lengths = _open_days(timetable)
@@ -94,8 +107,9 @@ def _read(text: str) -> OpenHours:
     return OpenHours(_hours_by_unit(amounts), len(set(lengths)) > 1, tuple(doubts))
 
 
-def _tokens(text: str) -> Iterator[re.Match[str]]:
-    plain = folded(text)
+def _tokens(text: str) -> list[re.Match[str]]:
+    if len(plain := folded(text).rstrip(".")) > limits.NAME_LENGTH:
+        raise ValueError("too long")
     for pattern, usual in _REWORDED.items():
         plain = re.sub(pattern, usual, plain)
     plain = _SHIFTS.sub(lambda one: f"{int(one[1]) * float(one[2].replace(',', '.')):g} h{one[3] or '/day'}", plain)
@@ -105,7 +119,7 @@ def _tokens(text: str) -> Iterator[re.Match[str]]:
     alone = [token for token in tokens if not token["filler"]]
     if len(alone) == 1 and alone[0]["size"] and not alone[0]["per"]:
         raise ValueError("\"20 hours\" may be a day's or a week's")
-    return iter(alone)
+    return alone
 
 
 def _amount_of(token: re.Match[str]) -> tuple[str, str]:
@@ -122,21 +136,23 @@ def _state(amounts: dict[Any, Fraction], key: Any, size: Fraction) -> None:
         raise ValueError("two parts disagree")
 
 
-def _open_days(timetable: list[tuple[str, Any]]) -> tuple[int, list[Fraction]]:
+def _open_days(timetable: list[_Entry]) -> tuple[int, list[Fraction]]:
     """How many days of the week are open, and the hours of each. Either may not be told."""
-    runs = [(kind, [value for _, value in run]) for kind, run in groupby(timetable, key=lambda entry: entry[0])]
-    runs = [("hours", _from_midnight(values)) if kind == "length" else (kind, values) for kind, values in runs]
-    if len(runs) == 1 and runs[0][0] == "days":
-        return len(set().union(*runs[0][1])), []
-    if len(runs) == 1 and runs[0][0] == "hours":
-        return 0, [_length(runs[0][1])]
+    runs = _joined(timetable, lambda entry: entry.kind)
+    if len(runs) == 1:
+        (run,) = runs
+        return (len(set(run.values)), []) if run.kind == "days" else (0, [_length(_stretches(run))])
+    if len(runs) % 2:  # "9-5 Mon-Fri, Sat 9-1"
+        runs = _joined(timetable, lambda entry: (entry.kind, entry.clause))
+        if [run.clause for run in runs[::2]] != [run.clause for run in runs[1::2]]:
+            raise ValueError("days or hours stand alone")
     week: dict[int, list[Hours]] = {}
     for first, second in zip(runs[::2], runs[1::2], strict=True):
-        pair = dict([first, second])
-        if "days" not in pair:
-            raise ValueError("hours without days")
-        hours = pair.get("hours", [])
-        for day in set().union(*pair["days"]):
+        days, other = (first, second) if first.kind == "days" else (second, first)
+        if days.kind != "days" or other.kind == "days":
+            raise ValueError("days or hours stand alone")
+        hours = _stretches(other)
+        for day in set(days.values):
             # A later entry replaces what it overlaps, as in "daily 8-8, Sun 10-4".
             earlier = [old for old in week.get(day, []) if not any(_overlap(old, new) for new in hours)]
             week[day] = earlier + hours if hours else []
@@ -144,11 +160,19 @@ def _open_days(timetable: list[tuple[str, Any]]) -> tuple[int, list[Fraction]]:
     return len(lengths), lengths
 
 
-def _from_midnight(lengths: list[Fraction]) -> list[Hours]:
-    """A day's hours, where only their number is told."""
-    if len(lengths) > 1 or lengths[0] > 24:
+def _joined(timetable: list[_Entry], key: Callable[[_Entry], Any]) -> list[_Entry]:
+    """One entry for each run of like ones, such as "Mon, Wed" or "9-12 and 1-5"."""
+    runs = [list(run) for _, run in groupby(timetable, key)]
+    return [run[0]._replace(values=[value for entry in run for value in entry.values]) for run in runs]
+
+
+def _stretches(entry: _Entry) -> list[Hours]:
+    """A day's hours. Where only their number is told, they count from midnight."""
+    if entry.kind != "length":
+        return entry.values
+    if len(entry.values) > 1 or entry.values[0] > 24:
         raise ValueError("no length of one day")
-    return [Hours(0, float(lengths[0] * HOUR))]
+    return [Hours(0, float(entry.values[0] * HOUR))]
 
 
 def _overlap(one: Hours, other: Hours) -> bool:

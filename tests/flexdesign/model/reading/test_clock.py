@@ -70,6 +70,8 @@ def test_the_time_in_a_timestamp(text, found):
         ("0-24", 0, 24, False),
         ("07:00-07:00", 7, 31, False),
         ("01:00-05:00", 1, 5, False),
+        ("6am-10", 6, 10, True),
+        ("12-2am", 12, 26, True),
         ("7-7", 7, 19, True),
         ("7-10", 7, 10, True),
         ("8-9pm", 8, 21, True),

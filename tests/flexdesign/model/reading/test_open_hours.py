@@ -37,6 +37,9 @@ def load(scenario):
         ("40 h/week, 5 days", "day", 8),
         ("40 hours weekly, Mon-Fri", "day", 8),
         ("Mon-Fri, 1920 h a year, 48 weeks", "day", 8),
+        ("9-5 Mon-Fri, Sat 9-1, Sun closed.", "week", 44),
+        ("8-hour days, five days a week", "week", 40),
+        ("37.5-hour week", "week", 37.5),
         ("12x5", "week", 60),
         ("24/7/365", "week", 168),
         ("168 h/week", "day", 24),
@@ -75,6 +78,7 @@ def test_a_volume_is_spread_over_the_open_hours(caplog, text, span, hours):
         "Mon-Fri 9-5, 1 h",
         "9-5 except Sunday",
         "Sun closed",
+        "Mon-Fri 9-12, 1-5, Sat",
     ],
 )
 def test_hours_that_are_not_all_understood_are_refused(text):
