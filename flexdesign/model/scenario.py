@@ -11,6 +11,7 @@ from flexdesign.model.handling import Handling
 from flexdesign.model.limits import FORMAT_VERSION
 from flexdesign.model.reading import agreement, construction, ordering, shorthands, validation
 from flexdesign.model.reading.conversion import Units
+from flexdesign.model.reading.erlangs import with_loads_as_rates
 from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.units import is_long
 from flexdesign.model.scenario_keys import ScenarioKeys
@@ -27,7 +28,7 @@ class Scenario(ScenarioKeys):
 
     @classmethod
     def expanded(cls, data: Mapping[str, Any]) -> Mapping[str, Any]:
-        return shorthands.with_answer_times(data)
+        return with_loads_as_rates(cls, shorthands.with_answer_times(data))
 
     def doubts(self, units: Units) -> Iterator[str]:
         yield from super().doubts(units)

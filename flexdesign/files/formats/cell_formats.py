@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, time, timedelta
+from functools import lru_cache
 from typing import Any
 
 from flexdesign.model.reading.heading_units import unit_in
@@ -9,9 +10,11 @@ from flexdesign.model.reading.units import Hinted, HoursMinutes
 
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]')
 # Excel's built-in formats, by number, as far as they matter. calamine takes the Thai and East Asian dates for numbers.
-BUILT_IN = {9: "0%", 10: "0%", 20: "h:mm", 67: "0%", 68: "0%"} | dict.fromkeys(
-    [*range(27, 37), *range(50, 59), *range(71, 82)], "bbbb"
-)
+BUILT_IN = {
+    **dict.fromkeys([9, 10, 67, 68], "0%"),
+    **{20: "h:mm", 21: "h:mm:ss", 45: "mm:ss", 47: "mm:ss.0"},
+    **dict.fromkeys([*range(27, 37), *range(50, 59), *range(71, 82)], "bbbb"),
+}
 
 
 def as_formatted(cell: Any, code: str) -> Any:
@@ -29,6 +32,14 @@ def as_formatted(cell: Any, code: str) -> Any:
         return Hinted.of(cell, "%", *["+%"] * ("+" in bare + literal))
     unit = unit_in("/" * ("/" in bare) + literal)
     return f"{cell}%" if unit == "%" and cell > 1 else Hinted.of(cell, unit) if unit and unit not in "$%" else cell
+
+
+@lru_cache(maxsize=256)
+def shows_duration(code: str) -> bool:
+    """Whether a format has days, hours or seconds, and no month or year: `d "d" h:mm`, and not `d/m h:mm`."""
+    bare = _LITERAL.sub("", code[:200].split(";")[0]).lower()
+    without_minutes = re.sub(r"(?<=h)\W*mm?|mm?\W*(?=s)", "", bare)
+    return bool(re.fullmatch(r"[\W0]*[dhs][\Wdhs0]*", without_minutes))
 
 
 def format_of_shown(text: str, value_type: str, stored_time: str) -> str:

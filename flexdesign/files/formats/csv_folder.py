@@ -73,7 +73,7 @@ def split_separator(text: str, known: Recogniser) -> tuple[str, str]:
     """The separator of a CSV text, and the text without a first line that states it."""
     if stated := _STATED_SEPARATOR.match(text):
         return stated[1], text[stated.end() :]
-    return max(_SEPARATORS, key=lambda mark: _recognised(text, mark, known)), text
+    return max(_SEPARATORS, key=lambda mark: _fit(text, mark, known)), text
 
 
 def _reader(text: str, separator: str) -> Iterator[list[str]]:
@@ -83,12 +83,17 @@ def _reader(text: str, separator: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
 
 
-def _recognised(text: str, separator: str, known: Recogniser) -> int:
-    """How many of the expected words this separator brings out. Counting separators is misled by decimal commas."""
+def _fit(text: str, separator: str, known: Recogniser) -> tuple[bool, int]:
+    """Whether this separator makes a table of even width, and how many of the expected words it brings out.
+
+    Counting separators is misled by decimal commas, and words alone by a cell that lists several names.
+    """
     words: set[str] = set()
+    widths: set[int] = set()
     try:
         for row in islice(filter(any, _reader(text[:1_000_000], separator)), HEADER_ROWS):
             words.update(cell for cell in row if known(unguarded(cell)))
+            widths.add(len(row))
     except csv.Error:
         pass  # the right separator reports it, when the whole file is read
-    return len(words)
+    return bool(words) and len(widths) == 1 and widths != {1}, len(words)

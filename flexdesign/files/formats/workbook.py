@@ -4,6 +4,7 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
@@ -43,6 +44,8 @@ def open_workbook(path: Path) -> list[tuple[str, str, Opener | None]]:
         for (number, column), code in findings.formats.items():
             if number in rows and column in rows[number].cells:
                 rows[number].cells[column] = as_formatted(rows[number].cells[column], code)
+        for (number, column), days in findings.long_durations.items():
+            rows[number].cells[column] = timedelta(milliseconds=round(days * 86_400_000))
         for (number, column), cause in findings.unreadable.items():
             rows.setdefault(number, Row(number, {})).cells[column] = Unreadable(cause)
         return Sheet(where, [rows[number] for number in sorted(rows)], findings.merged)

@@ -10,13 +10,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from flexdesign.files.formats.cell_formats import BUILT_IN, format_of_shown
+from flexdesign.files.formats.cell_formats import BUILT_IN, format_of_shown, shows_duration
 from flexdesign.files.formats.sheet import Span, require_size
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 
 _DEEPEST = 64
 _MOST_ELEMENTS = 5 * limits.SHEET_CELLS
+_LONGEST_DURATION = 10_000  # days; a larger number is a date of which only the time is shown
 _REFERENCE = re.compile(r"\$?([A-Za-z]{1,7})\$?([0-9]{1,10})")
 _UNCALCULATED = "is a formula with no stored result. Open the workbook in a spreadsheet, recalculate it and save it"
 _ERROR = "is the spreadsheet error {}. Mend the formula"
@@ -32,6 +33,7 @@ class Findings:
     unreadable: dict[tuple[int, int], str] = field(default_factory=dict)
     merged: list[Span] = field(default_factory=list)
     formats: dict[tuple[int, int], str] = field(default_factory=dict)
+    long_durations: dict[tuple[int, int], float] = field(default_factory=dict)  # in days; calamine gives dates in 1900
 
 
 class _Pass:
@@ -151,6 +153,9 @@ class _ExcelSheet(_Pass):
                 self.findings.unreadable[self.row, self.column] = _UNCALCULATED
             elif self.style < len(self.index.styles) and (code := self.index.codes.get(self.index.styles[self.style])):
                 self.findings.formats[self.row, self.column] = code
+                days = float(self.value or 0) if self.kind in ("", "n") and shows_duration(code) else 0
+                if 1 <= days < _LONGEST_DURATION:
+                    self.findings.long_durations[self.row, self.column] = days
 
     def _lacks_result(self) -> bool:
         # A program that writes formulas stores nothing for them, or 0 with a request to calculate on opening.

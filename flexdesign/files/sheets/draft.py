@@ -37,6 +37,7 @@ class Draft:
     lists: list[tuple[dict[str, Any], str]] = field(default_factory=list)  # keys that may name a column of `lists`
     titles: dict[str, str] = field(default_factory=dict)  # by kind
     guessed: set[str] = field(default_factory=set)  # the kinds whose sheets have a planner's title, and not ours
+    count_heading: tuple[str, str] | None = None  # a planner's heading over the pools' counts, and its place
     qualifying_level: float | None = None
     defaults: list[tuple[KeyPath, Any, Place]] = field(default_factory=list)  # settings for every class or pool
 

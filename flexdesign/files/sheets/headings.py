@@ -9,7 +9,7 @@ from flexdesign.files.sheets.layout import KeyPath
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.heading_units import split_unit, unit_in
 from flexdesign.model.reading.spelling import keyword, terms
-from flexdesign.model.reading.units import PER, is_unit
+from flexdesign.model.reading.units import ERLANG, PER, is_unit
 from flexdesign.model.reading.vocabulary import words
 
 _FILLERS = frozenset(words(vocabulary.FILLERS))
@@ -44,12 +44,17 @@ def meaning(kind: str, title: str) -> Meaning | None:
     if found := known.get(keyword(title)):
         return found
     text, unit = split_unit(title)
+    if ERLANG in (unit, unit_in(title)):  # "Offered load (erlangs)"
+        is_load = kind == "classes" and not {"carried", "lost", "blocked"} & set(terms(title))
+        return Meaning(("arrival_rate",), ERLANG, 2 * _BY_NOUN) if is_load else None
     found = known.get(keyword(text)) or _reworded(kind, terms(text), unit)
     if not found and (whole := unit_in(title)) and is_unit(whole):  # "Minutes per call", "Per hour"
         key = "arrivalrate" if PER.fullmatch(whole) else "servicetime" if _CUSTOMERS & set(terms(title)) else ""
         found, unit = known[key]._replace(rank=_BY_NOUN) if key in known else None, whole
     if not found or (unit == "$" and found.path[-1] not in _UNTIMED):
         return None
+    if found.path[-1] == "count" and unit.endswith("s") and is_unit(unit) and not PER.fullmatch(unit):
+        return None  # "Staff hours" are no staff
     if title.lstrip().startswith("#"):  # "number of", unless the column is commented out
         counts = found.path[-1] in ("count", "arrival_rate", "waiting_room") and found.rank
         found = found._replace(rank=found.rank + 2 * _BY_NOUN) if counts else None

@@ -9,6 +9,7 @@ from flexdesign.files.formats.sheet import Opener
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft
 from flexdesign.files.sheets.grids import mention_free_links, read_link_grid
+from flexdesign.files.sheets.headcount import take_off_shrinkage
 from flexdesign.files.sheets.periods import read_periods
 from flexdesign.files.sheets.rows import read_rows
 from flexdesign.files.sheets.settings import apply_defaults, read_lists, read_settings
@@ -40,6 +41,8 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
     _choose_sheets(draft, listing)
     if not complete:
         draft.faults += [f'{file}: the sheet "{kind}" is missing.' for kind in _ROSTERS if kind not in draft.openers]
+        if not draft.openers:
+            draft.faults.append(f'{file}: if it is a log, with a row for each customer, give it to "flexdesign fit".')
     _read(draft, "settings", read_settings)
     try:
         validation.require_known_version(draft.data.get("version"))
@@ -54,6 +57,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
             _read_what_refers_to_names(draft)
     _read(draft, "lists", read_lists)
     apply_defaults(draft)
+    take_off_shrinkage(draft)
     infer_time_unit(draft)
     carry_units_over(draft)
     try:

@@ -52,6 +52,9 @@ def read_rows(draft: Draft, kind: str) -> None:
     columns = find_columns(draft, kind, table)
     _prepare(draft, kind, table, columns)
     draft.places[kind,] = sheet, None, None
+    for k, column in columns.items():
+        if kind == "servers" and column.key == "count" and column.rank:
+            draft.count_heading = column.title, sheet.place(None, k)
     if kind == "alternatives":
         _read_alternatives(draft, table, columns)
         return

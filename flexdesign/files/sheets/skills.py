@@ -8,17 +8,18 @@ from flexdesign.files.formats.sheet import Row, Sheet
 from flexdesign.files.sheets.draft import Draft
 from flexdesign.files.sheets.extras import drop_footnotes
 from flexdesign.files.sheets.grids import grid_on, names_in
+from flexdesign.files.sheets.headings import meaning
 from flexdesign.files.sheets.layout import CORNER
 from flexdesign.files.sheets.marks import is_mark, read_marks
 from flexdesign.files.sheets.table import SheetTable, text_of
 from flexdesign.model.reading import vocabulary
-from flexdesign.model.reading.spelling import by_keyword, folded, keyword, shown
+from flexdesign.model.reading.spelling import folded, keyword, shown
 from flexdesign.model.reading.vocabulary import words
 from flexdesign.model.tables import listed
 
 log = logging.getLogger(__name__)
 
-_LEVEL_HEADINGS = by_keyword(words(vocabulary.LEVEL_HEADINGS))
+_LEVEL_HEADINGS = list(map(keyword, words(vocabulary.LEVEL_HEADINGS)))
 
 Skills = dict[str, list[str]]  # by the folded name of the pool
 
@@ -93,8 +94,12 @@ def _from_list(draft: Draft, sheet: Sheet) -> Skills | None:
     columns = {k for row in pairs for k, cell in row.cells.items() if k != at and names_classes(cell)}
     others = [k for k in table.filled_columns() if k != at and k not in columns]
     titles = {k: text_of(table.header.cells.get(k, "")) for k in others}
-    level = next((k for k in others if keyword(titles[k].partition("(")[0].strip(" %")) in _LEVEL_HEADINGS), None)
-    table.mention_unread({k: title for k, title in titles.items() if k != level})
+    level = _level_column(table, titles)
+    speeds = [k for k, title in titles.items() if (found := meaning("servers", title)) and found.path == ("speed",)]
+    for k in speeds:
+        advice = 'so it sets no speed. Give each pair\'s speed, such as 70%, in a grid on the sheet "speeds".'
+        log.warning("%s: %s was not read, %s", sheet.place(None, k), shown(titles[k]), advice)
+    table.mention_unread({k: title for k, title in titles.items() if k != level and k not in speeds})
     rated = [row for row in table.body if level in row.cells]
     marks = read_marks(draft, [(row.cells[level or 0], (sheet, row.number, level)) for row in rated], len(table.body))
     qualified = {row.number for row, marked in zip(rated, marks, strict=True) if marked}
@@ -111,3 +116,14 @@ def _from_list(draft: Draft, sheet: Sheet) -> Skills | None:
     if absent := [shown(name) for name in draft.rosters["server"].names if not skills.get(folded(name))]:
         log.warning("%s: gives no skill to %s.", sheet.where, listed(absent))
     return skills
+
+
+def _level_column(table: SheetTable, titles: dict[int, str]) -> int | None:
+    """The column with the plainest heading for levels. A "Status" or a "Grade" without marks is none."""
+    ranks = {}
+    for k, title in titles.items():
+        word = keyword(title.partition("(")[0].strip(" %"))
+        has_marks = any(is_mark(row.cells[k]) for row in table.body if k in row.cells)
+        if word in _LEVEL_HEADINGS and (has_marks or word not in ("status", "grade")):
+            ranks[k] = _LEVEL_HEADINGS.index(word)
+    return min(ranks, key=ranks.__getitem__, default=None)

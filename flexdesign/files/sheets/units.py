@@ -17,12 +17,15 @@ from flexdesign.model.reading.durations import seconds_in
 from flexdesign.model.reading.faults import Keys
 from flexdesign.model.reading.heading_units import split_unit, unit_in
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.model.reading.units import CLOCKS, Hinted, is_unit, unit_name
+from flexdesign.model.reading.units import CLOCKS, ERLANG, PER, Hinted, is_long, is_unit, unit_name, working_unit
 from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
-_IN_PROSE = re.compile(r"(?:\bin |\()([a-z]+)\b|((?:\bper |/ ?)(?:half[ -]|quarter[ -]|\d+ ?)?[a-z]+)")
+_IN_PROSE = re.compile(
+    r"(?:\bin |\()((?:working |business )?[a-z]+)\b"
+    r"|((?:\bper |/ ?)(?:half[ -]|quarter[ -]|working |business |\d+ ?)?[a-z]+)"
+)
 _OTHER_RATES = re.compile(r"\b(?:costs?|pay|wages?|staff|staffing|agents|hours|open|budget)\b|[$€£]")
 
 
@@ -58,7 +61,7 @@ def units_in(text: str) -> list[str]:
     else:
         found = [one or other for one, other in _IN_PROSE.findall(folded(text[:500]))]
     about_other = _OTHER_RATES.search(folded(text[:500]))
-    return [unit for unit in found if is_unit(unit) and (unit_name(unit) in SECONDS or not about_other)]
+    return [unit for unit in found if is_unit(unit) and not (about_other and PER.fullmatch(unit))]
 
 
 def apply_hints(table: SheetTable, columns: Container[int], corner: str = "") -> None:
@@ -71,7 +74,7 @@ def apply_hints(table: SheetTable, columns: Container[int], corner: str = "") ->
 
 
 def _hinted(cell: Any, units: list[str], source: str) -> Any:
-    if units[0] in (*CLOCKS, "%"):
+    if units[0] in (*CLOCKS, "%", ERLANG):
         return with_unit(cell, units[0])
     if isinstance(cell, Hinted) and cell.source:
         return Hinted.of(cell, *cell.units, *units, source=cell.source)
@@ -111,8 +114,11 @@ def infer_time_unit(draft: Draft) -> None:
         return
     stated = validation.stated_units(Scenario, draft.data)
     units = sorted(stated & SECONDS.keys(), key=SECONDS.__getitem__)
+    if working := sorted(filter(working_unit, stated)):
+        # Results are best in working days, unless some figures are in hours or less.
+        units = [unit for unit in units if not is_long(unit)] + working + [unit for unit in units if is_long(unit)]
     if units and "" not in stated:
-        draft.data["time_unit"] = "minute" if SECONDS[units[0]] < 60 else units[0]
+        draft.data["time_unit"] = "minute" if units[0] in ("millisecond", "second") else units[0]
     elif len(units) == 1:
         draft.data["time_unit"] = units[0]
         log.warning("%s: has no time_unit, so times and rates without a unit were read in %ss.", draft.file, units[0])
@@ -120,13 +126,13 @@ def infer_time_unit(draft: Draft) -> None:
 
 def carry_units_over(draft: Draft) -> None:
     """A bare number takes the unit of the class's or pool's own figure, if it is then nearer to that figure."""
-    time_unit, told = unit_name(text_of(draft.data.get("time_unit", ""))), set()
-    for at, holder, key, own, rate in _restated(draft) if time_unit in SECONDS else ():
+    units, told = Units.of(draft.data), set()
+    for at, holder, key, own, rate in _restated(draft) if is_unit(units.time) else ():
         value, like = bare_number(holder[key]), _size_and_unit(own)
         if not value or value < 0 or not like:
             continue
         try:
-            factor = quantities.number(f"1 {like[1]}", "rate" if rate else "time", Units(time_unit))
+            factor = quantities.number(f"1 {like[1]}", "rate" if rate else "time", units)
         except ValueError:
             continue
         if abs(math.log(value / like[0])) < abs(math.log(value / (like[0] * factor))):

@@ -3,15 +3,22 @@
 The model's clock runs only in the open hours. So a day has 24 of them, and a working day those of one open day.
 """
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from fractions import Fraction
+from typing import Any
 
 from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading.open_hours import OpenHours
-from flexdesign.model.reading.spelling import folded, misspelling, shown
+from flexdesign.model.reading.spelling import folded, keyword, misspelling, shown, tidy
 from flexdesign.model.reading.units import is_long, unit_name, working_unit
 
 _BOTH = 'open_hours like "8 h/day, 5 days/week"'
+
+
+class Converted(float):
+    """A quantity that is in the scenario's units already."""
 
 
 @dataclass
@@ -29,6 +36,16 @@ class Units:
     long_rates: dict[str, str] = field(default_factory=dict)  # by dimension, the first that is per day or longer
     long_times: list[str] = field(default_factory=list)  # durations in calendar days or longer
     doubts: dict[str, str] = field(default_factory=dict)  # warnings, one of each kind
+
+    @classmethod
+    def of(cls, data: Mapping[Any, Any]) -> "Units":
+        """From a scenario's keys, which are not yet checked. A wrong one is left out, and is reported elsewhere."""
+        top = {keyword(key): value for key, value in data.items() if isinstance(key, str)}
+        time_unit = top.get("timeunit")
+        units = cls(unit_name(tidy(time_unit)) if isinstance(time_unit, str) else "")
+        with suppress(ValueError):
+            units.open_hours = OpenHours.of(str(top.get("openhours", "")))
+        return units
 
     def length(self, word: str, text: str) -> Fraction:
         """One `word` of time, in the scenario's unit. `text` is the quantity that it stands in, for messages."""

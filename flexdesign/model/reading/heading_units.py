@@ -9,7 +9,7 @@ from functools import lru_cache
 from flexdesign.model.durations import SECONDS
 from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.spelling import folded, keyword, terms
-from flexdesign.model.reading.units import CLOCKS, PER, is_unit, plain_unit, unit_name
+from flexdesign.model.reading.units import CLOCKS, ERLANG, PER, is_unit, plain_unit, unit_name
 from flexdesign.model.reading.vocabulary import words
 
 _BRACKETS = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]][\s:*]*", re.DOTALL)
@@ -29,7 +29,7 @@ def unit_in(text: str) -> str | None:
         return ""
     if unit[0] in vocabulary.CURRENCIES:
         return "$" if not unit[1:] or is_unit(unit[1:].strip()) else None
-    return unit if unit == "%" or unit in CLOCKS or is_unit(unit) else None
+    return unit if unit in ("%", ERLANG, *CLOCKS) or is_unit(unit) else None
 
 
 @lru_cache(maxsize=4096)

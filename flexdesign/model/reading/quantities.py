@@ -11,6 +11,7 @@ from typing import Any, Literal
 from flexdesign.model import limits
 from flexdesign.model.durations import SECONDS, plural
 from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.conversion import Converted
 from flexdesign.model.reading.conversion import Units as Units
 from flexdesign.model.reading.durations import duration_parts, seconds_in
 from flexdesign.model.reading.numerals import ambiguity, doubtful_mark, match_number, plain_digits
@@ -18,7 +19,7 @@ from flexdesign.model.reading.numerals import decimal_mark as decimal_mark
 from flexdesign.model.reading.numerals import has_unit as has_unit
 from flexdesign.model.reading.service_levels import level_and_time
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.model.reading.units import PER, Hinted, HoursMinutes, is_long, is_unit, plain_unit, working_unit
+from flexdesign.model.reading.units import ERLANG, PER, Hinted, HoursMinutes, is_long, is_unit, plain_unit, working_unit
 from flexdesign.model.reading.units import unit_name as unit_name
 
 Dimension = Literal["whole", "plain", "ratio", "scale", "level", "money", "time", "rate", "service rate"]
@@ -29,7 +30,9 @@ _TIMED = ("time", *_RATES)
 
 def number(value: Any, dimension: Dimension, units: Units) -> float | int:
     """A finite number in the scenario's units. A ValueError says what is wrong, in words that follow the key."""
-    if isinstance(value, Hinted):
+    if isinstance(value, Converted):
+        value = float(value)
+    elif isinstance(value, Hinted):
         value = _hinted(value, dimension, units)
     elif isinstance(value, str):
         value = _parse(value, dimension, units)
@@ -64,10 +67,25 @@ def number(value: Any, dimension: Dimension, units: Units) -> float | int:
     return float(value) + 0.0
 
 
+def erlangs(value: Any) -> float | None:
+    """The load in "20 erlangs", or in a number that its sheet shows to be one. None for any other value."""
+    if isinstance(value, Hinted):
+        return float(value) if ERLANG in value.units[:1] else None
+    match = match_number(value) if isinstance(value, str) else None
+    if not match or plain_unit(match["unit"]) != ERLANG:
+        return None
+    try:
+        return number(match.string.removesuffix(match["unit"]), "plain", Units())
+    except ValueError:
+        return None  # the number gets its own message
+
+
 def _hinted(value: Hinted, dimension: Dimension, units: Units) -> float:
     bare = float(value)
     if dimension == "scale" and ("+%" in value.units or ("%" in value.units and bare < 0)):
         return float(1 + Fraction(repr(bare)))
+    if erlangs(value) is not None and dimension in _RATES:
+        return number(f"{bare:g} erlangs", dimension, units)
     for unit in value.units if dimension in _TIMED else ():
         if is_unit(unit) and bool(PER.fullmatch(plain_unit(unit))) == (dimension in _RATES):
             if units.time not in SECONDS and not working_unit(units.time):
@@ -137,6 +155,8 @@ def _factor(unit: str, text: str, dimension: Dimension, units: Units) -> Fractio
         if unit != units.currency:
             raise ValueError(f"{shown(text)} is in {unit}, and other amounts are in {units.currency}. Use one currency")
         return Fraction(1)
+    if unit == ERLANG:
+        raise ValueError(f"{shown(text)} is a load, which only a class's own arrival_rate may be")
     per = PER.fullmatch(unit)
     word = per["unit"] if per else unit
     if dimension not in _TIMED or not word[0].isalpha():

@@ -15,12 +15,14 @@ from flexdesign.model.tables import listed
 _SHORT_SERVICE = 4 * SECONDS["hour"]  # longer ones, as in a ward, go on round the clock
 
 
+def entry(table: Any, word: str) -> tuple[str, Any]:
+    """A key of a table that is not yet checked, as it is spelt there, and its value or None."""
+    pairs = table.items() if isinstance(table, Mapping) else table if isinstance(table, BaseModel) else ()
+    return next((pair for pair in pairs if keyword(str(pair[0])) == keyword(word)), (word, None))
+
+
 def with_answer_times(data: Mapping[str, Any]) -> Mapping[str, Any]:
     """A scenario's keys, with the time in a service level given to each class that has no `answer_within`."""
-
-    def entry(table: Any, word: str) -> tuple[str, Any]:
-        pairs = table.items() if isinstance(table, Mapping) else table if isinstance(table, BaseModel) else ()
-        return next((pair for pair in pairs if keyword(str(pair[0])) == keyword(word)), (word, None))
 
     def time_in(table: Any, word: str) -> str | None:
         parts = level_and_time(entry(table, word)[1])

@@ -15,6 +15,7 @@ _EACH = re.compile(rf" ?(?:/|\bper |\ban? ) ?{_NOUN}| each$")
 _COUNTED = re.compile(rf"^{_NOUN} ?")
 PER = re.compile(r"(?:/|per |an? |every |each ) ?(?P<many>[1-9][0-9]{0,5})?[ -]?(?P<unit>.+)")
 CLOCKS = {"mm:ss": "minute", "m:ss": "minute", "min:sec": "minute", "hh:mm": "hour", "h:mm": "hour"}
+ERLANG = "erlang"
 WORKING = r"(?:working|business|office|open|work) ?"
 
 
@@ -44,6 +45,8 @@ def plain_unit(text: str) -> str:
     for span, spellings in vocabulary.SPANS.items():
         text = re.sub(rf"\b(?:{'|'.join(words(spellings))})\b", span, text)
     text = next((sign for sign, names in vocabulary.CURRENCIES.items() if text in words(names)), text)
+    if text in ("erlangs", "erl", "erl."):
+        return ERLANG
     return "%" if text in ("percent", "per cent", "pct") else re.sub(r"(?<=\w) (?:interval|period|slot)$", "", text)
 
 

@@ -7,7 +7,6 @@ value, and the checks between tables must still run on what is left.
 import logging
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache, cached_property
 from itertools import islice
@@ -20,8 +19,7 @@ from flexdesign.model import limits
 from flexdesign.model.reading import quantities
 from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.faults import Fault, Finding, Keys, ScenarioError
-from flexdesign.model.reading.open_hours import OpenHours
-from flexdesign.model.reading.spelling import key_advice, keyword, shown, tidy
+from flexdesign.model.reading.spelling import key_advice, keyword, shown
 from flexdesign.model.reading.values import Unreadable
 
 R = TypeVar("R", bound="Record")
@@ -121,10 +119,7 @@ def build(kind: type[R], data: Any) -> R:
     top = {keyword(key): value for key, value in data.items() if isinstance(key, str)}
     if "version" in slots(kind):
         require_known_version(top.get("version"))
-    time_unit = top.get("timeunit")
-    walk = _Walk(kind, quantities.Units(quantities.unit_name(tidy(time_unit)) if isinstance(time_unit, str) else ""))
-    with suppress(ValueError):  # the walk reports it
-        walk.units.open_hours = OpenHours.of(str(top.get("openhours")))
+    walk = _Walk(kind, Units.of(data))
     record = walk.table(kind, kind.expanded(data), ())
     if walk.findings:
         raise ScenarioError(located(record, walk.findings))
@@ -132,6 +127,13 @@ def build(kind: type[R], data: Any) -> R:
     for doubt in record.doubts(walk.units):
         logging.getLogger(__name__).warning("%s", doubt)
     return record
+
+
+def if_sound(kind: type[R], data: Mapping[str, Any]) -> R | None:
+    """The record of keys that are expanded already, or None if they have a fault. Nothing is reported."""
+    walk = _Walk(kind, Units.of(data))
+    record = walk.table(kind, data, ())
+    return None if walk.findings else record.in_order()
 
 
 def stated_units(kind: type[Record], data: Mapping[str, Any]) -> set[str]:

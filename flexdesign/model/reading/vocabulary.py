@@ -47,11 +47,11 @@ SERVERS = (
 TICKS = (
     "yes, y, true, 1, 1.0, ✓, ✔, ✅, ☑, 🗸, 🗹, √, ●, •, ■, ◼, ⬤, ⚫, 🟢, 👍, ★, *, +, ◎, ü, þ, v, ok, ja, j, oui, si, sí"
 )
-SKILLED = "p, primary, s, secondary, b, backup, main, can, trained, qualified, certified, competent, skilled"
+SKILLED = "p, primary, s, secondary, b, backup, main, can, trained, qualified, certified, competent, skilled, active"
 LETTER_CROSSES = "x, ×"  # alone they mark a skill; beside ticks they may mean the opposite
 CROSSES = "✗, ✘, ✕, ✖, ❌, ❎, ☒, 🗙, û, ý"
 RINGS = "○, ◯, 〇, ⭕, o"  # yes beside crosses, and no beside ticks
-NOES = "no, n, false, 0, 0.0, ☐, □, ⬜, ⚪, 🔴, 🚫, none, nein, non, untrained, not trained"
+NOES = "no, n, false, 0, 0.0, ☐, □, ⬜, ⚪, 🔴, 🚫, none, nein, non, untrained, not trained, inactive"
 NOTHING = "-, –, —, −, --, ---, n/a, n.a., na"
 UNLIMITED = "unlimited, no limit, never, infinite, ∞"
 LEVELS = {
@@ -141,12 +141,12 @@ HEADINGS = {
         "service_rate": "throughput, output, production rate, run rate, productivity",
         "skills": "skill set, skill, queues, queues served, queue, serves, handles, can do, trained in, trained on, "
         "competencies, qualifications, products, tasks, primary skill, secondary skill, main skill, backup skill, "
-        "other skills",
+        "other skills, languages",
         "cost": "hourly rate, hourly cost, wage, pay, pay rate, salary, labour cost, labor cost, unit cost, staff cost",
         "min_count": "min staff, min agents, min fte, min headcount, minimum staff, minimum, min",
         "max_count": "max staff, max agents, max fte, max headcount, maximum staff, maximum, max",
         "shrinkage": "shrink, shrinkage rate",
-        "speed": "efficiency, relative speed",
+        "speed": "efficiency, eff, relative speed",
         "max_occupancy": _OCCUPANCY,
     },
     "links": {
@@ -180,6 +180,9 @@ HEADINGS = {
     },
 }
 CHANGES = "change, growth, uplift, increase"  # a scale under such a heading is added to 100%
+# Headings of counts from which shrinkage is still to be taken, and of those from which it has been.
+PAYROLL = "headcount, head count, heads, hc, fte, ftes, team size, people, employees"
+AT_WORK = "on duty, on shift, staffed, available, positions, seats"
 WHOLE_HANDLING = "aht, handle, handling"  # by the trade's definition these include the wrap-up
 HOLD = "hold, hold time, on hold"
 LEVEL_HEADINGS = "level, skill level, proficiency, rating, score, grade, competency, trained, qualified, status"

@@ -116,6 +116,14 @@ QUIET = [
     volume("Weekly volume", 3600, 1800) | settings("Opening hours|40 h/week"),
     volume("Volume", "3,600/week", "1,800 calls a week") | settings("Open hours per week|40"),
     volume("Calls per day", 720, 360) | settings("Open hours|Mon-Fri 9am-5pm"),
+    volume("Calls per working day", 720, 360) | settings("Open hours|8 h/day"),
+    volume("Monthly calls", 13860, 6930) | settings("Opening hours|7 hours a day, 22 days a month"),
+    times("AHT (working days)", 3.5 / 480, 4.2 / 480) | settings("Open hours|Mon-Fri 8:30-4:30"),
+    {"skills": "Team|Status|Queue // North|Active|billing // North|Active|repairs // South|Active|repairs"},
+    {"skills": "Team|Queue|Status // North|billing|x // North|repairs|x // South|repairs|x // South|billing|Inactive"},
+    servers("Team|count|service_time|Shrinkage", "8|3.5|30%", "7|4.2|30%"),
+    servers("Team|On duty|service_time|Shrinkage", "8|3.5|30%", "7|4.2|30%"),
+    servers("Team|Headcount|service_time", "8|3.5", "7|4.2"),
     volume("Admissions per day", 2160, 1080) | settings("open_hours|24/7"),
     *(
         times(heading, 210, 252)
@@ -202,6 +210,15 @@ QUIET = [
 ]
 TOLD = [
     (servers("name|count|service_time|cost", "8|3.5|N/A", "7|4.2|25"), '"N/A" was read as 0'),
+    (servers("Team|Headcount|service_time|Shrinkage", "11|3.5|30%", "14|4.2|0.5@0%"), "15 of 25 are at work"),
+    (servers("Team|FTE|service_time", "10|3.5", "9|4.2") | settings("Shrinkage (%)|20"), "15 of 19 are at work"),
+    (servers("Team|Agents|service_time|Shrinkage", "8|3.5|30%", "7|4.2|30%"), "read as the servers at work"),
+    (servers("Team|Staff hours|FTE|service_time", "300|8|3.5", "280|7|4.2"), '"Staff hours" was not read'),
+    (
+        {"skills": "Team|Status|Queue // North|Temp|billing // North|Temp|repairs // South|Staff|repairs"},
+        '"Status" was not read',
+    ),
+    ({"skills": "Team|Queue|Eff % // North|billing|70 // North|repairs|80 // South|repairs|75"}, "sets no speed"),
     (marks("✓", "×"), '"×" beside "✓" was read as no skill'),
     (marks("yes", "x"), "was read as no skill"),
     (marks("○", "×"), "was read as no skill"),
@@ -301,6 +318,44 @@ def test_planners_words_hold_in_csv_files(tmp_path):
     assert figures(load(as_folder(tmp_path, tables))) == pytest.approx(figures(load(write(tmp_path, {}))))
 
 
+@pytest.mark.parametrize(("separator", "inside"), [(",", "; "), (";", ", "), (",", "|")])
+@pytest.mark.parametrize("sheet", ["Agents", "Skills"])
+def test_a_list_in_a_cell_does_not_pass_for_the_separator(tmp_path, separator, inside, sheet):
+    languages = ["English", "French", "German", "Polish"]
+    tables = {
+        "Queues": "Queue,Calls per hour,AHT (s)\n" + "".join(f"{name},4,300\n" for name in languages),
+        "Agents": "Agent\nAnn\nBo",
+        sheet: f"Agent{separator}Skills\nAnn{separator}{inside.join(languages)}\nBo{separator}French{inside}Polish",
+    }
+    assert [pool.skills for pool in load(as_folder(tmp_path, tables)).servers] == [(*languages,), ("French", "Polish")]
+
+
+@pytest.mark.parametrize("code", ['d "d" h:mm', "dd:hh:mm:ss", "h:mm", "h:mm:ss", 'd "days"', "[h]:mm"])
+def test_a_duration_of_over_a_day_is_no_date(tmp_path, code):
+    scenario = load(write(tmp_path, times("Length of stay", (2.625, code), (60, code))))
+    assert [pool.service_time.mean for pool in scenario.servers] == [63 * 60, 60 * 1440]
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        classes("Queue|Offered load (erlangs)|AHT (s)", "5|200", "2.5|200"),
+        classes("Queue|Erlangs|AHT (s)", "5|200", "2.5|200"),
+        classes("Queue|Volume|AHT (s)", '5@0" Erl"|200', "2.5 erlangs|200"),
+        classes("Queue|Erlangs|Calls per hour|AHT (s)", "9|90|200", "9|45|200"),
+    ],
+)
+def test_a_load_in_erlangs(tmp_path, changes):
+    assert [row.rate for row in load(write(tmp_path, changes)).classes] == pytest.approx([1.5, 0.75])
+
+
+def test_sheets_in_working_days_alone_need_no_settings(tmp_path):
+    changes = classes("Queue|Cases per working day|Handling time (working days)", "10|2", "4|0.5")
+    scenario = load(write(tmp_path, changes | {"servers": UNTIMED, "settings": None}))
+    assert scenario.time_unit == "working day"
+    assert [(row.rate, row.service_time.mean) for row in scenario.classes] == [(10, 2), (4, 0.5)]
+
+
 def test_a_rate_that_lacks_the_unit_of_the_others_gets_a_warning(tmp_path, caplog):
     load(write(tmp_path, volume("Calls per hour", 90, 45) | servers("name|count|service_rate", "8|17", "7|14")))
     assert "Is a unit missing?" in caplog.text
@@ -316,6 +371,8 @@ def test_a_time_cell_without_seconds_is_read_as_hours_with_a_warning(tmp_path, c
     [
         (times("AHT", "3:30", "4:12"), 'Write "3 min 30 s" or "3 h 30 min"'),
         (times("AHT", (45_000, "ว/ด/ปปปป"), 4), "is a date"),
+        (times("AHT", (3.5, "d/m h:mm"), 4), "is a date"),
+        (times("AHT", (45_000.5, "h:mm"), 4), "is a date"),
         (times("AHT (per hour)", 3, 4), "is a rate"),
         ({"servers": "Name|Team|AHT (min) // Ann|North|3 // Cy|South|4 // Bo|North|5"}, "differs from the first row"),
     ],
