@@ -9,7 +9,7 @@ from typing import Any
 
 from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
 from flexdesign.files.sheets import layout
-from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading import numerals, vocabulary
 from flexdesign.model.reading.heading_units import split_unit, unit_in
 from flexdesign.model.reading.spelling import as_text, folded, keyword, not_modelled, shown
 from flexdesign.model.reading.values import Unreadable
@@ -147,17 +147,17 @@ class SheetTable:
             for column, cell in row.cells.items()
             if isinstance(cell, str) and ("." in cell or "," in cell) and is_number(row, column)
         ]
-        marks = {quantities.decimal_mark(text) for _, _, text in texts} - {""}
+        marks = {numerals.decimal_mark(text) for _, _, text in texts} - {""}
         commas = marks == {","} and self.sheet.separator not in ("", ",")
         points = "," not in marks and (bool(marks) or self.sheet.separator != ";")
         settled = []
         for row, column, text in texts if not points else ():
-            mark = quantities.doubtful_mark(text)
+            mark = numerals.doubtful_mark(text)
             if mark == "," and commas:
                 row.cells[column] = text.replace(",", ".", 1)
                 settled.append((self.sheet.place(row.number, column), shown(text), row.cells[column]))
             elif mark:
-                row.cells[column] = Unreadable(quantities.ambiguity(text))
+                row.cells[column] = Unreadable(numerals.ambiguity(text))
         if settled:
             log.warning("%s: %s was read as %s, since the file's other numbers have decimal commas.", *settled[0])
 

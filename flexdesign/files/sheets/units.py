@@ -11,7 +11,7 @@ from flexdesign.files.formats.sheet import Row
 from flexdesign.files.sheets.draft import Draft
 from flexdesign.files.sheets.table import SheetTable, text_of
 from flexdesign.model.durations import SECONDS
-from flexdesign.model.reading import quantities, validation
+from flexdesign.model.reading import numerals, quantities, validation
 from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.durations import seconds_in
 from flexdesign.model.reading.faults import Keys
@@ -41,14 +41,14 @@ def with_unit(cell: Any, unit: str) -> Any:
     if unit == "%" and (value := bare_number(cell)) is not None and 0 < abs(value) < 1:
         log.warning("%s under a heading in %% was read as %s%%. Type the sign to be sure.", cell, shown(100 * value))
         return cell
-    bare = not quantities.has_unit(cell) if isinstance(cell, str) else type(cell) in (int, float)
+    bare = not numerals.has_unit(cell) if isinstance(cell, str) else type(cell) in (int, float)
     return f"{cell} {unit}" if unit and bare else cell
 
 
 def bare_number(cell: Any) -> float | None:
     """The number in a cell that shows no unit."""
     try:
-        bare = not quantities.has_unit(cell) if isinstance(cell, str) else type(cell) in (int, float)
+        bare = not numerals.has_unit(cell) if isinstance(cell, str) else type(cell) in (int, float)
         return quantities.number(cell, "plain", Units()) if bare else None
     except ValueError:
         return None

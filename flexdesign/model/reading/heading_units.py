@@ -13,6 +13,7 @@ from flexdesign.model.reading.units import CLOCKS, ERLANG, PER, is_unit, plain_u
 from flexdesign.model.reading.vocabulary import words
 
 _BRACKETS = re.compile(r"(.+?) ?[(\[]([^()\[\]]+)[)\]][\s:*]*", re.DOTALL)
+_WIDE = str.maketrans("（）［］", "()[]")
 _SEAMS = re.compile(r"[\s,_:]+(?:[-–] )?|(?=[/%$€£])|(?<=[a-z])(?=[A-Z])")
 _FILLERS = frozenset(words(vocabulary.FILLERS))
 _ANY_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
@@ -35,7 +36,7 @@ def unit_in(text: str) -> str | None:
 @lru_cache(maxsize=4096)
 def split_unit(heading: str) -> tuple[str, str]:
     """The key and the unit in "Volume (per hour)", "AHT sec" or "Daily calls". Without a unit it is all key."""
-    text = heading[:200].strip(" *:")
+    text = heading[:200].translate(_WIDE).strip(" *:")
     if match := _BRACKETS.fullmatch(text):
         if (unit := unit_in(match[2])) is not None:
             return (match[1], unit) if unit else split_unit(match[1])

@@ -129,6 +129,7 @@ QUIET = [
         times(heading, 210, 252)
         for heading in [
             "AHT (s)",
+            "AHT（s）",
             "AHT secs",
             "AHT, sec",
             "AHT in seconds",

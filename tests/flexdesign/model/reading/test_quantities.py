@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from flexdesign.model.reading.quantities import Units, decimal_mark, number
+from flexdesign.model.reading.numerals import decimal_mark
+from flexdesign.model.reading.quantities import Units, number
 
 MINUTES = Units("minute")
 
