@@ -34,6 +34,8 @@ def _main(
 @app.command()
 def check(
     file: o.File,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -43,7 +45,7 @@ def check(
     workers: Annotated[int, Option(hidden=True)] = 1,
 ) -> None:
     """Stability, the bottleneck, and bounds on who serves whom."""
-    result = run(fd.check, file, json, report, export, force, quiet)
+    result = run(fd.check, file, json, report, export, force, quiet, columns=columns, where=where)
     if result.stable is False:
         tell(result.summary()[0])
         raise typer.Exit(NO_ANSWER)
@@ -56,6 +58,8 @@ def evaluate(
     precision: o.Precision = 0.01,
     seed: o.Seed = 0,
     workers: o.Workers = 1,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -80,6 +84,8 @@ def design(
     cluster: o.Cluster = None,
     study: o.Study = None,
     save: o.Save = None,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -108,6 +114,8 @@ def tradeoff(
     save: Annotated[
         Path | None, Option(metavar="NEW_FILE", help="Write each point as a scenario: NEW_FILE-1, -2, ...")
     ] = None,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -133,6 +141,8 @@ def compare(
     precision: o.Precision = 0.01,
     seed: o.Seed = 0,
     workers: o.Workers = 1,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -157,6 +167,8 @@ def staff(
     cluster: o.Cluster = None,
     study: o.Study = None,
     save: o.Save = None,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -173,6 +185,8 @@ def resilience(
     method: o.Method = "auto",
     seed: o.Seed = 0,
     workers: o.Workers = 1,
+    columns: o.Columns = None,
+    where: o.Where = None,
     json: o.Json = False,
     report: o.Report = None,
     export: o.Export = None,
@@ -185,22 +199,23 @@ def resilience(
 
 @app.command()
 def fit(
-    file: Annotated[Path, Argument(metavar="LOG", help="A CSV file or workbook with a row per customer.")],
+    file: Annotated[Path, Argument(metavar="LOG", help="A CSV file or workbook of calls or visits.")],
     columns: Annotated[
         list[str] | None,
         Option(
             "--column",
             metavar="ROLE=HEADING",
-            help="The column of arrival, date, class, wait, handle, outcome, server, team, start, end, hold or "
-            "wrap_up, if its heading is not a usual one. Repeat for more.",
+            help="The column of arrival, date, class, wait, handle, total, hold, wrap_up, outcome, server, team, "
+            "start, end, call, first_call or direction. With no heading, none. Repeat for more.",
         ),
     ] = None,
     outcomes: Annotated[
         list[str] | None,
         Option("--outcome", metavar="WORD=MEANING", help="A word means served, abandoned or ignored. Repeat for more."),
     ] = None,
+    where: o.Where = None,
     days: Annotated[str | None, Option(metavar="mon-fri", help="Only these weekdays or dates.")] = None,
-    hours: Annotated[str | None, Option(metavar="10:00-16:00", help="Only arrivals in these hours.")] = None,
+    hours: Annotated[str | None, Option(metavar="9-5", help="Only arrivals in these hours.")] = None,
     period: Annotated[str | None, Option(metavar="MINUTES", help="The length of a period, such as 15.")] = None,
     target: Annotated[
         str | None, Option(metavar="80/20", help='The service level, as 80/20 or "90% in 15 min".')
@@ -217,7 +232,7 @@ def fit(
     quiet: o.Quiet = False,
 ) -> None:
     """A scenario of a typical day from a log, tested against that log."""
-    given = {**locals(), "columns": o.pairs("--column", columns), "outcomes": o.pairs("--outcome", outcomes)}
+    given = {**locals(), "outcomes": o.pairs("--outcome", outcomes)}
     del given["workers"]
     run(fd.fit, **given, loads_file=False)
 

@@ -9,6 +9,19 @@ File = Annotated[
     Path,
     Argument(metavar="FILE", help="A scenario: .toml, .json, .xlsx or a folder of CSV files. Or an interval report."),
 ]
+Columns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        metavar="ROLE=HEADING",
+        help="In an interval report, the column of interval, date, class, volume, answered, abandoned, handle, total, "
+        "hold, wrap_up, wait or staff. Repeat for more.",
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    Option("--where", metavar="COLUMN=VALUE", help="Only such rows of a log or interval report. Repeat for more."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Report = Annotated[Path | None, Option(metavar="FILE.html", help="Write a report.")]
 Export = Annotated[Path | None, Option(metavar="FILE.xlsx|.csv", help="Write the tables.")]
@@ -39,7 +52,15 @@ Study = Annotated[str | None, Option(metavar="FILE|URL", help="Keep progress her
 
 
 def pairs(flag: str, given: list[str] | None) -> dict[str, str]:
-    """The values of an option that is repeated as NAME=VALUE."""
-    if any("=" not in text for text in given or ()):
-        raise BadParameter("give two words with = between them, as --help shows.", param_hint=flag)
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in given or ())}
+    """The values of an option that is repeated as NAME=VALUE. A name's last value holds."""
+    return {name: values[-1] for name, values in lists(flag, given).items()}
+
+
+def lists(flag: str, given: list[str] | None) -> dict[str, list[str]]:
+    """As `pairs`, with all the values of each name."""
+    found: dict[str, list[str]] = {}
+    for name, equals, value in (text.partition("=") for text in given or ()):
+        if not equals:
+            raise BadParameter("give two words with = between them, as --help shows.", param_hint=flag)
+        found.setdefault(name.strip(), []).append(value.strip())
+    return found

@@ -1,12 +1,13 @@
 """What every command does round its one call: check the outputs, load, print, write."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from json import dumps
 from pathlib import Path
 from typing import Any
 
 import flexdesign as fd
+from flexdesign.cli.options import lists, pairs
 from flexdesign.cli.terminal import reporting, show_result, tell
 from flexdesign.model.errors import FlexdesignError, InputError
 
@@ -68,16 +69,22 @@ def run(
     save: Path | None = None,
     numbered: int = 0,
     loads_file: bool = True,
+    columns: list[str] | None = None,
+    where: list[str] | None = None,
     **arguments: Any,
 ) -> Any:
     outputs = Outputs(report, export, force, save, numbered)
+    reading: dict[str, Any] = {"columns": pairs("--column", columns), "where": lists("--where", where)}
     with reporting(quiet) as progress:
         if save or export or report:
             outputs.require_usable(file)
-        result = answer(fd.load(file) if loads_file else file, **arguments)
+        result = answer(fd.load(file, **reading), **arguments) if loads_file else answer(file, **reading, **arguments)
         progress.clear()
+        notes = result.note_lines()
+        # What was said about a report as it was read goes into the JSON and the files too.
+        result = replace(result, warnings=(*progress.notes, *result.warnings))
         show_result(dumps(result.to_dict(), allow_nan=False) if json else result.text())
-        for line in result.note_lines():
+        for line in notes:
             tell(line)
         written, failures = outputs.write(result)
         progress.clear()

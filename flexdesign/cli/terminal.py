@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import TextIO
 
 from flexdesign.model.errors import FlexdesignError, NoAnswerError
+from flexdesign.model.notes import Note
 from flexdesign.model.tables import printable
 
 BAD_INPUT, NO_ANSWER, INTERRUPTED = 2, 3, 130
@@ -37,10 +38,15 @@ class Progress(logging.Handler):
         self._live = sys.stderr.isatty()
         self._width = 0
         self._last = time.monotonic()
+        self.notes: list[Note] = []  # those that warnings carried
 
     def emit(self, record: logging.LogRecord) -> None:
         message = record.getMessage()
-        if record.levelno >= logging.WARNING or record.name.startswith("flexdesign.evaluators.jit."):
+        if note := getattr(record, "note", None):
+            self.notes.append(note)
+            self.clear()
+            tell(f"{'Question' if note.kind == 'question' else 'Note'}: {message}")
+        elif record.levelno >= logging.WARNING or record.name.startswith("flexdesign.evaluators.jit."):
             self.clear()
             tell(f"Note: {message}" if record.levelno >= logging.WARNING else message)
         elif self._live:

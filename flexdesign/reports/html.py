@@ -41,13 +41,14 @@ def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bo
     doubts = [around.front.doubt] if around and isinstance(around.front, Front) and around.front.doubt else []
     for doubt in doubts:
         log.warning("%s", doubt)
+    asked = getattr(result, "questions", ())  # a fit has them in its summary
     log.info("Report: drawing")
     page = _page(
         kind=_KINDS.get(kind, kind),
         name=scenario.name,
         summary=result.summary(),
         highlights=_highlights(result) if isinstance(result, Design) else [],
-        notes=[*doubts, *(note for note in result.warnings if not is_on_method(note) and note.kind != "question")],
+        notes=[*doubts, *(note for note in result.warnings if not is_on_method(note) and note not in asked)],
         sections=sections(result, around),
     )
     require_report_path(path, overwrite=overwrite)  # the context took long enough for a file to appear

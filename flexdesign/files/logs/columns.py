@@ -2,23 +2,25 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from datetime import datetime, time, timedelta
 from typing import Any
 
 import numpy as np
 
 from flexdesign.files.formats.cells import unguarded
-from flexdesign.files.logs.words import NOBODY, split_unit
+from flexdesign.files.logs.moments import day_of
+from flexdesign.files.logs.words import NOBODY
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.notes import Note
-from flexdesign.model.reading import quantities
+from flexdesign.model.reading.durations import read_duration
+from flexdesign.model.reading.heading_units import split_time_unit
+from flexdesign.model.reading.numerals import decimal_mark, doubtful_mark
 from flexdesign.model.reading.spelling import as_text, folded, keyword, shown, tidy
 from flexdesign.model.tables import listed
 
 UNREADABLE = -np.inf  # an empty cell is NaN
-_CLOCK = re.compile(r"(?:(\d+) days?,? )?(\d*):(\d\d)(?::(\d\d))?([.,]\d+)?")
-_PLAIN = re.compile(r"\d{1,12}(?:\.(?:\d{1,2}|\d{4,}))?")
-_PART = re.compile(r"(\d+(?:\.\d+)?) ?([hms])[a-z]*\.? ?")
+_CLOCK = re.compile(r"\d:\d\d")
+_DATE = re.compile(r"\d[/.-]\d\d?[/.-]\d|(?<![\d.,:])(?:19[1-9]|20\d)\d(?![\d:])")
+_DOTTED_CLOCK = re.compile(r"\d[ T]\d\d?[.h]\d\d(\.\d\d)?$")
 
 
 class Labels:
@@ -45,13 +47,26 @@ class Labels:
         return np.concatenate(self._parts)
 
 
+class CallNumbers:
+    """A column in which nearly every cell differs, so that only hashes are kept. An empty cell has 0."""
+
+    def __init__(self) -> None:
+        self._parts: list[Ints] = []
+
+    def add(self, cells: Sequence[Any]) -> None:
+        texts = (cell.strip() if isinstance(cell, str) else as_text(cell) for cell in cells)
+        self._parts.append(np.array([hash(text) if text else 0 for text in texts]))
+
+    def finish(self) -> Ints:
+        return np.concatenate(self._parts)
+
+
 class Amounts:
     """A column of counts, or of durations in seconds. `unit` is that of bare numbers where the heading has none."""
 
     def __init__(self, heading: str, unit: str | None = None) -> None:
         self.heading = heading
-        self._unit = split_unit(heading)[1] or unit
-        self._scale = float(quantities.SECONDS.get(self._unit or "", 1))
+        self._unit = split_time_unit(heading)[1] or unit or ""
         self._decimal = ""
         self.guesses: set[str] = set()
         self._parts: list[Floats] = []
@@ -59,53 +74,55 @@ class Amounts:
     def add(self, cells: Sequence[Any]) -> None:
         distinct = list(dict.fromkeys(cells))
         texts = [cell for cell in distinct[:2000] if isinstance(cell, str) and not cell.isdigit()]
-        self._decimal = self._decimal or next(filter(None, map(quantities.decimal_mark, texts)), "")
-        if not self._decimal and 2 * sum(map(bool, marks := list(map(quantities.doubtful_mark, texts)))) > len(
-            distinct
-        ):
+        self._decimal = self._decimal or next(filter(None, map(decimal_mark, texts)), "")
+        if not self._decimal and 2 * sum(map(bool, marks := list(map(doubtful_mark, texts)))) > len(distinct):
             self._decimal = max(marks)  # nearly every number has three decimals
         read = {cell: self._read(cell) for cell in distinct}
         self._parts.append(np.array([read[cell] for cell in cells], dtype=float))
 
     def _read(self, cell: Any) -> float:
-        if isinstance(cell, str):
-            return self._bare(float(cell)) if _PLAIN.fullmatch(cell) else self._of_text(cell.strip())
-        if isinstance(cell, timedelta):
-            return cell.total_seconds()
-        if isinstance(cell, time) or (isinstance(cell, datetime) and cell.year < 1901):
-            return 3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6
-        return self._bare(cell) if isinstance(cell, int | float) and abs(cell) < 1e12 else UNREADABLE
-
-    def _bare(self, number: float) -> float:
-        if number and not self._unit:
-            self.guesses.add("seconds")
-        return number * self._scale
-
-    def _of_text(self, text: str) -> float:
-        if clock := _CLOCK.fullmatch(text):
-            days, first, second, third, fraction = clock.groups("")
-            whole = 60 * int(first or 0) + int(second) + float(fraction.replace(",", ".") or 0) * (not third)
-            if third:
-                return 86_400 * int(days or 0) + 60 * whole + float(third + fraction.replace(",", "."))
-            if not self._unit:
-                self.guesses.add("minutes and seconds")
-            return whole * (60 if self._unit in ("h:mm", "hour") else 1)
-        if keyword(text) in NOBODY:
-            return np.nan
-        if not _PART.sub("", text.lower()):  # 1h 5m, 3 min 20 s
-            return sum(float(n) * {"h": 3600, "m": 60, "s": 1}[u] for n, u in _PART.findall(text.lower())) / (
-                1000 if text.lower().endswith("ms") else 1
-            )
-        if mark := quantities.doubtful_mark(text):
-            text = text.replace(mark, ".") + "e0" if mark == self._decimal else text.replace(mark, "")
         try:
-            value = quantities.number(text, "time", quantities.Units("second"))
+            seconds, assumed = read_duration(cell, self._unit, self._decimal)
         except ValueError:
-            return UNREADABLE
-        return value if quantities.has_unit(text) else self._bare(value)
+            return np.nan if isinstance(cell, str) and keyword(cell) in NOBODY else UNREADABLE
+        if assumed:
+            self.guesses.add(assumed)
+        return seconds
 
     def finish(self) -> Floats:
         return np.concatenate(self._parts)
+
+
+def labels_of(cells: Sequence[Any]) -> tuple[Ints, list[str]]:
+    (column := Labels()).add(cells)
+    return column.finish(), column.names
+
+
+def amounts_of(cells: Sequence[Any], heading: str = "", unit: str | None = None) -> Floats:
+    (column := Amounts(heading, unit)).add(cells)
+    return column.finish()
+
+
+def kind_of(cells: Iterable[Any]) -> str:
+    """What most of a column's filled cells are.
+
+    "timestamps" have a date and a time; "times" may be times of day or durations; the rest are "dates", "numbers",
+    "names" or "empty".
+    """
+    filled = [cell for cell in dict.fromkeys(cells) if keyword(str(cell)) not in NOBODY][:100]
+    kinds = [_kind(cell) for cell in filled]
+    return max(kinds, key=kinds.count, default="empty")
+
+
+def _kind(cell: Any) -> str:
+    text = str(cell)
+    if _CLOCK.search(text):
+        return "timestamps" if _DATE.search(text) and not text.startswith(("1899", "1900")) else "times"
+    if amounts_of([cell])[0] != UNREADABLE:
+        return "numbers"
+    if _DOTTED_CLOCK.search(text):
+        return "timestamps"
+    return "dates" if any(day_of(cell, order) > 7 for order in ("dmy", "mdy")) else "names"
 
 
 def unit_guesses(columns: Iterable[Any]) -> list[Note]:

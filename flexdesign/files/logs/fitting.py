@@ -14,6 +14,7 @@ def fit(
     *,
     columns: Mapping[str, str] | None = None,
     outcomes: Mapping[str, str] | None = None,
+    where: Mapping[str, Any] | None = None,
     days: str | None = None,
     hours: str | None = None,
     period: str | None = None,
@@ -25,9 +26,10 @@ def fit(
     """The scenario of a typical day, from a CSV file, workbook or data frame with a row per customer, back-tested.
 
     `columns` gives the heading of a role, as in {"wait": "Delay"}, and `outcomes` says whether a word means "served",
-    "abandoned" or "ignored". `days` is like "mon-fri", `hours` like "10:00-16:00", `period` like "15 min", and `target`
-    like "80/20". `unit` is that of durations which state none, and `date_order` is "dmy", "mdy" or "ymd".
+    "abandoned" or "ignored". `where` keeps the rows with a value, or one of several, as in {"Site": ["Leeds", "York"]}.
+    `days` is like "mon-fri", `hours` like "10:00-16:00", `period` like "15 min", and `target` like "80/20". `unit` is
+    that of durations which state none, and `date_order` is "dmy", "mdy" or "ymd".
     """
     checked_settings(seed, 0.01, 1)
-    rows = read_log(log, columns or {}, outcomes or {}, unit, date_order)
+    rows = read_log(log, columns or {}, outcomes or {}, unit, date_order, where, bool(hours))
     return fit_log(rows, days, hours, period, target, seed)

@@ -48,7 +48,8 @@ def _add_day(day: TypicalDay, data: Keys) -> None:
     work, weights = np.nan_to_num(day.handling) * timed @ shares, timed @ shares
     handling, means = ratio(work, weights), ratio(work.sum(axis=0), weights.sum(axis=0))
     if alone and not weights.any():
-        raise InputError(f"{day.where}: no column is known as the handling time. Head it AHT or Handle time (s).")
+        advice = "Name it with --column handle=HEADING"
+        raise InputError(f"{day.where}: no column is known as the handling time. {advice}.\n{day.columns}")
     pools_timed = any(_TIME_KEYS & row.keys() for row in data.get("servers", ()))
     for k, row in enumerate(classes):
         if "interarrival_time" not in row:

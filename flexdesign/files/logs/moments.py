@@ -10,15 +10,21 @@ import numpy as np
 
 from flexdesign.model.arrays import Floats
 from flexdesign.model.notes import Note
-from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.clock import DAY, HOUR, NOON, find_time, time_of_day
 from flexdesign.model.reading.spelling import folded, shown
-from flexdesign.planning.fit.log import DAY
+from flexdesign.model.reading.weekdays import weekday
 
 ORDERS = {"ymd": "year, month, day", "dmy": "day, month, year", "mdy": "month, day, year"}
-WEEKDAYS = vocabulary.words(vocabulary.WEEKDAYS)
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_CLOCK = re.compile(r"(\d\d?)[:h](\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\b)?", re.IGNORECASE)
-_SHORT_CLOCK = re.compile(r"\s*(\d\d?)(?:\.(\d\d)(?:\.(\d\d))?)?\s*(?:([ap])\.?m\.?)?\s*(?:[-–].*)?", re.IGNORECASE)
+# How the months begin in English, German, French, Spanish, Italian, Portuguese and Dutch.
+_MONTHS = (
+    *("jan|jän|ene|gen", "feb|fév|fev", "mar|mär|mrz|mrt|maa", "apr|avr|abr", "may|mai|mag|mei", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aoû|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|déc|dic"),
+)
+_DOTTED_TIME = re.compile(r"(.*\d)[ T](\d\d?\.\d\d(?:\.\d\d)?)")
+_PACKED = re.compile(r"((?:19|20)\d{6})[ T]?(\d\d)(\d\d)(\d\d)Z?")
+_FULL_DATE = re.compile(r"\d{4}|\d[/-]\d\d?[/-]\d|\d\.\d\d?\.\d\d(?=[\s,])|\d-\w+-\d")
+_ISO_OR_SLASHED = re.compile(r"\d[/-]\w+[/-]\d")
+_ZONE_OR_TIME = re.compile(r"[+-]\d\d:?\d\d\b|\d+:[\d:]+")
 _SPREADSHEET_EPOCH, _UNIX_EPOCH = date(1899, 12, 30).toordinal(), date(1970, 1, 1).toordinal()
 _UNIVERSAL = re.compile(r"(?:\dZ|UTC)\s*$")
 
@@ -44,14 +50,7 @@ class Moments:
         day: Any = ""
         seconds = number = np.nan
         if isinstance(cell, str):
-            if clock := _CLOCK.search(cell):
-                day, seconds = cell[: clock.start()], _seconds(*clock.groups())
-            else:
-                try:
-                    number = float(cell.replace(",", "."))
-                except ValueError:
-                    short = None if self._dates_only else _SHORT_CLOCK.fullmatch(cell)
-                    day, seconds = ("", _seconds(*short.groups())) if short else (cell, np.nan)
+            day, seconds, number = self._of_text(cell)
         elif isinstance(cell, datetime | time):
             seconds = 3600 * cell.hour + 60 * cell.minute + cell.second + cell.microsecond / 1e6
             day = cell.date() if isinstance(cell, datetime) else ""
@@ -62,6 +61,23 @@ class Moments:
         elif isinstance(cell, int | float):
             number = cell
         return self._dates.setdefault(day, len(self._dates)), seconds, number
+
+    def _of_text(self, text: str) -> tuple[str, float, float]:
+        day, seconds = text, None
+        if found := find_time(text):
+            day, seconds, after = found
+            if after and not _FULL_DATE.search(day):  # "14:59 PST 2025-03-20", or "Thu Mar 20 14:59 2025"
+                day = f"{day} {_ZONE_OR_TIME.sub('', after)}"
+        elif packed := _PACKED.fullmatch(text):
+            day, seconds = packed[1], time_of_day(":".join(packed.groups()[1:]))
+        elif dotted := _DOTTED_TIME.fullmatch(text):
+            day, seconds = dotted[1], time_of_day(dotted[2])
+        else:
+            with suppress(ValueError):
+                return "", np.nan, float(text.replace(",", "."))
+            if not self._dates_only and not _ISO_OR_SLASHED.search(text) and (seconds := time_of_day(text)) is not None:
+                day = ""
+        return day, np.nan if seconds is None else seconds, np.nan
 
     def finish(self, order: str | None, notes: list[Note]) -> tuple[Floats, Floats]:
         """Each row's day, and its seconds since midnight."""
@@ -108,7 +124,7 @@ class Moments:
     def _days(self, dates: list[Any], codes: Any, order: str | None, notes: list[Note]) -> Floats:
         """Of the orders that make dates of the most rows, the one that puts them closest together."""
         rows = np.bincount(codes, minlength=len(dates))
-        readings = {one: np.array([_day(text, one) for text in dates]) for one in ([order] if order else ORDERS)}
+        readings = {one: np.array([day_of(text, one) for text in dates]) for one in ([order] if order else ORDERS)}
         valid = {one: rows[np.isfinite(days)].sum() for one, days in readings.items()}
         fitting = [one for one in readings if valid[one] == max(valid.values())]
         if not valid[fitting[0]]:
@@ -123,22 +139,28 @@ class Moments:
         return readings[best][codes]
 
 
-def _seconds(hours: str, minutes: str | None, seconds: str | None, half: str | None) -> float:
-    hour, minute, second = int(hours), int(minutes or 0), float(seconds.replace(",", ".")) if seconds else 0.0
-    if hour > 24 or minute > 59 or second >= 61:
-        return np.nan
-    return 3600 * (hour % 12 + 12 * (half in "pP") if half else hour) + 60 * minute + second
+def with_afternoons(seconds: Floats, heading: str, notes: list[Note]) -> Floats:
+    """Times of a 12-hour clock that lacks its am and pm: they run up to 13:00, and then on from 01:00."""
+    hours = np.unique(seconds[np.isfinite(seconds)] // HOUR)
+    breaks = hours[1:][np.diff(hours) > 1]
+    if not breaks.size or hours[0] not in (1, 2) or hours[-1] != 12:
+        return seconds
+    text = f"{shown(heading)} runs to 12:59 and on from {hours[0]:.0f}:00, so its early hours were read as afternoon."
+    notes.append(Note("twelve-hours", text))
+    return np.where(seconds < breaks[0] * HOUR, seconds + NOON, seconds)
 
 
-def _day(cell: Any, order: str) -> float:
+def day_of(cell: Any, order: str) -> float:
+    """A date as `date.toordinal` counts it, a weekday as 1 to 7, and else NaN."""
     if isinstance(cell, date):
         return cell.toordinal()
-    text = folded(cell)
-    parts, words = re.findall(r"\d+", text), [word[:3] for word in re.findall(r"[a-z]{3,}", text)]
+    text = folded(str(cell))
+    parts, words = re.findall(r"\d+", text), re.findall(r"[^\W\d]{3,}", text)
     if not parts:
-        return next((WEEKDAYS.index(word) + 1 for word in words if word in WEEKDAYS), np.nan)
-    if month := next((_MONTHS.index(word) + 1 for word in words if word in _MONTHS), 0):
-        parts, order = [parts[0], str(month), *parts[1:]], "dmy"
+        return next((day + 1 for word in words if (day := weekday(word)) is not None), np.nan)
+    months = [k for word in words for k, starts in enumerate(_MONTHS, 1) if re.match(starts, word)]
+    if months and len(parts) == 2:
+        parts, order = [parts[0], str(months[-1]), parts[1]], "dmy"  # the last, for "mardi 4 février"
     elif len(parts) == 1 and len(digits := parts[0]) in (6, 8):
         first = len(digits) - 4 if order == "ymd" else 2
         parts = [digits[:first], digits[first : first + 2], digits[first + 2 :]]

@@ -1,67 +1,73 @@
 """Which role a heading has, and what an outcome means."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
-from flexdesign.model.reading.quantities import unit_name
+from flexdesign.files.logs.vocabulary import OUTCOMES, TALK
+from flexdesign.model.reading.heading_units import split_time_unit
 from flexdesign.model.reading.spelling import folded, keyword
-from flexdesign.model.reading.vocabulary import OUTCOMES
 
 NO_SERVER = frozenset({"noserver", "noagent", "nobody"})
 NOBODY = NO_SERVER | frozenset({"", "none", "unassigned", "n/a", "na", "null", "nan", "#n/a"})
 TOTALS = re.compile(r"(grand |sub ?)?totals?\b.*|sum|summary|all|all queues|average|gesamt|summe")
 
 # Words that a heading may carry round its role's own: "Avg. handle time", "Agent name", "Time of arrival".
-_BEFORE = re.compile(r"(average|avg|mean|total|numberof|noof|num|datetimeof|timeof|time|is|was)")
-_AFTER = re.compile(
-    r"(dateandtime|date/time|datetime|timestamp|time|duration|length|name|id|number|code|count|at|utc)$"
+_BEFORE = re.compile(
+    r"(average|avg|mean|total|sumof|numberof|noof|num|datetimeof|timeof|timespent(in)?|timein|time|is|was"
+    r"|(tiempo|tempo|temps|duree|hora|heure)(medio|moyen(ne)?|totale?)?(de|di|d'|d’)?)"
 )
-_BRACKETS = re.compile(r"[(\[]([^)\]]*)[)\]]")
-_HOURS = ("half", "quarter")  # "Half hour" is a heading, and not "Half" in hours
-_NAMING = ("class", "server", "team", "outcome", "date")
+_AFTER = re.compile(
+    r"(dateandtime|date/time|datetime|timestamp|time|duration|length|username|name|id|number|code|count|at|utc|total)$"
+)
+_NAMING = ("class", "server", "team", "outcome", "date", "call", "first_call", "direction")
 _COUNTING = ("volume", "answered", "abandoned", "staff")
-_CLOCK_UNITS = {"hh:mm": "h:mm", "h:mm": "h:mm", "mm:ss": "second", "m:ss": "second", "m": "minute"}
 
 
-def split_unit(heading: str) -> tuple[str, str]:
-    """A heading without its unit, and the unit: a name in SECONDS, "h:mm", "%" or nothing."""
-    text = folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)).replace("_", " ").rstrip("?")
-    inside, text = _BRACKETS.findall(text), _BRACKETS.sub("", text).strip()
-    last = re.fullmatch(r"(.+?),?(?: in)? (\S+)", text)
-    first = re.fullmatch(r"(seconds|minutes|hours) (.+)", text)
-    options = [(text, word.removeprefix("in ")) for word in inside]
-    for rest, word in [*options, (last[1], last[2]) if last else ("", ""), (first[2], first[1]) if first else ("", "")]:
-        unit = _CLOCK_UNITS.get(word) or unit_name(word)
-        if unit in ("h:mm", "%", "millisecond", "second", "minute") or (unit == "hour" and rest not in _HOURS):
-            return rest, unit
-    return text, ""
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFD", keyword(text))
+    return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
 @cache
 def _ranks(words: str) -> dict[str, int]:
-    return {keyword(word): rank for rank, word in enumerate(words.split(", "))}
+    ranks: dict[str, int] = {}
+    for rank, word in enumerate(filter(None, words.split(", "))):
+        ranks.setdefault(_plain(word), rank)
+    return ranks
 
 
-def _rank(heading: str, words: str) -> int | None:
-    text, unit = split_unit(heading)
-    word = keyword(text).replace("date/time", "datetime")
-    forms = {word, word[start.end() :] if (start := _BEFORE.match(word)) else word}
+def is_among(word: str, words: str) -> bool:
+    return _plain(word) in _ranks(words)
+
+
+@cache
+def _forms(heading: str) -> set[str]:
+    text, unit = split_time_unit(heading)
+    word = _plain(text).replace("date/time", "datetime")
+    forms = {word}
+    for _ in range(2):  # "Avg time on hold"
+        forms |= {form[start.end() :] for form in forms if (start := _BEFORE.match(form))}
+    return forms | {_AFTER.sub("", form) for form in forms} if unit != "%" else set()
+
+
+def rank_of(heading: str, words: str) -> int | None:
+    """The place of a heading among these words. None if it is none of them."""
     ranks = _ranks(words)
-    found = [ranks[form] for form in forms | {_AFTER.sub("", form) for form in forms} if form in ranks]
-    return min(found) if found and unit != "%" else None
+    return min((ranks[form] for form in _forms(heading) if form in ranks), default=None)
 
 
 def roles_of(heading: str, vocabulary: Mapping[str, str]) -> dict[str, int]:
     """The roles that a heading may have, each with its rank among that role's words."""
-    found = {role: rank for role, words in vocabulary.items() if (rank := _rank(heading, words)) is not None}
-    text, unit = split_unit(heading)
+    found = {role: rank for role, words in vocabulary.items() if (rank := rank_of(heading, words)) is not None}
+    text, unit = split_time_unit(heading)
     word = keyword(text)
     if word.endswith(("time", "duration", "length", "timestamp", "at", "count")) or word.startswith("time") or unit:
         # "Queue time" is no queue, and "Agent time" no agent.
-        found = {role: rank for role, rank in found.items() if role not in _NAMING}
+        found = {role: rank for role, rank in found.items() if role not in _NAMING or is_among(word, vocabulary[role])}
         if unit and word in ("queue", "service"):
-            found["wait" if word == "queue" else "handle"] = 9
+            found = {"wait" if word == "queue" else "handle": 9}
     if word.endswith(("time", "duration")):
         found = {role: rank for role, rank in found.items() if role not in _COUNTING}
     return found
@@ -78,29 +84,45 @@ def assign(
     options = [roles_of(heading, vocabulary) for heading in headings]
     for role in vocabulary:
         free = [
-            (own[role], k)
+            (own[role], not says_mean(headings[k]), k)
             for k, own in enumerate(options)
             if role in own and k not in columns.values() and suits(role, k)
         ]
         if free and role not in columns:
-            columns[role] = min(free)[1]
+            columns[role] = min(free)[-1]
     return columns
 
 
 def is_talk(heading: str) -> bool:
     """Talk time leaves out hold and wrap-up, which handling time includes."""
-    return bool(re.search("talk|interaction|gespräch|acdtime|^att", keyword(heading)))
+    return rank_of(heading, TALK) is not None or bool(re.search("talk|interaction|gespräch", keyword(heading)))
+
+
+def says_mean(heading: str) -> bool:
+    return bool(re.search(r"avg|average|mean|medio|moyen|mittl|schnitt|ø|\b(aht|att|asa|tmo|dmt)\b", folded(heading)))
+
+
+def says_total(heading: str) -> bool:
+    return not says_mean(heading) and bool(re.search(r"total|\bsum\b|gesamt|summe|cumul", folded(heading)))
+
+
+def says_duration(heading: str) -> bool:
+    text, unit = split_time_unit(heading)
+    return unit != "%" and bool(unit or re.search(r"time\b|duration|zeit|dauer|tiempo|temps|tempo|durée|tijd", text))
 
 
 def outcome_of(word: str) -> str:
     """A key of OUTCOMES, or nothing. A phrase goes by the words in it, and "Left without being seen" is not "seen"."""
-    whole = [meaning for meaning, words in OUTCOMES.items() if keyword(word) in _ranks(words)]
+    whole = [meaning for meaning, words in OUTCOMES.items() if is_among(word, words)]
     if whole:
         return whole[0]
     phrase = " ".join(re.findall(r"[^\W_]+", folded(word)))
-    if re.search(r"\b(against|after|ama)\b", phrase):  # "Left against advice" had been seen; ask rather than guess
+    if re.search(r"\b(against|after|ama)\b", phrase):  # "Left against advice" had been seen
         return ""
+    if re.search(r"\b(ivr|menu)\b", phrase):  # "Abandoned in IVR" never reached a queue
+        return "ignored"
     for meaning in ("abandoned", "ignored", "served"):
         if re.search(rf"\b({OUTCOMES[meaning].replace(', ', '|')})\b", phrase):
-            return "" if meaning == "served" and re.search(r"\b(not|no|never|without)\b", phrase) else meaning
+            negated = re.search(r"\b(not|no|never|without|nicht|non|não|niet)\b", phrase)
+            return "" if meaning == "served" and negated else meaning
     return ""

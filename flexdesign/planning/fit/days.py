@@ -11,12 +11,11 @@ from flexdesign.model import limits
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
+from flexdesign.model.reading.clock import hours_range
 from flexdesign.model.reading.spelling import folded, shown
+from flexdesign.model.reading.weekdays import RANGE, weekdays
 from flexdesign.model.tables import listed, show
 from flexdesign.planning.fit.log import DAY, WEEKDAYS, Log
-
-_RANGE = r"\s*(?:-|–|\.\.|\bto\b)\s*"
-_GROUPS = {"weekdays": "mon-fri", "weekday": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +52,7 @@ def calendar_of(log: Log, days: str | None, hours: str | None, period: float) ->
     """Leaves out of the log what lies outside `days` and `hours`, and the days that it covers only in part."""
     sieve, arrival = log.sieve, np.nan_to_num(log.arrival)
     _require_rows(log)
-    opening, closing = _hours(hours) if hours else open_hours(arrival[sieve.kept] % DAY, period)
+    opening, closing = _hours(hours, log.notes) if hours else open_hours(arrival[sieve.kept] % DAY, period)
     day, since = np.divmod(arrival - opening, DAY)
     if days:
         if not log.dated:
@@ -81,37 +80,31 @@ def open_hours(seconds: Floats, period: float) -> tuple[float, float]:
     return (starts[first], starts[first] + DAY - gaps[first]) if gaps[first] > 0 else (0, DAY)
 
 
-def _hours(text: str) -> tuple[float, float]:
-    ends = [re.fullmatch(r"(\d\d?)(?:[:.h]?([0-5]\d))? ?([ap]m)?", end) for end in re.split(_RANGE, folded(text))]
-    times = [
-        3600 * (int(end[1]) % 12 + 12 * (end[3] == "pm") if end[3] else int(end[1])) + 60 * int(end[2] or 0)
-        for end in ends
-        if end
-    ]
-    if len(ends) != 2 or len(times) != 2 or max(times) > DAY:
-        raise InputError(f'hours must be two times of day, such as "10:00-16:00", not {shown(text)}.')
-    return times[0], times[1] + DAY * (times[1] <= times[0])
+def _hours(text: str, notes: list[Note]) -> tuple[float, float]:
+    try:
+        hours = hours_range(text)
+    except ValueError as error:
+        raise InputError(f"hours {error}.") from None
+    if hours.doubtful:
+        notes.append(Note("hours", hours.doubt(text)))
+    return hours.start, hours.end
 
 
 def _chosen(text: str, day: Floats) -> np.ndarray:
     """Weekdays and dates, alone or as ranges. Given both, a day must be among the weekdays and among the dates."""
-    weekdays: list[int] = []
+    chosen: list[int] = []
     spans = []
     for part in re.split(r"\s*[,;]\s*", folded(text)):
         try:
-            if dates := re.fullmatch(rf"(\d{{4}}-\d\d-\d\d)(?:{_RANGE}(\d{{4}}-\d\d-\d\d))?", part):
+            if dates := re.fullmatch(rf"(\d{{4}}-\d\d-\d\d)(?:{RANGE}(\d{{4}}-\d\d-\d\d))?", part):
                 spans.append([date.fromisoformat(end or dates[1]).toordinal() for end in dates.groups()])
-                continue
-            ends = [
-                [len(end) > 1 and name.lower().startswith(end) for name in WEEKDAYS].index(True)
-                for end in re.split(_RANGE, _GROUPS.get(part, part), maxsplit=1)
-            ]
+            else:
+                chosen += weekdays(part)
         except ValueError:
             examples = '"mon-fri", "sat,sun" or "2025-03-01..2025-03-31"'
             raise InputError(f"days must be weekdays or dates, such as {examples}, not {shown(part)}.") from None
-        weekdays += [(ends[0] + k) % 7 for k in range((ends[-1] - ends[0]) % 7 + 1)]
     within = np.any([(first <= day) & (day <= last) for first, last in spans or [[0, date.max.toordinal()]]], axis=0)
-    return within & np.isin((day - 1) % 7, weekdays or range(7))
+    return within & np.isin((day - 1) % 7, chosen or range(7))
 
 
 def _incomplete(day: Floats, since: Floats) -> list[float]:

@@ -1,6 +1,5 @@
 """From a log to a scenario, and the test of that scenario against the log."""
 
-import re
 from dataclasses import replace
 from pathlib import PurePath
 
@@ -10,6 +9,7 @@ from scipy import special
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.quantities import Units, number
+from flexdesign.model.reading.service_levels import service_level
 from flexdesign.model.reading.spelling import shown
 from flexdesign.model.tables import show_time
 from flexdesign.planning.fit import cautions
@@ -46,7 +46,7 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         scenario=scenario,
         source=log.source,
         columns=log.columns,
-        rows=len(working),
+        rows=log.sieve.rows,
         rows_used=int(log.sieve.kept.sum()),
         left_out=tuple(log.sieve.left_out),
         days=tuple(names),
@@ -86,13 +86,10 @@ def usual_target(handling_time: float) -> tuple[float, float]:
 
 def parse_target(text: str) -> tuple[float, float]:
     """A share, and seconds."""
-    parts = re.fullmatch(r"\s*(\d+(?:\.\d+)?)\s*%?\s*(?:/|within|in)\s*(.+)", str(text))
     try:
-        if parts and 1 <= float(parts[1]) < 100 and (within := number(parts[2], "time", Units("second"))) >= 0:
-            return float(parts[1]) / 100, within
-    except ValueError:
-        pass
-    raise InputError(f'target must be a percentage and a time, such as "80/20" or "90% in 15 min", not {shown(text)}.')
+        return service_level(str(text))
+    except ValueError as error:
+        raise InputError(f"target {error}.") from None
 
 
 def _period(text: str) -> float:

@@ -94,6 +94,16 @@ LAYOUTS = {
             s or "NO_SERVER",
         ],
     ),
+    "the time before the date": (USUAL, lambda at, *rest: usual(f"{at:%H:%M:%S} PST {at:%Y-%m-%d}", *rest)),
+    "the time within the date": (USUAL, lambda at, *rest: usual(f"{at:%a %b %d %H:%M:%S} +0100 {at:%Y}", *rest)),
+    "p. m.": (USUAL, lambda at, *rest: usual(f"{at:%d/%m/%Y %I:%M:%S} {'ap'[at.hour // 12]}. m.", *rest)),
+    "a German month": (USUAL, lambda at, *rest: usual(f"{at.day}. März {at:%Y, %H:%M:%S}", *rest)),
+    "dots in the time": (USUAL, lambda at, *rest: usual(f"{at:%d.%m.%Y %H.%M.%S}", *rest)),
+    "packed timestamps": (USUAL, lambda at, *rest: usual(f"{at:%Y%m%d%H%M%S}", *rest)),
+    "days and milliseconds": (
+        ["Arrival time", "Queue", "Wait", "Service time (days)", "Outcome", "Agent"],
+        lambda at, k, w, h, s: usual(at, k, f"{1000 * w} milliseconds", h and h / 86_400, s),
+    ),
     "Unix time": (USUAL, lambda at, *rest: usual(1000 * int((at - datetime(1970, 1, 1)).total_seconds()), *rest)),
     "spreadsheet serials": (USUAL, lambda at, *rest: usual((at - datetime(1899, 12, 30)) / timedelta(1), *rest)),
     "an Answered column of times": (
@@ -144,9 +154,8 @@ def test_own_headings_words_and_unit(tmp_path):
     path = written(tmp_path, list("abcdef"), rows)
     columns = dict(zip(["arrival", "class", "wait", "handle", "outcome", "server"], "abcdef", strict=True))
     assert_the_calls(read(path, columns, {"a": "served", "Z": "abandoned"}, unit="min"))
-    with pytest.raises(fd.InputError, match=r'not known what is meant by "A" and "Z".*--outcome'):
-        read(path, columns)
-    with pytest.raises(fd.InputError, match="--column arrival=HEADING"):
+    assert_the_calls(read(path, columns, unit="min"))
+    with pytest.raises(fd.InputError, match=r'(?s)--column handle=HEADING.*"a": arrival.*"b": not used .names'):
         read(path)
 
 
@@ -167,16 +176,14 @@ def test_each_row_left_out_has_its_number_and_reason(tmp_path):
         [at, "Sales", 4, "long", "Answered", "Bo"],
         [at, "Sales", 0, "", "Abandoned", ""],
         [at, "Sales", 4, 5, "Answered", "NO_SERVER"],
-        [at, "Sales", 4, 5, "Test", "Bo"],
-        [at, "Sales", 4, 5, "Whatever", "Bo"],
+        [at, "Sales", 4, "", "Test", ""],
+        [at, "Sales", 4, 5, "Phantom", "Bo"],
     ]
-    log = read(written(tmp_path, USUAL, odd + [usual(*call) for call in CALLS] * 10))
+    log = read(written(tmp_path, USUAL, odd + [usual(*call) for call in CALLS]))
     reasons = {one.rows: one.reason for one in log.sieve.left_out}
-    for row, word in enumerate(
-        ["arrival", "wait is", "handling", "never joined", "no server", '"Test"', "Whatever"], 2
-    ):
+    for row, word in enumerate(["arrival", "wait is", "handling", "never joined", "no server", '"Test"', "Phantom"], 2):
         assert word in reasons[row,]
-    assert log.sieve.kept.sum() == 40
+    assert log.sieve.kept.sum() == 4
 
 
 @pytest.mark.parametrize(
