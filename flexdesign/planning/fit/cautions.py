@@ -9,30 +9,37 @@ from flexdesign.model.tables import counted, listed
 from flexdesign.planning.fit.back_test import Match
 from flexdesign.planning.fit.days import unlike_weekdays
 from flexdesign.planning.fit.estimates import Floor, Model
-from flexdesign.planning.fit.log import Log
-from flexdesign.planning.fit.result import MEASURES, Fit
+from flexdesign.planning.fit.result import Fit
+from flexdesign.planning.fit.typical_day import has_own_shape
+from flexdesign.planning.fit.verdict import TOO_LITTLE, may_hide_wide_gap
 
 _ADVICE = "Check the columns and their units, and fit days and hours that are alike (--days, --hours)."
-_LEAST_JUDGED = 50  # customers of a class or a period
+_LONGER = "A longer log would tell."
+_NAMES = {"abandon_probability": "abandonment", "mean_wait": "mean wait", "service_level": "service level"}
 
 
 def mismatches(fit: Fit) -> Iterator[Note]:
-    within = fit.answer_within
+    within, unit = fit.answer_within, fit.time_unit
     for where, test in (("On all days", fit.back_test), ("On the days held out", fit.held_out)):
-        if test and not test.stable:
+        if not test:
+            continue
+        if not test.stable:
             yield Note(
                 "mismatch", f"The model does not match the log. {where} its queue grows without limit. {_ADVICE}"
             )
-        if test and (keys := test.overall.misses(within)):
-            chance = not test.overall.misses(within, beyond_chance=True)
-            advice = "The days differ enough for that to be chance: a longer log would tell." if chance else _ADVICE
-            text = f"The model does not match the log. {where} {_gaps(test.overall, keys, fit.time_unit)}. {advice}"
-            yield Note("mismatch", text)
-    for noun, parts in (("for", fit.back_test.classes), ("at", fit.back_test.periods)):
-        missed = [one for one in parts if one.customers >= _LEAST_JUDGED and one.misses(within, beyond_chance=True)]
-        if missed and len(parts) > 1:
-            worst = max(missed, key=lambda one: np.abs(one.errors).max())
-            gaps = _gaps(worst, worst.misses(within, beyond_chance=True), fit.time_unit)
+        elif keys := test.clear_misses(within):
+            gaps = _gaps(test.overall, keys, unit)
+            yield Note("mismatch", f"The model does not match the log. {where} {gaps}. {_ADVICE}")
+        elif keys := test.overall.misses(within):
+            gaps = _gaps(test.overall, keys, unit)
+            yield Note("inconclusive", f"{where} the model is off, but that may be chance: {gaps}. {_LONGER}")
+        elif test is fit.held_out and fit.verdict == TOO_LITTLE and (keys := may_hide_wide_gap(test, within)):
+            names = listed(_NAMES[key] for key in keys)
+            yield Note("inconclusive", f"The days differ enough to hide a wide gap in {names}. {_LONGER}")
+    for noun, missed in (("for", fit.back_test.unlike_classes(within)), ("at", fit.back_test.unlike_periods(within))):
+        if missed and fit.held_out:  # fewer days give no intervals to judge by
+            worst = max(missed, key=lambda one: abs(one.gap("service_level")) + abs(one.gap("abandon_probability")))
+            gaps = _gaps(worst, worst.misses(within, beyond_chance=True), unit)
             names = listed(one.name for one in missed)
             yield Note(
                 "partial-mismatch", f"The model is off by more than chance {noun} {names}. For {worst.name} {gaps}."
@@ -40,14 +47,30 @@ def mismatches(fit: Fit) -> Iterator[Note]:
 
 
 def _gaps(match: Match, keys: list[str], time_unit: str) -> str:
-    names = {**MEASURES, "abandon_probability": "abandonment"}
-    return listed(f"its {names[key].lower()} is {match.in_words(key, time_unit)} observed" for key in keys)
+    return listed(f"its {_NAMES[key]} is {match.in_words(key, time_unit)} observed" for key in keys)
 
 
-def assumptions(log: Log, floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:
-    customers = floor.customers
-    if log.dated and len(floor.totals) > 2:
+def demand(fit: Fit, floor: Floor, dated: bool) -> Iterator[Note]:
+    """What follows for a plan from the trend, the weekdays and the classes' targets."""
+    if fit.trend:
+        text = "Demand has a trend. The scenario has the latest volumes and staff, and forecasts no further."
+        yield Note("trend", f"{text} If the last days were unusual, choose others with --days.")
+    if fit.kinds_of_day:
+        text = "The kinds of day share one set of counts, the mean of the log's. staff gives a plan for each kind."
+        yield Note("kinds-of-day", text)
+    kinds = enumerate(fit.kinds_of_day)
+    if unlike := listed(kind.name for k, kind in kinds if has_own_shape(floor.volumes, floor.pattern.kind == k)):
+        text = f"On {unlike}, demand has other hours or another mix of classes than on the mean day"
+        yield Note("unlike-days", f"{text}, which a kind of day only scales. Fit those days apart, with --days.")
+    if dated and len(floor.totals) > 2 and not (fit.kinds_of_day or fit.trend):  # too few days to be sure
         yield from unlike_weekdays(floor.calendar.days, floor.totals, "fit them apart, with --days")
+    if rare := listed(row.name for row in fit.scenario.classes if row.targets_hold == "day"):
+        text = f"Every class has the target, so that no plan gives one up. It holds over the day for {rare}"
+        yield Note("rare-classes", f"{text}, with few customers in a period, and in each period for the rest.")
+
+
+def assumptions(floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:
+    customers = floor.customers
     if not held_out:
         days = counted(len(floor.totals), "day")
         yield Note("few-days", f"With {days}, none could be held out, and the spread between days is barely known.")
@@ -61,7 +84,8 @@ def assumptions(log: Log, floor: Floor, model: Model, held_out: bool) -> Iterato
         text = "So low an availability means that servers have other work, or that waits have a cause besides them."
         yield Note("availability", text)
     if model.weights:
-        order = listed((floor.classes[k] for k in np.argsort(model.weights)[::-1]), 8, "then")
+        tiers = (np.array(floor.classes)[np.equal(model.weights, top)] for top in np.unique(model.weights)[::-1])
+        order = "; then ".join(map(listed, tiers))
         how = "strict priority" if model.strict else "weights on the waits (pick_weight)"
         yield Note("order", f"The order of service was estimated to fit: {how}, favouring {order}.")
     if model.habits.borrowed:

@@ -120,13 +120,16 @@ def _incomplete(day: Floats, since: Floats) -> list[float]:
 
 
 def shared_spread(totals: Floats) -> float:
-    """The coefficient of variation of a factor on a whole day's demand, from the days' totals.
-
-    Under a Poisson mixture a total has variance m + (m · spread)², so chance alone is taken off.
-    """
-    if len(totals) < 2 or not (mean := totals.mean()):
+    """The coefficient of variation of a factor on a whole day's demand, from the days' totals."""
+    if len(totals) < 2 or not totals.any():
         return 0.0
-    return min(round(math.sqrt(max(totals.var(ddof=1) - mean, 0)) / mean, 3), limits.SPREAD)
+    return spread_around(totals, np.full(len(totals), totals.mean()), len(totals) - 1)
+
+
+def spread_around(totals: Floats, expected: Floats, freedom: int) -> float:
+    """Under a Poisson mixture a total has variance m + (m · spread)², so chance alone is taken off."""
+    variance = ((totals / expected - 1) ** 2).sum() / max(freedom, 1) - (1 / expected).mean()
+    return min(round(math.sqrt(max(variance, 0)), 3), limits.SPREAD)
 
 
 def unlike_weekdays(days: Ints, totals: Floats, advice: str) -> list[Note]:

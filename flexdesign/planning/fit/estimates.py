@@ -1,6 +1,6 @@
 """What a log says about demand, times and staff, on any choice of its days; and the scenario that this makes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,15 @@ from flexdesign.model.errors import InputError
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed
 from flexdesign.planning.fit import teams
-from flexdesign.planning.fit.days import Calendar, shared_spread
+from flexdesign.planning.fit.days import Calendar
 from flexdesign.planning.fit.log import Log
+from flexdesign.planning.fit.pattern import Pattern, pattern_of
 from flexdesign.planning.fit.times import Survival, handling_law, patience_law
+from flexdesign.planning.fit.typical_day import TypicalDay, as_observed
 
 FEW = 10  # observations, below which a class borrows from all classes
 _MOST_CLASSES = 200
+_RARE_SHARE, _RARE_VOLUME = 0.1, 10  # a rare class has less than this share of the largest, and fewer in a mean period
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,9 @@ class Customers:
 
     def where(self, chosen: Bools) -> "Customers":
         return Customers(**{name: column[chosen] for name, column in vars(self).items()})
+
+    def on(self, days: Bools) -> "Customers":
+        return self if days.all() else self.where(days[self.day])
 
     def patience_curve(self) -> Survival:
         timed = np.isfinite(self.wait)
@@ -56,7 +62,7 @@ class Customers:
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """Who came and who was there, on some days."""
+    """Who came and who was there."""
 
     calendar: Calendar
     classes: list[str]  # the largest first
@@ -66,10 +72,12 @@ class Floor:
     customers: Customers
     volumes: Floats  # days × periods × classes
     present: Floats  # days × periods × teams
+    pattern: Pattern
 
-    def on(self, days: Bools) -> "Floor":
-        customers = self.customers.where(days[self.customers.day])
-        return replace(self, customers=customers, volumes=self.volumes[days], present=self.present[days])
+    def typical_days(self, days: Bools) -> list[tuple[TypicalDay, float]]:
+        """One for each group of like days among these, with the share of them that it stands for."""
+        groups = [days & (self.pattern.groups == group) for group in np.unique(self.pattern.groups[days])]
+        return [(as_observed(self.volumes, self.present, group), group.sum() / days.sum()) for group in groups]
 
     @property
     def totals(self) -> Floats:
@@ -91,14 +99,14 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     customers = Customers(day, period, kind[kept], log.wait[kept], log.handle[kept], log.served[kept])
     if not (customers.handle > 0).any():
         raise InputError(f"{log.source}: nobody in the rows that are used was served with a handling time.")
+    pattern = pattern_of(calendar.days, volumes.sum(axis=(1, 2)), log.dated)
     start = log.arrival + np.nan_to_num(log.wait, neginf=0)
     end = start + np.nan_to_num(log.handle, neginf=0)
     named = kept & (log.server >= 0)
     if 2 * named.sum() < customers.served.sum():
         present = teams.most_at_once(start[working & log.served], end[working & log.served], calendar)
-        return Floor(
-            calendar, classes, ["Everyone"], [[]], np.ones((1, len(classes)), bool), customers, volumes, present
-        )
+        skills = np.ones((1, len(classes)), bool)
+        return Floor(calendar, classes, ["Everyone"], [[]], skills, customers, volumes, present, pattern)
     people, person = np.unique(log.server[named], return_inverse=True)
     served = np.zeros((len(people), len(classes)))
     np.add.at(served, (person, kind[named]), 1)
@@ -117,7 +125,7 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     present = teams.present(team[who], first, last, calendar, len(skills))
     rank = np.argsort(-present.sum(axis=(0, 1)), kind="stable")
     names, members = [names[k] for k in rank], [members[k] for k in rank]
-    return Floor(calendar, classes, names, members, skills[rank], customers, volumes, present[:, :, rank])
+    return Floor(calendar, classes, names, members, skills[rank], customers, volumes, present[:, :, rank], pattern)
 
 
 def _team_names(skills: Bools, classes: list[str]) -> list[str]:
@@ -140,8 +148,8 @@ class Habits:
     borrowed: tuple[int, ...]  # the classes too small for estimates of their own
 
     @classmethod
-    def of(cls, floor: Floor) -> "Habits":
-        everyone = floor.customers
+    def of(cls, floor: Floor, days: Bools) -> "Habits":
+        everyone = floor.customers.on(days)
         usual_time = handling_law(everyone.handle[np.isfinite(everyone.handle)])
         waited = np.nansum(everyone.wait)
         usual_patience = everyone.patience()
@@ -161,7 +169,7 @@ class Habits:
 
 @dataclass(frozen=True)
 class Model:
-    """All that is needed, besides a floor, to make a scenario."""
+    """All that is needed, besides a floor and a typical day, to make a scenario."""
 
     habits: Habits
     level: float
@@ -176,13 +184,13 @@ class Model:
         """The length of the scenario's unit of time."""
         return {"second": 1, "minute": 60}[self.unit]
 
-    def counts(self, floor: Floor) -> Ints:
-        needed = floor.volumes.sum(axis=0) > 0
+    def counts(self, floor: Floor, day: TypicalDay) -> Ints:
+        needed = day.volumes > 0
         needed[-1] = True  # the last period's staff finish the queue
-        return teams.whole_counts(self.availability * floor.present.mean(axis=0), needed, floor.skills)
+        return teams.whole_counts(self.availability * day.present, needed, floor.skills)
 
-    def scenario(self, floor: Floor, name: str = "") -> Scenario:
-        volumes, counts = floor.volumes.mean(axis=0), self.counts(floor)
+    def scenario(self, floor: Floor, day: TypicalDay, name: str = "") -> Scenario:
+        volumes, counts = day.volumes, self.counts(floor, day)
         lengths = np.diff(floor.calendar.edges) / self.seconds
         shrinkage = round(max(1 - self.availability, 0), 3)
         return Scenario.from_dict(
@@ -190,7 +198,7 @@ class Model:
                 "name": name,
                 "time_unit": self.unit,
                 "repeat": floor.calendar.round_the_clock,
-                "classes": self._classes(floor, volumes.sum(axis=0) / lengths.sum()),
+                "classes": self._classes(floor, volumes.sum(axis=0) / lengths.sum(), rare_classes(volumes)),
                 "servers": [
                     {
                         "name": team,
@@ -202,7 +210,8 @@ class Model:
                 ],
                 **self._policy(floor),
                 "design": {"overall_service_level": self.level},
-                "uncertainty": {"shared_spread": shared_spread(floor.totals)},
+                "uncertainty": {"shared_spread": day.spread},
+                "cases": [{"name": kind.name, "weight": kind.days, "scale": kind.scale} for kind in day.kinds],
                 "periods": [
                     {
                         "name": period,
@@ -215,11 +224,8 @@ class Model:
             }
         )
 
-    def _classes(self, floor: Floor, rates: Floats) -> list[dict[str, Any]]:
-        # A target for all customers together would let a plan drop a whole class. One for every class would let the
-        # rarest decide. So a small class has its own only if no team serves it along with a large one.
-        large = rates >= 0.1 * rates.max()
-        own_target = large | ~floor.skills[floor.skills[:, large].any(axis=1)].any(axis=0)
+    def _classes(self, floor: Floor, rates: Floats, rare: Bools) -> list[dict[str, Any]]:
+        """Each has a target of its own, because one for all customers together lets a plan give up a small class."""
         return [
             {
                 "name": name,
@@ -227,7 +233,8 @@ class Model:
                 "service_time": self._stated(self.habits.handling[k]),
                 "patience": self._stated(self.habits.patience[k]),
                 "answer_within": self.within / self.seconds,
-                "min_service_level": self.level if own_target[k] and len(rates) > 1 else None,
+                "min_service_level": self.level if len(rates) > 1 else None,
+                "targets_hold": "day" if rare[k] else None,
             }
             for k, name in enumerate(floor.classes)
         ]
@@ -241,7 +248,7 @@ class Model:
     def _policy(self, floor: Floor) -> dict[str, Any]:
         if not self.weights:
             return {}
-        ranks = [1 + sum(other > weight for other in self.weights) for weight in self.weights]
+        ranks = [1 + sum(other > weight for other in set(self.weights)) for weight in self.weights]
         key, values = ("pick_rank", ranks) if self.strict else ("pick_weight", self.weights)
         # Every pair has one, so that a skill which is learned later takes its class's place in the order.
         links = [
@@ -250,6 +257,12 @@ class Model:
             for team in floor.teams
         ]
         return {"links": links, "policy": {"pick": "priority", "pick_ties": "fcfs"} if self.strict else {}}
+
+
+def rare_classes(volumes: Floats) -> Bools:
+    """Those whose target holds over the day. In each period it would let a handful of customers decide the staff."""
+    usual = volumes.mean(axis=0)
+    return usual < min(_RARE_SHARE * usual.max(), _RARE_VOLUME)
 
 
 def rounded(value: float) -> float:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Cell, Table, as_measure, as_time, counted, show, show_time
+from flexdesign.model.tables import Cell, Table, as_measure, as_time, counted, listed, show, show_time
 from flexdesign.planning.fit.back_test import BackTest, Match
 from flexdesign.planning.fit.log import LeftOut
+from flexdesign.planning.fit.pattern import KindOfDay
+from flexdesign.planning.fit.verdict import DIFFERS, MATCHES, NO_WAITS, QUESTIONED
 
 MEASURES = {"abandon_probability": "Abandon", "mean_wait": "Mean wait", "service_level": "Service level"}
 
@@ -50,6 +52,13 @@ class FittedPeriod:
     available: int
 
 
+@dataclass(frozen=True)
+class Trend:
+    first: float  # customers a day, at the start of the log
+    latest: float
+    step_on: str | None  # the first day at the latest level, if demand changed at once
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit(Result):
     """A scenario estimated from a log, and how well it reproduces that log."""
@@ -66,6 +75,8 @@ class Fit(Result):
     time_unit: str
     answer_within: float
     shared_spread: float
+    trend: Trend | None
+    kinds_of_day: tuple[KindOfDay, ...]  # none if weekdays do not differ
     availability: float
     order_of_service: str  # fcfs, weights or priority
     classes: tuple[FittedClass, ...]
@@ -74,7 +85,8 @@ class Fit(Result):
     back_test: BackTest
     held_out_days: tuple[str, ...]
     held_out: BackTest | None  # of a model that was fitted without those days
-    matches: bool | None  # None if there is no telling: the log has no waits, or a question is open
+    verdict: str
+    matches: bool | None  # None for any verdict but "matches" and "does not match"
     method: str
     exact: bool
     seed: int
@@ -88,10 +100,7 @@ class Fit(Result):
                 f"Left out {self.rows - self.rows_used:,} of {counted(self.rows, 'row')}, as listed below. "
                 f'The main reason, for {most.count:,}, is "{most.reason}".'
             )
-        lines.append(
-            f"A day brings {show(self.rows_used / len(self.days), digits=3)} customers, with a spread of "
-            f"{show(self.shared_spread, True)} between days."
-        )
+        lines += self._demand()
         if not self.has_waits:
             return lines
         lines += [
@@ -101,6 +110,7 @@ class Fit(Result):
         ]
         if self.held_out:
             days = counted(len(self.held_out_days), "day")
+            days = f"the last {days}" if self.trend else days
             lines.append(f"On {days} held out of a second fit: {self._in_words(self.held_out.overall)}.")
         return [*lines, f"Method: {self.method}, not exact."]
 
@@ -117,17 +127,36 @@ class Fit(Result):
         )
 
     def _verdict(self) -> str:
-        if self.questions:
+        if self.verdict == QUESTIONED:
             these = "question" if len(self.questions) == 1 else "questions"
             return f"The log may have been misread. Settle the {these} above before you plan on this model."
-        if not self.has_waits:
+        if self.verdict == NO_WAITS:
             return "The log has no waits, so the waits and service level of the model could not be tested."
-        if self.matches:
-            where = "on the days held out" if self.held_out else "on the days that it was fitted to"
-            return f"The model matches the log {where}."
+        if self.verdict == MATCHES:
+            unlike = listed(one.name for one in self.back_test.unlike_classes(self.answer_within))
+            but = f", but not for {unlike}" if unlike else ""
+            return f"The model matches the log on the days held out{but}."
+        if self.verdict != DIFFERS:
+            return "There is too little data to tell whether the model matches the log."
         if self.back_test.stable and not self.back_test.overall.misses(self.answer_within):
             return "The model matches the days that it was fitted to, but NOT those held out."
         return "The model does NOT match the log."
+
+    def _demand(self) -> list[str]:
+        volume, spread = sum(period.volume for period in self.periods), show(self.shared_spread, True)
+        if self.trend:
+            change = "grew" if self.trend.latest > self.trend.first else "fell"
+            when = f"on {self.trend.step_on}" if self.trend.step_on else "over the log"
+            lines = [
+                f"Demand {change} from {_volume(self.trend.first)} to {_volume(volume)} customers a day {when}. "
+                f"The scenario is for the latest level, {_volume(volume)}, with a spread of {spread} between days."
+            ]
+        else:
+            lines = [f"A day brings {_volume(volume)} customers, with a spread of {spread} between days."]
+        if self.kinds_of_day:
+            kinds = "; ".join(f"{_volume(volume * kind.scale)} on {kind.name}" for kind in self.kinds_of_day)
+            lines.append(f"Weekdays differ, and are saved as kinds of day: {kinds}.")
+        return lines
 
     def note_lines(self) -> list[str]:
         """Without the questions, which the summary has."""
@@ -207,6 +236,10 @@ class Fit(Result):
                 "Who is in which team", ["Server", "Team"], ([one, t.name] for t in self.servers for one in t.members)
             ),
         }
+
+
+def _volume(customers: float) -> str:
+    return f"{customers:,.0f}" if customers >= 20 else f"{customers:.1f}"
 
 
 def _named(matches: Iterable[Match]) -> list[tuple[str, Match]]:

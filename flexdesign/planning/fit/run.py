@@ -6,6 +6,7 @@ from pathlib import PurePath
 import numpy as np
 from scipy import special
 
+from flexdesign.model.arrays import Bools
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.quantities import Units, number
@@ -13,11 +14,15 @@ from flexdesign.model.reading.service_levels import service_level
 from flexdesign.model.reading.spelling import shown
 from flexdesign.model.tables import show_time
 from flexdesign.planning.fit import cautions
-from flexdesign.planning.fit.back_test import back_test, calibrated
-from flexdesign.planning.fit.days import Calendar, calendar_of, clock, day_name
+from flexdesign.planning.fit.back_test import back_test
+from flexdesign.planning.fit.calibration import calibrated
+from flexdesign.planning.fit.days import calendar_of, clock, day_name
 from flexdesign.planning.fit.estimates import FEW, Floor, Habits, Model, floor_of, rounded
 from flexdesign.planning.fit.log import DAY, Log
-from flexdesign.planning.fit.result import Fit, FittedClass, FittedPeriod, FittedTeam, PatiencePoint
+from flexdesign.planning.fit.pattern import Pattern
+from flexdesign.planning.fit.result import Fit, FittedClass, FittedPeriod, FittedTeam, PatiencePoint, Trend
+from flexdesign.planning.fit.typical_day import TypicalDay, to_plan_for
+from flexdesign.planning.fit.verdict import DIFFERS, MATCHES, QUESTIONED, verdict_of, with_chance
 
 _SLOW = 600  # seconds of handling, from which times are in minutes and periods are hours
 
@@ -29,18 +34,19 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     level, within = parse_target(target) if target else usual_target(usual)
     calendar = calendar_of(log, days, hours, _period(period) if period else 3600 if usual > _SLOW else 1800)
     floor = floor_of(log, calendar, working)
-    start = Model(Habits.of(floor), level, within, "minute" if usual > _SLOW else "second")
+    everything, held = np.ones(len(calendar.days), dtype=bool), _held_out(floor)
+    start = Model(Habits.of(floor, everything), level, within, "minute" if usual > _SLOW else "second")
     # The tests run on other random numbers than those on which the model was chosen.
-    model = calibrated(start, floor, seed + 1)
-    test, held_test, held = back_test(model, floor, seed), None, _held_out(calendar)
-    if held.any() and (floor.on(~held).customers.handle > 0).any():
-        blind = calibrated(replace(start, habits=Habits.of(floor.on(~held))), floor.on(~held), seed + 1)
-        held_test = back_test(blind, floor.on(held), seed)
+    model, held_test = calibrated(start, floor, everything, seed + 1), None
+    test = with_chance(back_test(model, floor, everything, seed), model, floor, held, [everything])
+    if held.any() and (floor.customers.on(~held).handle > 0).any():
+        blind = calibrated(replace(start, habits=Habits.of(floor, ~held)), floor, ~held, seed + 1)
+        held_test = with_chance(back_test(blind, floor, held, seed), blind, floor, held, [held, ~held])
     names = [day_name(day, log.dated) for day in calendar.days]
-    scenario = model.scenario(floor, f"Fitted to {PurePath(log.source).name}"[:200])
-    misses = [not one.stable or one.overall.misses(within / model.seconds) for one in (test, held_test) if one]
+    day = to_plan_for(floor.volumes, floor.present, floor.pattern)
+    scenario = model.scenario(floor, day, f"Fitted to {PurePath(log.source).name}"[:200])
     questions = tuple(note for note in log.notes if note.kind == "question")
-    matches = None if test.overall.observed.mean_wait is None else not any(misses)
+    verdict = QUESTIONED if questions else verdict_of(test, held_test, within / model.seconds)
     fit = Fit(
         questions=questions,
         scenario=scenario,
@@ -54,25 +60,28 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         time_unit=model.unit,
         answer_within=within / model.seconds,
         shared_spread=scenario.uncertainty.shared_spread,
+        trend=_trend(floor.pattern, names),
+        kinds_of_day=day.kinds,
         availability=model.availability,
         order_of_service="priority" if model.strict else "weights" if model.weights else "fcfs",
         classes=tuple(_fitted_class(floor, model, k) for k in range(len(floor.classes))),
         servers=tuple(
             FittedTeam(pool.name, pool.skills, tuple(members), float(present))
-            for pool, members, present in zip(scenario.servers, floor.members, floor.present.mean((0, 1)), strict=True)
+            for pool, members, present in zip(scenario.servers, floor.members, day.present.mean(axis=0), strict=True)
         ),
-        periods=_fitted_periods(floor, model),
+        periods=_fitted_periods(floor, model, day),
         back_test=test,
         held_out_days=tuple(name for name, out in zip(names, held, strict=True) if out and held_test),
         held_out=held_test,
-        matches=None if matches and questions else matches,
+        verdict=verdict,
+        matches={MATCHES: True, DIFFERS: False}.get(verdict),
         method="simulation",
         exact=False,
         seed=seed,
         warnings=(),
     )
     notes = [*questions, *cautions.mismatches(fit), *(note for note in log.notes if note not in questions)]
-    notes += cautions.assumptions(log, floor, model, bool(held_test))
+    notes += [*cautions.demand(fit, floor, log.dated), *cautions.assumptions(floor, model, bool(held_test))]
     if not target:
         time = show_time(fit.answer_within, model.unit)
         notes.append(Note("target", f"No --target was given, so the scenario's is {level:.0%} within {time}."))
@@ -102,10 +111,22 @@ def _period(text: str) -> float:
     return seconds
 
 
-def _held_out(calendar: Calendar) -> np.ndarray:
-    """Every fourth day, or every third where the fourth would fall on the same few weekdays."""
-    step = 3 if len(np.unique(calendar.days % 7)) in (2, 4) or len(calendar.days) == 3 else 4
-    return np.arange(len(calendar.days)) % step == step - 1
+def _held_out(floor: Floor) -> Bools:
+    """Under a trend, the last quarter of the days. Otherwise every fourth day, or every third where the fourth would
+    fall on the same few weekdays."""
+    days = floor.calendar.days
+    order = np.arange(len(days))
+    if floor.pattern.has_trend:
+        return order >= len(days) - len(days) // 4
+    step = 3 if len(np.unique(days % 7)) in (2, 4) or len(days) == 3 else 4
+    return order % step == step - 1
+
+
+def _trend(pattern: Pattern, days: list[str]) -> Trend | None:
+    if not pattern.has_trend:
+        return None
+    is_step = pattern.stage.max() == 1
+    return Trend(float(pattern.level[0]), float(pattern.level[-1]), days[pattern.stage.argmax()] if is_step else None)
 
 
 def _fitted_class(floor: Floor, model: Model, kind: int) -> FittedClass:
@@ -130,14 +151,14 @@ def _fitted_class(floor: Floor, model: Model, kind: int) -> FittedClass:
     )
 
 
-def _fitted_periods(floor: Floor, model: Model) -> tuple[FittedPeriod, ...]:
-    volumes, present, available = floor.volumes.sum(axis=2).T, floor.present.sum(axis=2).T, model.counts(floor)
+def _fitted_periods(floor: Floor, model: Model, day: TypicalDay) -> tuple[FittedPeriod, ...]:
+    volumes, available = floor.volumes.sum(axis=2).T, model.counts(floor, day)
     return tuple(
         FittedPeriod(
             name,
-            float(volumes[k].mean()),
+            float(day.volumes[k].sum()),
             float(volumes[k].std(ddof=1)) if len(volumes[k]) > 1 else None,
-            float(present[k].mean()),
+            float(day.present[k].sum()),
             int(available[k].sum()),
         )
         for k, name in enumerate(floor.calendar.names)
