@@ -11,8 +11,8 @@ from flexdesign.evaluators.evaluate import checked_settings
 from flexdesign.evaluators.protocol import Evaluator, Settings
 from flexdesign.search.problem.objectives import OwnObjective
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.budget import excusing_compilation, timing_compilation
 from flexdesign.search.scoring.cluster import connected
+from flexdesign.search.scoring.processes import processes
 
 # The estimated seconds of the least work worth handing over, and the most shares for one worker.
 _LEAST_SHARE, _SHARES_EACH = 2e-3, 3
@@ -66,15 +66,12 @@ def started(count: int, cluster: Any = None, own_code: bool = False) -> Iterator
     elif count == 1:
         yield Workers()
     elif own_code:
-        from joblib import Parallel, delayed
-
-        # By default, large arrays in a user's function would reach the workers read-only.
-        with Parallel(count, max_nbytes=None) as processes:
-
-            def run(task: Task, items: Sequence[Any]) -> list[Any]:
-                return excusing_compilation(processes(delayed(timing_compilation)(task, item) for item in items))
-
-            yield Workers(count, run)
+        with processes(count) as others:
+            yield Workers(count, others.run)
     else:
-        with ThreadPoolExecutor(count) as threads:
+        threads = ThreadPoolExecutor(count)
+        try:
             yield Workers(count, lambda task, items: list((threads.map if items[1:] else map)(task, items)))
+        finally:
+            # The answer does not wait for evaluations that Ctrl-C left running.
+            threads.shutdown(wait=False, cancel_futures=True)
