@@ -32,13 +32,20 @@ log = logging.getLogger(__name__)
 
 UNUSED_DAYS = 30  # after which a file is deleted
 _SUFFIX = ".kernel"
+_ADVICE = "so the next run compiles again. Set NUMBA_CACHE_DIR to a folder that can be written to."
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
-def cache_folder() -> Path:
+def cache_folder() -> Path | None:
+    """None for a user who has no home folder."""
     if chosen := getattr(numba.config, "CACHE_DIR", ""):
         return Path(chosen, "flexdesign")
-    return platformdirs.user_cache_path("flexdesign", appauthor=False)
+    try:
+        folder = platformdirs.user_cache_path("flexdesign", appauthor=False)
+    except RuntimeError:
+        return None
+    # Older versions of platformdirs leave the "~" in the path.
+    return folder if folder.is_absolute() else None
 
 
 def keep_on_disk(dispatcher: Any, options: dict[str, Any]) -> None:
@@ -69,6 +76,9 @@ class _KernelCache(caching.NullCache):
     def save_overload(self, sig: Any, cres: Any) -> None:
         if cres.library.has_dynamic_globals:  # addresses that hold in this process only
             return
+        if not cache_folder():
+            _note(f"Compiled code cannot be kept without a home folder, {_ADVICE}")
+            return
         if not (path := self._path(sig, cres.codegen)):
             _note("Compiled code is not kept: flexdesign's files have changed since it was imported, or are missing.")
             return
@@ -77,14 +87,12 @@ class _KernelCache(caching.NullCache):
         try:
             _write(path, _checksum(path, payload) + payload)
         except OSError as error:
-            _note(
-                f"Compiled code cannot be kept in {path.parent} ({(error.strerror or str(error)).lower()}), so the "
-                "next run compiles again. Set NUMBA_CACHE_DIR to a folder that can be written to."
-            )
+            cause = (error.strerror or str(error)).lower()
+            _note(f"Compiled code cannot be kept in {path.parent} ({cause}), {_ADVICE}")
 
     def _path(self, sig: Any, codegen: Any) -> Path | None:
-        function = self._function
-        if not (source := source_hash(function.__module__)):
+        function, folder = self._function, cache_folder()
+        if not folder or not (source := source_hash(function.__module__)):
             return None
         closure = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
         key = [
@@ -97,7 +105,7 @@ class _KernelCache(caching.NullCache):
         text = json.dumps(
             key, sort_keys=True, default=lambda item: sorted(item) if isinstance(item, set) else repr(item)
         )
-        return cache_folder() / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}{_SUFFIX}"
+        return folder / f"{hashlib.sha256(text.encode()).hexdigest()[:32]}{_SUFFIX}"
 
 
 def _describe(kind: Any) -> Any:

@@ -109,6 +109,7 @@ def test_place_time_and_unrelated_files_do_not_matter_and_the_package_stays_clea
     assert toy.run() == (11, "loaded")
 
 
+@pytest.mark.fallback
 def test_an_upgrade_under_a_running_process_does_not_file_old_code_as_new(toy, caplog):
     answer, pair = toy.start()
     time.sleep(0.05)  # file times are coarse
@@ -132,12 +133,31 @@ def test_a_damaged_file_is_replaced(toy):
         assert toy.run() == (11, "loaded")
 
 
+@pytest.mark.fallback
 def test_a_folder_that_cannot_be_made_gives_one_note(toy, caplog):
     toy.cache.parent.write_text("a file stops root too")
     assert toy.run() == (11, "compiled")
     assert caplog.text.count("Compiled code cannot be kept") == 1
 
 
+@pytest.mark.fallback
+@pytest.mark.parametrize("old_platformdirs", [False, True])
+def test_a_user_without_a_home_folder_gets_one_note(old_platformdirs, toy, tmp_path, caplog, monkeypatch):
+    def homeless(*_, **__):
+        if old_platformdirs:
+            return Path("~/.cache/flexdesign")
+        raise RuntimeError("could not determine the home directory")
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("NUMBA_CACHE_DIR")
+    numba.core.config.reload_config()
+    monkeypatch.setattr(cache.platformdirs, "user_cache_path", homeless)
+    assert toy.run() == (11, "compiled")
+    assert caplog.text.count("without a home folder") == 1
+    assert not (tmp_path / "~").exists()
+
+
+@pytest.mark.fallback
 def test_a_full_disk_gives_one_note_and_leaves_no_draft(toy, caplog, monkeypatch):
     def fill(path, data):
         path.touch()
