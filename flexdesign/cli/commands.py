@@ -17,7 +17,8 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, rich_markup_mode=N
 
 def _show_version(asked: bool) -> None:
     if asked:
-        show_result(f"flexdesign {fd.__version__}")
+        with reporting():
+            show_result(f"flexdesign {fd.__version__}")
         raise typer.Exit
 
 

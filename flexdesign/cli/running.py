@@ -1,6 +1,8 @@
 """What every command does round its one call: check the outputs, load, print, write."""
 
+import sys
 from collections.abc import Callable
+from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
 from json import dumps
 from pathlib import Path
@@ -8,7 +10,7 @@ from typing import Any
 
 import flexdesign as fd
 from flexdesign.cli.options import lists, pairs
-from flexdesign.cli.terminal import reporting, show_result, tell
+from flexdesign.cli.terminal import Progress, reporting, show_result, tell
 from flexdesign.model.errors import FlexdesignError, InputError
 
 
@@ -38,24 +40,10 @@ class Outputs:
             return [self.save] if self.save else []
         return [self.save.with_stem(f"{self.save.stem}-{k + 1}") for k in range(self.numbered)]
 
-    def write(self, result: Any) -> tuple[list[Path], list[str]]:
-        """The files written, and why the others were not. The quickest go first, so that Ctrl-C loses the least."""
+    def scenarios(self, result: Any) -> list[tuple[Path, Any]]:
+        """Each path to save at, and its scenario."""
         answers = [point.design for point in result.points] if self.numbered else [result]
-        jobs: list[tuple[Any, Any, Path]] = [
-            (fd.save, answer.scenario, path) for path, answer in zip(self._saves(), answers, strict=False)
-        ]
-        jobs += [(fd.export, result, self.export)] if self.export else []
-        jobs += [(fd.report, result, self.report)] if self.report else []
-        written, failures = [], []
-        for write, what, path in jobs:
-            try:
-                write(what, path, overwrite=self.force)
-                written.append(path)
-            except FlexdesignError as error:
-                failures.append(str(error))
-            except Exception as error:  # one file's failure must not cost the others
-                failures.append(f"{path}: could not be made ({error!r}).")
-        return written, failures
+        return [(path, answer.scenario) for path, answer in zip(self._saves(), answers, strict=False)]
 
 
 def run(
@@ -78,18 +66,52 @@ def run(
     with reporting(quiet) as progress:
         if save or export or report:
             outputs.require_usable(file)
-        result = answer(fd.load(file, **reading), **arguments) if loads_file else answer(file, **reading, **arguments)
-        progress.clear()
-        notes = result.note_lines()
-        # What was said about a report as it was read goes into the JSON and the files too.
-        result = replace(result, warnings=(*progress.notes, *result.warnings))
-        show_result(dumps(result.to_dict(), allow_nan=False) if json else result.text())
-        for line in notes:
-            tell(line)
-        written, failures = outputs.write(result)
+        with redirect_stdout(sys.stderr):  # for whatever a library prints
+            if loads_file:
+                result = answer(fd.load(file, **reading), **arguments)
+            else:
+                result = answer(file, **reading, **arguments)
+        written, failures = _deliver(result, json, outputs, progress)
         progress.clear()
         if written and not quiet:
             tell(f"Wrote {', '.join(map(str, written))}.")
         if failures:
             raise InputError("\n".join(failures))
         return result
+
+
+def _deliver(result: Any, json: bool, outputs: Outputs, progress: Progress) -> tuple[list[Path], list[str]]:
+    """Save, print, export and report, in that order. Returns the files written, and why anything else was not.
+
+    The plan is saved first, since printing can wait for a reader for any length of time.
+    """
+    written: list[Path] = []
+    failures: list[str] = []
+
+    def write(writer: Callable[..., None], what: Any, path: Path) -> None:
+        try:
+            with redirect_stdout(sys.stderr):
+                writer(what, path, overwrite=outputs.force)
+            written.append(path)
+        except FlexdesignError as error:
+            failures.append(str(error))
+        except Exception as error:  # one file's failure must not cost the others
+            failures.append(f"{path}: could not be made ({error!r}).")
+
+    notes = result.note_lines()
+    # What was said about a report as it was read goes into the JSON and the files too.
+    result = replace(result, warnings=(*progress.notes, *result.warnings))
+    for path, scenario in outputs.scenarios(result):
+        write(fd.save, scenario, path)
+    progress.clear()
+    try:
+        show_result(dumps(result.to_dict(), allow_nan=False) if json else result.text())
+    except InputError as error:
+        failures.append(str(error))
+    for line in notes:
+        tell(line)
+    if outputs.export:
+        write(fd.export, result, outputs.export)
+    if outputs.report:
+        write(fd.report, result, outputs.report)
+    return written, failures

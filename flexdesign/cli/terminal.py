@@ -1,7 +1,7 @@
 """Standard output and standard error: results, progress, warnings, and errors with their exit status."""
 
+import errno
 import logging
-import os
 import shutil
 import sys
 import time
@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
-from flexdesign.model.errors import FlexdesignError, NoAnswerError
+from flexdesign.cli.streams import discard
+from flexdesign.model.errors import FlexdesignError, InputError, NoAnswerError
 from flexdesign.model.notes import Note
 from flexdesign.model.tables import printable
 
@@ -19,15 +20,23 @@ _LOG_INTERVAL = 2.0
 _PLAIN_SIGNS = {"±": "+/-", "×": "x", "≤": "<=", "≥": ">=", "−": "-", "–": "-", "…": "...", "β": "beta"}
 
 
-def write(text: str, stream: TextIO) -> None:
+def _write(text: str, stream: TextIO) -> None:
     for sign, plain in _PLAIN_SIGNS.items():
         if not sign.encode(stream.encoding or "utf-8", "ignore"):
             text = text.replace(sign, plain)
-    print(text, file=stream, flush=True)
+    print(text, end="", file=stream, flush=True)
+
+
+def to_stderr(text: str) -> None:
+    """The work goes on if nobody can be told of it."""
+    try:
+        _write(text, sys.stderr)
+    except OSError:
+        discard(sys.stderr)
 
 
 def tell(message: str) -> None:
-    write("\n".join(map(printable, message.split("\n"))), sys.stderr)
+    to_stderr("\n".join(map(printable, message.split("\n"))) + "\n")
 
 
 class Progress(logging.Handler):
@@ -51,7 +60,7 @@ class Progress(logging.Handler):
             tell(f"Note: {message}" if record.levelno >= logging.WARNING else message)
         elif self._live:
             line = printable(message)[: shutil.get_terminal_size().columns - 1]
-            print(f"\r{line:<{self._width}}", end="", file=sys.stderr, flush=True)
+            to_stderr(f"\r{line:<{self._width}}")
             self._width = len(line)
         elif time.monotonic() - self._last > _LOG_INTERVAL:
             self._last = time.monotonic()
@@ -59,7 +68,7 @@ class Progress(logging.Handler):
 
     def clear(self) -> None:
         if self._width:
-            print(f"\r{'':<{self._width}}\r", end="", file=sys.stderr, flush=True)
+            to_stderr(f"\r{'':<{self._width}}\r")
             self._width = 0
 
 
@@ -90,7 +99,10 @@ def reporting(quiet: bool = False) -> Iterator[Progress]:
 
 def show_result(text: str) -> None:
     try:
-        write(text, sys.stdout)
-    except BrokenPipeError:
-        # The reader has seen enough. Files may still be due, and Python would complain again on exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _write(f"{text}\n", sys.stdout)
+    except BrokenPipeError:  # the reader has seen enough, as `head` has
+        discard(sys.stdout)
+    except OSError as error:
+        discard(sys.stdout)
+        cause = "it is closed" if error.errno == errno.EBADF else (error.strerror or str(error)).lower()
+        raise InputError(f"Standard output: the result could not be printed ({cause}).") from None

@@ -28,6 +28,7 @@ def failing(error):
     return fail
 
 
+@pytest.mark.fallback
 @pytest.mark.parametrize("error", [MemoryError(), KeyboardInterrupt(), ValueError("odd")])
 def test_a_failure_while_weighing_links_keeps_the_design(error, monkeypatch):
     monkeypatch.setattr(findings, "weigh_links", failing(error))
@@ -36,6 +37,7 @@ def test_a_failure_while_weighing_links_keeps_the_design(error, monkeypatch):
     assert any("could not be weighed" in note for note in found.warnings)
 
 
+@pytest.mark.fallback
 def test_a_journal_that_cannot_be_written_does_not_stop_the_search(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(optuna.study.Study, "add_trial", failing(OSError(28, "No space left on device")))
     assert fd.design(case_scenario(NAME), study=tmp_path / "run.study").objective == BEST
@@ -51,6 +53,7 @@ def test_a_database_password_is_never_printed(url):
     assert "s3cr" not in str(caught.value)
 
 
+@pytest.mark.fallback
 def test_a_report_that_fails_spares_the_answer_and_the_other_files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(html, "sections", failing(RuntimeError("no fonts")))
