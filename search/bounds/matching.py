@@ -10,6 +10,8 @@ from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System
 
 _TOLERANCE = 1e-9
+# The solver refuses a huge coefficient. A link this slow carries less than the tolerance, however much slower it is.
+_MOST_USE = 1e12
 
 
 def bounds_at_real_load(system: System) -> tuple[Floats, Floats] | None:
@@ -32,7 +34,7 @@ def _bounds(system: System, demand: Floats, least_served: Floats, least_busy: fl
     rows, columns = np.nonzero(system.links)
     if not len(rows):
         return lower, upper
-    use = demand[rows] / (system.rates * system.counts)[rows, columns]
+    use = np.minimum(demand[rows] / (system.rates * system.counts)[rows, columns], _MOST_USE)
     shares = _Shares([(rows, np.ones(len(rows)), least_served), (columns, use, np.full(system.shape[1], least_busy))])
     if shares.extreme(np.zeros(len(rows))) is None:
         return None

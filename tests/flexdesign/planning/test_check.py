@@ -8,7 +8,8 @@ from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.scenario import Scenario
 from flexdesign.planning.check.run import check
-from tests.support import random_matrix
+from flexdesign.search.bounds.matching import bounds_at_real_load
+from tests.support import random_matrix, system
 
 arrays = Scenario.from_arrays
 N = [[1, 1], [0, 1]]
@@ -125,3 +126,9 @@ def test_a_very_large_design_gets_its_verdict_and_is_told_why_it_has_no_bounds()
     found = check(arrays([0.5] * 101, [1] * 100))
     assert found.stable is True and found.max_load_factor == pytest.approx(100 / 50.5)
     assert found.lower is None and "10,000 links" in found.warnings[0]
+
+
+def test_a_link_that_is_next_to_useless_still_has_bounds():
+    lower, upper = bounds_at_real_load(system([2.0], [[4.0, 1e-15]], [[1, 1]]))
+    assert lower == pytest.approx(np.array([[1, 0]]), abs=1e-8)
+    assert upper == pytest.approx(lower, abs=1e-8)
