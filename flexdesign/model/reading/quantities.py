@@ -15,8 +15,6 @@ from flexdesign.model.reading.conversion import Converted
 from flexdesign.model.reading.conversion import Units as Units
 from flexdesign.model.reading.durations import duration_parts, seconds_in
 from flexdesign.model.reading.numerals import ambiguity, doubtful_mark, match_number, plain_digits
-from flexdesign.model.reading.numerals import decimal_mark as decimal_mark
-from flexdesign.model.reading.numerals import has_unit as has_unit
 from flexdesign.model.reading.service_levels import level_and_time
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.reading.units import ERLANG, PER, Hinted, HoursMinutes, is_long, is_unit, plain_unit, working_unit

@@ -32,7 +32,6 @@ FREQUENCIES = {
     "year": "yearly, annual, annually",
 }
 CURRENCIES = {"$": "usd, dollars", "€": "eur, euro, euros", "£": "gbp, pounds", "¥": "jpy, yen", "₹": "inr, rupees"}
-WEEKDAYS = "mon, tue, wed, thu, fri, sat, sun"
 
 # What is counted and who serves it, in the singular: "100 calls per hour", "12 agents".
 CUSTOMERS = (
