@@ -11,7 +11,7 @@ import numpy as np
 
 from flexdesign.evaluators.discrete_event.decorators import inlined, inner
 
-EXPONENTIAL, DETERMINISTIC, UNIFORM, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL = range(7)
+EXPONENTIAL, DETERMINISTIC, UNIFORM, GAMMA, LOGNORMAL, HYPEREXPONENTIAL, EMPIRICAL, TRIANGULAR, NORMAL = range(9)
 GAP, CLASS, SERVICE, PATIENCE, BALK, ELIGIBLE, ROUTE, PICK = range(8)
 # numba would make a float of a signed and an unsigned integer, and compile once more for each literal argument.
 signed: Any = np.int64
@@ -71,6 +71,25 @@ def _gamma(shape: float, key: Any) -> float:
 
 
 @inner
+def _positive_normal(centre: float, spread: float, key: Any) -> float:
+    """Draws again while the time is not above 0, which is less than half the time."""
+    while True:
+        time = centre + spread * _normal(key)
+        if time > 0:
+            return time
+        key = mix(key, signed(4))
+
+
+@inner
+def _triangular(low: float, mode: float, high: float, u: float) -> float:
+    """The inverse of the distribution function, at u."""
+    width = high - low
+    if u * width < mode - low:
+        return low + math.sqrt(u * width * (mode - low))
+    return high - math.sqrt((1 - u) * width * (high - mode))
+
+
+@inner
 def draw(law: Any, values: Any, key: Any) -> float:
     """A time of mean 1 from this law."""
     u = uniform(key)
@@ -87,4 +106,8 @@ def draw(law: Any, values: Any, key: Any) -> float:
         return exponential(key) / (2 * chance)
     if law.family == EMPIRICAL:
         return values[law.first + int(u * law.count)]
+    if law.family == TRIANGULAR:
+        return _triangular(values[law.first], values[law.first + 1], values[law.first + 2], u)
+    if law.family == NORMAL:
+        return _positive_normal(values[law.first], values[law.first + 1], key)
     return 1.0

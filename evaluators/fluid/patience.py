@@ -52,6 +52,41 @@ def _uniform(law: Law) -> Patience:
     )
 
 
+def _triangular(law: Law) -> Patience:
+    low, mode, high = (law.mean * share for share in law.shape)
+
+    def outlasts(w: float) -> float:
+        if w <= low:
+            return 1.0
+        if w < mode:
+            return 1 - (w - low) ** 2 / ((high - low) * (mode - low))
+        return (high - w) ** 2 / ((high - low) * (high - mode)) if w < high else 0.0
+
+    def waited(w: float) -> float:
+        if w < mode:
+            return w - (w - low) * (1 - outlasts(w)) / 3
+        return law.mean - (high - w) * outlasts(w) / 3
+
+    return Patience(outlasts, waited, corners=(low, high))
+
+
+def _normal(law: Law) -> Patience:
+    centre, spread = (law.mean * share for share in law.shape)
+
+    def tail(w: float) -> float:
+        return math.erfc((w - centre) / (spread * math.sqrt(2))) / 2
+
+    def density(w: float) -> float:
+        score = (w - centre) / spread
+        return math.exp(-score * score / 2) / math.sqrt(2 * math.pi)
+
+    def waited(w: float) -> float:
+        of_those_who_leave = centre * (tail(0) - tail(w)) + spread * (density(0) - density(w))
+        return (w * tail(w) + of_those_who_leave) / tail(0)
+
+    return Patience(lambda w: tail(w) / tail(0), waited)
+
+
 def _gamma(law: Law) -> Patience:
     from scipy.special import gammainc, gammaincc
 
@@ -95,6 +130,8 @@ _FAMILIES = {
     "exponential": _exponential,
     "hyperexponential": _hyperexponential,
     "uniform": _uniform,
+    "triangular": _triangular,
+    "normal": _normal,
     "gamma": _gamma,
     "lognormal": _lognormal,
     "deterministic": _discrete,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import SerializerFunctionWrapHandler, model_serializer
@@ -11,11 +12,25 @@ from flexdesign.model import limits
 from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import Duration, ListOfNumbers, PositiveDuration, Scv, one_of
+from flexdesign.model.tables import listed
 
-Family = Literal["exponential", "deterministic", "uniform", "gamma", "lognormal", "hyperexponential", "empirical"]
+Family = Literal[
+    "exponential",
+    "deterministic",
+    "uniform",
+    "gamma",
+    "lognormal",
+    "hyperexponential",
+    "empirical",
+    "triangular",
+    "normal",
+]
 
 _FIXED_SCV = {"exponential": 1.0, "deterministic": 0.0}
 _WIDEST_UNIFORM = 1 / 3
+_WIDEST_SYMMETRIC_TRIANGLE = 1 / 6
+_WIDEST_NORMAL = 0.75**2  # at an sd of 0.756 times the mean, the cut at 0 would reach the top of the bell
+_TIMES = ("mean", "sd", "low", "mode", "high")
 
 
 @dataclass(frozen=True)
@@ -24,6 +39,8 @@ class Law:
 
     `scv` is variance / mean². A uniform law spans mean · (1 ± √(3 scv)). A hyperexponential one mixes two
     exponentials with balanced means. An empirical one draws evenly from mean · `shape`, which averages 1.
+    A triangular one has its low, mode and high at mean · `shape`. A normal one is the part above 0 of the bell curve
+    whose μ and σ are mean · `shape`; `mean` and `scv` are those of that part.
     """
 
     family: Family
@@ -40,7 +57,7 @@ class Law:
 
 
 class Distribution(Record):
-    """A distribution as a scenario states it: a mean with an scv or sd, the ends of a uniform, or observed values."""
+    """A distribution as a scenario states it: a mean with an scv or sd, a range, or observed values."""
 
     shorthand: ClassVar[str] = "mean"
 
@@ -51,6 +68,7 @@ class Distribution(Record):
     high: PositiveDuration | None = None
     values: Annotated[tuple[Duration, ...], ListOfNumbers] | None = None
     sd: Duration | None = None
+    mode: Duration | None = None
 
     def model_post_init(self, context: Any, /) -> None:
         # The gamma family has every sd, and is the default exponential where the sd is the mean.
@@ -76,6 +94,9 @@ class Distribution(Record):
         if family == "uniform" and (self.low is not None or self.high is not None):
             self._takes_only("low", "high")
             return _uniform(self.low, self.high)
+        if family == "triangular" and (self.low, self.mode, self.high) != (None, None, None):
+            self._takes_only("low", "mode", "high")
+            return _triangular(self.low, self.mode, self.high)
         self._takes_only("mean", "scv", "sd")
         if self.mean is None:
             raise ValueError(f"the {family} distribution needs a mean")
@@ -84,11 +105,16 @@ class Distribution(Record):
             return Law("deterministic", self.mean, 0.0)
         if scv == 1 and family in ("gamma", "hyperexponential"):
             return Law("exponential", self.mean)
+        if family == "triangular":
+            half_width = min(1.0, math.sqrt(6 * scv))
+            return Law(family, self.mean, scv, (1 - half_width, 1.0, 1 + half_width))
+        if family == "normal":
+            return Law(family, self.mean, scv, _uncut_normal(scv))
         return Law(family, self.mean, scv)
 
     def stretched(self, factor: float) -> "Distribution":
         """The same shape, with every time multiplied by `factor`."""
-        changes = {key: value * factor for key in ("mean", "sd", "low", "high") if (value := getattr(self, key))}
+        changes = {key: value * factor for key in _TIMES if (value := getattr(self, key))}
         return self.model_copy(update={**changes, "values": self.values and tuple(x * factor for x in self.values)})
 
     def _scv(self, mean: float) -> float | None:
@@ -103,9 +129,10 @@ class Distribution(Record):
         return 0.0 if scv < limits.SMALLEST else 1.0 if math.isclose(scv, 1) else scv
 
     def _takes_only(self, *keys: str) -> None:
-        for key in ("mean", "scv", "sd", "low", "high", "values"):
+        for key in ("scv", *_TIMES, "values"):
             if key not in keys and getattr(self, key) is not None:
-                raise ValueError(f"this {self.distribution} distribution takes {' and '.join(keys[:2])}, not {key}")
+                taken = listed([key for key in keys if key != "sd"])
+                raise ValueError(f"this {self.distribution} distribution takes {taken}, not {key}")
 
 
 def _checked_scv(family: Family, scv: float | None) -> float:
@@ -114,9 +141,17 @@ def _checked_scv(family: Family, scv: float | None) -> float:
             raise ValueError(f"the {family} distribution has scv {_FIXED_SCV[family]:g}; use gamma for scv {scv:g}")
         return _FIXED_SCV[family]
     if scv is None:
-        raise ValueError(f"the {family} distribution needs an scv (variance over the squared mean) or an sd")
+        other_way = ", or else low, mode and high in place of the mean" if family == "triangular" else ""
+        raise ValueError(f"the {family} distribution needs an scv (variance over the squared mean) or an sd{other_way}")
     if family == "uniform" and scv > _WIDEST_UNIFORM + 1e-12:
         raise ValueError("a uniform distribution has an scv of at most 1/3, or times would be negative")
+    if family == "triangular" and scv > _WIDEST_SYMMETRIC_TRIANGLE + 1e-12:
+        raise ValueError("a symmetric triangular distribution has an scv of at most 1/6. Give low, mode and high")
+    if family == "normal" and scv > _WIDEST_NORMAL + 1e-12:
+        raise ValueError(
+            "a normal distribution has an sd of at most 0.75 times its mean, since times cannot be negative. "
+            "Use gamma or lognormal"
+        )
     if family == "hyperexponential" and scv < 1:
         raise ValueError("a hyperexponential distribution has an scv of at least 1; use gamma below that")
     return scv
@@ -126,6 +161,34 @@ def _uniform(low: float | None, high: float | None) -> Law:
     if low is None or high is None or low >= high:
         raise ValueError("a uniform distribution needs both low and high, with low below high")
     return Law("uniform", (low + high) / 2, ((high - low) / (high + low)) ** 2 / 3)
+
+
+def _triangular(low: float | None, mode: float | None, high: float | None) -> Law:
+    if low is None or mode is None or high is None:
+        raise ValueError("a triangular distribution needs low, mode (the most likely time) and high")
+    if low >= high or not low <= mode <= high:
+        raise ValueError("a triangular distribution needs low below high, and its mode between them")
+    mean = (low + mode + high) / 3
+    variance = ((high - low) ** 2 + (high - mode) ** 2 + (mode - low) ** 2) / 36
+    return Law("triangular", mean, variance / mean**2, (low / mean, mode / mean, high / mean))
+
+
+@lru_cache(maxsize=1024)
+def _uncut_normal(scv: float) -> tuple[float, float]:
+    """μ and σ of the normal curve whose part above 0 has a mean of 1 and this scv.
+
+    With a = μ / σ and h = φ(a) / Φ(a), that part has the mean σ (a + h) and the variance σ² (1 − h (a + h)). Its scv
+    falls as a grows, so a is found by bisection.
+    """
+    low, high = 0.0, 1 / math.sqrt(scv)
+    for _ in range(60):
+        a = (low + high) / 2
+        h = math.sqrt(2 / math.pi) * math.exp(-a * a / 2) / math.erfc(-a / math.sqrt(2))
+        if (1 - h * (a + h)) / (a + h) ** 2 > scv:
+            low = a
+        else:
+            high = a
+    return a / (a + h), 1 / (a + h)
 
 
 def _empirical(values: tuple[float, ...] | None) -> Law:

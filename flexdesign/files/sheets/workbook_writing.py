@@ -78,7 +78,7 @@ _MEANINGS = {
     "service_rate": "Customers that one server finishes per unit of time. Or give service_time.",
     "service_time": "The mean time of one service, such as \"3 min\". A class's time goes before a pool's.",
     "service_time_distribution": "Empty is exponential.",
-    "service_time_scv": "The variance over the squared mean, for gamma, lognormal, hyperexponential and uniform times.",
+    "service_time_scv": "The variance over the squared mean, for times that are not exponential or deterministic.",
     "cost": "Of one server, for staffing. Empty is 1.",
     "min_count": "The fewest servers that staffing may give this pool.",
     "max_count": "The most servers that staffing may give this pool.",

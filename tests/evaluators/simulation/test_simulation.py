@@ -26,8 +26,10 @@ LAWS = {
     "lognormal": {"distribution": "lognormal", "mean": 1, "scv": 1.5},
     "hyperexponential": {"distribution": "hyperexponential", "mean": 1, "scv": 4},
     "two-point": {"distribution": "empirical", "values": [0.5, 1.5]},
+    "triangular": {"distribution": "triangular", "low": 0.2, "mode": 0.6, "high": 2.2},
+    "normal": {"distribution": "normal", "mean": 1, "scv": 0.5},
 }
-SCALED = ("mean", "low", "high", "values")
+SCALED = ("mean", "low", "mode", "high", "values")
 
 
 def law(name, mean=1.0):
@@ -66,6 +68,11 @@ def draws(name):
     return one.service_laws[0][0], sample(state.laws, state.routes["law"][0], state.values, 200_000)
 
 
+def cut_normal(stated):
+    centre, spread = stated.shape
+    return stats.truncnorm(-centre / spread, np.inf, centre, spread)
+
+
 @pytest.mark.parametrize("name", LAWS)
 def test_every_law_has_its_first_two_moments(name):
     stated, times = draws(name)
@@ -79,6 +86,8 @@ def test_every_law_has_its_first_two_moments(name):
     [
         ("exponential", stats.expon.cdf),
         ("uniform", stats.uniform(0.5, 1).cdf),
+        ("triangular", stats.triang(0.2, 0.2, 2).cdf),
+        ("normal", lambda x: cut_normal(draws("normal")[0]).cdf(x)),
         ("erlang", stats.gamma(2, scale=0.5).cdf),
         ("gamma", stats.gamma(0.4, scale=2.5).cdf),
         ("lognormal", stats.lognorm(math.log(2.5) ** 0.5, scale=2.5**-0.5).cdf),

@@ -36,6 +36,8 @@ LISTS = st.lists(SHARES, min_size=1, max_size=15)
 TIMES = SIZES | st.one_of(
     st.fixed_dictionaries({"distribution": st.just("gamma"), "mean": SIZES, "scv": SPREADS}),
     st.fixed_dictionaries({"distribution": st.just("uniform"), "low": st.just(0), "high": SIZES}),
+    SIZES.map(lambda size: {"distribution": "triangular", "low": 0, "mode": size, "high": size}),
+    st.fixed_dictionaries({"distribution": st.just("normal"), "mean": SIZES, "scv": st.floats(1e-15, 0.5)}),
     st.fixed_dictionaries({"distribution": st.just("empirical"), "values": st.lists(SIZES, min_size=1, max_size=15)}),
 )
 

@@ -47,7 +47,7 @@ def test_every_fault_is_named_once_and_in_one_go(make):
         'servers "Team B": count must be a whole number, not 2.5.',
         'servers "Team B": "capacity" is not a key here. It belongs at the top of the file, above every table.',
         'servers "team b": service_time.distribution "gama" is not one of exponential, deterministic, uniform, gamma, '
-        'lognormal, hyperexponential, empirical. Did you mean "gamma"?',
+        'lognormal, hyperexponential, empirical, triangular, normal. Did you mean "gamma"?',
         'design: max_loss must be at most 1, not 5. For 5%, write "5%" or 0.05.',
         'servers "team b": the name is used twice ("Team B" counts as the same). Give each its own.',
         'servers "Team B": skill "biling" is not a class. Did you mean "billing"?',

@@ -9,7 +9,7 @@ from scipy import integrate, stats
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.control.optimal import optimal_control
 from flexdesign.evaluators.protocol import Settings
-from flexdesign.model.distributions import Law
+from flexdesign.model.distributions import Distribution, Law
 from flexdesign.search.bounds.cuts import queueing_cuts
 from flexdesign.search.bounds.offered_load import OfferedLoad, _mean_of_shortest
 from flexdesign.search.bounds.pooled_queues import PooledQueues
@@ -26,6 +26,8 @@ SHAPES = [
     Law("lognormal", 1.0, 1.5),
     Law("hyperexponential", 1.0, 4.0),
     Law("empirical", 1.0, 0.81, (0.1, 1.9)),
+    Distribution(distribution="triangular", low=0.2, mode=0.6, high=2.2).law(),
+    Distribution(distribution="normal", mean=1, sd=0.7).law(),
 ]
 
 
