@@ -60,7 +60,7 @@ def relaxing_customers(system: System) -> float:
     M/M/1/K takes 1 / ((1 − √load)² + (π / K)²) (Morse, 1955), and variable times take longer in proportion.
     """
     rates, capacity = system.arrival_rates * ~system.abandons, system.pool_rates * system.counts
-    if not (rates.any() and system.links.any()):
+    if not (rates.any() and system.links.any()) or (system.regular.all() and not system.holds_back):
         return 0.0
     load = rates.sum() / capacity[system.links.any(axis=0)].sum()
     places = min(system.usable_rooms[rates > 0].sum(), system.capacity) + 2

@@ -10,6 +10,7 @@ import numpy as np
 from flexdesign.evaluators.discrete_event import loop, random_numbers, routing
 from flexdesign.evaluators.discrete_event.structures import BLOCK, QUEUE, State
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
+from flexdesign.model.day import Day
 from flexdesign.model.distributions import Family, Law
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
@@ -40,7 +41,8 @@ CLOCK = _record(
     " abandons never_idles off_duty lower_ranks_wait",
     "seed",
 )
-# `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`.
+# `first` and `last` bound a class's entries of `routes`, or a pool's of `picks`. On a day, `shortest_queue` is the
+# least length that the queue has had since it was last set.
 CLASS = _record(
     "share_through arrival_time rounding mean_gap room mean_patience answer_within eligible_chance"
     " rate carried retry mean_retry_after shortest_queue",
@@ -255,6 +257,7 @@ class Run:
         state.servers["before"][heads] = state.servers["after"][heads] = heads
         state.servers["customer"][:total] = -1 - np.arange(total)
         state.pools["idle"], state.clock["present"] = 0, total
+        state.pools["on_duty"] = np.bincount(state.servers["owner"][:total].astype(np.int64), minlength=len(heads))
         width = len(tree) // 2
         tree["time"][width : width + total] = until
         while width > 1:
@@ -313,6 +316,12 @@ def effort(system: System) -> float:
         scanned += shares @ (choices + 4 + (links & (system.delays > 0)).any(axis=1) * (choices + 16))
     renewals = shares @ [not law.exponential for law in system.arrival_laws] * (10 + 2 * len(rates))
     return 0.6 + (scanned + renewals) / 50 + math.log2(1 + system.counts.sum()) / 12 + shares @ system.abandons / 2
+
+
+def daily_work(system: System, day: Day) -> float:
+    """In customers of a small system."""
+    changes = len(day.names) * (sum(system.shape) + (system.counts.sum() + system.links.sum()) / 10)
+    return float(1.5 * effort(system) * day.length * (system.arrival_rates / (1 - system.retries / 2)).sum() + changes)
 
 
 def service_times(system: System) -> Floats:

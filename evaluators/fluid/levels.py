@@ -14,6 +14,7 @@ import numpy as np
 from flexdesign.evaluators.fluid.patience import Patience, patience_of
 from flexdesign.evaluators.heavy_traffic.split import Block
 from flexdesign.model.arrays import Ints
+from flexdesign.model.errors import MethodError
 from flexdesign.model.stability import LOAD_ROUNDING
 from flexdesign.model.stability_remedies import require_stable
 from flexdesign.model.system import System
@@ -45,6 +46,7 @@ class Balance:
         persistent = sum(self._rates[i] for i in members if self.system.patience[i] is None)
         if persistent * (1 + LOAD_ROUNDING) >= supply:
             require_stable(self.system)
+            raise MethodError('The method "fluid" does not fit: customers who never abandon fill their pools exactly.')
         if demand * (1 + LOAD_ROUNDING) < supply:
             speeds = self.system.pool_rates[pools]
             rest = _rest(capacity.tolist(), speeds.tolist(), demand)

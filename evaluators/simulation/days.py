@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from flexdesign.evaluators.discrete_event import settling
-from flexdesign.evaluators.discrete_event.state import Layout, Run, effort, named
+from flexdesign.evaluators.discrete_event.state import Layout, Run, daily_work, named
 from flexdesign.evaluators.discrete_event.structures import (
     ABANDONED,
     LATE,
@@ -16,22 +16,17 @@ from flexdesign.evaluators.discrete_event.structures import (
     WAIT_SERVED,
 )
 from flexdesign.evaluators.simulation.estimates import Batches
-from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.day import Day
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.notes import Note
 from flexdesign.model.system import System
+from flexdesign.model.tables import listed
 
 BATCHES = 32
 # Periods × classes × pools: every batch has flows of this size.
 MAX_CELLS = 500_000
 _FIRST_WORK = 2e5
-
-
-def daily_work(system: System, day: Day) -> float:
-    """In customers of a small system."""
-    changes = len(day.names) * (sum(system.shape) + (system.counts.sum() + system.links.sum()) / 10)
-    return float(1.5 * effort(system) * day.length * (system.arrival_rates / (1 - system.retries / 2)).sum() + changes)
 
 
 def days_per_batch(system: System, day: Day, customers: float) -> int:
@@ -67,23 +62,13 @@ def to_precision(layout: Layout, day: Day, runs: list[Run], precision: float, wo
     return replace(found, warnings=(Note("imprecise", text + reached), *found.warnings))
 
 
-def _factors(day: Day, days: int, generator: np.random.Generator) -> Floats:
-    """A batch's factors on demand. Days that start empty take one from each of as many equally likely strata."""
-    if not day.spread:
-        return np.ones(days)
-    from scipy.special import gammaincinv
-
-    shape, u = day.spread**-2, generator.random(days)
-    return gammaincinv(shape, u if day.repeat else (generator.permutation(days) + u) / days) / shape
-
-
 def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, float]:
     """The measures of BATCHES batches of so many days, and their widest error. A repeating day first warms up."""
     system, periods = layout.system, len(day.names)
     generator, marks = np.random.default_rng(int(run.state.clock["seed"][0])), []
     for batch in range(BATCHES + 1):
         if batch or day.repeat:
-            run.pass_days(_factors(day, days, generator))
+            run.pass_days(day.draw_factors(days, generator))
         marks.append((run.state.tallies.copy(), run.state.served.copy(), run.state.busy.copy()))
     totals = [np.array(one) for one in zip(*marks, strict=True)]
     tallies, served, busy = (np.diff(one, axis=0) for one in totals)
@@ -93,8 +78,12 @@ def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, 
 
     whole = Batches(layout, tallies.sum(axis=1), served.sum(axis=1), span=days * day.length)
     each = Batches(layout, tallies, served, day.profile * system.arrival_rates, days * day.durations[:, None])
-    by_period = _with_occupancy(each.measures(), ratio(busy, day.server_time))
-    found = _with_occupancy(whole.measures(), ratio(busy.sum(axis=1), day.server_time.sum(axis=0)))
+    # What a growing queue gained was not served. Each period's arrivals bear their share of it.
+    growing = settling.growing(totals[0][None, :, : system.shape[0], QUEUE])
+    left = whole.tallies[..., QUEUE] * growing
+    left_by_period = left[:, None] * ratio(each.customers, whole.customers[:, None], 0.0)
+    by_period = _with_occupancy(each.measures(left_by_period), ratio(busy, day.server_time))
+    found = _with_occupancy(whole.measures(left), ratio(busy.sum(axis=1), day.server_time.sum(axis=0)))
     assert found.replications and by_period.replications
     found = replace(
         found,
@@ -104,8 +93,8 @@ def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, 
     )
     counts = [tallies[..., ABANDONED], each.served_by_class - tallies[..., LATE]]
     error = max(whole.errors(found).max(), *(_share_error(one.sum(-1), each.customers.sum(-1)) for one in counts))
-    warnings = [*_stranded(system, whole), *whole.rare_events()]
-    if day.repeat and (unsettled := _unsettled(system, day, whole, totals[0][..., QUEUE], days)):
+    warnings = [*_stranded(system, whole), *_after_closing(system, day, found), *whole.rare_events()]
+    if day.repeat and (unsettled := _unsettled(system, day, whole, growing, days)):
         warnings, error = [unsettled, *warnings], np.inf
     return replace(found, warnings=tuple(warnings)), float(error)
 
@@ -134,9 +123,24 @@ def _stranded(system: System, whole: Batches) -> list[Note]:
     return [Note("left-at-closing", text)]
 
 
-def _unsettled(system: System, day: Day, whole: Batches, queues: Floats, days: int) -> Note | None:
+def _after_closing(system: System, day: Day, found: Measures) -> list[Note]:
+    """A day's rates are over its length, so the work after closing can put them above what a pool can do."""
+    if day.repeat:
+        return []
+    least_work = (found.flows / day.rate_range[1]).sum(axis=0)
+    over = np.flatnonzero(least_work > day.mean_counts)
+    if not len(over):
+        return []
+    text = (
+        f"The work of {listed(system.pool_names[j] for j in over)} does not fit into the hours on duty. The rates of "
+        "service include what is done after closing, in unpaid time, so they exceed what the servers can keep up."
+    )
+    return [Note("after-closing", text)]
+
+
+def _unsettled(system: System, day: Day, whole: Batches, growing: Bools, days: int) -> Note | None:
     waited = whole.tallies[..., WAIT_SERVED] + whole.tallies[..., WAIT_ABANDONED]
-    doubtful = settling.growing(queues[None, :, : system.shape[0]]) | settling.unsettled(waited[None], 1)
+    doubtful = growing | settling.unsettled(waited[None], 1)
     doubtful |= (days < _memory(system, day)) & (system.arrival_rates > 0)
     text = (
         f"The queue of {named(system, doubtful)} had not settled after {days * (BATCHES + 1):,} simulated days. "

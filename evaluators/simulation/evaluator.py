@@ -16,6 +16,7 @@ from flexdesign.evaluators.discrete_event.state import (
     Layout,
     QueueOverflow,
     Run,
+    daily_work,
     effort,
     named,
 )
@@ -65,7 +66,7 @@ class Simulation:
         """An estimate for a run of this length, with its warm-up."""
         if day := system.day:
             count = (days.BATCHES + day.repeat) * days.days_per_batch(system, day, customers)
-            return (count * days.daily_work(system, day) + 10 * day.rates.size) * SECONDS_PER_CUSTOMER
+            return (count * daily_work(system, day) + 10 * day.rates.size) * SECONDS_PER_CUSTOMER
         return 1.5 * customers * effort(system) * SECONDS_PER_CUSTOMER
 
     def most_seconds(self, settings: Settings) -> float:

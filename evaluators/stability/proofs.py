@@ -5,6 +5,8 @@ They rest on this: a pool is never idle while one of its classes has a backlog. 
 a backlog has waited past any of them, and they cannot give a rival class more than its demand. Weights only change
 which backlog counts as the oldest. Reserves make it false, and so do lower ranks that wait for a delayed class, so
 nothing is proven of a part that has either.
+
+A cycle is as nothing to the time that a large backlog lasts, so what is proven of a day's worst case holds for the day.
 """
 
 from dataclasses import replace
@@ -13,22 +15,59 @@ import numpy as np
 
 from flexdesign.evaluators.assumptions import picks_by_wait
 from flexdesign.model.arrays import Floats
-from flexdesign.model.stability import can_be_stable, unconnected_parts
+from flexdesign.model.cycle import worst_case
+from flexdesign.model.stability import LOAD_ROUNDING, has_slack, load_limit, unconnected_parts
 from flexdesign.model.system import System
 
 _MOST_ENUMERATED = 12  # classes with unbounded queues in one connected part
 
 
 def unproven_parts(system: System) -> list[System]:
-    """For a system with capacity enough, the unconnected parts whose policy is not proven stable."""
+    """For a system that is not overloaded, the unconnected parts that are not proven stable under its policy."""
+    if not system.day and (not system.regular.any() or has_slack(system)):
+        return _unproven_with_slack(system)
+    if _is_proven(system):
+        return []
+    unproven = [part for part in _unbounded_parts(system) if not _is_proven(part)]
+    return [piece for part in unproven for piece in _unbounded_parts(_without_bounded_rivals(part))]
+
+
+def _is_proven(system: System) -> bool:
+    steady = worst_case(system) if system.day else system
+    if has_slack(steady):
+        return not _unproven_with_slack(steady)
+    return bool(system.regular.all()) and _keeps_pace(steady)
+
+
+def _unproven_with_slack(system: System) -> list[System]:
     if _idles_beside_a_backlog(system):
         return [part for part in _unbounded_parts(system) if _idles_beside_a_backlog(part) or unproven_parts(part)]
-    if not _ranks_decide(system):
-        if not system.rates_depend_on_pair:
-            return []
-        # These rules put a long enough queue ahead of every bounded one, so the bounded ones have no say.
-        system = system.with_demand(system.arrival_rates * (system.persistent_rates > 0))
-    return [part for part in _unbounded_parts(system) if not any(_drains(part, unit) for unit in _units_of_work(part))]
+    if not (_ranks_decide(system) or system.rates_depend_on_pair):
+        return []
+    parts = _unbounded_parts(_without_bounded_rivals(system))
+    return [part for part in parts if not any(_drains(part, unit) for unit in _units_of_work(part))]
+
+
+def _without_bounded_rivals(system: System) -> System:
+    """Rules that read no ranks put a long enough queue ahead of every bounded one, so the bounded ones have no say."""
+    if _ranks_decide(system) or _idles_beside_a_backlog(system):
+        return system
+    return system.with_demand(system.arrival_rates * (system.persistent_rates > 0))
+
+
+def _keeps_pace(system: System) -> bool:
+    """Whether queues stay bounded up to a load of exactly 1, where arrivals and services involve no chance.
+
+    The work that comes and the work that busy pools do then differ from their means by a bounded amount. That bounds
+    the total work if every pool does every class's work at a speed of its own. With one rate per pool it also bounds
+    the longest or oldest queues, set by set, since they have their pools to themselves.
+    """
+    if _idles_beside_a_backlog(system) or load_limit(system).factor < 1 - LOAD_ROUNDING:
+        return False
+    if not (_ranks_decide(system) or system.weighs_waits or system.rates_depend_on_pair):
+        return True
+    speeds = system.rates / system.rates[:, :1]
+    return bool(system.links.all()) and np.allclose(speeds, speeds[0], rtol=LOAD_ROUNDING, atol=0)
 
 
 def _unbounded_parts(system: System) -> list[System]:
@@ -56,7 +95,7 @@ def _drains(system: System, unit: Floats) -> bool:
     # The classes with the oldest customers, or with the longest queues, get all of their pools' time.
     slowest = np.where(system.links & (system.persistent_rates > 0)[:, None], rates, np.inf).min(axis=0)
     slowest_rates = np.broadcast_to(np.where(np.isfinite(slowest), slowest, 1), rates.shape)
-    return can_be_stable(replace(system, rates=slowest_rates, arrival_rates=demand))
+    return has_slack(replace(system, rates=slowest_rates, arrival_rates=demand))
 
 
 def _drains_under_ranks(system: System, rates: Floats, demand: Floats, persistent: Floats) -> bool:

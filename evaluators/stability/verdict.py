@@ -1,7 +1,7 @@
 """The one verdict on stability that every command shares. It depends on the system alone, never on a user's seed."""
 
 import pickle
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from hashlib import blake2b
 
 import numpy as np
@@ -27,6 +27,7 @@ class Stability:
     remedy: str = ""
     seconds: float = 0.0  # the simulation's cost, estimated from its length, and the same when it is remembered
     overloaded: System | None = None  # put into words only on request: a search meets many and reads none
+    cautions: tuple[Note, ...] = ()
 
     @property
     def reason(self) -> str:
@@ -35,11 +36,9 @@ class Stability:
 
     @property
     def warnings(self) -> tuple[Note, ...]:
-        return (
-            (Note("stability-open", f"Stability is too close to call: {self.finding} {self.remedy}"),)
-            if self.stable is None
-            else ()
-        )
+        if self.stable is None:
+            return (Note("stability-open", f"Stability is too close to call: {self.finding} {self.remedy}"),)
+        return self.cautions
 
     def require(self) -> None:
         """Raise an UnstableError, with the cause and a remedy, if the system is unstable."""
@@ -64,11 +63,6 @@ def stability(system: System) -> Stability:
     """Unstable by the max-flow condition, or stable by a proof for the policy, or else as a simulated backlog shows."""
     if not system.persistent_rates.any():
         return Stability(True, True)
-    if system.day:
-        # Over a whole cycle, by load alone: the simulation of the day warns of a queue that the policy lets grow.
-        cycle = replace(system.averaged(), patience=(None,) * system.shape[0], balking=((),) * system.shape[0])
-        cycle = cycle.with_demand(system.persistent_rates)
-        return Stability(True, False) if can_be_stable(cycle) else Stability(False, False, overloaded=cycle)
     content = [getattr(system, field.name) for field in fields(system) if field.name != "source"]
     key = blake2b(pickle.dumps(content)).digest()
     if found := _remembered.get(key):
@@ -88,21 +82,20 @@ def _under_policy(system: System) -> Stability:
 
     stable: bool | None = True
     finding, remedy, seconds = "", "", 0.0
+    cautions: tuple[Note, ...] = ()
     for part in parts:
         run = recovery(part)
-        seconds += run.seconds
-        if not run.cleared:
-            stable, finding, remedy = run.cleared, run.finding, run.remedy
+        seconds, cautions = seconds + run.seconds, cautions + run.cautions
+        if not run.stable:
+            stable, finding, remedy = run.stable, run.finding, run.remedy
         if stable is False:
             break
-    return Stability(stable, False, finding, remedy, seconds)
+    return Stability(stable, False, finding, remedy, seconds, cautions=cautions if stable else ())
 
 
 def proven_up_to(system: System, factor: float) -> bool:
     """Whether the policy is proven stable below this factor on demand, for which the pools must have capacity."""
-    return bool(system.day) or not (
-        0 < factor < np.inf and unproven_parts(system.with_demand(system.arrival_rates * factor * (1 - 1e-6)))
-    )
+    return not (0 < factor < np.inf and unproven_parts(system.with_demand(system.arrival_rates * factor * (1 - 1e-6))))
 
 
 def growth_limit(system: System, ceiling: float = np.inf) -> GrowthLimit:

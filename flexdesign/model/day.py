@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.handling import link_positions
 from flexdesign.model.scenario_keys import ScenarioKeys
 
@@ -56,14 +56,39 @@ class Day:
         return self.server_time.sum(axis=0) / self.length
 
     @property
-    def capacities(self) -> Floats:
-        """Classes × pools: the services per unit of time, over the day, of a pool that served only that class."""
-        return np.einsum("pj,pij->ij", self.server_time, self.rates) / self.length
+    def mean_rates(self) -> Floats:
+        """Classes × pools: one over the mean time of a service, were each customer served in the period of arrival.
+
+        Periods in which the pool has nobody do not count, and if the class comes in no other, all others count alike.
+        """
+        staffed = self.durations[:, None, None] * self._staffed
+        weights = staffed * self.profile[:, :, None]
+        weights = np.where(weights.any(axis=0), weights, staffed)
+        return weights.sum(axis=0) / (weights / self.rates).sum(axis=0)
+
+    @property
+    def rate_range(self) -> tuple[Floats, Floats]:
+        """Classes × pools: the lowest and the highest rate of one server, over the periods in which the pool works."""
+        return np.where(self._staffed, self.rates, np.inf).min(axis=0), (self._staffed * self.rates).max(axis=0)
+
+    @property
+    def _staffed(self) -> Bools:
+        """Periods × 1 × pools. Every period counts for a pool that never has anyone, so that it still has rates."""
+        return ((self.counts > 0) | ~self.counts.any(axis=0))[:, None]
 
     @property
     def patient_shares(self) -> Floats:
         """The share of each class that comes in a period without abandonment."""
         return self.durations @ (self.profile * (self.patience == 0)) / self.length
+
+    def draw_factors(self, days: int, generator: np.random.Generator) -> Floats:
+        """Some days' factors on demand. Days that start empty take one from each of as many equally likely strata."""
+        if not self.spread:
+            return np.ones(days)
+        from scipy.special import gammaincinv
+
+        shape, u = self.spread**-2, generator.random(days)
+        return gammaincinv(shape, u if self.repeat else (generator.permutation(days) + u) / days) / shape
 
     def part(self, classes: Ints, pools: Ints) -> "Day":
         return replace(

@@ -52,6 +52,10 @@ class Law:
     def exponential(self) -> bool:
         return self.family == "exponential"
 
+    @property
+    def fixed(self) -> bool:
+        return self.scv < 1e-24  # that of equal observed values is 0 only up to rounding
+
     def with_mean(self, mean: float) -> "Law":
         return replace(self, mean=mean)
 

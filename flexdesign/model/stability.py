@@ -1,14 +1,16 @@
 """The max-flow condition for stability (Caldentey and Kaplan, 2007): λ(B) < μ(S(B)) for every set B of classes.
 
-Where a pool's rate depends on the class, a linear program takes the place of the flow.
+Where a pool's rate depends on the class, a linear program takes the place of the flow. Equality is overload
+too, since chance then drives a queue up without limit, unless nothing about those classes is left to chance.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
+from flexdesign.model.cycle import best_case
 from flexdesign.model.errors import MethodError
 from flexdesign.model.solver import Program
 from flexdesign.model.system import System
@@ -25,10 +27,11 @@ class Cut:
     factor: float
     classes: Ints
     pools: Ints
+    regular: bool = False  # the classes fill their pools exactly, with work that involves no chance
 
     @property
     def overloaded(self) -> bool:
-        return self.factor <= 1 + LOAD_ROUNDING
+        return self.factor <= 1 + LOAD_ROUNDING and not self.regular
 
 
 def most_overloaded(matrix: Bools, demand: list[int], capacity: list[int]) -> list[int]:
@@ -75,9 +78,19 @@ def load_limit(system: System, demand: Floats | None = None) -> Cut:
     """By what factor demand can grow before some classes fill their pools, and which classes those are.
 
     `demand` is that of the classes with unbounded queues, unless it is given. If there is none, the factor is infinite.
+    On a day it is an upper limit; with a `demand`, it is that of the day's averages.
     """
-    demand = system.persistent_rates if demand is None else demand
-    system = system.averaged() if system.day else system
+    if demand is not None:
+        return _limit(system.averaged() if system.day else system, demand)
+    steady = best_case(system) if system.day else system
+    cut = _limit(steady, steady.persistent_rates)
+    if abs(cut.factor - 1) > LOAD_ROUNDING or not system.regular[cut.classes].all():
+        return cut
+    others = _limit(steady, steady.persistent_rates * ~system.regular)
+    return others if others.overloaded else replace(cut, regular=True)
+
+
+def _limit(system: System, demand: Floats) -> Cut:
     links = system.links & (demand > 0)[:, None]
     fastest = np.where(links, system.rates, 0).max(axis=0)
     cut = tightest_cut(links, demand, fastest * system.counts)
@@ -137,13 +150,20 @@ def balanced_loads(system: System, enough: float = 0.0) -> Floats:
 
 
 def can_be_stable(system: System) -> bool:
-    """Whether the condition holds. A split of the demand that fits usually shows it without a flow or a program."""
-    if system.day:
-        return not load_limit(system).overloaded
+    """Whether the condition holds. On a day, true means only that the day is not proven to be overloaded."""
+    if has_slack(best_case(system) if system.day else system):
+        return True
+    return bool(system.regular.any()) and not load_limit(system).overloaded
+
+
+def has_slack(system: System) -> bool:
+    """Whether a steady state's load is below 1. A split of the demand usually shows it without a flow or a program."""
     unbounded, clear = system.persistent_rates > 0, 1 - 1e-9
     if not system.links[unbounded].any(axis=1).all():
         return False
-    return not unbounded.any() or balanced_loads(system, clear).max() <= clear or not load_limit(system).overloaded
+    if not unbounded.any() or balanced_loads(system, clear).max() <= clear:
+        return True
+    return _limit(system, system.persistent_rates).factor > 1 + LOAD_ROUNDING
 
 
 def unconnected_parts(system: System) -> list[tuple[Ints, Ints]]:

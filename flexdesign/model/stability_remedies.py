@@ -7,6 +7,7 @@ import numpy as np
 
 from flexdesign.model import limits
 from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.cycle import worst_case
 from flexdesign.model.errors import UnstableError
 from flexdesign.model.stability import Cut, balanced_loads, can_be_stable, load_limit
 from flexdesign.model.system import System, barred_links
@@ -65,6 +66,8 @@ def describe_overload(system: System, cut: Cut, demand: Floats | None = None) ->
     served = show(brought * cut.factor)
     end = ", which leaves no slack" if cut.overloaded and served == show(brought) else ""
     capacity = f"the {len(cut.pools)} {pool}s {serve}" if whole else f"{pools}, {role}"
+    if system.day:
+        return f"{start} over the whole cycle, and {capacity} at most {served}{end}."
     return f"{start}, and {capacity} {served}{end}."
 
 
@@ -100,16 +103,18 @@ def _in_words(system: System, matrix: Bools, counts: Ints) -> str:
     added = counts - system.counts
     hires = [f"{counted(int(added[j]), 'server')} to {system.pool_names[j]}" for j in np.flatnonzero(added)]
     steps = (f"{verb} {listed(what, most=len(what))}" for verb, what in (("teach", lessons), ("add", hires)) if what)
-    return " and ".join(steps)
+    return " and ".join(steps) + (" in every period" if system.day and hires else "")
 
 
 def _changed(cases: Sequence[System], matrix: Bools | None = None, counts: Ints | None = None) -> list[System]:
     matrix, counts = cases[0].matrix if matrix is None else matrix, cases[0].counts if counts is None else counts
-    return [replace(case, matrix=matrix, counts=counts) for case in cases]
+    return [replace(case.with_counts(counts) if case.day else case, matrix=matrix, counts=counts) for case in cases]
 
 
 def _first_unstable(cases: Sequence[System]) -> System | None:
-    return next((case for case in cases if not can_be_stable(case)), None)
+    """A day stands as its worst case, so that a remedy is sure to give it capacity enough."""
+    steady = (worst_case(case) if case.day else case for case in cases)
+    return next((case for case in steady if not can_be_stable(case)), None)
 
 
 def _allowed(system: System) -> Bools:
@@ -130,6 +135,7 @@ def _link_every_class(cases: Sequence[System], allowed: Bools) -> Bools:
 
 def _spare(system: System) -> Floats:
     """Roughly what each pool could still serve of each class."""
+    system = worst_case(system) if system.day else system
     return (1 - balanced_loads(system)) * system.counts * system.rates
 
 

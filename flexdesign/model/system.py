@@ -7,7 +7,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.day import Day
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
@@ -182,12 +182,15 @@ class System:
         return changed.with_matrix(self.matrix) if self.named_policy else changed
 
     def averaged(self) -> "System":
-        """A steady state without redials, with the demand and the capacity that this system has on average."""
+        """A steady state without redials, with the demand and the capacity that this system has on average.
+
+        It is a likeness, and proves nothing about a day: `cycle.py` has the bounds.
+        """
         plain = replace(self, day=None, retries=0 * self.retries, retry_after=(None,) * self.shape[0])
         if not self.day:
             return plain
         counts = np.ceil(self.day.mean_counts - 1e-9).astype(np.int64)
-        rates = np.where(counts > 0, self.day.capacities / np.maximum(counts, 1), self.rates)
+        rates = self.day.mean_rates * ratio(self.day.mean_counts, counts, 1.0)
         return replace(plain, counts=counts, rates=rates, reserves=np.where(self.counts > self.reserves, 0, counts))
 
     def without_reserves(self) -> "System":
@@ -268,6 +271,15 @@ class System:
         patient = self.day.patient_shares * self.day.repeat if self.day else ~self.abandons
         unbounded = (np.isinf(self.rooms) & np.isinf(self.capacity)) * patient
         return self.arrival_rates * stays / (1 - (1 - stays) * self.retries) * unbounded
+
+    @cached_property
+    def regular(self) -> Bools:
+        """The classes whose work involves no chance: all of them stay, and their gaps and service times are fixed."""
+        fixed = np.array([law.fixed for law in self.arrival_laws]) & (not (self.day and self.day.spread))
+        for i in np.flatnonzero(fixed):
+            all_stay = self.persistent_rates[i] > (1 - 1e-12) * self.arrival_rates[i]
+            fixed[i] = all_stay and all(self.service_laws[i][j].fixed for j in np.flatnonzero(self.links[i]))
+        return fixed
 
     @cached_property
     def holds_back(self) -> bool:

@@ -39,6 +39,7 @@ class PooledQueues:
         self.live = problem.allowed & self.present[:, None] & (system.counts > 0)
         self.rates = np.where(self.live, system.rates, 0.0)
         self.persistent = np.array([system.with_demand(rates).persistent_rates for rates in self.demand])
+        self.persistent *= [1 - 1e-9 if law.fixed else 1 for law in system.arrival_laws]  # these may fill their pools
         self.sure = self.demand * sure_shares(system)
         self.may_lose = bool((self.sure < self.demand).any())
         self.markovian = all(

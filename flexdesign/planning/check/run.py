@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexdesign.evaluators.stability.verdict import GrowthLimit, Stability, stability, tightest_growth
 from flexdesign.model.arrays import Floats, frozen
 from flexdesign.model.demand import demands
 from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import Cut, load_limit
-from flexdesign.model.stability_remedies import advice, describe_overload, remedies
+from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, show
 from flexdesign.planning.check.day import check_day
 from flexdesign.planning.check.result import Bottleneck, Check
+from flexdesign.planning.check.verdicts import Verdicts
 from flexdesign.search.bounds.matching import bounds_at_load_1, bounds_at_real_load
 
 _MOST_LINKS = 10_000
@@ -37,14 +37,11 @@ def check(scenario: Scenario) -> Check:
         for system, case, limit in zip(systems, cases, limits, strict=True)
     ]
     k = min(range(len(cases)), key=lambda c: (limits[c].factor, full[c].factor))
-    verdicts = [stability(systems[k])] if limits[k].overloaded else [stability(system) for system in systems]
-    tightest, growth = tightest_growth(systems)
-    if growth.finding and not limits[k].overloaded:
-        k = min(range(len(cases)), key=lambda c: (verdicts[c].stable is not False, c != tightest))
-    system, limit, verdict = systems[k], limits[k], stability(systems[k])
+    found = Verdicts.of(systems, limits, k)
+    k, verdict = found.case, found.verdict
+    system, limit = systems[k], limits[k]
     cut = limit if len(limit.classes) else full[k]
-    changes = remedies(systems) if limit.overloaded else []
-    findings = _findings(system, limit, full[k], verdict, growth, changes)
+    findings = _findings(system, limit, full[k], found)
     if cases[k].name:
         findings.append(
             f'These figures are for "{cases[k].name}", the tightest of {counted(len(cases), "demand case")}.'
@@ -69,7 +66,7 @@ def check(scenario: Scenario) -> Check:
     return Check(
         scenario=scenario,
         stable=verdict.stable,
-        max_load_factor=growth.factor,
+        max_load_factor=found.growth.factor,
         bottleneck=Bottleneck(
             tuple(system.class_names[i] for i in cut.classes), tuple(system.pool_names[j] for j in cut.pools)
         ),
@@ -78,10 +75,10 @@ def check(scenario: Scenario) -> Check:
         upper=upper,
         lower_at_load_1=lower_at_load_1,
         upper_at_load_1=upper_at_load_1,
-        remedies=(verdict.remedy,) if verdict.remedy else tuple(advice([change]) for change in changes),
+        remedies=found.remedies,
         findings=tuple(findings),
         warnings=tuple(warnings),
-        proven=growth.proven and all(one.proven for one in verdicts),
+        proven=found.proven,
     )
 
 
@@ -89,11 +86,9 @@ def _frozen_pair(bounds: tuple[Floats, Floats] | None) -> tuple[Floats | None, F
     return (frozen(bounds[0]), frozen(bounds[1])) if bounds else (None, None)
 
 
-def _findings(
-    system: System, limit: Cut, full: Cut, verdict: Stability, growth: GrowthLimit, changes: list[str]
-) -> list[str]:
-    if limit.overloaded:
-        return [f"Unstable: {describe_overload(system, limit)}", advice(changes)]
+def _findings(system: System, limit: Cut, full: Cut, found: Verdicts) -> list[str]:
+    if not found.verdict.stable:
+        return found.findings_unless_stable("The pools have capacity enough, but this policy")
     if not len(full.classes):
         return ["Stable: there is no demand."]
     if not len(limit.classes):
@@ -103,11 +98,9 @@ def _findings(
             return [f"At the bottleneck, capacity {short} the demand.", f"Bottleneck: {tightest}"]
         return ["Stable at any demand, since no queue can grow without limit.", f"Bottleneck: {tightest}"]
     bottleneck = f"Bottleneck: {describe_overload(system, limit)}"
-    if not verdict.stable:
-        start = "Stability is not certain" if verdict.stable is None else "Unstable"
-        fall = f"The pools have capacity enough, but this policy carries only about {growth.factor:.0%} of the demand."
-        return [f"{start}: {verdict.finding}", *[fall] * (verdict.stable is False), verdict.remedy]
-    start = "Stable." if verdict.proven else "Stable: a simulated backlog cleared."
+    start, growth = found.stable_words, found.growth
+    if limit.regular:
+        return [f"{start} The load is exactly 1, so any variation in gaps or times would make it unstable.", bottleneck]
     full_at = f"The bottleneck would be full if demand grew by {_growth(limit.factor)}."
     if not growth.finding:
         return [f"{start} {full_at}", bottleneck]

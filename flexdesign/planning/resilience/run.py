@@ -173,7 +173,7 @@ class _Study:
 
     def standing(self, pool: int | None, factors: Floats, evaluate: bool = True) -> Standing:
         name, system = None if pool is None else self.system.pool_names[pool], self._without(pool)
-        fits, has_targets = bool(factors.min() > 1 + LOAD_ROUNDING), bool(self.problem.targets.needs)
+        fits, has_targets = bool(factors.min() >= 1 - LOAD_ROUNDING), bool(self.problem.targets.needs)
         verdicts = [stability(one).stable for one in self.problem.in_each_case(system)] if fits else [False]
         stable = False if False in verdicts else all(verdicts) or None
         factor = self._load_factor(pool, float(factors.min()))

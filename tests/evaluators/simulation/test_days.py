@@ -164,11 +164,14 @@ def test_a_repeating_day_warns_of_servers_whom_shortest_idle_routing_never_reach
 
 def test_overload_is_a_result_unless_it_lasts_the_whole_cycle():
     patient, rush = {"patience": None}, [(10, 3, 1), (10, 0, 1)]
-    assert fd.evaluate(one_pool(rush, patient), precision=0.05).throughput == pytest.approx(1.5)
+    closing = fd.evaluate(one_pool(rush, patient), precision=0.05)
+    assert closing.throughput == pytest.approx(1.5) and any("after closing" in note for note in closing.warnings)
     assert fd.check(one_pool(rush, patient)).stable
     with pytest.raises(fd.UnstableError):
         fd.evaluate(one_pool(rush, patient, repeat=True))
-    assert fd.check(one_pool([(10, 3, 1), (10, 0, 7)], patient, repeat=True)).max_load_factor == pytest.approx(4 / 3)
+    served = 40 + sum((n - 1) / n for n in range(2, 8))  # with what the six who leave finish first
+    staffed = fd.check(one_pool([(10, 3, 1), (10, 0, 7)], patient, repeat=True))
+    assert staffed.max_load_factor == pytest.approx(served / 30, rel=0.01)
     left = fd.evaluate(one_pool([(10, 1, 0)], patient), precision=0.05)
     assert left.classes[0].abandon_probability == 1
     assert any("nobody to serve" in note for note in left.warnings)
