@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexdesign.model.arrays import Floats, Ints
-from flexdesign.model.reading.quantities import SECONDS
+from flexdesign.model.reading.conversion import Units
 from flexdesign.model.scenario import Scenario
 
 NO_LIMIT = 10**9
@@ -60,8 +60,12 @@ class Payroll:
 
 
 def hours_in(scenario: Scenario) -> float | None:
-    """The hours in the scenario's unit of time, if it names one."""
-    return float(SECONDS[scenario.time_unit] / 3600) if scenario.time_unit in SECONDS else None
+    """The hours in the scenario's unit of time, if that is known. A working day has those of an open day."""
+    units = Units.of({"time_unit": scenario.time_unit, "open_hours": scenario.open_hours})
+    try:
+        return float(1 / units.length("hour", "1 hour"))
+    except ValueError:
+        return None
 
 
 def apportioned(shape: Ints | Floats, total: float) -> Ints:
