@@ -37,7 +37,16 @@ def open_folder(folder: Path) -> list[tuple[str, str, Opener | None]]:
         if (kind := sheet_kind(titles[path])) and kind not in wanted.values():
             raise InputError(f"{path}: in a folder, each sheet is a CSV file. Save it as {kind}.csv.")
     texts = dict(zip(wanted, read_texts(list(wanted)), strict=True))
-    return [(titles[path], str(path), partial(_sheet, path, texts[path]) if path in texts else None) for path in tables]
+    openers: dict[Path, Opener] = {path: partial(_sheet, path, text) for path, text in texts.items()}
+    for path in tables:
+        if path not in openers and (likely_kind(titles[path]) or (0, ""))[1] == "servers":
+            openers[path] = partial(_second_sheet_of_servers, path)
+    return [(titles[path], str(path), openers.get(path)) for path in tables]
+
+
+def _second_sheet_of_servers(path: Path, known: Recogniser) -> Sheet:
+    """It may list the people of the teams, or be the user's own, so it is decoded only when it is looked at."""
+    return _sheet(path, read_texts([path])[0], known)
 
 
 def _titles(files: list[Path]) -> dict[Path, str]:

@@ -8,12 +8,12 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from flexdesign.files.formats.cell_formats import as_formatted
 from flexdesign.files.formats.decoding import OLD_OFFICE_MARK, ZIP_MARK, read_bytes
 from flexdesign.files.formats.sheet import Opener, Recogniser, Row, Sheet, filled_rows
-from flexdesign.files.formats.workbook_scan import ExcelScan, OpenDocumentScan
+from flexdesign.files.formats.workbook_scan import ExcelScan, OpenDocumentScan, within
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading.spelling import shown
@@ -48,8 +48,16 @@ def open_workbook(path: Path) -> list[tuple[str, str, Opener | None]]:
             rows[number].cells[column] = timedelta(milliseconds=round(days * 86_400_000))
         for (number, column), cause in findings.unreadable.items():
             rows.setdefault(number, Row(number, {})).cells[column] = Unreadable(cause)
-        return Sheet(where, [rows[number] for number in sorted(rows)], findings.merged)
+        return Sheet(
+            where,
+            [rows[number] for number in sorted(rows)],
+            findings.merged,
+            hidden=title in hidden,
+            hidden_rows=within(findings.hidden_rows, rows),
+            hidden_columns=within(findings.hidden_columns, {k for row in rows.values() for k in row.cells}),
+        )
 
+    hidden = {entry.name for entry in book.sheets_metadata if entry.visible != SheetVisibleEnum.Visible}
     titles = [entry.name for entry in book.sheets_metadata if entry.typ == SheetTypeEnum.WorkSheet]
     places = [f"{path}: sheet {shown(title)}" for title in titles]
     return [(title, where, partial(sheet, title, where)) for title, where in zip(titles, places, strict=True)]

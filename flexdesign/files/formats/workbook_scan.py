@@ -6,7 +6,8 @@ It also sets memory aside for the whole rectangle of a sheet, and ends the proce
 
 import posixpath
 import re
-from collections.abc import Mapping
+from bisect import bisect_right
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -34,6 +35,14 @@ class Findings:
     merged: list[Span] = field(default_factory=list)
     formats: dict[tuple[int, int], str] = field(default_factory=dict)
     long_durations: dict[tuple[int, int], float] = field(default_factory=dict)  # in days; calamine gives dates in 1900
+    hidden_rows: list[range] = field(default_factory=list)
+    hidden_columns: list[range] = field(default_factory=list)
+
+
+def within(spans: Iterable[range], numbers: Iterable[int]) -> list[int]:
+    """The numbers that lie in one of these spans, which do not overlap."""
+    ordered = [range(-1, 0), *sorted(spans, key=lambda span: span.start)]
+    return [k for k in sorted(numbers) if k in ordered[bisect_right(ordered, k, key=lambda span: span.start) - 1]]
 
 
 class _Pass:
@@ -134,6 +143,10 @@ class _ExcelSheet(_Pass):
             self.formula = True
         elif name == "row":
             self.row, self.column = int(attributes.get("r", self.row + 2)) - 1, -1
+            if _is_hidden(attributes):
+                self.findings.hidden_rows.append(range(self.row, self.row + 1))
+        elif name == "col" and _is_hidden(attributes):
+            self.findings.hidden_columns.append(range(int(attributes["min"]) - 1, int(attributes["max"])))
         elif name == "mergeCell":
             first, _, last = attributes["ref"].partition(":")
             self.findings.merged.append(Span(*_position(first), *_position(last or first)))
@@ -162,6 +175,11 @@ class _ExcelSheet(_Pass):
         if self.value == "0":
             return self.index.awaits_calculation
         return self.value is None or (not self.value and self.kind != "str")
+
+
+def _is_hidden(attributes: Attributes) -> bool:
+    """Whether a row or a column is hidden, by hand or by a filter, in either format."""
+    return attributes.get("hidden") in ("1", "true") or attributes.get("table:visibility") in ("collapse", "filter")
 
 
 def _position(reference: str) -> tuple[int, int]:
@@ -208,9 +226,15 @@ class OpenDocumentScan(_Pass):
         if name == "table":
             title = attributes.get("table:name", "")
             self.where, self.sheet = f'{self.file}: sheet "{title}"', self.sheets.setdefault(title, Findings())
-            self.row = self._rows = self._columns = 0
+            self.row = self.column = self._rows = self._columns = 0
+        elif name == "table-column":  # all of them come before the first row
+            first, self.column = self.column, self.column + _repeats(attributes, "table:number-columns-repeated")
+            if _is_hidden(attributes):
+                self.sheet.hidden_columns.append(range(first, self.column))
         elif name == "table-row":
             self.column, self.height = 0, _repeats(attributes, "table:number-rows-repeated")
+            if _is_hidden(attributes):
+                self.sheet.hidden_rows.append(range(self.row, self.row + self.height))
         elif name in ("table-cell", "covered-table-cell"):
             self.cell, self.spaces, self.paragraphs = attributes, 0, 0
             self.text.clear()

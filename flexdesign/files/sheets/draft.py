@@ -8,6 +8,7 @@ from typing import Any
 from flexdesign.files.formats.sheet import Opener, Recogniser, Sheet
 from flexdesign.files.sheets.extras import reads_as_note
 from flexdesign.files.sheets.headings import meaning
+from flexdesign.files.sheets.hidden import mention_hidden
 from flexdesign.files.sheets.layout import LIST_KEYS, KeyPath
 from flexdesign.model import limits
 from flexdesign.model.errors import InputError
@@ -16,6 +17,7 @@ from flexdesign.model.reading.faults import Fault, Keys
 from flexdesign.model.reading.spelling import as_text, folded, truth
 
 Place = tuple[Sheet, int | None, int | None]
+PairCell = tuple[tuple[str, str], Any, Place]  # the folded names of a class and a pool, their value, and its cell
 
 
 def _is_tick(cell: Any) -> bool:
@@ -40,6 +42,10 @@ class Draft:
     count_heading: tuple[str, str] | None = None  # a planner's heading over the pools' counts, and its place
     qualifying_level: float | None = None
     defaults: list[tuple[KeyPath, Any, Place]] = field(default_factory=list)  # settings for every class or pool
+    total_volume: tuple[Any, Place] | None = None  # of all classes, until a column of shares has used it
+    has_report: bool = False  # an interval report gives the volumes
+    speeds: list[PairCell] = field(default_factory=list)  # from a list of skills
+    opened: set[str] = field(default_factory=set)
 
     @cached_property
     def _words_in_skills(self) -> dict[str, bool]:
@@ -76,7 +82,11 @@ class Draft:
         return "skills" in self.openers and folded(name) in self._words_in_skills
 
     def open(self, kind: str, known: Recogniser) -> Sheet:
-        return self.openers[kind](known)
+        sheet = self.openers[kind](known)
+        if sheet.where not in self.opened:
+            self.opened.add(sheet.where)
+            mention_hidden(sheet)
+        return sheet
 
     def fault(self, place: Place, text: str) -> None:
         self.faults.append(f"{place[0].place(*place[1:])}: {text}")

@@ -9,7 +9,8 @@ from typing import Any
 
 from flexdesign.files.formats.sheet import Row
 from flexdesign.files.sheets.table import SheetTable, text_of
-from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading import vocabulary
+from flexdesign.model.reading.durations import seconds_in
 from flexdesign.model.reading.spelling import folded, shown, terms
 from flexdesign.model.reading.values import Unreadable
 from flexdesign.model.reading.vocabulary import words
@@ -19,11 +20,17 @@ log = logging.getLogger(__name__)
 _SUMS, _MEANS = frozenset(words(vocabulary.SUMS)), frozenset(words(vocabulary.MEANS))
 _FOOTNOTE = re.compile(rf"[*†#¹²³]|\(?\d\) |\[\d\]|(?:{'|'.join(words(vocabulary.FOOTNOTES))})\b|\S{{1,3}} ?= ?\w")
 _MOST_TOTALS = 200
+_LEFT_OUT = f'%s: %s sums up the other rows, and was left out. To keep it, add the note "{vocabulary.NO_SUM}".'
 
 
 def is_summary(name: str) -> bool:
     """Whether a name could be that of a total or an average."""
     return bool((_SUMS | _MEANS) & set(terms(name)))
+
+
+def is_no_sum(row: Row) -> bool:
+    """Whether a note in this row says that it is an entry, whatever its name."""
+    return any(isinstance(cell, str) and folded(cell) == vocabulary.NO_SUM for cell in row.cells.values())
 
 
 def reads_as_note(text: str) -> bool:
@@ -65,7 +72,7 @@ def drop_totals(
         if (is_summary(name) or last) and len(table.body) > 1 and (tried := tried + 1) < _MOST_TOTALS:
             later = [one for one in table.body[position + 1 :] if not is_summary(text_of(one.cells.get(names, "")))]
             ranges = [kept, kept[group:]] if kept else [later]
-            plain, entry = said <= _SUMS | _MEANS | {"grand", "weighted"}, is_entry(row, name)
+            plain, entry = said <= _SUMS | _MEANS | {"grand", "weighted"}, is_no_sum(row) or is_entry(row, name)
             total = bool(said & {"total", "totals", "subtotal", "sum"})
             fewest = 1 if total and (plain or not last) else 2
             adds_up = any(_is_summary_of(row, rows, numbers, sum) for rows in ranges if len(rows) >= fewest)
@@ -74,7 +81,7 @@ def drop_totals(
             unread = any(isinstance(cell, Unreadable) for cell in row.cells.values())
             proven = adds_up or averages or (total and unread) or (plain and (unread or entry is False))
             if not entry and (proven if is_summary(name) else adds_up and not name):
-                log.warning("%s: %s sums up the other rows, and was left out.", place, shown(name) if name else "it")
+                log.warning(_LEFT_OUT, place, shown(name) if name else "it")
                 group = len(kept)
                 continue
             if not entry and name and (total or (last and plain) or (said & _MEANS and last)):
@@ -102,7 +109,7 @@ def _is_summary_of(
 def _size(cell: Any) -> float:
     """The number in a cell, whatever its unit; or 0."""
     if isinstance(cell, time | timedelta):
-        return float(quantities.seconds_in(cell))
+        return float(seconds_in(cell))
     if isinstance(cell, str):
         found = re.match(r"[$€£]?(\d{1,15}(?:\.\d{1,15})?)", cell.strip().replace(",", "."))
         return float(found[1]) if found else 0.0

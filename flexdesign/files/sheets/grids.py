@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from flexdesign.files.formats.sheet import Recogniser, Sheet
 from flexdesign.files.sheets import layout
-from flexdesign.files.sheets.draft import Draft, Place
+from flexdesign.files.sheets.draft import Draft, PairCell, Place
 from flexdesign.files.sheets.extras import drop_footnotes, is_summary
 from flexdesign.files.sheets.headings import meaning
 from flexdesign.files.sheets.marks import is_mark
@@ -38,7 +38,7 @@ class Grid:
     def names(self, side: str) -> set[str]:
         return set((self.rows if side == self.down else self.columns).values())
 
-    def cells(self) -> Iterator[tuple[tuple[str, str], Any, Place]]:
+    def cells(self) -> Iterator[PairCell]:
         """Each filled cell's class and pool, value and place."""
         for row in self.table.body:
             for k, value in row.cells.items():
@@ -62,7 +62,15 @@ def read_link_grid(draft: Draft, kind: str, positions: dict[tuple[str, str], int
         return  # it is there to be filled in, and has not been
     title = draft.titles[kind]
     cells = _for_every_pair(draft, sheet, title) or grid_on(draft, sheet, title).cells()
-    key, links, filled = layout.READ_GRIDS[kind], draft.data.setdefault("links", []), 0
+    filled = add_to_links(draft, layout.READ_GRIDS[kind], cells, positions)
+    pairs = len(draft.rosters["class"].known) * len(draft.rosters["server"].known)
+    if kind == "payoffs" and 0 < filled < pairs:
+        log.warning("%s: %s of the %s pairs have no payoff, and earn 1.", sheet.where, pairs - filled, pairs)
+
+
+def add_to_links(draft: Draft, key: str, cells: Iterable[PairCell], positions: dict[tuple[str, str], int]) -> int:
+    """Give each of these pairs its value for a key, and count those that had one."""
+    links, filled = draft.data.setdefault("links", []), 0
     spelt = {side: {folded(name): name for name in roster.names} for side, roster in draft.rosters.items()}
     for pair, value, place in cells:
         if is_dash(value) and key != "payoff":
@@ -75,11 +83,10 @@ def read_link_grid(draft: Draft, kind: str, positions: dict[tuple[str, str], int
             draft.fault(place, f"this {key} is also given in the sheet of links. Keep one.")
         links[k][key], draft.places["links", k, key] = value, place
         filled += 1
-    if key == "payoff" and 0 < filled < (pairs := len(spelt["class"]) * len(spelt["server"])):
-        log.warning("%s: %s of the %s pairs have no payoff, and earn 1.", sheet.where, pairs - filled, pairs)
+    return filled
 
 
-def _for_every_pair(draft: Draft, sheet: Sheet, title: str) -> list[tuple[tuple[str, str], Any, Place]]:
+def _for_every_pair(draft: Draft, sheet: Sheet, title: str) -> list[PairCell]:
     """The cells of a list of two columns, such as Queue and AHT, whose value holds whoever the other side is."""
     rows = [row for row in sheet.rows if len(row.cells) > 1]
     if len(rows) < 2 or len(rows[0].cells) != 2 or any(row.cells.keys() != rows[0].cells.keys() for row in rows):
@@ -93,7 +100,7 @@ def _for_every_pair(draft: Draft, sheet: Sheet, title: str) -> list[tuple[tuple[
             table, unit = SheetTable.under(sheet, sheet.rows.index(rows[0])), split_unit(heading)[1]
             table.settle_marks(lambda _, k: k == values)
             apply_hints(table, () if unit else (values,), title)
-            found: list[tuple[tuple[str, str], Any, Place]] = []
+            found: list[PairCell] = []
             for row, other in product(rows[1:], map(folded, draft.rosters[_OTHER[side]].names)):
                 one, value = folded(text_of(row.cells[names])), with_unit(row.cells[values], unit.strip("$"))
                 found.append(((one, other) if side == "class" else (other, one), value, (sheet, row.number, values)))

@@ -20,7 +20,7 @@ def take_off_shrinkage(draft: Draft) -> None:
     title, place = draft.count_heading
     if _says(title, vocabulary.AT_WORK):
         return
-    people, at_work = {}, {}
+    people, at_work, needed = {}, {}, 0
     for k, row in enumerate(draft.data.get("servers", ())):
         try:
             count = quantities.number(row["count"], "whole", Units())
@@ -29,6 +29,7 @@ def take_off_shrinkage(draft: Draft) -> None:
             continue  # a wrong value gets its own message
         if count > 0 and 0 < shrinkage < 1:
             people[k], at_work[k] = count, math.floor(round(count * (1 - shrinkage), 9) + 0.5)
+            needed += math.ceil(round(at_work[k] / (1 - shrinkage), 9))
     if not people:
         return
     if _says(title, vocabulary.PAYROLL):
@@ -36,6 +37,8 @@ def take_off_shrinkage(draft: Draft) -> None:
             draft.data["servers"][k]["count"] = count
         read = f"people on the payroll: after shrinkage, {sum(at_work.values())} of {sum(people.values())} are at work"
         advice = 'If all of them are, head the column "count".'
+        if needed != sum(people.values()):
+            read += f". That is rounded to whole servers, who take {needed} people, so today's cost is that of {needed}"
     else:
         read = "the servers at work"
         advice = 'If shrinkage is still to be taken off them, head the column "Headcount"; if not, "count".'

@@ -43,6 +43,8 @@ def meaning(kind: str, title: str) -> Meaning | None:
     known = _known(kind)
     if found := known.get(keyword(title)):
         return found
+    if kind == "classes" and names_shares(title):
+        return Meaning(("arrival_rate",), rank=3 * _BY_NOUN)
     text, unit = split_unit(title)
     if ERLANG in (unit, unit_in(title)):  # "Offered load (erlangs)"
         is_load = kind == "classes" and not {"carried", "lost", "blocked"} & set(terms(title))
@@ -59,6 +61,13 @@ def meaning(kind: str, title: str) -> Meaning | None:
         counts = found.path[-1] in ("count", "arrival_rate", "waiting_room") and found.rank
         found = found._replace(rank=found.rank + 2 * _BY_NOUN) if counts else None
     return found and found._replace(unit="" if found.path[-1] in _UNTIMED else unit)
+
+
+def names_shares(title: str) -> bool:
+    """Whether a heading is that of each class's share of all demand."""
+    said, shares = set(terms(title)), set(words(vocabulary.SHARES))
+    rest = said - shares - _CUSTOMERS - set(words(vocabulary.SHARED_OUT)) - (_FILLERS - {"target", "goal"})
+    return ("%" in title or bool(said & shares)) and not rest and not layout.is_remark(title)
 
 
 def _reworded(kind: str, said: list[str], unit: str) -> Meaning | None:

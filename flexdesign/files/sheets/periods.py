@@ -5,8 +5,9 @@ from typing import Any
 from flexdesign.files.formats.cells import Value
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft
+from flexdesign.files.sheets.extras import is_no_sum
 from flexdesign.files.sheets.table import SheetTable, recogniser, text_of
-from flexdesign.files.sheets.units import with_unit
+from flexdesign.files.sheets.units import is_percentage, with_unit
 from flexdesign.model.errors import InputError
 from flexdesign.model.periods import KEYED_BY
 from flexdesign.model.reading.heading_units import split_unit
@@ -15,6 +16,7 @@ from flexdesign.model.scenario import Scenario
 
 _PLAIN = {"name": "name", "period": "name", "duration": "duration", "scale": "scale"}
 _KEYED = {keyword(word): key for key in KEYED_BY for word in (key, key.removesuffix("s"))}
+_TOTALS = ("total", "totals", "sum", "grandtotal")
 _ADVICE = f'The headings are name, duration, scale, and those like "volumes: NAME", for {", ".join(KEYED_BY)}.'
 
 
@@ -59,10 +61,12 @@ def read_periods(draft: Draft) -> None:
             if name:
                 draft.places["periods", p, key, len(entry.setdefault(key, {}))] = sheet, row.number, k
                 entry[key][name] = with_unit(row.cells[k], unit)
+                if key == "volumes" and (unit == "%" or is_percentage(row.cells[k])):
+                    draft.fault((sheet, row.number, k), "is a share. Give the number of customers in this period.")
             else:
                 draft.places["periods", p, key] = sheet, row.number, k
                 entry[key] = _as_name(row.cells[k]) if key == "name" else with_unit(row.cells[k], unit)
-        if p and keyword(text_of(entry.get("name", ""))) in ("total", "totals", "sum", "grandtotal"):
+        if p and keyword(text_of(entry.get("name", ""))) in _TOTALS and not is_no_sum(row):
             draft.fault((sheet, row.number, None), "looks like a sum of the periods. Delete it, or rename the period.")
         draft.data["periods"].append(entry)
 

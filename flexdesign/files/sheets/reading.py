@@ -8,11 +8,13 @@ from typing import Any
 from flexdesign.files.formats.sheet import Opener
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft
-from flexdesign.files.sheets.grids import mention_free_links, read_link_grid
+from flexdesign.files.sheets.grids import add_to_links, mention_free_links, read_link_grid
 from flexdesign.files.sheets.headcount import take_off_shrinkage
+from flexdesign.files.sheets.people import join_people, join_people_in_skills
 from flexdesign.files.sheets.periods import read_periods
 from flexdesign.files.sheets.rows import read_rows
 from flexdesign.files.sheets.settings import apply_defaults, read_lists, read_settings
+from flexdesign.files.sheets.shares import mention_unused_total
 from flexdesign.files.sheets.skills import read_skills
 from flexdesign.files.sheets.table import text_of
 from flexdesign.files.sheets.teams import pool_by_team
@@ -37,8 +39,8 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
 
     `complete` adds to the keys that were read, and can stand in for the sheets of classes and servers.
     """
-    draft = Draft(file)
-    _choose_sheets(draft, listing)
+    draft = Draft(file, has_report=complete is not None)
+    more_servers = _choose_sheets(draft, listing)
     if not complete:
         draft.faults += [f'{file}: the sheet "{kind}" is missing.' for kind in _ROSTERS if kind not in draft.openers]
         if not draft.openers:
@@ -48,7 +50,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
         validation.require_known_version(draft.data.get("version"))
     except ScenarioError as error:
         raise InputError(report(map(draft.describe, error.faults))) from None
-    _read_classes_and_servers(draft)
+    _read_classes_and_servers(draft, more_servers)
     if named := _list_names(draft):
         _read_what_refers_to_names(draft)
     if complete:
@@ -74,8 +76,9 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
     return scenario
 
 
-def _choose_sheets(draft: Draft, listing: Listing) -> None:
-    others = []
+def _choose_sheets(draft: Draft, listing: Listing) -> list[tuple[str, Opener]]:
+    """Note which sheet holds what. Return the further sheets of servers, which may list the people of the teams."""
+    others, more_servers = [], []
     for title, where, opener in listing:
         kind = layout.sheet_kind(title)
         if kind in draft.openers:
@@ -92,15 +95,18 @@ def _choose_sheets(draft: Draft, listing: Listing) -> None:
             others.remove((title, where, opener))
     _find_servers_in_skills(draft)
     absent = [kind for kind in layout.SHEETS if kind not in draft.openers]
-    for title, where, _ in others:
-        if near := misspelling(title, absent):
+    for title, where, opener in others:
+        _, kind = layout.likely_kind(title) or (0, "")
+        if kind == "servers" and opener:
+            more_servers.append((where, opener))
+        elif near := misspelling(title, absent):
             advice = f"{near.strip()} If it is your own, start its name with #."
             draft.faults.append(f"{where}: is not a sheet of a scenario. {advice}")
         else:
-            _, kind = layout.likely_kind(title) or (0, "")
             taken = kind in draft.titles and f"the {kind} are in {shown(draft.titles[kind])}"
             cause = taken or f"a scenario has no sheet called {shown(title)}"
             log.warning("%s: was not read, since %s.%s", where, cause, not_modelled(title))
+    return more_servers
 
 
 def _find_servers_in_skills(draft: Draft) -> None:
@@ -125,11 +131,23 @@ def _read(draft: Draft, kind: str, reader: Callable[..., None], *arguments: Any)
         draft.data, draft.faults = before[0], draft.faults[: before[1]]
 
 
-def _read_classes_and_servers(draft: Draft) -> None:
+def _read_classes_and_servers(draft: Draft, more_servers: list[tuple[str, Opener]]) -> None:
     _read(draft, "classes", read_rows, "classes")
+    mention_unused_total(draft)
     if len(draft.data.get("classes", ())) in range(1, limits.CLASSES + 1):
         draft.rosters["class"] = Roster("class", [tidy(text_of(row.get("name", ""))) for row in draft.data["classes"]])
     _read(draft, "servers", read_rows, "servers")
+    joined = False
+    for where, opener in more_servers:
+        if not joined and join_people(draft, opener):
+            joined = True
+        else:
+            advice = 'People are joined to teams if each has one row, with a "Team".'
+            log.warning(
+                "%s: was not read, since the servers are in %s. %s", where, shown(draft.titles["servers"]), advice
+            )
+    if not joined:
+        join_people_in_skills(draft)
     pool_by_team(draft)
 
 
@@ -151,5 +169,7 @@ def _read_what_refers_to_names(draft: Draft) -> None:
         (folded(text_of(link.get("class"))), folded(text_of(link.get("server")))): k
         for k, link in enumerate(draft.data.get("links", ()))
     }
+    if draft.speeds:
+        add_to_links(draft, "speed", draft.speeds, positions)
     for kind in layout.READ_GRIDS:
         _read(draft, kind, read_link_grid, kind, positions)

@@ -9,10 +9,13 @@ from flexdesign.files.formats.sheet import Row, Sheet
 from flexdesign.files.sheets.columns import TEXT_KEYS, Column, class_names, find_columns
 from flexdesign.files.sheets.draft import Draft
 from flexdesign.files.sheets.extras import drop_footnotes, drop_totals
-from flexdesign.files.sheets.headings import meaning
+from flexdesign.files.sheets.headings import meaning, names_shares
 from flexdesign.files.sheets.layout import CLASS_PREFIX, headings
 from flexdesign.files.sheets.marks import read_marks
-from flexdesign.files.sheets.skills import split_skills
+from flexdesign.files.sheets.quoting import unquoted
+from flexdesign.files.sheets.shares import share_out_total, take_total_above, take_total_below
+from flexdesign.files.sheets.sideways import upright
+from flexdesign.files.sheets.skills import HIGHEST_FACTOR, split_skills
 from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_of
 from flexdesign.files.sheets.units import apply_hints, bare_number, with_unit
 from flexdesign.model.errors import InputError
@@ -42,13 +45,19 @@ def read_rows(draft: Draft, kind: str) -> None:
 
     sheet = draft.open(kind, known)
     required = kind in ("classes", "servers")
+    if kind == "classes":
+        take_total_above(draft, sheet)
+    sheet, notes = upright(sheet, kind, is_class) if required else (sheet, [])
     table = SheetTable.with_keys(sheet, known)
+    if table and kind == "alternatives":  # it has no units, so "Day" and "min" are names
+        table.body, table.under_header = table.under_header + table.body, []
     if not required and not (table.body if table else sheet.rows):
         return
     if table is None or not table.body:
         lacks = "is empty" if not sheet.rows else "has no rows under its header" if table else "has no header"
         first = " and ".join(list(headings(kind))[:2])
         raise InputError(f"{sheet.where}: {lacks}. It needs a row of headings, such as {first}, and rows below.")
+    table.footnotes += notes
     columns = find_columns(draft, kind, table)
     _prepare(draft, kind, table, columns)
     draft.places[kind,] = sheet, None, None
@@ -75,6 +84,9 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
     names = next(k for k, column in columns.items() if column.key in ("name", "class"))
     in_use = draft.uses if kind in ("classes", "servers") else lambda _: None
     timed = any(column.key in ("service_time", "service_rate") for column in columns.values())
+    volumes = {k: column for k, column in columns.items() if kind == "classes" and column.key == "arrival_rate"}
+    for k, column in volumes.items():
+        take_total_below(draft, table, names, k, column)
     if kind != "alternatives":
         drop_footnotes(table, draft.names, kind == "cases" or (kind == "servers" and not timed))
     if kind in ("classes", "servers", "cases"):
@@ -87,7 +99,9 @@ def _prepare(draft: Draft, kind: str, table: SheetTable, columns: Columns) -> No
 
         drop_totals(table, names, numbers, is_entry)
     table.settle_marks(lambda _, k: k in numbers)
-    apply_hints(table, {k for k in numbers if not columns[k].unit})
+    apply_hints(table, {k for k in numbers if not columns[k].unit and not names_shares(columns[k].title)})
+    for k, column in volumes.items():
+        share_out_total(draft, table, k, column)
     for k, column in columns.items():
         for row in (
             row for row in table.body if column.key not in ("name", "class", "server") and is_dash(row.cells.get(k))
@@ -159,6 +173,10 @@ def _mention_doubts(draft: Draft, table: SheetTable, k: int, column: Column) -> 
         log.warning("%s: %s was rounded to whole servers.", place, title)
         for row in (row for row in table.body if bare.get(row.number, 0) > 0):
             row.cells[k] = max(math.floor(bare[row.number] + 0.5), 1)
+    elif column.key == "speed" and not column.unit and min(bare.values(), default=0) > HIGHEST_FACTOR:
+        log.warning("%s: %s was read in per cent.", place, title)
+        for row in (row for row in table.body if row.number in bare):
+            row.cells[k] = f"{row.cells[k]}%"
     elif column.key == "service_rate" and not set(terms(column.title)) & set(words(vocabulary.SERVERS)):
         log.warning("%s: %s was read as the rate of one server, and not of the whole pool.", place, title)
     elif bare and unit and not column.unit:
@@ -178,6 +196,8 @@ def _entry(draft: Draft, at: Keys, sheet: Sheet, row: Row, columns: Columns) -> 
                 draft.places.setdefault((*at, column.path[0]), (sheet, row.number, k))
             continue
         value, path = row.cells[k] if column.key in TEXT_KEYS else with_unit(row.cells[k], column.unit), column.path
+        if column.key in ("team", "members"):
+            value = unquoted(value)
         if column.key == "skills" and isinstance(value := split_skills(draft, value), list):
             value = [*entry.get("skills", ()), *(name for name in value if name not in entry.get("skills", ()))]
         if path:

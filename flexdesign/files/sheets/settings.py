@@ -9,6 +9,7 @@ from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft, Place
 from flexdesign.files.sheets.headings import Meaning, meaning
 from flexdesign.files.sheets.marks import level_of
+from flexdesign.files.sheets.shares import is_volume, take_total
 from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_of
 from flexdesign.files.sheets.units import bare_number, with_unit
 from flexdesign.model import limits
@@ -23,10 +24,10 @@ _KEY_HEADINGS = ("setting", "settings", "key", "parameter", "assumption", "item"
 
 def read_settings(draft: Draft) -> None:
     is_heading = recogniser((keyword, [*_KEY_HEADINGS, "value"]))
-    sheet = draft.open("settings", lambda cell: is_heading(cell) or bool(_setting(cell)))
+    sheet = draft.open("settings", lambda cell: is_heading(cell) or _is_label(cell))
     if not sheet.rows:
         return
-    table, key_column, value_column = _settings_table(sheet, lambda cell: bool(_setting(cell)))
+    table, key_column, value_column = _settings_table(sheet, _is_label)
     spare = set(table.filled_columns()) - {key_column, value_column}
     others = {k: text_of(table.header.cells.get(k, "")) for k in sorted(spare)}
     units = next((k for k, title in others.items() if _holds_units(table, k, title)), -1)
@@ -50,7 +51,9 @@ def read_settings(draft: Draft) -> None:
             continue
         word, at = text_of(row.cells.get(key_column, "")), (sheet, row.number, key_column)
         if (found := _setting(word)) is None:
-            _unknown(draft, word, at)
+            cell = with_unit(row.cells[value_column], unit_in(text_of(row.cells.get(units, ""))) or "")
+            if not take_total(draft, word, cell, (sheet, row.number, value_column)):
+                _unknown(draft, word, at)
         elif found.path in seen:
             draft.fault(at, f"{shown(word)} is given twice. Keep one.")
         elif found.path in (("name",), ("time_unit",)) or not is_dash(row.cells[value_column]):
@@ -61,6 +64,10 @@ def read_settings(draft: Draft) -> None:
 
 def _setting(cell: Any) -> Meaning | None:
     return meaning("settings", text_of(cell))
+
+
+def _is_label(cell: Any) -> bool:
+    return bool(_setting(cell)) or is_volume(cell)
 
 
 def _holds_units(table: SheetTable, k: int, title: str) -> bool:

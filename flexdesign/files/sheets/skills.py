@@ -11,14 +11,17 @@ from flexdesign.files.sheets.grids import grid_on, names_in
 from flexdesign.files.sheets.headings import meaning
 from flexdesign.files.sheets.layout import CORNER
 from flexdesign.files.sheets.marks import is_mark, read_marks
-from flexdesign.files.sheets.table import SheetTable, text_of
-from flexdesign.model.reading import vocabulary
+from flexdesign.files.sheets.table import SheetTable, is_dash, text_of
+from flexdesign.files.sheets.units import is_percentage
+from flexdesign.model.reading import quantities, vocabulary
+from flexdesign.model.reading.conversion import Units
 from flexdesign.model.reading.spelling import folded, keyword, shown
 from flexdesign.model.reading.vocabulary import words
 from flexdesign.model.tables import listed
 
 log = logging.getLogger(__name__)
 
+HIGHEST_FACTOR = 10  # a greater efficiency is in per cent
 _LEVEL_HEADINGS = list(map(keyword, words(vocabulary.LEVEL_HEADINGS)))
 
 Skills = dict[str, list[str]]  # by the folded name of the pool
@@ -96,10 +99,8 @@ def _from_list(draft: Draft, sheet: Sheet) -> Skills | None:
     titles = {k: text_of(table.header.cells.get(k, "")) for k in others}
     level = _level_column(table, titles)
     speeds = [k for k, title in titles.items() if (found := meaning("servers", title)) and found.path == ("speed",)]
-    for k in speeds:
-        advice = 'so it sets no speed. Give each pair\'s speed, such as 70%, in a grid on the sheet "speeds".'
-        log.warning("%s: %s was not read, %s", sheet.place(None, k), shown(titles[k]), advice)
-    table.mention_unread({k: title for k, title in titles.items() if k != level and k not in speeds})
+    speed_by_row = _speeds(draft, table, speeds[0]) if speeds else {}
+    table.mention_unread({k: title for k, title in titles.items() if k != level and k not in speeds[:1]})
     rated = [row for row in table.body if level in row.cells]
     marks = read_marks(draft, [(row.cells[level or 0], (sheet, row.number, level)) for row in rated], len(table.body))
     qualified = {row.number for row, marked in zip(rated, marks, strict=True) if marked}
@@ -113,9 +114,32 @@ def _from_list(draft: Draft, sheet: Sheet) -> Skills | None:
                 for name in parts if isinstance(parts, list) else [text_of(parts)]:
                     if draft.is_name("class", name, (sheet, row.number, k)) and folded(name) not in own:
                         own.append(folded(name))
+                        if row.number in speed_by_row:
+                            place = (sheet, row.number, speeds[0])
+                            draft.speeds.append(((folded(name), folded(pool)), speed_by_row[row.number], place))
     if absent := [shown(name) for name in draft.rosters["server"].names if not skills.get(folded(name))]:
         log.warning("%s: gives no skill to %s.", sheet.where, listed(absent))
     return skills
+
+
+def _speeds(draft: Draft, table: SheetTable, k: int) -> dict[int, float]:
+    """Each row's efficiency at its skill, by the row's number. 70 and 70% are both a speed of 0.7."""
+    place, title = table.sheet.place(None, k), shown(text_of(table.header.cells[k]))
+    cells = {row.number: row.cells[k] for row in table.body if k in row.cells and not is_dash(row.cells[k])}
+    try:
+        speeds = {number: quantities.number(cell, "ratio", Units()) for number, cell in cells.items()}
+    except ValueError:
+        speeds = {}
+    if "speeds" in draft.openers or min(speeds.values(), default=0) <= 0:
+        cause = "speeds have a sheet of their own" if "speeds" in draft.openers else "not all its cells are above 0"
+        log.warning("%s: %s was not read, since %s. So it sets no speed.", place, title, cause)
+        return {}
+    if max(speeds.values()) > HIGHEST_FACTOR:
+        speeds = {number: speed if is_percentage(cells[number]) else speed / 100 for number, speed in speeds.items()}
+    span = " to ".join(dict.fromkeys(f"{end(speeds.values()):.0%}" for end in (min, max)))
+    advice = "A skill that is still to be learned has 100%. If the times allow for it, start the heading with #."
+    log.warning("%s: %s was read as each pair's speed (%s), which divides its time. %s", place, title, span, advice)
+    return speeds
 
 
 def _level_column(table: SheetTable, titles: dict[int, str]) -> int | None:

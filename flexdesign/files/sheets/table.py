@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
-from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet, column_letters
+from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet
 from flexdesign.files.sheets import layout
 from flexdesign.model.reading import numerals, vocabulary
 from flexdesign.model.reading.heading_units import split_unit, unit_in
@@ -102,10 +102,10 @@ class SheetTable:
             if reason := not_modelled(split_unit(title)[0]):
                 log.warning("%s: %s was not read.%s", self.sheet.place(None, k), shown(title), reason)
             else:
-                plain.append(shown(title) if keyword(title) else f"column {column_letters(k)}")
+                plain.append(shown(title) if keyword(title) else self.sheet.line(k))
         if plain:
-            verb = "were" if len(plain) > 1 else "was"
-            advice = "Start the heading of a column of your own with #, and it is passed over in silence."
+            verb, line = "were" if len(plain) > 1 else "was", "row" if self.sheet.turned else "column"
+            advice = f"Start the heading of a {line} of your own with #, and it is passed over in silence."
             log.warning("%s: %s %s not read. %s", self.sheet.where, listed(plain), verb, advice)
 
     def fill_merged(self, column: int) -> None:
@@ -127,10 +127,10 @@ class SheetTable:
                 and span.left not in remarks
                 and not (note and span.left <= min(self.header.cells, default=0))
             ):
-                last = f"{column_letters(span.right)}{span.bottom + 1}"
+                last = sheet.address(span.bottom, span.right)
                 yield f"{sheet.place(span.top, span.left)}: is merged as far as {last}. Unmerge it, and fill each cell."
         width = sheet.field_counts.get(self.header.number, 0)
-        for row in self.body if sheet.separator == "," else ():
+        for row in self.body if sheet.separator == "," and not sheet.turned else ():
             if sheet.field_counts[row.number] > width and re.search(r"\d,\d", ",".join(row.cells.values())):
                 cause = f"has {sheet.field_counts[row.number]} fields, and the header has {width}"
                 yield f"{sheet.place(row.number)}: {cause}. Put a number or a name that holds a comma in quotes."

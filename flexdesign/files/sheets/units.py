@@ -54,6 +54,11 @@ def bare_number(cell: Any) -> float | None:
         return None
 
 
+def is_percentage(cell: Any) -> bool:
+    """Whether a cell shows a per cent sign, typed or from its format."""
+    return "%" in cell.units if isinstance(cell, Hinted) else isinstance(cell, str) and cell.strip().endswith("%")
+
+
 def units_in(text: str) -> list[str]:
     """The units of time and of rates that a title, a corner or a note speaks of."""
     if unit := unit_in(text) or split_unit(text)[1]:

@@ -1,14 +1,17 @@
 """A scenario as the sheets of a workbook or a folder."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
 from flexdesign.files.formats.cells import Value
 from flexdesign.files.sheets import layout
+from flexdesign.files.sheets.extras import is_summary
 from flexdesign.files.sheets.layout import CLASS_PREFIX, CORNER, KeyPath
 from flexdesign.files.sheets.periods import period_columns
+from flexdesign.files.sheets.quoting import quoted
+from flexdesign.model.reading import vocabulary
 from flexdesign.model.reading.heading_units import split_unit
 from flexdesign.model.reading.spelling import folded, keyword
 from flexdesign.model.reading.validation import Record, Slot, slots
@@ -23,6 +26,7 @@ _OFFERED = {
     "links": "class server",
 }
 _OFFERED_GRIDS = ("payoffs", "costs", "rules")
+_SUMMED = ("classes", "servers", "cases", "periods")  # the sheets on which a row of totals is looked for
 _SHORT_LIST = 12
 
 
@@ -51,7 +55,17 @@ def pages(scenario: Scenario) -> list[Page]:
         *([Page("periods", list(day), list(zip(*day.values(), strict=True)))] if scenario.periods else []),
         *([_alternatives(scenario)] if scenario.alternatives else []),
     ]
+    found = [_with_notes(page) if page.title in _SUMMED else page for page in found]
     return found + ([Page("lists", list(lists), list(zip_longest(*lists.values())))] if lists else [])
+
+
+def _with_notes(page: Page) -> Page:
+    """Mark each row whose name, such as "Total", would make it pass for a sum of the others."""
+    notes = [vocabulary.NO_SUM if is_summary(str(row[0])) else None for row in page.rows]
+    if not any(notes):
+        return page
+    rows = [[*row, note] for row, note in zip(page.rows, notes, strict=True)]
+    return replace(page, header=[*page.header, "# notes"], rows=rows)
 
 
 def _settings(scenario: Scenario) -> Page:
@@ -95,10 +109,10 @@ def _table(
 
 
 def _cell(heading: str, value: Any, lists: dict[str, Sequence[float]]) -> Value:
+    if heading in ("team", "members"):
+        return quoted(value)
     if not isinstance(value, tuple):
         return value
-    if value and isinstance(value[0], str):
-        return "; ".join(value)
     if len(value) <= _SHORT_LIST:
         return f"[{'; '.join(map(repr, value))}]" if value else None
     name = f"{heading} {len(lists) + 1}"

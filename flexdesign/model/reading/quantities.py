@@ -82,6 +82,8 @@ def _hinted(value: Hinted, dimension: Dimension, units: Units) -> float:
     bare = float(value)
     if dimension == "scale" and ("+%" in value.units or ("%" in value.units and bare < 0)):
         return float(1 + Fraction(repr(bare)))
+    if dimension in _RATES and "%" in value.units:
+        raise ValueError(f'must be a rate, such as "20/hour", and the cell shows {100 * bare:g}%')
     if erlangs(value) is not None and dimension in _RATES:
         return number(f"{bare:g} erlangs", dimension, units)
     for unit in value.units if dimension in _TIMED else ():

@@ -27,7 +27,8 @@ def tidy(text: str) -> str:
 @lru_cache(maxsize=1 << 15)
 def folded(name: str) -> str:
     """What is left of a name when letter case, spacing and Unicode form are set aside."""
-    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+    # Folding can itself bring out a space, as from "´", or a letter and an accent that compose.
+    return tidy(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", tidy(name)).casefold()))
 
 
 def keyword(text: str) -> str:

@@ -178,6 +178,10 @@ HEADINGS = {
         **_TARGETS,
     },
 }
+# Headings over each class's share of all demand: "Share", "Call mix", "% of total volume".
+SHARES = "share, mix, split, proportion, fraction, percent, percentage, pct, breakdown"
+SHARED_OUT = "volume, volumes, demand, traffic, offered, all, overall, product, inbound"
+NO_SUM = "not a sum"  # a note beside a row called Total that is an entry like any other
 CHANGES = "change, growth, uplift, increase"  # a scale under such a heading is added to 100%
 # Headings of counts from which shrinkage is still to be taken, and of those from which it has been.
 PAYROLL = "headcount, head count, heads, hc, fte, ftes, team size, people, employees"

@@ -1,6 +1,8 @@
 import csv
 import os
+import random
 import tempfile
+import unicodedata
 from pathlib import Path
 
 import numpy as np
@@ -113,6 +115,103 @@ def test_awkward_names_load_back_on_both_edges():
     alternatives = [{"name": name, "skills": {name: [name]}} for name in AWKWARD]
     names = {"class_names": AWKWARD, "server_names": AWKWARD[::-1], "cases": cases, "alternatives": alternatives}
     assert_round_trips(Scenario.from_arrays([1.125] * size, [2] * size, grid, payoffs=grid * 7, **names))
+
+
+LOOK_ALIKES = [
+    *(
+        "´S",
+        "¨",
+        "a˜",
+        "ǰ",
+        "ΐ",
+        "ﬁ",
+        "㎒",
+        "Total",
+        "Grand total",
+        "Sum",
+        "Average",
+        "All",
+        "All skills",
+        "Total calls",
+    ),
+    *("not a sum", "Notes", "Source: HR", "* new", "a = b", "one two three four five", "NA", "n/a", "none", "?"),
+    *(
+        "Smith, Ann",
+        '"A"',
+        '["A"]',
+        "Share",
+        "%",
+        "50%",
+        "Volume",
+        "Calls",
+        "AHT",
+        "count",
+        "patience",
+        "Team",
+        "Agent",
+    ),
+    *("Day", "per hour", "min", "Interval", "Offered", "08:00", "08:30:00", "2026-01-05", "volumes: a", "a (s)", "yes"),
+]
+
+
+def with_names(generator):
+    """Every named table, with round numbers of which the last is often the sum or the mean of the others."""
+
+    def names():
+        known = {folded(name): name for name in generator.sample(AWKWARD + LOOK_ALIKES, generator.randint(1, 3))}
+        if generator.random() < 0.3:
+            known.pop("total", None)
+            known["total"] = "Total"
+        return list(known.values())
+
+    def rows(own, *keys):
+        last = generator.choice([1, max(len(own) - 1, 1)])
+        return [{"name": name} | dict.fromkeys(keys, last if name == own[-1] else 1) for name in own]
+
+    def some(own):
+        return generator.sample(own, generator.randint(0, len(own)))
+
+    classes, pools = names(), names()
+    periods = [
+        row | {"volumes": dict.fromkeys(some(classes), 2), "counts": dict.fromkeys(some(pools), 2)}
+        for row in rows(names(), "duration")
+    ]
+    return Scenario.from_dict(
+        {
+            "name": names()[0],
+            "classes": rows(classes, "arrival_rate"),
+            "servers": [
+                row | {"skills": some(classes), "team": generator.choice(["", *names()]), "members": some(names())}
+                for row in rows(pools, "count", "service_time")
+            ],
+            "links": [
+                {"class": classes[0], "server": pool, generator.choice(["service_time", "speed"]): 2}
+                for pool in pools[:2]
+            ],
+            "cases": rows(names(), "weight", "scale"),
+            "periods": periods if generator.random() < 0.5 else [],
+            "alternatives": [
+                {"name": name, "skills": {pool: some(classes) for pool in some(pools)}} for name in names()
+            ],
+        }
+    )
+
+
+@pytest.mark.parametrize(("suffix", "seeds"), [("", range(40)), (".xlsx", range(40, 50))])
+def test_awkward_names_load_back_from_every_table(suffix, seeds):
+    for seed in seeds:
+        assert_round_trips(with_names(random.Random(seed)), [suffix])
+
+
+def test_names_that_are_units_make_no_row_of_units():
+    names = {"class_names": ["a"], "server_names": ["min"], "alternatives": [{"name": "Day", "skills": {"min": []}}]}
+    assert_round_trips(Scenario.from_arrays([1], [2], [[1]], **names), [""])
+
+
+def test_a_folded_name_is_folded_no_further():
+    letters = [chr(code) for code in range(0x20000) if unicodedata.decomposition(chr(code))]
+    names = [form for letter in letters for form in (letter, f"S {letter}\u0301")]
+    assert [name for name in names if folded(folded(name)) != folded(name)] == []
 
 
 @pytest.mark.parametrize("name", case_names("ctmc-ties-*", "loss-*", "search-*"))

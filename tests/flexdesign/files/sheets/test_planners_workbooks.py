@@ -219,7 +219,14 @@ TOLD = [
         {"skills": "Team|Status|Queue // North|Temp|billing // North|Temp|repairs // South|Staff|repairs"},
         '"Status" was not read',
     ),
-    ({"skills": "Team|Queue|Eff % // North|billing|70 // North|repairs|80 // South|repairs|75"}, "sets no speed"),
+    ({"skills": "Team|Queue|Eff % // North|billing|70 // North|repairs|? // South|repairs|75"}, "sets no speed"),
+    (
+        {"skills": "Team|Queue|Eff // North|billing|50 // North|repairs|50 // South|repairs|75"}
+        | servers("Team|count|service_time", "8|1.75", "7|3.15"),
+        "was read as each pair's speed (50% to 75%)",
+    ),
+    (servers("Team|count|service_time|Efficiency", "8|1.75|50", "7|3.15|75"), "was read in per cent"),
+    (servers("Team|Headcount|service_time|Shrinkage", "11|3.5|30%", "10|4.2|30%"), "today's cost is that of 22"),
     (marks("✓", "×"), '"×" beside "✓" was read as no skill'),
     (marks("yes", "x"), "was read as no skill"),
     (marks("○", "×"), "was read as no skill"),
