@@ -18,7 +18,7 @@ from flexdesign.model.payroll import Payroll
 from flexdesign.model.system import System
 from flexdesign.model.tables import show
 from flexdesign.search import pipeline
-from flexdesign.search.confirmation import Confirmer, solve
+from flexdesign.search.confirmation import Confirmer
 from flexdesign.search.problem.people import with_people
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring import budget
@@ -26,6 +26,7 @@ from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.optuna_logs import quiet_optuna
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means
+from flexdesign.search.solving import solve
 from flexdesign.search.strategies import tuning
 from flexdesign.search.strategies.strategy import Search
 
@@ -61,7 +62,7 @@ def ours(problem: Problem, seconds: float, seed: int) -> System:
     with on_cpu_time():
         search = Search(scorer, budget.Budget.of(seconds, None, 0), quiet=True)
         # The baselines have no confirmation, so this one is short: it only keeps a lucky plan from being the answer.
-        confirm = Confirmer(scorer, replace(scorer.settings, customers=scorer.long), search.budget)
+        confirm = Confirmer(scorer, replace(scorer.settings, customers=scorer.long), search.budget, None)
         return solve(search, confirm).candidate.plan
 
 

@@ -1,7 +1,8 @@
 """`evaluate`: today's design of a scenario, over its demand cases."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -28,8 +29,34 @@ def evaluate(
     """
     settings = checked_settings(seed, precision, workers)
     scenario, method = auto.settled(scenario, method)
-    system = System.of(scenario)
-    return evaluation_of(scenario, system, measure_cases(system, demands(scenario), method, settings), seed)
+    return measured(scenario, method, settings).evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """A scenario's measures in each of `cases`. Where demand is sampled, there is one part for all of it."""
+
+    system: System
+    cases: tuple[Demand, ...]
+    parts: Sequence[Measures]
+    seed: int | None  # with which `evaluate` repeats them, if it would
+
+    @cached_property
+    def evaluation(self) -> Evaluation:
+        simulated = any(part.replications for part in self.parts)
+        return replace(_combined(self.system, self.cases, self.parts), seed=self.seed if simulated else None)
+
+
+def measured(scenario: Scenario, method: auto.Method, settings: Settings, case: Demand | None = None) -> Measured:
+    """The run behind `evaluate`, with all of its settings open, and if one is given for that demand case alone."""
+    system, cases, seed = System.of(scenario), demands(scenario), None if settings.customers else settings.seed
+    if case:
+        system, cases, seed = system.with_demand(case.arrival_rates), (case,), None
+    return Measured(system, cases, measure_cases(system, cases, method, settings), seed)
+
+
+def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
+    return Measured(system, demands(scenario), parts, None).evaluation
 
 
 def checked_settings(seed: int, precision: float, workers: int) -> Settings:
@@ -77,13 +104,8 @@ def _measure(system: System, method: auto.Method, settings: Settings) -> Measure
     return replace(found, warnings=(*collapse_warnings(system, settings.most_seconds), *found.warnings))
 
 
-def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures], seed: int | None = None) -> Evaluation:
-    """The evaluation that the measures of every demand case add up to. Give `seed` if `evaluate` would repeat them."""
-    return replace(_combined(scenario, system, parts), seed=seed if any(part.replications for part in parts) else None)
-
-
-def _combined(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
-    cases = demands(scenario)
+def _combined(system: System, cases: Sequence[Demand], parts: Sequence[Measures]) -> Evaluation:
+    scenario = system.source
     if not cases[0].name or is_sampled(scenario):
         return Evaluation.of(scenario, system, parts[0])
     each = tuple(

@@ -1,105 +1,197 @@
-"""From a search to its answer. A search is drawn to lucky runs, so its winner is evaluated afresh."""
+"""A search is drawn to lucky runs, and works on pools that it has merged or split. So a plan that it wants to
+recommend is restated as the scenario that would be saved, and `verification` judges that on fresh random numbers.
+"""
 
-import logging
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from flexdesign.evaluators.evaluate import measure_cases
+import numpy as np
+
+from flexdesign.evaluators.evaluate import Measured, measure_cases
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
-from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError, UnstableError
-from flexdesign.model.measures import Measures
+from flexdesign.model.demand import expected
+from flexdesign.model.errors import MethodError, UnstableError
+from flexdesign.model.goals import Objective, overall_wait
 from flexdesign.model.notes import Note
+from flexdesign.model.reading.faults import ScenarioError
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
-from flexdesign.search.pipeline import DAY_REPAIR, REPAIR, run_pipeline
-from flexdesign.search.problem.people import Split, stated
+from flexdesign.search.problem.people import proposal_of
 from flexdesign.search.problem.problem import identity
-from flexdesign.search.scoring.budget import Budget, OutOfTime
+from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
-from flexdesign.search.strategies.strategy import Search
+from flexdesign.verification.assessment import Assessment
+from flexdesign.verification.proposal import Question
+from flexdesign.verification.verify import verify
 
-log = logging.getLogger(__name__)
-
-_FINALISTS = 4
 # The search has asked for a whole half-width already, on other random numbers.
 _MARGINS = 0.5
 _LONGEST_SECOND_LOOK = 10.0  # estimated seconds
 _SHARE = 0.45  # of the time that the run has left, for one evaluation
 _ALWAYS_EXACT = 1.0  # estimated seconds, below which no time limit trades an exact answer for a simulation
-# A run cut short overturns the search's verdict only if it misses a target by this many half-widths.
-_OVERTURNING = 2.0
-_CUT_SHORT = Note("cut-short", "The time limit cut this simulation short, so its intervals are wider than usual.")
-_UNCONFIRMED = Note(
-    "unconfirmed",
-    "The time limit left too short a simulation to tell whether the targets are met. Evaluate this plan before you "
-    "rely on it, or allow more time.",
-)
+
+
+@dataclass(frozen=True, eq=False)
+class Asked:
+    """The question in the user's terms, and the way to them from the search's."""
+
+    question: Question
+    objective: Objective  # by which plans are ranked, for today's pools
+    in_todays_pools: Callable[[System], System] = lambda plan: plan  # undoes any merging
 
 
 @dataclass(frozen=True, eq=False)
 class Confirmed:
-    candidate: Candidate
-    parts: Sequence[Measures]  # one for each demand case
-    seed: int | None  # with which `evaluate` repeats them, if it would
-    cut_short: bool = False  # by the time limit
+    candidate: Candidate  # the search's plan, with the figures of `run`
+    run: Measured
+    assessment: Assessment | None  # None for one unconnected part of a plan, which is no scenario of its own
+    cut_short: bool = False
+
+    @property
+    def verified(self) -> Assessment:
+        assert self.assessment
+        return self.assessment
+
+    def with_run(self, run: Measured) -> "Confirmed":
+        return replace(self, run=run, assessment=self.assessment and replace(self.assessment, run=run))
+
+    def with_note(self, note: Note) -> "Confirmed":
+        parts = [replace(part, warnings=(note, *part.warnings)) for part in self.run.parts]
+        return self.with_run(replace(self.run, parts=parts))
+
+    @property
+    def breaches(self) -> tuple[str, ...]:
+        return self.assessment.breaches if self.assessment else ()
 
 
 class Confirmer:
     """Evaluates as `evaluate` would, or at the length in `settings`, and once more at length if that is too close.
 
-    Each evaluation fits in a share of the time that the budget's run has left, and warns if that cut it short.
+    Each evaluation fits in a share of the time that the budget's run has left, and after a Ctrl-C here it is as brief
+    as can be. It warns if it was cut short.
     """
 
-    def __init__(self, scorer: Scorer, settings: Settings, budget: Budget) -> None:
-        self.scorer, self.settings, self.budget = scorer, settings, budget
+    def __init__(self, scorer: Scorer, settings: Settings, budget: Budget, asked: Asked | None) -> None:
+        self.scorer, self.settings, self.budget, self.asked = scorer, settings, budget, asked
         self.reasons: dict[bytes, str] = {}
+        self.faults: list[str] = []  # where the search was sure of a plan, and wrong
         self._confirmed: dict[bytes, Confirmed | None] = {}
 
     def __call__(self, plan: System, settled: bool = False) -> Confirmed | None:
-        """None for a plan that is or may be unstable, or that the method does not fit. `reasons` then says why.
+        """None for a plan that is or may be unstable, or that cannot be evaluated. `reasons` then says why.
 
-        If it is `settled` without noise that the plan meets the targets, no simulation can unsettle that.
+        If it is `settled` already that the plan meets the targets, only a miss far beyond noise unsettles that.
         """
         if (key := identity(plan)) not in self._confirmed:
-            # Saving a policy may reorder its ties, and so the random numbers that they draw.
-            saved = stated(plan) if self.scorer.problem.tunes or isinstance(plan, Split) else plan
             try:
-                found = self._measured(saved, self.settings)
-                if settled and found.candidate.samples is not None:
-                    found = replace(found, candidate=replace(found.candidate, miss=0.0))
-                if not (found.candidate.met or found.candidate.missed or found.cut_short):
-                    found = self._second_look(found)
-                self._confirmed[key] = self._with_caveat(found, settled) if found.cut_short else found
+                self._confirmed[key] = self._despite_ctrl_c(lambda: self._judged(plan, settled))
             except (UnstableError, MethodError) as error:
                 self._confirmed[key], self.reasons[key] = None, str(error)
+            except ScenarioError as error:
+                self._confirmed[key], self.reasons[key] = None, str(error)
+                self.faults.append(f"its file would not load ({error})")
         return self._confirmed[key]
 
+    def glance(self, plan: System) -> Confirmed | None:
+        """One run, however close the call. None for a plan that is or may be unstable, or that cannot be evaluated."""
+        try:
+            return self._despite_ctrl_c(lambda: self._measured(plan, self.settings))
+        except (UnstableError, MethodError):
+            return None
+
+    def vouched_for(self, plan: System, settled: bool) -> Confirmed | None:
+        """As a call, for a plan that the search holds to be within the limits. None too if it is not."""
+        found = self(plan, settled)
+        if found and found.breaches:
+            self.faults.append(listed(found.breaches))
+            return None
+        if found and settled and not found.candidate.met:
+            self.faults.append(listed(found.candidate.reasons or ["a class is never served"], 3))
+        return found
+
+    def failure(self, plan: System | None = None) -> str:
+        """Why there is no answer, after a fault, or after this plan could not be evaluated."""
+        why = self.reasons[identity(plan)] if plan and not self.faults else self.faults[0]
+        return f"No plan was found that passes the check of its saved scenario. In the best found: {why.rstrip('.')}."
+
+    @property
+    def notes(self) -> list[Note]:
+        """Any such fault is a defect of the search, so it is never passed over in silence."""
+        if not self.faults:
+            return []
+        text = f"The search's own choice failed when it was checked as it would be saved: {self.faults[0]}."
+        return [Note("failed-check", f"{text} This plan passed that check, but a better one may have been missed.")]
+
+    def _despite_ctrl_c(self, work: Callable[[], Confirmed]) -> Confirmed:
+        """A press gives the work up, and it is done again as briefly as can be."""
+        ctrl_c = self.budget.meter.ctrl_c
+        if not ctrl_c.hurry:
+            with ctrl_c.interruptible():
+                return work()
+            ctrl_c.hurry = True
+        return work()
+
+    def _judged(self, plan: System, settled: bool) -> Confirmed:
+        found = self._measured(plan, self.settings)
+        candidate = found.candidate
+        if settled and candidate.samples is not None and candidate.attainment and not candidate.attainment.refuted:
+            found = replace(found, candidate=replace(candidate, miss=0.0))
+            if short := candidate.attainment.reasons(0):
+                text = (
+                    f"In this simulation {short[0]}. That is chance: a sharper evaluation shows the target to be met."
+                )
+                found = found.with_note(Note("short-by-chance", text))
+        if not (found.candidate.met or found.candidate.missed or found.cut_short or found.breaches):
+            found = self._second_look(found)
+        return self._with_caveat(found, settled) if found.cut_short else found
+
     def _measured(self, plan: System, settings: Settings) -> Confirmed:
-        problem, meter, timed = self.scorer.problem, self.budget.meter, self._in_time(plan, settings)
+        meter, timed = self.budget.meter, self._in_time(plan, settings)
         start = meter.seconds
-        parts = measure_cases(plan, problem.cases, self.scorer.means.method, timed)
+        found = self._verified(self.asked, plan, timed) if self.asked else self._as_a_part(plan, timed)
+        parts = found.run.parts
         # Draws of demand under allocation are replications too, but have no customers.
         if all(part.replications and math.isfinite(part.customers) for part in parts):
             customers = int(sum(part.customers for part in parts) / len(parts))
             meter.speed.observe(meter.seconds - start, self.scorer.seconds(plan, customers, paired=True))
         if doubt := next((note for part in parts for note in part.warnings if note.kind == "stability-open"), None):
             raise UnstableError(doubt)
-        candidate = Candidate.of(problem, plan, parts, _MARGINS)
         if settings.customers:
-            return Confirmed(
-                candidate, parts, None, candidate.samples is not None and timed.customers != settings.customers
-            )
-        capped = SIMULATOR.most_seconds(timed) < SIMULATOR.most_seconds(settings)
-        cut_short = capped and _warns(parts, "imprecise", "unsettled", "too-short")
-        return Confirmed(candidate, parts, None if capped else settings.seed, cut_short)
+            simulated = found.candidate.samples is not None
+            return replace(found, cut_short=simulated and timed.customers != settings.customers)
+        if SIMULATOR.most_seconds(timed) < SIMULATOR.most_seconds(settings):
+            cut_short = _warns(found.run, "imprecise", "unsettled", "too-short")
+            return replace(found.with_run(replace(found.run, seed=None)), cut_short=cut_short)
+        return found
+
+    def _verified(self, asked: Asked, plan: System, settings: Settings) -> Confirmed:
+        proposal = proposal_of(asked.in_todays_pools(plan))
+        found = verify(asked.question, proposal, self.scorer.means.method, settings)
+        run, score = found.run, found.score(asked.objective)
+        mean = expected(run.parts, [case.weight for case in run.cases])
+        wait, samples = float(np.fmin(overall_wait(mean), np.inf)), None
+        if mean.replications:
+            waits = overall_wait(mean.replications)
+            samples = np.array([np.full(len(waits), score.value) if score.samples is None else score.samples, waits])
+        miss = found.attainment.miss(_MARGINS) if np.isfinite(score.value) else np.inf
+        candidate = Candidate(plan, score.value, miss, wait, _MARGINS, found.attainment, mean, samples)
+        return Confirmed(candidate, run, found)
+
+    def _as_a_part(self, plan: System, settings: Settings) -> Confirmed:
+        problem = self.scorer.problem
+        parts = measure_cases(plan, problem.cases, self.scorer.means.method, settings)
+        return Confirmed(Candidate.of(problem, plan, parts, _MARGINS), Measured(plan, problem.cases, parts, None), None)
+
+    @property
+    def _spare_work(self) -> float:
+        return 0.0 if self.budget.meter.ctrl_c.hurry else self.budget.spare_work(_SHARE)
 
     def _in_time(self, plan: System, settings: Settings) -> Settings:
         scorer = self.scorer
-        if (work := self.budget.spare_work(_SHARE)) == float("inf"):
+        if (work := self._spare_work) == math.inf:
             return settings
         each = work / len(scorer.problem.cases) - 2 * scorer.overhead
         each = max(each, SIMULATOR.seconds(plan, scorer.fewest))
@@ -113,108 +205,33 @@ class Confirmer:
 
     def _with_caveat(self, found: Confirmed, settled: bool) -> Confirmed:
         """The intervals of a run that does not outlast the system's memory are too narrow, so it shows nothing."""
-        candidate, parts, problem = found.candidate, found.parts, self.scorer.problem
+        candidate, parts, problem = found.candidate, found.run.parts, self.scorer.problem
         least = map(SIMULATOR.least_customers, problem.in_each_case(candidate.plan))
         brief = any(part.replications and part.customers < 0.9 * n for part, n in zip(parts, least, strict=True))
-        unsure = brief or _warns(parts, "unsettled", "too-short") or not candidate.met
-        note = _UNCONFIRMED if unsure and problem.targets.needs and not settled else _CUT_SHORT
-        return replace(found, parts=[replace(part, warnings=(note, *part.warnings)) for part in parts])
+        unsure = brief or _warns(found.run, "unsettled", "too-short") or not candidate.met
+        if unsure and problem.targets.needs and not settled:
+            return self.unconfirmed(found)
+        text = f"{self._cause} cut this simulation short, so its intervals are wider than usual."
+        return found.with_note(Note("cut-short", text))
+
+    def unconfirmed(self, found: Confirmed) -> Confirmed:
+        """The same, with a warning that its targets are in doubt."""
+        text = f"{self._cause} left too short a simulation to tell whether the targets are met."
+        advice = "Evaluate this plan before you rely on it, or allow more time."
+        return found.with_note(Note("unconfirmed", f"{text} {advice}"))
+
+    @property
+    def _cause(self) -> str:
+        return "Ctrl-C" if self.budget.meter.ctrl_c.hurry else "The time limit"
 
     def _second_look(self, first: Confirmed) -> Confirmed:
-        plan, seen = first.candidate.plan, max(part.customers for part in first.parts if part.replications)
-        seconds = min(_LONGEST_SECOND_LOOK, 0.9 * self.budget.spare_work(_SHARE))
+        plan, seen = first.candidate.plan, max(part.customers for part in first.run.parts if part.replications)
+        seconds = min(_LONGEST_SECOND_LOOK, 0.9 * self._spare_work)
         affordable = seconds / self.scorer.seconds(plan, 10**9, paired=True) * 10**9
         if (customers := int(min(GROWTH * max(seen, self.scorer.long), affordable))) < 2 * seen:
             return replace(first, cut_short=seconds < _LONGEST_SECOND_LOOK)
         return self._measured(plan, replace(self.settings, customers=customers))
 
 
-def _warns(parts: Sequence[Measures], *kinds: str) -> bool:
-    return any(note.kind in kinds for part in parts for note in part.warnings)
-
-
-def solve(search: Search, confirm: Confirmer, rivals: Sequence[System] = ()) -> Confirmed:
-    """Search and confirm. Ctrl-C or the clock ends the search, and the best so far is confirmed.
-
-    A rival, such as today's plan, wins if it does better afresh. Raises an InfeasibleError if no plan is on target.
-    """
-    search_until_interrupted(search)
-    if not search.quiet:
-        log.info("Confirming the best plan")
-    tried = list(finalists := _finalists(search, confirm))
-    noiseless = search.incumbents.noiseless
-    settled = noiseless and noiseless.met and not search.problem.payroll and confirm(noiseless.plan, True)
-    tried += filter(None, [settled or None, *map(confirm, rivals)])
-    winner = None
-    for one in tried:
-        if one.candidate.met and (not winner or _beats(one.candidate, winner.candidate)):
-            winner = one
-    close = (one for one in tried if one.candidate.with_margins(0).met)
-    upheld = (one for one in finalists[-1:] if _stands(search, one))
-    if not (winner := winner or next(close, None) or next(upheld, None)):
-        raise InfeasibleError(_why_none(search, tried))
-    return winner
-
-
-def search_until_interrupted(search: Search) -> None:
-    meter = search.budget.meter
-    try:
-        with search.budget.searching(lambda: bool(search.best or search.scorer.best_seen())):
-            run_pipeline(search, search.budget)
-    except OutOfTime as error:
-        if search.problem.payroll and not (search.best or search.scorer.best_seen()):
-            raise InfeasibleError(str(error)) from None
-    except KeyboardInterrupt:
-        if meter.interrupted:
-            raise
-        meter.interrupted = True
-        if not search.best:
-            raise NoAnswerError("Interrupted before any plan was found.") from None
-    if not search.best and search.budget.end < float("inf"):
-        search.incumbents.admit(filter(None, [search.scorer.best_seen()]))
-
-
-def _finalists(search: Search, confirm: Confirmer) -> list[Confirmed]:
-    """The leader, and for as long as a simulated one fails afresh, a more cautious one."""
-    tried: list[Confirmed] = []
-    for _ in range(_FINALISTS):
-        if not (best := search.best) or (tried and search.budget.meter.seconds > search.budget.end + 1):
-            break
-        fresh = confirm(best.plan, best.met and best.samples is None)
-        tried += [fresh] if fresh else []
-        if not fresh or fresh.candidate.met or best.samples is None or _stands(search, fresh):
-            break
-        search.scorer.overrule(replace(fresh.candidate, plan=best.plan))
-        search.incumbents.strike(best.plan, 2 * search.scorer.caution - 1)
-        if search.problem.payroll and not isinstance(best.plan, Split):
-            search.starts = [best.plan]
-            with suppress(OutOfTime), search.budget.searching(lambda: bool(search.best)):
-                search.run(DAY_REPAIR if best.plan.day else REPAIR, search.budget)
-    return tried
-
-
-def _stands(search: Search, fresh: Confirmed) -> bool:
-    """Whether the search found the leader on target, and a run that was cut short could not tell otherwise."""
-    return bool(search.best and search.best.met) and fresh.cut_short and fresh.candidate.with_margins(-_OVERTURNING).met
-
-
-def _beats(one: Candidate, other: Candidate) -> bool:
-    """A plan with noise must lead one without by more than its interval."""
-    doubt = one.half_width * (other.samples is None) - other.half_width * (one.samples is None)
-    return one.score - doubt > other.score + 1e-9 * abs(other.score)
-
-
-def _why_none(search: Search, tried: list[Confirmed]) -> str:
-    if search.problem.payroll and any(one.cut_short for one in tried):
-        return "No head count held up on fresh random numbers within the time limit. Allow more time."
-    if search.problem.payroll:
-        return "No head count held up on fresh random numbers. A smaller precision runs longer simulations."
-    aim = "meets the targets" if tried else "is stable"
-    opening = f"The search found no design within the limits that {aim}. One may exist, and a longer search find it."
-    if search.proof and search.scorer.exact and not search.problem.tunes:
-        opening = f"No design within the limits {aim}: every one was evaluated or ruled out by a bound."
-    if not tried:
-        return f"{opening} Allow more links, or add servers."
-    misses = [miss.keyed for miss in tried[0].candidate.with_margins(0).reasons]
-    closest = listed(misses or ["a class is never served"], most=3)
-    return f"{opening} In the closest found, {closest}. Relax a target or a limit, or add servers."
+def _warns(run: Measured, *kinds: str) -> bool:
+    return any(note.kind in kinds for part in run.parts for note in part.warnings)

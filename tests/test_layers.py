@@ -16,6 +16,7 @@ LAYERS = [
     {"reports", "plots", "files"},
     {"planning"},
     {"search"},
+    {"verification"},  # which therefore shares no code with the search
     {"evaluators"},
     {"model"},
 ]

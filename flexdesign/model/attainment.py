@@ -19,6 +19,8 @@ from flexdesign.model.targets import Miss, ServiceTargets
 _WORST_MISS = 10.0
 # Added to a share of what a target allows before its logarithm is taken, so that a run without the event is no outlier.
 _CUSHION = 0.2
+_BEYOND_CHANCE = 3.0  # half-widths
+_SOLVER_ERROR = 1e-6  # relative, of an exact method
 
 
 def judged_measures(cases: Sequence[Demand], worst_case: bool, parts: Sequence[Measures]) -> Sequence[Measures]:
@@ -59,6 +61,17 @@ class Attainment:
         """0 if every target holds with this many half-widths to spare."""
         return float(total_miss(self.targets, self.used + margins * self.noise).mean())
 
+    @property
+    def refuted(self) -> bool:
+        """Whether some target is missed by far more than noise can explain."""
+        return _beyond_noise(self.used - self.targets.allowed, self.noise)
+
+    def differs_from(self, other: "Attainment") -> bool:
+        """Whether two evaluations of one plan are further apart than their noise can explain."""
+        with np.errstate(invalid="ignore"):
+            apart = np.abs(self.used - other.used) - _SOLVER_ERROR * (1 + np.minimum(self.used, other.used))
+        return _beyond_noise(apart, self.noise + other.noise)
+
     def excess(self, margins: float) -> Floats:
         return excess_of(self.targets, self.used + margins * self.noise)
 
@@ -69,3 +82,9 @@ class Attainment:
             self.targets.phrase(target, self.used[row, target], self.places[row])
             for row, target in sorted(np.argwhere(misses > 0), key=lambda at: -misses[tuple(at)])
         ]
+
+
+def _beyond_noise(gaps: Floats, noise: Floats) -> bool:
+    """A simulated figure without a spread rests on too few customers to count, unless its class is never served."""
+    counts = np.isinf(gaps) | (noise > 0) | (not noise.any())
+    return bool((counts & (gaps > _BEYOND_CHANCE * noise)).any())

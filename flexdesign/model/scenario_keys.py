@@ -53,6 +53,11 @@ class ScenarioKeys(Record):
         return self.method == "allocation"
 
     @property
+    def levers(self) -> tuple[str, ...]:
+        """What `design` may change: what `optimize` names, or else the links, and the policy if none is stated."""
+        return self.design.optimize or (("links",) if self.policy else ("links", "policy"))
+
+    @property
     def class_names(self) -> tuple[str, ...]:
         return tuple(row.name for row in self.classes)
 

@@ -7,20 +7,21 @@ import numpy as np
 from flexdesign.model.errors import InputError, MethodError
 from flexdesign.model.handling import Handling
 from flexdesign.model.notes import Note
-from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.system import System, link_grid
+from flexdesign.model.system import link_grid
 from flexdesign.model.tables import counted, listed, show_time
+from flexdesign.search.confirmation import Confirmed
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.verification.assessment import Assessment
 
 # Times that differ by this factor are more likely those of different work than of faster servers.
 _MUCH = 1.5
 
 
-def search_cautions(budget: Budget, resumed: int, best: Candidate, evaluation: Evaluation) -> Iterator[Note]:
+def search_cautions(budget: Budget, resumed: int, winner: Confirmed) -> Iterator[Note]:
     """`resumed` is the number of plans that a study held."""
+    best, evaluation, plan = winner.candidate, winner.run.evaluation, winner.run.system
     if budget.meter.interrupted:
         yield Note("interrupted", "The search was interrupted. This is the best plan found by then.")
     if budget.overdue:
@@ -36,11 +37,10 @@ def search_cautions(budget: Budget, resumed: int, best: Candidate, evaluation: E
     if not evaluation.exact and not evaluation.half_widths:
         text = f'Plans were judged by "{evaluation.method}", which may not be exact. Check this one by simulation.'
         yield Note("approximate", text)
-    plan = best.plan
     if unserved := listed(np.array(plan.class_names)[(plan.arrival_rates > 0) & ~plan.links.any(axis=1)]):
         yield Note("unserved", f"This plan serves none of {unserved}. Set max_loss to rule that out.")
     if not plan.source.allocates:  # a plant's rate is its capacity, whatever it builds
-        yield from _borrowed_times(plan)
+        yield from _borrowed_times(winner.verified)
 
 
 def untimed_caution(scenario: Scenario) -> Iterator[Note]:
@@ -50,19 +50,20 @@ def untimed_caution(scenario: Scenario) -> Iterator[Note]:
         yield Note("untimed", f"These pairs have no handling time, so no design links them: {pairs}.")
 
 
-def _borrowed_times(plan: System) -> Iterator[Note]:
+def _borrowed_times(best: Assessment) -> Iterator[Note]:
     """New links at which a class would take its new pool's time, though it takes a very different one today."""
-    today = plan.source
+    today, plan = best.question.scenario, best.run.system
     stated = np.array([pool.law.mean for pool in today.servers])
     from_pool, phrases = Handling.of(today).from_pool & (link_grid(today, "speed", 1.0) == 1), []
-    matrix = today.matrix
-    for i, j in np.argwhere(plan.links & ~matrix & from_pool):
+    matrix, rates = today.matrix, Handling.of(today).rates
+    used = best.proposal.by_team(plan.links) > 0
+    for i, j in np.argwhere(used & ~matrix & from_pool):
         if not matrix[i].any():
             continue
-        usual = np.where(from_pool[i], stated, 1 / plan.rates[i])[matrix[i]]
+        usual = np.where(from_pool[i], stated, 1 / rates[i])[matrix[i]]
         if np.abs(np.log(usual / stated[j])).min() >= np.log(_MUCH):
-            now, unit = (1 / plan.rates[i, matrix[i]]).mean(), plan.time_unit
-            pair = f"{plan.class_names[i]} would take {show_time(1 / plan.rates[i, j], unit)} at {plan.pool_names[j]}"
+            now, unit = (1 / rates[i, matrix[i]]).mean(), plan.time_unit
+            pair = f"{plan.class_names[i]} would take {show_time(1 / rates[i, j], unit)} at {today.server_names[j]}"
             phrases.append(f"{pair} ({show_time(now, unit)} today)")
     if phrases:
         yield Note(

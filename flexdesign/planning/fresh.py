@@ -5,19 +5,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexdesign.evaluators.evaluate import measure_cases
+from flexdesign.evaluators.evaluate import Measured, measure_cases
 from flexdesign.model.demand import Demand, expected, fresh_draws, is_drawn, is_sampled
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import Measures, stack
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import known
-from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, listed, show
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer, usual_customers
 from flexdesign.search.scoring.workers import Means
+from flexdesign.verification.assessment import Assessment
 
 _GROUPS, _FEWEST_IN_GROUP, _MOST_IN_GROUP = 8, 2, 50
 _WORK = 2.0  # estimated seconds
@@ -49,35 +48,41 @@ class FreshDraws:
 
 
 def on_fresh_draws(
-    problem: Problem, plan: System, means: Means, budget: Budget, share: float = 1.0
+    problem: Problem, plan: Assessment, means: Means, budget: Budget, share: float = 1.0
 ) -> FreshDraws | None:
     """None unless the cases are drawn, and there is time. Under allocation the plan's own figures are fresh already."""
     if not is_drawn(problem.scenario) or is_sampled(problem.scenario):
         return None
-    customers = usual_customers(problem.system, _PRECISION)
-    each = Scorer(problem, means).seconds(plan, customers) / len(problem.cases)
+    system, customers = plan.run.system, usual_customers(problem.system, _PRECISION)
+    each = Scorer(problem, means).seconds(system, customers) / len(problem.cases)
     if (spare := budget.spare_work(0.7)) < _GROUPS * _FEWEST_IN_GROUP * each:
         return None
+
+    def under(part: Measures) -> Assessment:
+        return replace(plan, run=Measured(system, (Demand("", 1.0, part.arrival_rates),), [part], None))
+
     size = int(np.clip(min(share * _WORK, spare) / _GROUPS / each, _FEWEST_IN_GROUP, _MOST_IN_GROUP))
     draws = fresh_draws(problem.scenario, _GROUPS, size, means.settings.seed)
-    averaged, parts, off_target = replace(problem, worst_case=False), [], 0
+    parts, off_target = [], 0
     for k, rates in enumerate(draws.reshape(_GROUPS * size, -1)):
         settings = replace(means.settings, seed=means.settings.seed + k + 1, customers=customers, affordable=2 * each)
         try:
-            (part,) = measure_cases(plan, [Demand("", 1.0, rates)], means.method, settings)
+            (part,) = measure_cases(system, [Demand("", 1.0, rates)], means.method, settings)
         except (UnstableError, MethodError):
             continue
-        off_target += bool(problem.targets.needs and Candidate.of(averaged, plan, [part]).missed)
+        off_target += bool(problem.targets.needs and under(part).attainment.miss(-1.0))
         parts.append(replace(part, replications=None))
     if unstable := _GROUPS * size - len(parts):
         return FreshDraws(_GROUPS * size, None, None, unstable, off_target, (), False)
-    whole = replace(_mean(parts), replications=stack([_mean(parts[k : k + size]) for k in range(0, len(parts), size)]))
-    found = Candidate.of(averaged, plan, [whole], margins=-1.0)
-    missed = () if problem.worst_case else tuple(found.reasons)
-    valued = not problem.payroll and problem.objective.name not in ("links", "cost")
-    value = known(problem.objective.sign * found.score) if valued else None
+    groups = [_mean(parts[k : k + size]) for k in range(0, len(parts), size)]
+    whole = under(replace(_mean(parts), replications=stack(groups)))
+    missed = () if problem.worst_case else tuple(whole.attainment.reasons(-1.0))
     holds = not (off_target if problem.worst_case else missed)
-    return FreshDraws(len(parts), value, found.half_width if valued else None, 0, off_target, missed, holds)
+    if problem.objective.name in ("links", "cost"):
+        return FreshDraws(len(parts), None, None, 0, off_target, missed, holds)
+    score = whole.score(problem.objective)
+    value = known(problem.objective.sign * score.value)
+    return FreshDraws(len(parts), value, score.half_width, 0, off_target, missed, holds)
 
 
 def _mean(parts: list[Measures]) -> Measures:

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexdesign.model.arrays import Ints, ratio
-from flexdesign.model.measures import Measures, merge_replicated
+from flexdesign.model.arrays import Ints
 from flexdesign.model.parts import Policy
 from flexdesign.model.payroll import apportioned
 from flexdesign.model.scenario import Scenario
@@ -74,9 +73,3 @@ class Merger:
         apart = with_pools(merged, columns)
         names = self.today.pool_names
         return replace(apart, source=self.today.source, pool_names=names, counts=counts)
-
-    @staticmethod
-    def measures(found: Measures, columns: Ints, counts: Ints) -> Measures:
-        """The servers of one pool are alike, so each serves as much as another."""
-        shares = ratio(counts, np.bincount(columns, counts)[columns], 0.0)
-        return merge_replicated([found], lambda these: replace(these[0], flows=these[0].flows[..., columns] * shares))

@@ -14,6 +14,7 @@ from flexdesign.model.restate import scenario_of
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.model.targets import ServiceTargets
+from flexdesign.verification.proposal import Proposal
 
 _MOST_NAMED = 3
 
@@ -109,11 +110,6 @@ def trained(plan: System, today: Bools) -> Ints:
     return by_team(plan, (plan.matrix & ~today[:, teams_of(plan)]) * plan.counts).astype(np.int64)
 
 
-def learners(plan: System, today: Bools) -> int:
-    """How many people learn anything."""
-    return int(plan.counts[(plan.matrix & ~today[:, teams_of(plan)]).any(axis=0)].sum())
-
-
 def _shared_bounds(team: Pool, counts: Ints) -> list[dict[str, int | None]]:
     """A team's bounds on its count, shared out so that its parts' add up to them. The first takes what is left."""
     others = counts[1:].tolist()
@@ -123,16 +119,20 @@ def _shared_bounds(team: Pool, counts: Ints) -> list[dict[str, int | None]]:
     return [{"min_count": low, "max_count": high} for low, high in zip(least, most, strict=True)]
 
 
-def stated(plan: System) -> System:
-    """The plan as its saved scenario states it. A part of a team is named after it and the skills gained."""
+def proposal_of(plan: System) -> Proposal:
+    """The plan as it would be saved. A part of a team is named after it, and the skills gained or given up."""
     if not isinstance(plan, Split):
-        return System.of(scenario_of(plan))
+        return Proposal.of_whole_teams(scenario_of(plan))
     source, names = plan.source, {}
-    for team, gained in zip(plan.teams, (plan.matrix & ~source.matrix[:, plan.teams]).T, strict=True):
-        name = source.server_names[team]
-        if renamed := gained.any() and (plan.teams == team).sum() > 1:
-            name += f" + {listed(np.array(source.class_names)[gained], _MOST_NAMED)}"
-        while name in names or (renamed and name in source.server_names):
+    classes, today = np.array(source.class_names), source.matrix
+    for team, skills in zip(plan.teams, plan.matrix.T, strict=True):
+        name = own_name = source.server_names[team]
+        if (plan.teams == team).sum() > 1:
+            others = plan.matrix[:, plan.teams == team].any(axis=1)
+            for word, differing in (("+", skills & ~today[:, team]), ("without", today[:, team] & others & ~skills)):
+                if differing.any():
+                    name += f" {word} {listed(classes[differing], _MOST_NAMED)}"
+        while name in names or (name != own_name and name in source.server_names):
             name += "'"
         names[name] = source.servers[team]
     bounds = (
@@ -149,6 +149,4 @@ def stated(plan: System) -> System:
     parted = source.model_copy(
         update={"servers": tuple(pools), "links": tuple(links), "design": brief, "alternatives": ()}
     )
-    return as_split(
-        System.of(scenario_of(replace(plan, source=parted.in_order(), pool_names=tuple(names)))), plan.teams
-    )
+    return Proposal(scenario_of(replace(plan, source=parted.in_order(), pool_names=tuple(names))), plan.teams)

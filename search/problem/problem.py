@@ -57,12 +57,19 @@ class Problem:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, optimize: tuple[str, ...] | None = None, payroll: Payroll | None = None
+        cls,
+        scenario: Scenario,
+        optimize: tuple[str, ...] | None = None,
+        payroll: Payroll | None = None,
+        by_person: bool = False,
     ) -> "Problem":
-        """The problem that the [design] table states, unless `optimize` says what else is free."""
+        """The problem that the [design] table states, unless `optimize` says what else is free.
+
+        With `by_person`, a pool is a group of people who are each a team, and so learn and drop skills one by one.
+        """
         brief, system, cases = scenario.design, System.of(scenario), demands(scenario)
         if optimize is None:
-            optimize = brief.optimize or (("links",) if scenario.policy else ("links", "policy"))
+            optimize = scenario.levers
         rules = link_grid(scenario, "rule", None)
         useful = (system.mean_demand > 0)[:, None] & ((payroll.most if payroll else system.counts) > 0)
         required = (rules == "required") | (system.matrix & brief.keep_current)
@@ -73,9 +80,10 @@ class Problem:
                 brief = brief.model_copy(update={"max_links": None, "max_skills": None})
         objective, most = Objective.of(scenario), len(allowed)
         skills = most if brief.max_skills is None else min(brief.max_skills, most)
-        by_person = brief.train == "people" and bool((allowed & ~system.matrix).any())
-        if by_person:  # who then learn skills, and lose none
-            required = required | (allowed & system.matrix)
+        limited = allowed.sum(axis=0) > skills
+        if brief.train == "people":  # who give up a skill only where max_skills leaves no room for it
+            required = required | (allowed & system.matrix & ~limited)
+        by_person = (by_person or brief.train == "people") and bool((allowed & ~system.matrix).any() or limited.any())
         return cls(
             scenario=scenario,
             system=system,
@@ -97,6 +105,16 @@ class Problem:
     @property
     def by_person(self) -> bool:
         return self.person_skills is not None
+
+    @property
+    def most_skills(self) -> int:
+        """Of any one server."""
+        return self.max_skills if self.person_skills is None else self.person_skills
+
+    @property
+    def keeps_skills(self) -> bool:
+        """Whether people keep each skill of today that `most_skills` leaves room for."""
+        return self.scenario.design.train == "people"
 
     @property
     def tunes(self) -> bool:
@@ -131,8 +149,8 @@ class Problem:
         """Today's pools with the plan's counts, and with every link that any of their people has."""
         if not isinstance(plan, Split):
             return plan
-        matrix = by_team(plan, plan.matrix & (plan.counts > 0)) > 0
-        return replace(self.system, matrix=matrix | self.required, counts=by_team(plan, plan.counts).astype(np.int64))
+        matrix, counts = by_team(plan, plan.matrix) > 0, by_team(plan, plan.counts).astype(np.int64)
+        return replace(self.system, matrix=matrix, counts=counts)
 
     def training(self, plan: System) -> float:
         lessons = trained(plan, self.system.matrix) if self.by_person else plan.matrix
@@ -164,7 +182,7 @@ class Problem:
     def changes(self, plan: System) -> tuple[int, int]:
         """How many links (or lessons), rules and settings differ from today's, and how many servers."""
         today, teams = self.system, teams_of(plan)
-        changed = trained(plan, today.matrix).sum() if self.by_person else (plan.matrix != today.matrix).sum()
+        changed = ((plan.matrix != today.matrix[:, teams]) * (plan.counts if self.by_person else 1)).sum()
         for key in ("delays", "reserves", "pick_weights") if self.levers else ():
             changed += (getattr(plan, key) != getattr(today, key)[:, teams])[plan.matrix].sum()
         return int(changed) + (plan.rules != today.rules), int(np.abs(by_team(plan, plan.counts) - today.counts).sum())
@@ -175,17 +193,25 @@ class Problem:
         return np.minimum(plan.counts, (self.by_teams(plan).counts - least)[teams_of(plan)])
 
     def admits_plan(self, plan: System) -> bool:
-        whole = self.by_teams(plan)
-        if self.person_skills is not None:
-            learns = (plan.matrix & ~self.required[:, teams_of(plan)]).any(axis=0)
-            if (plan.matrix[:, learns].sum(axis=0) > self.person_skills).any() or self.training(plan) > self.budget:
+        if self.by_person and self.training(plan) > self.budget:
+            return False
+        if self.max_lessons < np.inf and trained(plan, self.system.matrix).sum() > self.max_lessons:
+            return False
+        counts = self.by_teams(plan).counts
+        if self.payroll and (counts.clip(self.payroll.least, self.payroll.most) != counts).any():
+            return False
+        return self.admits_skills(plan) and (self.ceiling == np.inf or self.cost(plan) <= self.ceiling)
+
+    def admits_skills(self, plan: System) -> bool:
+        """Whether the plan keeps to the rules on links that do not depend on its counts."""
+        if self.by_person:
+            teams, sizes = teams_of(plan), plan.matrix.sum(axis=0)
+            if (sizes > self.most_skills).any() or (self.required[:, teams] & ~plan.matrix).any():
                 return False
-            if self.max_lessons < np.inf and trained(plan, self.system.matrix).sum() > self.max_lessons:
+            gives_up = ((self.system.matrix & self.allowed)[:, teams] & ~plan.matrix).any(axis=0)
+            if self.keeps_skills and (gives_up & (sizes < self.most_skills)).any():
                 return False
-        staffed = not self.payroll or (whole.counts.clip(self.payroll.least, self.payroll.most) == whole.counts).all()
-        return bool(
-            staffed and self.admits(whole.matrix) and (self.ceiling == np.inf or self.cost(plan) <= self.ceiling)
-        )
+        return bool(self.admits(self.by_teams(plan).matrix))
 
     def admits(self, matrices: Bools) -> Bools:
         """Whether each matrix keeps to the rules on links, skills and cost."""
@@ -236,7 +262,8 @@ class Problem:
         staffable = np.asarray((self.payroll.most if self.payroll else system.counts) > 0, dtype=np.int64)
         # A class that is absent from these cases still counts in a named policy's ranks, so it stays with its pools.
         demand = system.mean_demand if system.named_policy else self.peak_demand
-        widest = replace(system, matrix=self.allowed, counts=staffable, arrival_rates=demand)
+        # Any link may come to carry customers, since a count may outgrow any reserve.
+        widest = replace(system.without_reserves(), matrix=self.allowed, counts=staffable, arrival_rates=demand)
         groups = [(rows, pools) for rows, pools in unconnected_parts(widest) if widest.links[rows].any()][1:]
         tied = np.isfinite(system.capacity) or np.isfinite(self.targets.overall)
         if not (split and groups) or tied or self.free.any() or self.tunes:

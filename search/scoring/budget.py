@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from flexdesign.evaluators.jit.decorators import compile_seconds
 from flexdesign.model.errors import InputError, NoAnswerError
+from flexdesign.search.scoring.interrupts import CtrlC
 
 _SLICE = 0.2  # seconds
 _EVALUATION = 0.02  # seconds that a simulation is taken to be worth, under a limit on evaluations
@@ -67,7 +68,7 @@ class Meter:
     evaluations: int = 0
     work: float = 0.0
     start: float = field(default_factory=_clock)
-    interrupted: bool = False  # by Ctrl-C, which ends every budget as a deadline does
+    ctrl_c: CtrlC = field(default_factory=CtrlC)
     speed: Pace = field(default_factory=Pace)
     # The reading of the clock that even work which must be done may not pass, given its estimated seconds.
     stop: Callable[[float], float] = lambda _: math.inf
@@ -75,6 +76,15 @@ class Meter:
     @property
     def seconds(self) -> float:
         return _clock() - self.start
+
+    @property
+    def interrupted(self) -> bool:
+        """Ctrl-C ends every budget as a deadline does."""
+        return self.ctrl_c.presses > 0
+
+    def restarted(self) -> "Meter":
+        """A meter at zero, for other work on the same question."""
+        return Meter(speed=self.speed, ctrl_c=self.ctrl_c)
 
 
 @dataclass(frozen=True)
@@ -203,7 +213,7 @@ class Budget:
     def apart(self, work: float, seconds: float = math.inf) -> "Budget":
         """For work on the side, which is not counted. It leaves most of the run's time to what follows."""
         end = _EXTRA_SHARE * self.claim * max(self.end - self.meter.seconds, 0.0)
-        return Budget(Meter(speed=self.meter.speed), "work", work, min(seconds, end), end=end)
+        return Budget(self.meter.restarted(), "work", work, min(seconds, end), end=end)
 
     @contextmanager
     def portion(self, ways: int) -> Iterator["Budget"]:
@@ -211,12 +221,11 @@ class Budget:
         part = max(self.left / ways, self.limit / 50)
         part = max(int(part), 1) if self.pace == "evaluations" else part
         deadline, end = max(self.deadline - self.meter.seconds, self.deadline / 50), self.end - self.meter.seconds
-        own = Budget(Meter(speed=self.meter.speed), self.pace, part, deadline, part, end, claim=1 / ways)
+        own = Budget(self.meter.restarted(), self.pace, part, deadline, part, end, claim=1 / ways)
         try:
             yield own
         finally:
             self.charge(own.meter.evaluations, min(own.meter.work, part))
-            self.meter.interrupted |= own.meter.interrupted
 
     def evaluations_left(self, seconds_each: float) -> int:
         """About how many more evaluations of this cost there is room for."""

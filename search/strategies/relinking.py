@@ -4,6 +4,7 @@ Each matrix is staffed by a search of its own, which runs the `steps` that these
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -32,7 +33,8 @@ def staff_layouts(search: Search, budget: Budget, steps: Sequence[Step]) -> None
         today.matrix,
         *(layouts[name] | kept for name in _LAYOUTS if name in layouts for kept in (today.matrix, False)),
     ]
-    plans = [*search.starts[-1:], *(today.with_matrix(problem.repaired(matrix)) for matrix in matrices)]
+    for_whole_teams = replace(problem, max_skills=problem.most_skills)
+    plans = [*search.starts[-1:], *(today.with_matrix(for_whole_teams.repaired(matrix)) for matrix in matrices)]
     failure = "None keeps to them."
     for plan in *plans, *map(today.with_matrix, _all_matrices(search)):
         # The layouts are tried while there is either budget or no answer, and the rest only while there are both.
@@ -48,7 +50,7 @@ def staff_layouts(search: Search, budget: Budget, steps: Sequence[Step]) -> None
 
 def _staffed(search: Search, plan: System, budget: Budget, steps: Sequence[Step], warm: bool) -> Candidate | None:
     """The best counts for the plan's links, from its own if `warm`. None if they are not admissible or were tried."""
-    if (key := plan.matrix.tobytes()) in search.tried or not search.problem.admits(plan.matrix):
+    if (key := plan.matrix.tobytes()) in search.tried or not search.problem.admits_skills(plan):
         return None
     search.tried.add(key)
     branch = search.branch([plan if warm else plan.with_counts(0 * plan.counts)])
@@ -64,9 +66,9 @@ def _tidied(search: Search, found: Candidate, budget: Budget) -> Candidate:
     problem, counts = search.problem, found.plan.counts
     changed = np.flatnonzero((found.plan.matrix != problem.system.matrix) & problem.free)
     for link in changed[np.argsort(-problem.objective.link_costs.flat[changed], kind="stable")]:
-        matrix = _switched(found.plan.matrix, link)
-        if problem.admits(matrix) and not (budget.spent and counts[link % len(counts)]):
-            other = search.scorer.decide(found.plan.with_matrix(matrix), budget)
+        plan = found.plan.with_matrix(_switched(found.plan.matrix, link))
+        if problem.admits_plan(plan) and not (budget.spent and counts[link % len(counts)]):
+            other = search.scorer.decide(plan, budget)
             found = other if other.met else found
     return found
 

@@ -153,8 +153,8 @@ class Search:
         return self.try_designs(system, system.designs(matrices), budget, floor)
 
     def try_plan(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
-        """`Scorer.decide`, with the plan kept if it meets the targets."""
-        if (candidate := self.scorer.decide(plan, budget, longest)).met:
+        """`Scorer.decide`, with the plan kept if it meets the targets within the limits."""
+        if (candidate := self.scorer.decide(plan, budget, longest)).met and self.problem.admits_plan(plan):
             self.incumbents.admit([candidate])
         self.report()
         return candidate

@@ -6,6 +6,7 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.system import System
 from flexdesign.search.problem.people import retrained, teams_of, trained, with_people
 from flexdesign.search.problem.slack import Slack
+from flexdesign.search.problem.swaps import may_give_up, may_learn, towards_even_cover, within_skill_limit
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.guided_moves import GuidedMoves
@@ -16,6 +17,7 @@ from flexdesign.search.strategies.strategy import Search
 _FIELD = 32
 _BULKS, _FEW = 8, 2  # sets of lessons in a race, and the size up to which single ones do better
 _SHARES = (0.1, 0.3, 1.0)  # of a team, that learns each link of a first design
+_GIVING_UP = 0.15  # the share of moves that take a skill of today away, where that is allowed
 
 
 def race_first_people(search: Search, budget: Budget) -> None:
@@ -24,11 +26,13 @@ def race_first_people(search: Search, budget: Budget) -> None:
     Where training is to be saved, those are tried only for as long as none is stable.
     """
     problem, thrifty = search.problem, isinstance(search.problem.objective, Slack)
-    untrained = problem.system.with_matrix(problem.repaired(problem.system.matrix))
+    untrained = within_skill_limit(problem, _todays(search))
     race(search, [*search.starts[-3:], untrained], budget)
+    if may_give_up(problem, untrained).any() and not (thrifty and leader_of(search)):
+        race(search, list(towards_even_cover(problem, untrained))[::-1][:_FIELD], budget)
     for shares in [(share,) for share in _SHARES] if thrifty else [_SHARES]:
         if not (thrifty and leader_of(search)):
-            race(search, [plan for share in shares for plan in _first_people(search, untrained, share)], budget)
+            race(search, [plan for share in shares for plan in _first_people(search, share)], budget)
 
 
 def train_greedily(search: Search, budget: Budget) -> None:
@@ -54,27 +58,38 @@ def train_greedily(search: Search, budget: Budget) -> None:
 
 def train_generously(search: Search, budget: Budget) -> None:
     """A last resort, to save from: ever more of each team learn the first designs' links."""
-    untrained = search.problem.system.with_matrix(search.problem.required)
     for share in _SHARES:
         if not search.satisfied:
-            race(search, _first_people(search, untrained, share), budget)
+            race(search, _first_people(search, share), budget)
 
 
-def _first_people(search: Search, untrained: System, share: float) -> list[System]:
-    if not search.problem.by_person:
+def _todays(search: Search) -> System:
+    """Today's plan within the limits on whole teams."""
+    today = search.problem.system
+    return today.with_matrix(search.problem.repaired(today.matrix))
+
+
+def _first_people(search: Search, share: float) -> list[System]:
+    problem, untrained = search.problem, _todays(search)
+    if not problem.by_person:
         return list(map(untrained.with_matrix, search.first_matrices))
     people = np.ceil(share * untrained.counts).astype(np.int64)
-    return [with_people(untrained, new * people) for new in search.first_matrices & search.problem.free]
+    new_links = search.first_matrices & problem.free & ~problem.system.matrix
+    return [within_skill_limit(problem, with_people(untrained, new * people)) for new in new_links]
 
 
 def training_neighbours(search: Search, leader: Candidate, count: int) -> list[System]:
-    """The leader with a few lessons more, fewer, or given to others."""
-    plan, generator = leader.plan, search.generator
-    odds, most = _odds(search, leader), max(1, int(trained(plan, search.problem.required).sum()) // 8)
+    """The leader with a few lessons more, fewer, or given to others; or with a few of today's skills given up."""
+    problem, plan, generator = search.problem, leader.plan, search.generator
+    odds, most = _odds(search, leader), max(1, int(trained(plan, problem.system.matrix).sum()) // 8)
+    droppable = may_give_up(problem, plan) & (plan.counts > 0)
     found: list[System] = []
     for _ in range(count):
         size, kind = int(np.exp(generator.uniform(0, np.log(most + 1)))), generator.random()
         add, drop = odds[generator.integers(len(odds))]
+        if droppable.any() and generator.random() < _GIVING_UP:
+            found.append(_drawn(search, plan, droppable, drop, size, generator))
+            continue
         fewer = _drawn(search, plan, _learned(search, plan), drop, size * (kind > 0.2), generator)
         found.append(_drawn(search, fewer, _learnable(search, fewer), add, size * (kind < 0.9), generator))
     return found
@@ -94,18 +109,14 @@ def _additions(search: Search, leader: Candidate, size: int, count: int) -> list
 
 
 def _learned(search: Search, plan: System) -> Bools:
-    return plan.matrix & ~search.problem.required[:, teams_of(plan)] & (plan.counts > 0)
+    problem = search.problem
+    kept = problem.required | problem.system.matrix if problem.by_person else problem.required
+    return plan.matrix & ~kept[:, teams_of(plan)] & (plan.counts > 0)
 
 
 def _learnable(search: Search, plan: System) -> Bools:
     """Each class and pool, but of a team's pools only the one with the fewest skills that could learn the class."""
-    problem, teams = search.problem, teams_of(plan)
-    cells = (
-        problem.allowed[:, teams]
-        & ~plan.matrix
-        & (plan.counts > 0)
-        & (plan.matrix.sum(axis=0) < (problem.person_skills or problem.max_skills))
-    )
+    teams, cells = teams_of(plan), may_learn(search.problem, plan)
     running = cells.cumsum(axis=1)
     return cells & (running - (running - cells)[:, np.searchsorted(teams, teams)] == 1)
 
@@ -130,7 +141,7 @@ def _drawn(
 def _switched(search: Search, plan: System, cells: list[list[int]], people: int) -> System:
     """For so many people, or where teams learn together, for all."""
     if search.problem.by_person:
-        return retrained(plan, [(i, j, people) for i, j in cells])
+        return within_skill_limit(search.problem, retrained(plan, [(i, j, people) for i, j in cells]))
     matrix = plan.matrix.copy()
     matrix[*np.transpose(cells)] ^= True
     return plan.with_matrix(matrix)

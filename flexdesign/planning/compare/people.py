@@ -10,7 +10,7 @@ from flexdesign.model.system import System
 from flexdesign.model.tables import counted
 from flexdesign.planning.compare.rows import Entry
 from flexdesign.search.problem.layouts import CHAIN_NAMES
-from flexdesign.search.problem.people import stated, teams_of, with_people
+from flexdesign.search.problem.people import proposal_of, with_people
 
 _FEW = (1, 2, 4)
 
@@ -24,5 +24,5 @@ def chains_of_a_few(scenario: Scenario, matrices: dict[str, Bools], policy: str)
     for few in _FEW:
         name = f"chain, {counted(few, 'person', 'people')} a link"
         if (new & (today.counts > few)).any() and name not in matrices:
-            plan = stated(with_people(today, np.where(new, np.minimum(few, today.counts), 0)))
-            yield Entry(name, plan.source, policy, tuple(teams_of(plan).tolist()))
+            plan = with_people(today, np.where(new, np.minimum(few, today.counts), 0))
+            yield Entry(name, proposal_of(plan), policy)

@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.evaluate import evaluation_of, measure_cases
+from flexdesign.evaluators.evaluate import Measured, measured
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
 from flexdesign.model.arrays import Floats, frozen
-from flexdesign.model.attainment import Attainment, judged_measures
 from flexdesign.model.demand import demands, expected
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.goals import Objective, overall_wait
@@ -24,8 +23,9 @@ from flexdesign.model.stability import sure_shares
 from flexdesign.model.system import System, link_grid
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.compare.result import ComparedDesign
-from flexdesign.search.problem.people import as_split, by_team, folded, targets_for, trained
 from flexdesign.search.scoring.scorer import usual_customers
+from flexdesign.verification.assessment import Assessment
+from flexdesign.verification.proposal import Proposal, Question, learners
 
 # Exact methods solve to about this relative error, so a smaller gain from pooling is none.
 _NO_GAIN = 1e-7
@@ -36,16 +36,15 @@ _CLEAR_GAIN = 4.0
 @dataclass(frozen=True, eq=False)
 class Entry:
     name: str
-    scenario: Scenario
+    proposal: Proposal
     policy: str
-    teams: tuple[int, ...] = ()  # if today's pools are split: the one that each of its pools comes from
 
 
 @dataclass(frozen=True, eq=False)
 class _Outcome:
-    """An entry's measures in each demand case, its evaluation, and the measures that the evaluation shows."""
+    """An entry's run, its evaluation, and the measures that the evaluation shows."""
 
-    parts: Sequence[Measures]
+    run: Measured
     evaluation: Evaluation
     shown: Measures
 
@@ -64,9 +63,9 @@ def compared(
 ) -> list[ComparedDesign]:
     """A row for each entry. `work` bounds the estimated seconds of simulation."""
     measure = benefit_measure(today)
-    distinct = list({entry.scenario: None for entry in entries})
+    distinct = list({entry.proposal.scenario: None for entry in entries})
     outcomes = _measured(today, distinct, method, settings, work)
-    found = {entry.name: outcomes[entry.scenario] for entry in entries}
+    found = {entry.name: outcomes[entry.proposal.scenario] for entry in entries}
     rows = [_row(today, entry, found[entry.name]) for entry in entries]
     values = {name: _value(one.shown, measure) for name, one in found.items() if isinstance(one, _Outcome)}
     values = {name: value for name, value in values.items() if np.isfinite(value[0])}
@@ -106,15 +105,13 @@ def _measured(
 
 
 def _outcome(scenario: Scenario, method: auto.Method, settings: Settings) -> _Outcome | Exception:
-    system, cases = System.of(scenario), demands(scenario)
     try:
-        parts = measure_cases(system, cases, method, settings)
+        run = measured(scenario, method, settings)
     except (UnstableError, MethodError) as error:
         return error
-    evaluation = evaluation_of(scenario, system, parts)
-    if evaluation.worst_case:
-        return _Outcome(parts, evaluation, parts[[case.name for case in cases].index(evaluation.worst_case)])
-    return _Outcome(parts, evaluation, expected(parts, [case.weight for case in cases]))
+    if worst := run.evaluation.worst_case:
+        return _Outcome(run, run.evaluation, run.parts[[case.name for case in run.cases].index(worst)])
+    return _Outcome(run, run.evaluation, expected(run.parts, [case.weight for case in run.cases]))
 
 
 def _errors(outcomes: dict[Scenario, _Outcome | Exception]) -> dict[Scenario, float]:
@@ -144,18 +141,14 @@ def _with_caveat(outcome: _Outcome | Exception, precision: float) -> _Outcome | 
 
 
 def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> ComparedDesign:
-    plan = System.of(entry.scenario)
-    plan = as_split(plan, np.array(entry.teams)) if len(entry.teams) > len(today.servers) else plan
-    matrix, objective = by_team(plan, entry.scenario.matrix) > 0, Objective.of(today)
-    targets, by_person = targets_for(plan, ServiceTargets.of(today)), today.design.train == "people"
-    # Any, since an objective that prices links prices lessons in just the same way.
-    lessons: Any = trained(plan, today.matrix) if by_person else matrix
+    question, objective, targets = Question.of(today, ("links",)), Objective.of(today), ServiceTargets.of(today)
+    matrix, lessons = entry.proposal.team_links, learners(question, entry.proposal)
     row = ComparedDesign(
         name=entry.name,
         matrix=frozen(matrix),
         links=int(matrix.sum()),
         added_links=int((matrix & ~today.matrix).sum()),
-        lessons=int(lessons.sum()) if by_person else None,
+        lessons=int(lessons.sum()) if question.by_person else None,
         training_cost=float((lessons * objective.link_costs).sum()),
         forbidden_links=int((matrix & (link_grid(today, "rule", None) == "forbidden")).sum()),
         policy=entry.policy,
@@ -164,15 +157,13 @@ def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> Compar
     )
     if isinstance(outcome, Exception):
         return replace(row, reason=str(outcome), meets_targets=False if targets.needs and row.stable is False else None)
-    value = objective.value(folded(plan, outcome.shown), matrix if objective.name == "links" else lessons)
+    found = Assessment(question, entry.proposal, outcome.run)
+    value = objective.sign * found.score(objective).value + 0.0
     row = replace(row, evaluation=outcome.evaluation, objective=known(value))
     if not targets.needs or _cannot_judge(targets, outcome.shown):
         return row
-    cases = demands(today)
-    views = judged_measures(cases, today.uncertainty.take == "worst", outcome.parts)
-    found = Attainment.of(targets, cases, views, plan)
-    meets = not found.miss(1.0) or (False if found.miss(-1.0) else None)
-    return replace(row, meets_targets=meets, missed_targets=tuple(found.reasons(1.0)))
+    meets = not found.attainment.miss(1.0) or (False if found.attainment.miss(-1.0) else None)
+    return replace(row, meets_targets=meets, missed_targets=tuple(found.attainment.reasons(1.0)))
 
 
 def _cannot_judge(targets: ServiceTargets, measures: Measures) -> bool:

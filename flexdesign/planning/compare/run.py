@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Real
 from typing import get_args
@@ -26,6 +27,8 @@ from flexdesign.planning.compare.rows import Entry, benefit_measure, compared
 from flexdesign.planning.design.run import design
 from flexdesign.search.problem.layouts import named_layouts
 from flexdesign.search.scoring.budget import require_time_limit
+from flexdesign.search.scoring.interrupts import CtrlC
+from flexdesign.verification.proposal import Proposal
 
 # Estimated seconds of simulation for a whole comparison, at a precision of 1%.
 WORK = 20.0
@@ -59,10 +62,10 @@ def compare(
     rules = [_with_ties(policy, scenario.policy or Policy()) for policy in rules]
     scaled = _sweep(scenario, loads)
     matrices = _matrices(scenario)
-    best, teams = None, tuple[int, ...]()
+    best, teams = None, np.zeros(0, dtype=np.int64)
     if optimize:
         found = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit)
-        best, teams = found.scenario, tuple(map(scenario.server_names.index, found.teams))
+        best, teams = found.scenario, np.array([scenario.server_names.index(team) for team in found.teams])
     stated, notes = scenario, []
     if best and is_drawn(scenario) and not is_sampled(scenario):
         fresh = scenario.uncertainty.model_copy(update={"seed": scenario.uncertainty.seed + 1})
@@ -71,15 +74,18 @@ def compare(
         notes.append(Note("fresh-draws", text))
     rows: list[ComparedDesign] = []
     work = WORK * np.clip((0.01 / precision) ** 2, 1, 100) / (len(scaled) * max(len(rules), 1))
-    for load, factor in scaled.items():
-        for k, policy in enumerate(rules or [scenario.policy or Policy()]):
-            log.info("Comparing designs at load %s under %s", show(load), _label(policy))
-            base = scaled_demand(scenario, factor).model_copy(update={"policy": policy})
-            entries = [Entry(name, base.with_matrix(matrix), _label(policy)) for name, matrix in matrices.items()]
-            entries += chains_of_a_few(base, matrices, _label(policy))
-            if best and k == 0:
-                entries.append(Entry("optimised", scaled_demand(best, factor), _label(best.policy or Policy()), teams))
-            rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
+    with CtrlC().deferred() if optimize else nullcontext():  # so that the search is not lost
+        for load, factor in scaled.items():
+            for k, policy in enumerate(rules or [scenario.policy or Policy()]):
+                log.info("Comparing designs at load %s under %s", show(load), _label(policy))
+                base = scaled_demand(scenario, factor).model_copy(update={"policy": policy})
+                plans = {name: Proposal.of_whole_teams(base.with_matrix(matrix)) for name, matrix in matrices.items()}
+                entries = [Entry(name, plan, _label(policy)) for name, plan in plans.items()]
+                entries += chains_of_a_few(base, matrices, _label(policy))
+                if best and k == 0:
+                    plan = Proposal(scaled_demand(best, factor), teams)
+                    entries.append(Entry("optimised", plan, _label(best.policy or Policy())))
+                rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)
     warnings = (*_warnings(rows), *untimed_caution(scenario), *notes)

@@ -2,25 +2,23 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from flexdesign.evaluators.evaluate import evaluation_of
 from flexdesign.evaluators.protocol import SCALING_METHODS
 from flexdesign.model.arrays import frozen
 from flexdesign.model.demand import is_sampled
-from flexdesign.model.goals import LINEAR_OBJECTIVES
+from flexdesign.model.goals import Objective
 from flexdesign.model.notes import Note
-from flexdesign.model.restate import scenario_of
-from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
 from flexdesign.model.system import System
 from flexdesign.model.tables import show, show_time
 from flexdesign.planning.cautions import search_cautions, untimed_caution
-from flexdesign.planning.changes import changes_in
 from flexdesign.planning.design.hints import unnamed_settings
 from flexdesign.planning.design.result import Design, TrainingStep, measure_name
 from flexdesign.planning.design.steps import training_steps
@@ -30,11 +28,13 @@ from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.bounds.control import control_bound
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
-from flexdesign.search.problem.people import learners, teams_of
 from flexdesign.search.problem.problem import Problem, identity
-from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.scoring.scorer import GROWTH, Scorer
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.verification.assessment import Assessment, Score
+from flexdesign.verification.proposal import Proposal, Question
+from flexdesign.verification.rules import breaches
 
 log = logging.getLogger(__name__)
 
@@ -45,121 +45,119 @@ _AGREEMENT = 1e-7
 _LONG_WAIT = 10
 
 
-def findings(problem: Problem, search: Search, confirm: Confirmer, winner: Confirmed, explain: bool) -> Design:
-    """`problem` is the one asked. The search's differs if the objective is flat, so that it steered by waiting."""
-    sign, plan = problem.objective.sign, winner.candidate.plan
-    best, evaluation = _as_asked(problem, winner)
-    today, current = _as_asked(problem, confirmed) if (confirmed := confirm(problem.system)) else (None, None)
+def findings(
+    stated: Problem, problem: Problem, search: Search, confirm: Confirmer, winner: Confirmed, explain: bool
+) -> Design:
+    """The design's figures all come from its verified scenario. Only the bounds and the extras come from the search.
+
+    `problem` is the `stated` one after any grouping. The search's own differs from it if the objective is flat.
+    """
+    budget, sign, plan = search.budget, stated.objective.sign, winner.candidate.plan
+    best, today = winner.verified, found.verified if (found := confirm(problem.system)) else None
+    evaluation, score = best.evaluation, best.score(stated.objective)
     # Bounds hold for the system as stated, and an approximation may pass them.
     real = evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
-    worths, control, ceiling = Worths(worth_measure(search.problem)), None, None
-    hints: list[Note] = []
     # Under a count or a cost, links are weighed by the wait that they save.
     weighable = not (problem.scenario.allocates and problem.objective.name in ("links", "cost"))
-    if explain and weighable and not problem.by_person:
+    worths, control, ceiling, fresh = Worths(worth_measure(search.problem)), None, None, None
+    steps: tuple[TrainingStep, ...] = ()
+    hints: list[Note] = []
+    if explain and weighable and not problem.by_person and not budget.meter.interrupted:
         log.info("Weighing each link")
-        try:
+        with _extra(budget, "The links could not be weighed", hints):
             worths = weigh_links(search, winner.candidate)
             hints += () if problem.scenario.allocates else unnamed_settings(search, winner.candidate)
-        except (Exception, KeyboardInterrupt) as error:  # the answer must outlast any failure in its extras
-            text = f"The links could not be weighed ({str(error) or type(error).__name__})."
-            worths = Worths(worths.measure, warnings=(Note("not-weighed", text),))
-    steps: tuple[TrainingStep, ...] = ()
-    if explain and problem.by_person:
+    if explain and problem.by_person and not budget.meter.interrupted:
         log.info("Putting the training in order")
-        try:
+        with _extra(budget, "The training could not be put in order", hints):
             steps = training_steps(search, winner.candidate)
-        except (Exception, KeyboardInterrupt) as error:  # as above
-            text = f"The training could not be put in order ({str(error) or type(error).__name__})."
-            hints.append(Note("not-weighed", text))
-    try:
-        control, ceiling = _control(problem, search, plan, explain) if real else (None, None)
-    except (Exception, KeyboardInterrupt) as error:
-        text = f"Optimal control could not be worked out ({str(error) or type(error).__name__})."
-        hints.append(Note("not-weighed", text))
-    fresh = None
-    if not search.budget.meter.interrupted:
-        fresh = on_fresh_draws(problem, plan, search.scorer.means, search.budget, 1.0 if explain else 0.25)
+    if real and not budget.meter.interrupted:
+        with _extra(budget, "Optimal control could not be worked out", hints):
+            control, ceiling = _control(problem, search, plan, explain)
+    if not budget.meter.interrupted:
+        with budget.meter.ctrl_c.interruptible():
+            fresh = on_fresh_draws(stated, best, search.scorer.means, budget, 1.0 if explain else 0.25)
+    gain = _gain(stated.objective, search, best, today)
     why = confirm.reasons.get(identity(problem.system))
     warnings = [
-        *search_cautions(search.budget, len(search.starts) * bool(search.on_improvement), best, evaluation),
-        *_cautions(problem, search, best, evaluation),
-        *untimed_caution(problem.scenario),
+        *confirm.notes,
+        *search_cautions(budget, len(search.starts) * bool(search.on_improvement), winner),
+        *_cautions(problem, search, best),
+        *untimed_caution(stated.scenario),
         *([Note("today", f"Today's design: {why.splitlines()[0]}")] if why else []),
         *evaluation.warnings,
         *(note for note in search.scorer.notes if note.kind == "passed-over"),
         *worths.warnings,
         *hints,
-        *fresh_cautions(problem, fresh),
+        *fresh_cautions(stated, fresh),
     ]
     return Design(
-        scenario=evaluation.scenario,
-        today=problem.scenario,
-        matrix=frozen(plan.matrix),
-        policy=DesignPolicy.of(plan),
-        changes=changes_in(problem, plan),
-        teams=tuple(problem.system.pool_names[j] for j in teams_of(plan)),
-        objective_name=problem.objective.name,
-        objective=sign * best.score + 0.0,
-        objective_half_width=best.half_width or None,
-        current_objective=known(sign * today.score) if today else None,
-        current_misses=(*_broken_limits(problem), *(today.attainment.reasons(0) if today and today.attainment else ())),
-        setbacks=setbacks(current, evaluation) if current else (),
-        **_gain(problem, search, best, today),
-        **_optimality(problem, search, winner, best.score, real, ceiling),
+        scenario=best.scenario,
+        today=stated.scenario,
+        matrix=frozen(best.proposal.matrix),
+        policy=DesignPolicy.of(best.run.system),
+        changes=best.changes,
+        teams=best.teams,
+        objective_name=stated.objective.name,
+        objective=sign * score.value + 0.0,
+        objective_half_width=score.half_width or None,
+        current_objective=known(sign * today.score(stated.objective).value) if today else None,
+        current_misses=(*today.breaches, *today.attainment.reasons(0)) if today else _todays_breaches(best.question),
+        setbacks=setbacks(today.evaluation, evaluation) if today else (),
+        **gain,
+        **_optimality(problem, search, winner, score.value, real, ceiling),
         optimal_control=control,
         fresh=fresh,
-        people_trained=learners(plan, problem.system.matrix) if problem.by_person else None,
+        people_trained=best.people_trained if problem.by_person else None,
         steps=steps,
         worth_measure=worths.measure,
         link_worths=worths.links,
         next_link=worths.next_link,
         evaluation=evaluation,
-        current=current,
+        current=today.evaluation if today else None,
         method=evaluation.method,
         exact=evaluation.exact,
         seed=search.scorer.settings.seed,
-        evaluations=search.budget.meter.evaluations,
+        evaluations=budget.meter.evaluations,
         stages=tuple(search.stages),
-        interrupted=search.budget.meter.interrupted,
+        interrupted=budget.meter.interrupted,
         warnings=tuple(dict.fromkeys(warnings)),
     )
 
 
-def _as_asked(problem: Problem, confirmed: Confirmed) -> tuple[Candidate, Evaluation]:
-    plan, parts = confirmed.candidate.plan, confirmed.parts
-    steered = problem.objective.name not in LINEAR_OBJECTIVES
-    candidate = confirmed.candidate if steered else Candidate.of(problem, plan, parts, confirmed.candidate.margins)
-    return candidate, evaluation_of(scenario_of(plan), plan, parts, confirmed.seed)
+@contextmanager
+def _extra(budget: Budget, failure: str, notes: list[Note]) -> Iterator[None]:
+    """The answer must outlast Ctrl-C, and any failure, in what only explains it."""
+    cause = "interrupted"
+    try:
+        with budget.meter.ctrl_c.interruptible():
+            yield
+            return
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+    notes.append(Note("not-weighed", f"{failure} ({cause})."))
 
 
-def _broken_limits(problem: Problem) -> list[str]:
-    matrix = problem.system.matrix
-    faults = {
-        f"there are more links than max_links = {problem.max_links}": matrix.sum() > problem.max_links,
-        f"a pool has more skills than max_skills = {problem.max_skills}": matrix.sum(axis=0).max() > problem.max_skills,
-        "a forbidden link is in use": (matrix & ~problem.allowed).any(),
-        "a required link is missing": (problem.required & ~matrix).any(),
-    }
-    return [fault for fault, found in faults.items() if found]
+def _todays_breaches(question: Question) -> tuple[str, ...]:
+    return breaches(question, Proposal.of_whole_teams(question.scenario))
 
 
-def _gain(problem: Problem, search: Search, best: Candidate, today: Candidate | None) -> dict[str, Any]:
+def _gain(objective: Objective, search: Search, best: Assessment, today: Assessment | None) -> dict[str, Any]:
     gain, width = np.nan, 0.0
-    if today and identity(today.plan) == identity(best.plan):
+    if today and today.scenario == best.scenario:
         gain = 0.0
     elif today:
-        gain, width = best.score - today.score, float(np.hypot(best.half_width, today.half_width))
-        if is_sampled(problem.scenario):  # both met the same fresh draws
-            gain, width = best.lead(today)
-        elif best.half_width and today.half_width and abs(gain) < 3 * width:
-            # A close call gets a fresh run of both on common random numbers, where it is far sharper.
-            scorer = Scorer(problem, search.scorer.means)
-            fitting = scorer.customers_in(best.plan, search.budget.spare_work(0.25))
-            if (customers := min(scorer.short * GROWTH**3, fitting)) >= scorer.short:
-                ours, theirs = scorer.score([best.plan, today.plan], customers, search.budget.apart(np.inf), True, 1)
-                gain, width = min((gain, width), ours.lead(theirs), key=lambda lead: lead[1])
-        if not width and abs(gain) <= 1e-9 * abs(best.score):
+        ours, theirs = best.score(objective), today.score(objective)
+        gain, width = ours.value - theirs.value, float(np.hypot(ours.half_width, theirs.half_width))
+        paired = None
+        if is_sampled(best.scenario):  # both met the same fresh draws
+            paired, width = ours.paired_lead(theirs), np.inf
+        elif ours.half_width and theirs.half_width and abs(gain) < 3 * width and not search.budget.meter.ctrl_c.hurry:
+            with search.budget.meter.ctrl_c.interruptible():
+                paired = _paired_lead(objective, search, best, today)
+        if paired and paired.half_width < width:
+            gain, width = paired.value, paired.half_width
+        if not width and abs(gain) <= 1e-9 * abs(ours.value):
             gain = 0.0
     noisy = bool(width) and np.isfinite(gain)
     return {
@@ -167,6 +165,17 @@ def _gain(problem: Problem, search: Search, best: Candidate, today: Candidate | 
         "gain_half_width": width if noisy else None,
         "significant": bool(gain > width) if noisy else None,
     }
+
+
+def _paired_lead(objective: Objective, search: Search, best: Assessment, today: Assessment) -> Score | None:
+    """A close call gets a fresh run of both plans on common random numbers, where it is far sharper."""
+    scorer = search.scorer
+    fitting = scorer.customers_in(best.run.system, search.budget.spare_work(0.25))
+    if (customers := min(scorer.short * GROWTH**3, fitting)) < scorer.short:
+        return None
+    settings = replace(scorer.means.settings, customers=customers, seed=scorer.means.settings.seed + 1)
+    ours, theirs = (Assessment.of(one.question, one.proposal, "simulation", settings) for one in (best, today))
+    return ours.score(objective).paired_lead(theirs.score(objective))
 
 
 def _optimality(
@@ -199,7 +208,7 @@ def _optimality(
 def _control(problem: Problem, search: Search, plan: System, explain: bool) -> tuple[float | None, float | None]:
     """The most that optimal control scores with the plan's links, and with all that are allowed."""
     hurried = min(_CONTROL_SECONDS, search.budget.spare_work(0.4))
-    if search.budget.meter.interrupted or not hurried:
+    if not hurried:
         return None, None
     seconds = _UNHURRIED_SECONDS if search.budget.deadline == np.inf else hurried
     ceiling = control_bound(problem, problem.allowed, problem.required, seconds if explain else _QUICK_SECONDS)
@@ -210,13 +219,13 @@ def _control(problem: Problem, search: Search, plan: System, explain: bool) -> t
     return control_bound(problem, plan.matrix, plan.matrix, hurried), ceiling
 
 
-def _cautions(problem: Problem, search: Search, best: Candidate, evaluation: Evaluation) -> Iterator[Note]:
-    plan, steered = best.plan, search.problem.objective.name
+def _cautions(problem: Problem, search: Search, best: Assessment) -> Iterator[Note]:
+    plan, evaluation, steered = best.run.system, best.evaluation, search.problem.objective.name
     if problem is not search.problem:
         same = f"so every stable design has the same {measure_name(problem.objective.name)}"
         yield Note("flat", f"Nobody is ever lost here, {same}. They were ranked by mean wait.")
     if search.unthinned:
-        saved = problem.training(search.unthinned.plan) - problem.training(plan)
+        saved = problem.training(search.unthinned.plan) - best.training_cost
         yield Note(
             "tolerance",
             f"Links that would cost {show(saved)} are left out, because each changes the {measure_name(steered)} by "

@@ -16,11 +16,12 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, in_percent, listed, show
 from flexdesign.model.targets import TARGETS, Miss, ServiceTargets
-from flexdesign.planning.changes import Change, lessons_in, training_cost, who, who_learns_what
+from flexdesign.planning.changes import lessons_in, training_cost, who, who_learns_what
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.search.problem.people import as_split, with_policy_of
 from flexdesign.search.strategies.strategy import Stage
+from flexdesign.verification.proposal import Change
 
 # A bound further than this share from the objective says too little to quote.
 USEFUL_GAP = 0.25
@@ -114,7 +115,11 @@ class Design(Result):
     @property
     def _links(self) -> int:
         """A team has a link if any of its people has it."""
-        return int(self.today.matrix.sum()) + sum(1 if one.action == "add" else -1 for one in self.changes)
+        return len({(i, self.teams[j]) for i, j in np.argwhere(self.matrix).tolist()})
+
+    @property
+    def _drops(self) -> list[Change]:
+        return [change for change in self.changes if change.action == "drop"]
 
     @property
     def _sizes(self) -> dict[str, int]:
@@ -122,7 +127,7 @@ class Design(Result):
 
     @property
     def _steps(self) -> tuple[TrainingStep, ...]:
-        return self.steps or tuple(TrainingStep((change,)) for change in self.changes if change.people)
+        return self.steps or tuple(TrainingStep((change,)) for change in self.changes if change.action == "add")
 
     @property
     def _cost(self) -> float:
@@ -137,8 +142,9 @@ class Design(Result):
 
     def summary(self) -> list[str]:
         lines = [self._advice()]
-        if self.people_trained:
-            lines.append(who_learns_what((one for step in self._steps for one in step.changes), self._sizes))
+        if any(change.people for change in self.changes):
+            lessons = [change for step in self._steps for change in step.changes]
+            lines.append(who_learns_what(lessons + self._drops, self._sizes))
         lines.append(self._outcome())
         lines += [self.fresh.sentence(measure_name(self.objective_name), self.figure)] if self.fresh else []
         if self.current and (self.changes or self.changes_policy):
@@ -165,13 +171,16 @@ class Design(Result):
 
     def _advice(self) -> str:
         added = [change for change in self.changes if change.action == "add"]
-        cost, dropped, action = self._cost, len(self.changes) - len(added), f"add {counted(len(added), 'link')}"
+        cost, action = self._cost, f"add {counted(len(added), 'link')}"
         if self.people_trained:
             lessons = lessons_in(added)
             action = f"train {self.people_trained:,} of the {counted(sum(self._sizes.values()), 'person', 'people')}"
             action += f" ({lessons:,} lessons)" * (lessons > self.people_trained)
         steps = [action + (f" at a cost of {show(cost)}" if cost else "")] * bool(added)
-        steps += [f"drop {counted(dropped, 'link')}"] * bool(dropped)
+        if skills := sum(change.people or 0 for change in self._drops):
+            steps.append(f"take {counted(skills, 'skill')} away")
+        elif self._drops:
+            steps.append(f"drop {counted(len(self._drops), 'link')}")
         steps += ["change the priorities"] * self.changes_policy
         if not steps:
             return "Keep today's design."
@@ -256,7 +265,7 @@ class Design(Result):
             "drops": Table.of(
                 "Links to drop",
                 ["Pool", "Stops serving"],
-                ([change.server, change.customer_class] for change in self.changes if change.action == "drop"),
+                ([who([one], self._sizes) if one.people else one.server, one.customer_class] for one in self._drops),
             ),
             **self.policy.tables(self.scenario),
             "before_after": self._before_and_after(),

@@ -15,7 +15,7 @@ from flexdesign.planning.design.grouping import Grouping
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.limits import budget_for
 from flexdesign.search.bounds.infeasibility import why_infeasible
-from flexdesign.search.confirmation import Confirmer, solve
+from flexdesign.search.confirmation import Asked, Confirmer
 from flexdesign.search.problem.objectives import (
     OwnScore,
     boundable,
@@ -29,8 +29,10 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means, means_for
+from flexdesign.search.solving import solve
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.study import Study
+from flexdesign.verification.proposal import Question
 
 log = logging.getLogger(__name__)
 
@@ -62,7 +64,7 @@ def design(
     scenario, method = auto.settled(scenario, method)
     problem = problem_of(scenario, objective, limits)
     budget = budget_for(problem, time_limit, max_evaluations, default_work(problem))
-    with means_for(problem, method, seed, precision, workers, cluster) as means:
+    with means_for(problem, method, seed, precision, workers, cluster) as means, budget.meter.ctrl_c.deferred():
         record = Study(study, problem) if study is not None else None
         return best_design(problem, means, budget, record.plans() if record else (), record)
 
@@ -91,18 +93,25 @@ def best_design(
     explain: bool = True,
 ) -> Design:
     """Search, confirm and report. Without `explain` it is one of many, and shows no progress and weighs no links."""
+    require_trainable(problem, means.method)
+    question = replace(Question.of(problem.scenario, problem.scenario.levers), max_lessons=problem.max_lessons)
+    stated, asked = problem, Asked(question, _steered(problem).objective)
     record: Callable[[Candidate], None] | None = study.record if study else None
     if grouping := Grouping.of(problem, means):
         problem, starts = grouping.problem, list(map(grouping.merged, starts))
-        record = (lambda found: study.record(replace(found, plan=grouping.apart(found.plan)[0]))) if study else None
-    steered = with_objective(problem, "wait") if is_flat(problem) else problem
-    search = Search(Scorer(steered, means), budget, starts, record, quiet=not explain)
-    require_trainable(problem, means.method)
+        asked = Asked(replace(question, by_person=True), asked.objective, grouping.apart)
+        record = (lambda found: study.record(replace(found, plan=grouping.apart(found.plan)))) if study else None
+    search = Search(Scorer(_steered(problem), means), budget, starts, record, quiet=not explain)
     _require_a_chance(search)
-    confirm, today = Confirmer(search.scorer, means.settings, budget), problem.system
-    winner = solve(search, confirm, [today] if problem.admits_plan(today) else [])
-    found = findings(problem, search, confirm, winner, explain and not budget.meter.interrupted)
-    return grouping.by_name(found, winner, confirm(today)) if grouping else found
+    confirm = Confirmer(search.scorer, means.settings, budget, asked)
+    winner = solve(search, confirm, [problem.system])
+    found = findings(stated, problem, search, confirm, winner, explain)
+    return grouping.by_name(found) if grouping else found
+
+
+def _steered(problem: Problem) -> Problem:
+    """Where every stable design has the same value, the search goes by waiting."""
+    return with_objective(problem, "wait") if is_flat(problem) else problem
 
 
 def _require_a_chance(search: Search) -> None:

@@ -6,14 +6,14 @@ import numpy as np
 
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
-from flexdesign.planning.changes import Change, changes_in
 from flexdesign.planning.design.result import TrainingStep
 from flexdesign.planning.design.worth import worth_measure
-from flexdesign.search.problem.people import by_team, teams_of
+from flexdesign.search.problem.people import by_team, proposal_of, teams_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.verification.proposal import Change, Question, changes_in
 
 # Estimated seconds that the steps may take: this many, or this share of the search's work if that is more.
 _LEAST_WORK, _SHARE = 3.0, 0.1
@@ -22,11 +22,12 @@ _LEAST_WORK, _SHARE = 3.0, 0.1
 def training_steps(search: Search, best: Candidate) -> tuple[TrainingStep, ...]:
     """The order is chosen on one set of random numbers and measured on another, so that luck does not flatter it."""
     problem, scorer, plan = search.problem, search.scorer, best.plan
-    lessons = [change for change in changes_in(problem, plan) if change.people]
+    changes = changes_in(Question(problem.scenario, frozenset(), by_person=True), proposal_of(plan))
+    lessons = [change for change in changes if change.action == "add"]
     if not lessons:
         return ()
     budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work))
-    order = _in_order(search, best, lessons, budget.share(0.5))
+    order = _in_order(search, plan, lessons, budget.share(0.5))
     plans = [problem.system, *(_after(search, plan, order[: k + 1]) for k in range(len(order)))]
     lengths = [scorer.short * GROWTH**level for level in range(4)]
     fitting = [n for n in lengths if len(plans) * scorer.seconds(plan, n, True) <= budget.left]
@@ -49,11 +50,13 @@ def training_steps(search: Search, best: Candidate) -> tuple[TrainingStep, ...]:
     return (*steps, *(TrainingStep((change,)) for change in order[len(steps) :]))
 
 
-def _in_order(search: Search, best: Candidate, lessons: list[Change], budget: Budget) -> list[Change]:
+def _in_order(search: Search, plan: System, lessons: list[Change], budget: Budget) -> list[Change]:
     """Next comes what gains most for each person, while the work lasts. The rest go by the work that they take on."""
-    problem, scorer, plan = search.problem, search.scorer, best.plan
-    assert best.measures
-    flows, in_wait = by_team(plan, best.measures.flows), worth_measure(problem) == "wait"
+    problem, scorer = search.problem, search.scorer
+    whole = scorer.score([plan], scorer.short, budget, paired=True, stream=1) if len(lessons) > 1 else []
+    if not (whole and whole[0].measures):
+        return lessons
+    flows, in_wait = by_team(plan, whole[0].measures.flows), worth_measure(problem) == "wait"
     left = sorted(lessons, key=lambda change: -flows[_cell(search, change)] / (change.people or 1))
     order: list[Change] = []
     while len(left) > 1 and (len(left) + 1) * scorer.seconds(plan, scorer.short, True) <= budget.left:
@@ -74,8 +77,14 @@ def _cell(search: Search, change: Change) -> tuple[int, int]:
 
 
 def _after(search: Search, plan: System, lessons: Sequence[Change]) -> System:
-    """The plan with only these lessons given. Its pools stay apart, which keeps the runs paired."""
-    known_skills = search.problem.system.matrix.copy()
+    """The plan with only these lessons given. Its pools stay apart, which keeps the runs paired.
+
+    Those who give up a skill keep it until they have learned all that they will.
+    """
+    today = search.problem.system.matrix
+    known_skills = today.copy()
     for change in lessons:
         known_skills[_cell(search, change)] = True
-    return plan.with_matrix(plan.matrix & known_skills[:, teams_of(plan)])
+    so_far = plan.matrix & known_skills[:, teams_of(plan)]
+    still_learning = (so_far != plan.matrix).any(axis=0)
+    return plan.with_matrix(so_far | (today[:, teams_of(plan)] & still_learning))

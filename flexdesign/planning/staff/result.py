@@ -13,10 +13,11 @@ from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, listed, show
-from flexdesign.planning.changes import Change, who_learns_what
+from flexdesign.planning.changes import who_learns_what
 from flexdesign.planning.design.result import USEFUL_GAP
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.verification.proposal import Change
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,14 +102,16 @@ class Staffing(Result, HeadCounts):
     def _link_lines(self) -> list[str]:
         if self.redesign and not self.changes:
             return ["Keep today's skills: no training was found that saves more than it costs."]
-        added = [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]
-        dropped = [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]
         costs = f"{show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."
-        lines = [f"Teach {listed(added)}, for {costs}"] * bool(added)
         if any(one.people for one in self.changes):
             sizes = {team: int(self.counts[np.equal(self.teams, team)].sum()) for team in self.teams}
-            lines = [who_learns_what(self.changes, sizes), f"The training costs {costs}"]
-        return lines + [f"Take {listed(dropped)}."] * bool(dropped)
+            return [who_learns_what(self.changes, sizes), f"The training costs {costs}"]
+        lines = []
+        if added := [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]:
+            lines.append(f"Teach {listed(added)}, for {costs}")
+        if dropped := [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]:
+            lines.append(f"Take {listed(dropped)}.")
+        return lines
 
     def _case_lines(self) -> list[str]:
         if not self.cases:

@@ -1,4 +1,4 @@
-"""One confirmed set of head counts: first the links, if they are free, and then each unconnected part on its own."""
+"""One verified set of head counts: first the links, if they are free, and then each unconnected part on its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -6,33 +6,61 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexdesign.model.arrays import Ints
+from flexdesign.model.attainment import Attainment, judged_measures
 from flexdesign.model.errors import InfeasibleError
-from flexdesign.model.measures import Measures, joined
+from flexdesign.model.measures import joined
+from flexdesign.model.notes import Note
 from flexdesign.model.payroll import Payroll
 from flexdesign.model.system import System
-from flexdesign.search.confirmation import Confirmer, search_until_interrupted, solve
+from flexdesign.search.confirmation import Asked, Confirmed, Confirmer
 from flexdesign.search.problem.merging import Merger
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means
+from flexdesign.search.solving import search_until_interrupted, solve
 from flexdesign.search.strategies.counts import moved
 from flexdesign.search.strategies.periods import verdict_length
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.verification.proposal import Question
 
 Record = Callable[[Candidate], None]
 
 
 @dataclass(frozen=True, eq=False)
 class Roster:
-    candidate: Candidate
-    parts: Sequence[Measures]  # of the confirming run, for each demand case
+    winner: Confirmed
     proven: bool  # that nothing cheaper meets the targets
     one_fewer: dict[int, str]  # by pool: what was found to go wrong without one of its servers
+    notes: tuple[Note, ...] = ()
+
+    def held_to(self, searched: Attainment | None) -> "Roster":
+        """What the search says of other counts stands only if the check bears out what it said of these."""
+        checked = self.winner.candidate.attainment
+        if not (searched and checked and searched.differs_from(checked)):
+            return self
+        text = "The search's figures for this plan differ from those of its saved scenario, which are the ones shown."
+        return Roster(self.winner, False, {}, (Note("failed-check", f"{text} A cheaper plan may exist."), *self.notes))
+
+
+@dataclass(frozen=True, eq=False)
+class _Job:
+    """What all the searches for one roster share."""
+
+    means: Means
+    record: Record | None
+    quiet: bool
+
+    def recording(self, restate: Callable[[System], System]) -> "_Job":
+        """For a search whose plans go on record only once they are restated."""
+        if not (record := self.record):
+            return self
+        return replace(self, record=lambda found: record(replace(found, plan=restate(found.plan))))
 
 
 def cheapest_roster(
+    question: Question,
     problem: Problem,
     means: Means,
     budget: Budget,
@@ -40,89 +68,92 @@ def cheapest_roster(
     record: Record | None = None,
     quiet: bool = False,
 ) -> Roster:
-    starts, proven = [plan for plan in starts if problem.admits(problem.by_teams(plan).matrix)], True
+    job, asked = _Job(means, record, quiet), Asked(question, problem.objective)
+    starts = [plan for plan in starts if problem.admits_skills(plan)]
     if problem.by_person or problem.system.day:
-        return _confirmed(Search(Scorer(problem, means), budget, starts, record, quiet))
+        return _as_one(job, asked, problem, budget, starts)
     if problem.free.any():
         search = Search(Scorer(problem, means), budget.whole_share(0.5 if problem.tunes else 0.8), starts, record)
         search_until_interrupted(search)
-        starts, proven = [candidate.plan for candidate in search.incumbents.elite[:1]], bool(search.proof)
-        problem = problem.with_links_of(starts[0])
-    elif not problem.admits(problem.required):
+        assert search.best
+        roster = _in_parts(job, asked, problem.with_links_of(search.best.plan), budget, [search.best.plan])
+        return replace(roster, proven=roster.proven and bool(search.proof))
+    if not problem.admits(problem.required):
         raise InfeasibleError("No matrix keeps to the limits in [design].")
-    elif (
-        merger := Merger.of(problem.scenario, isinstance(means.method, str) and "reserves" not in problem.levers)
-    ).merges:
-        return _merged(merger, problem, means, budget, starts, record, quiet)
+    # A user's own model is promised the pools as they are, and a reserve counts the idle servers of one pool.
+    may_merge = isinstance(means.method, str) and "reserves" not in problem.levers
+    merger = Merger.of(problem.scenario, may_merge and np.array_equal(problem.required, problem.system.matrix))
+    if not merger.merges:
+        return _in_parts(job, asked, problem, budget, starts)
+    free = ("policy", *problem.levers) if problem.optimize_policy else tuple(problem.levers)
+    merged = Problem.of(merger.scenario, free, Payroll.of(merger.scenario)).with_cases(problem.cases)
+    asked = replace(asked, in_todays_pools=merger.apart)
+    roster = _in_parts(job.recording(merger.apart), asked, merged, budget, list(map(merger.merged, starts)))
+    counts = roster.winner.verified.proposal.counts
+    one_fewer = {j: roster.one_fewer[k] for j, k in enumerate(merger.groups) if k in roster.one_fewer and counts[j]}
+    return replace(roster, one_fewer=one_fewer)
+
+
+def confirmer(scorer: Scorer, budget: Budget, asked: Asked | None, affordable: float = AFFORDABLE) -> Confirmer:
+    """Head counts lie close to their targets, so they get the longest run that the search would make."""
+    customers = 2 * verdict_length(scorer) if scorer.problem.system.day else scorer.long
+    return Confirmer(scorer, replace(scorer.means.settings, customers=customers, affordable=affordable), budget, asked)
+
+
+def _in_parts(job: _Job, asked: Asked, problem: Problem, budget: Budget, starts: Sequence[System]) -> Roster:
+    """Parts that no link joins are staffed one by one, and then verified together."""
     if problem.tunes:
-        return _confirmed(Search(Scorer(problem, means), budget, starts, record, quiet))
-    whole = (
-        starts[-1] if starts else problem.system.with_matrix(problem.required).with_counts(0 * problem.system.counts)
-    )
+        return _as_one(job, asked, problem, budget, starts)
+    nobody = problem.system.with_matrix(problem.required).with_counts(0 * problem.system.counts)
+    whole = starts[-1] if starts else nobody
     # A user's own model is promised whole scenarios.
-    parts = problem.parts(split=isinstance(means.method, str))
+    parts = problem.parts(split=isinstance(job.means.method, str))
+    if len(parts) == 1:
+        return _as_one(job, asked, problem, budget, [whole])
     rosters: list[Roster] = []
     for _, pools, part in parts:
 
-        def keep(found: Candidate, pools: Ints = pools, rest: System = whole) -> None:
-            if record:
-                record(replace(found, plan=_with_part(rest, pools, found.plan)))
+        def with_part(plan: System, pools: Ints = pools, rest: System = whole) -> System:
+            counts = rest.counts.copy()
+            counts[pools] = plan.counts
+            return rest.with_counts(counts)
 
-        start = part.system.with_matrix(part.required).with_counts(whole.counts[pools])
-        share = budget.whole_share(1 / (len(parts) - len(rosters)))
-        rosters.append(_confirmed(Search(Scorer(part, means), share, [start], keep, quiet)))
-        whole = _with_part(whole, pools, rosters[-1].candidate.plan)
-    places = [(classes, pools) for classes, pools, _ in parts]
-    measures = [joined(each, places, whole.shape) for each in zip(*(one.parts for one in rosters), strict=True)]
-    return Roster(
-        Candidate.of(problem, whole, measures, min(one.candidate.margins for one in rosters)),
-        measures,
-        proven and all(one.proven for one in rosters),
-        {
-            int(pools[j]): why
-            for (_, pools), one in zip(places, rosters, strict=True)
-            for j, why in one.one_fewer.items()
-        },
-    )
+        start, left = part.system.with_matrix(part.required).with_counts(whole.counts[pools]), len(parts) - len(rosters)
+        share = replace(budget.share(1 / left), claim=budget.claim / (left + 1))  # one claim is the whole plan's check
+        rosters.append(_as_one(job.recording(with_part), None, part, share, [start]))
+        whole = with_part(rosters[-1].winner.candidate.plan)
+    confirm = confirmer(Scorer(problem, job.means, typical=whole), budget, asked, len(parts) * AFFORDABLE)
+    return _together(confirm, whole, [(classes, pools) for classes, pools, _ in parts], rosters)
 
 
-def _merged(
-    merger: Merger,
-    problem: Problem,
-    means: Means,
-    budget: Budget,
-    starts: Sequence[System],
-    record: Record | None,
-    quiet: bool,
-) -> Roster:
-    def keep(found: Candidate) -> None:
-        if record:
-            record(replace(found, plan=merger.apart(found.plan)))
-
-    free = (*["policy"] * problem.optimize_policy, *problem.levers)
-    fewer = Problem.of(merger.scenario, free, Payroll.of(merger.scenario)).with_cases(problem.cases)
-    found = cheapest_roster(fewer, means, budget, list(map(merger.merged, starts)), keep, quiet)
-    plan = merger.apart(found.candidate.plan)
-    parts = [merger.measures(part, merger.groups, plan.counts) for part in found.parts]
-    one_fewer = {j: found.one_fewer[k] for j, k in enumerate(merger.groups) if k in found.one_fewer and plan.counts[j]}
-    return Roster(Candidate.of(problem, plan, parts, found.candidate.margins), parts, found.proven, one_fewer)
-
-
-def _with_part(whole: System, pools: Ints, part: System) -> System:
-    counts = whole.counts.copy()
-    counts[pools] = part.counts
-    return whole.with_counts(counts)
+def _together(confirm: Confirmer, whole: System, places: list[tuple[Ints, Ints]], rosters: list[Roster]) -> Roster:
+    """Each part has had a long run of its own, so its verdict stands unless the whole plan's run refutes it."""
+    problem, runs = confirm.scorer.problem, [one.winner.run for one in rosters]
+    winner = confirm.vouched_for(whole, settled=True)
+    if not winner or confirm.faults:
+        raise InfeasibleError(confirm.failure(whole))
+    if not all(one.winner.candidate.met for one in rosters):
+        winner = replace(winner, candidate=winner.candidate.with_margins(winner.candidate.margins))
+    if any(note.kind == "unconfirmed" for run in runs for note in run.parts[0].warnings):
+        winner = confirm.unconfirmed(winner)
+    one_fewer = {
+        int(pools[j]): why for (_, pools), one in zip(places, rosters, strict=True) for j, why in one.one_fewer.items()
+    }
+    roster = Roster(winner, all(one.proven for one in rosters), one_fewer)
+    if not all(part.exact for run in runs for part in run.parts):
+        return roster
+    measures = [joined(each, places, whole.shape) for each in zip(*(run.parts for run in runs), strict=True)]
+    views = judged_measures(problem.cases, problem.worst_case, measures)
+    return roster.held_to(Attainment.of(problem.targets, problem.cases, views, whole))
 
 
-def _confirmed(search: Search) -> Roster:
-    scorer = search.scorer
-    customers = 2 * verdict_length(scorer) if scorer.problem.system.day else scorer.long
-    winner = solve(
-        search,
-        Confirmer(scorer, replace(scorer.means.settings, customers=customers, affordable=AFFORDABLE), search.budget),
-    )
+def _as_one(job: _Job, asked: Asked | None, problem: Problem, budget: Budget, starts: Sequence[System]) -> Roster:
+    search = Search(scorer := Scorer(problem, job.means), budget, starts, job.record, job.quiet)
+    winner = solve(search, confirm := confirmer(scorer, budget, asked))
     plan, one_fewer = winner.candidate.plan, {}
     for j in np.flatnonzero(plan.counts).tolist():
         if (fewer := scorer.decided(moved(plan, j, -1))) and not fewer.met:
             one_fewer[j] = fewer.reasons[0] + ("" if fewer.missed else ", which is too close to call")
-    return Roster(winner.candidate, winner.parts, bool(search.proof), one_fewer)
+    searched = scorer.decided(plan)
+    roster = Roster(winner, bool(search.proof), one_fewer, tuple(confirm.notes))
+    return roster.held_to(searched.attainment) if searched and searched.exact else roster

@@ -8,14 +8,13 @@ from typing import Any
 import numpy as np
 
 from flexdesign.evaluators import auto
-from flexdesign.evaluators.evaluate import evaluation_of, require_real_load
+from flexdesign.evaluators.evaluate import require_real_load
 from flexdesign.model.arrays import frozen
 from flexdesign.model.attainment import Attainment
 from flexdesign.model.demand import Demand
 from flexdesign.model.errors import InfeasibleError, InputError, MethodError, NoAnswerError
 from flexdesign.model.notes import Note, one_of_each_kind
 from flexdesign.model.payroll import Payroll
-from flexdesign.model.restate import scenario_of
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
@@ -23,22 +22,22 @@ from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS, ServiceTargets
 from flexdesign.planning.cautions import require_trainable, search_cautions, untimed_caution
-from flexdesign.planning.changes import changes_in
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.limits import budget_for
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.staff.day_result import DayStaffing
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
-from flexdesign.planning.staff.roster import Roster, cheapest_roster
+from flexdesign.planning.staff.roster import Roster, cheapest_roster, confirmer
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.bounds.day_cost import least_day_cost
-from flexdesign.search.confirmation import Confirmer
-from flexdesign.search.problem.people import teams_of
+from flexdesign.search.confirmation import Asked, Confirmer
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means, means_for
 from flexdesign.search.study import Study
+from flexdesign.verification.assessment import Assessment
+from flexdesign.verification.proposal import Proposal, Question
 
 # Estimated seconds for looking beyond a first minimal answer: at counts, links and policy, and in all demand cases.
 COUNT_WORK, LINK_WORK, POLICY_WORK, CASE_WORK = 12.0, 18.0, 24.0, 15.0
@@ -71,9 +70,9 @@ def staff(
     if scenario.periods:
         _require_counts_alone(redesign, tune, method)
     scenario, method = auto.settled(scenario, method)
-    payroll = Payroll.of(scenario)
     tuned = tuple(lever for lever in scenario.design.optimize or ("policy",) if tune and lever != "links")
-    problem = Problem.of(scenario, ("links",) * redesign + tuned, payroll)
+    free = ("links", *tuned) if redesign else tuned
+    question, problem = Question.of(scenario, ("counts", *free)), Problem.of(scenario, free, Payroll.of(scenario))
     require_trainable(problem, method)
     require_real_load(method, "staffing")
     _require_a_chance(problem, redesign)
@@ -82,59 +81,95 @@ def staff(
     budget = budget_for(problem, time_limit, None, work)
     # Nobody knows a drawn day beforehand, so it gets no plan of its own.
     cases = problem.cases if (scenario.cases if day else problem.cases[0].name) else ()
-    with means_for(problem, method, seed, precision, workers, cluster) as means:
-        record = Study(study, problem) if study is not None else None
-        starts = record.plans() if record else []
-        share = budget.whole_share(0.5 if cases and time_limit else 1.0)
-        roster = cheapest_roster(problem, means, share, starts[-1:], record.record if record else None)
-        plan = roster.candidate.plan
-        settled = Problem.of(scenario_of(plan), (), _payroll_after(problem, plan))
-        each = tuple(_each_case(settled, cases, means, budget.or_work(CASE_WORK)))
-        current = _today(problem, means, budget)
-        fresh = None if budget.meter.interrupted else on_fresh_draws(problem, plan, means, budget)
-    evaluation, missing = _evaluation(settled, roster)
-    figures, teams = _figures(problem, roster, evaluation), teams_of(plan)
-    value = problem.cost(plan) if redesign else figures["cost"]
-    bound = least_day_cost(problem) if day else Capacity(problem, problem.allowed).least_cost()
-    bound *= scenario.design.horizon if redesign else 1
-    bound = value if roster.proven else min(bound, value)
-    notes = [
-        *search_cautions(budget, len(starts), roster.candidate, evaluation),
-        *_cautions(problem, evaluation, missing, each, figures["minimal"], budget.late),
-        *[Note("nothing-to-tune", "The policy was not tuned, because optimize names only links.")]
-        * (tune and not tuned),
-        *fresh_cautions(problem, fresh),
-        *(untimed_caution(scenario) if redesign else ()),
-    ]
-    today = day.counts if day else problem.system.counts[teams] * (np.diff(teams, prepend=-1) > 0)
-    if day:
-        figures |= {"today": scenario, "periods": day.names, "paid_hours": float(payroll.paid(figures["counts"]).sum())}
-        figures["current_paid_hours"] = float(payroll.paid(today).sum())
-    return (DayStaffing if day else Staffing)(
-        **figures,
-        scenario=evaluation.scenario,
-        matrix=frozen(plan.matrix),
-        teams=tuple(problem.system.pool_names[j] for j in teams),
-        policy=DesignPolicy.of(plan),
-        current_counts=frozen(today),
-        current_cost=float(payroll.cost((day or problem.system).counts)),
-        setbacks=setbacks(current, evaluation) if current else None,
-        redesign=redesign,
-        tune=tune,
-        changes=changes_in(problem, plan),
-        training_cost=problem.training(plan),
-        total_cost=problem.cost(plan),
-        bound=bound,
-        gap=value - bound,
-        one_fewer=tuple(OneFewer(plan.pool_names[j], roster.one_fewer[j]) for j in sorted(roster.one_fewer)),
-        cases=each,
-        flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
-        fresh=fresh,
-        seed=seed,
-        evaluations=budget.meter.evaluations,
-        interrupted=budget.meter.interrupted,
-        warnings=tuple(dict.fromkeys(notes)),
-    )
+    ctrl_c, fresh = budget.meter.ctrl_c, None
+    with ctrl_c.deferred():
+        with means_for(problem, method, seed, precision, workers, cluster) as means:
+            record = Study(study, problem) if study is not None else None
+            starts = record.plans() if record else []
+            share = budget.whole_share(0.5 if cases and time_limit else 1.0)
+            roster, today = _best_and_today(question, problem, means, share, starts[-1:], record)
+            best = roster.winner.verified
+            each = tuple(_each_case(best, cases, means, budget.or_work(CASE_WORK)))
+            if not budget.meter.interrupted:
+                with ctrl_c.interruptible():
+                    fresh = on_fresh_draws(problem, best, means, budget)
+        evaluation, missing = _evaluation(best)
+        figures, pools = _figures(roster, evaluation), best.scenario.server_names
+        value = best.total_cost if redesign else best.staff_cost
+        bound = least_day_cost(problem) if day else Capacity(problem, problem.allowed).least_cost()
+        bound *= scenario.design.horizon if redesign else 1
+        bound = value if roster.proven else min(bound, value)
+        notes = [
+            *roster.notes,
+            *search_cautions(budget, len(starts), roster.winner),
+            *_cautions(problem, evaluation, missing, each, figures["minimal"], budget.late),
+            *fresh_cautions(problem, fresh),
+            *(untimed_caution(scenario) if redesign else ()),
+        ]
+        if tune and not tuned:
+            notes.append(Note("nothing-to-tune", "The policy was not tuned, because optimize names only links."))
+        return (DayStaffing if day else Staffing)(
+            **figures,
+            **_todays_figures(best),
+            scenario=best.scenario,
+            matrix=frozen(best.proposal.matrix),
+            teams=best.teams,
+            policy=DesignPolicy.of(best.run.system),
+            setbacks=setbacks(today.evaluation, evaluation) if today else None,
+            redesign=redesign,
+            tune=tune,
+            changes=best.changes,
+            training_cost=best.training_cost,
+            total_cost=best.total_cost,
+            bound=bound,
+            gap=value - bound,
+            one_fewer=tuple(OneFewer(pools[j], why) for j, why in sorted(roster.one_fewer.items())),
+            cases=each,
+            flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
+            fresh=fresh,
+            seed=seed,
+            evaluations=budget.meter.evaluations,
+            interrupted=budget.meter.interrupted,
+            warnings=tuple(dict.fromkeys(notes)),
+        )
+
+
+def _best_and_today(
+    question: Question, problem: Problem, means: Means, budget: Budget, starts: list[System], study: Study | None
+) -> tuple[Roster, Assessment | None]:
+    """Today's counts are the answer if they pass the check, and the search finds nothing as cheap."""
+    roster, failure = None, None
+    try:
+        roster = cheapest_roster(question, problem, means, budget, starts, study.record if study else None)
+    except InfeasibleError as error:
+        failure = error
+    scorer, asked = Scorer(problem, means), Asked(question, problem.objective)
+    brief = replace(means.settings, customers=scorer.usual, affordable=AFFORDABLE)
+    today = Confirmer(scorer, brief, budget, asked).glance(problem.system)
+    hopeful = today and not (today.breaches or today.candidate.missed)
+    if today and hopeful and (not roster or today.verified.total_cost < roster.winner.verified.total_cost * (1 - 1e-9)):
+        confirmed = confirmer(scorer, budget, asked)(problem.system)
+        if confirmed and confirmed.candidate.with_margins(1.0).met:
+            roster = Roster(confirmed, False, {}, roster.notes if roster else ())
+    if not roster:
+        assert failure
+        raise failure
+    return roster, today.verified if today else None
+
+
+def _todays_figures(best: Assessment) -> dict[str, Any]:
+    scenario, teams = best.question.scenario, best.proposal.teams
+    payroll, counts = Payroll.of(scenario), Proposal.of_whole_teams(scenario).counts
+    beside_first_pool = counts[..., teams] * (np.diff(teams, prepend=-1) > 0)
+    figures = {"current_counts": frozen(beside_first_pool), "current_cost": float(payroll.cost(counts))}
+    if not scenario.periods:
+        return figures
+    return figures | {
+        "today": scenario,
+        "periods": tuple(period.name for period in scenario.periods),
+        "paid_hours": float(payroll.paid(best.proposal.counts).sum()),
+        "current_paid_hours": float(payroll.paid(counts).sum()),
+    }
 
 
 def _require_counts_alone(redesign: bool, tune: bool, method: auto.Method) -> None:
@@ -145,13 +180,6 @@ def _require_counts_alone(redesign: bool, tune: bool, method: auto.Method) -> No
         )
     if method not in ("auto", "simulation"):
         raise MethodError('Staffing a day of periods needs the method "auto" or "simulation".')
-
-
-def _payroll_after(problem: Problem, plan: System) -> Payroll:
-    """Where people learn one by one, no demand case can call on more of them than have learned."""
-    payroll = Payroll.of(scenario_of(plan))
-    learned = (plan.matrix & ~problem.system.matrix[:, teams_of(plan)]).any(axis=0) & problem.by_person
-    return replace(payroll, most=np.where(learned, plan.counts, payroll.most))
 
 
 def _require_a_chance(problem: Problem, redesign: bool) -> None:
@@ -174,57 +202,62 @@ def _require_a_chance(problem: Problem, redesign: bool) -> None:
         raise InfeasibleError(f"No pool that may have servers has the skill for {names}. {advice}")
 
 
-def _today(problem: Problem, means: Means, budget: Budget) -> Evaluation | None:
-    scorer = Scorer(problem, means)
-    today = Confirmer(scorer, replace(means.settings, customers=scorer.usual, affordable=AFFORDABLE), budget)(
-        problem.system, True
-    )
-    return evaluation_of(problem.scenario, problem.system, today.parts) if today else None
-
-
-def _evaluation(problem: Problem, roster: Roster) -> tuple[Evaluation, list[str]]:
+def _evaluation(best: Assessment) -> tuple[Evaluation, list[str]]:
     """The plan's evaluation, and the demand cases that miss a target. The worst case is the nearest to missing one."""
-    plan = roster.candidate.plan
-    evaluation = evaluation_of(scenario_of(plan), plan, roster.parts)
+    evaluation, run, targets = best.evaluation, best.run, best.attainment.targets
     if not evaluation.cases:
         return evaluation, []
-    each = Attainment.of(problem.targets, problem.cases, roster.parts, plan)
-    if problem.worst_case:
+    each = Attainment.of(targets, run.cases, run.parts, run.system)
+    if evaluation.worst_case:
         worst = evaluation.cases[int(each.excess(1.0).max(axis=1).argmax())]
         evaluation = replace(worst.evaluation, cases=evaluation.cases, worst_case=worst.name)
-    missed = problem.targets.misses(each.used - each.noise).sum(axis=1)
-    return evaluation, [case.name for case, misses in zip(problem.cases, missed, strict=True) if misses]
+    missed = targets.misses(each.used - each.noise).sum(axis=1)
+    return evaluation, [case.name for case, misses in zip(run.cases, missed, strict=True) if misses]
 
 
-def _each_case(problem: Problem, cases: tuple[Demand, ...], means: Means, budget: Budget) -> Iterator[CaseStaffing]:
+def _each_case(best: Assessment, cases: tuple[Demand, ...], means: Means, budget: Budget) -> Iterator[CaseStaffing]:
     """The counts of each case that can be staffed. One can fail where the targets hold only on average."""
+    if not cases:
+        return
+    scenario = _with_learners_capped(best)
+    problem = Problem.of(scenario, (), Payroll.of(scenario))
     solved: dict[bytes, Roster] = {}
     for done, case in enumerate(cases):
         if budget.meter.interrupted or budget.meter.seconds > budget.end:
             return
         log.info("Staffing demand case %d of %d: %s", done + 1, len(cases), case.name)
         if (key := case.arrival_rates.tobytes()) not in solved:
-            alone = problem.with_cases((Demand("", 1.0, case.arrival_rates),))
+            alone, share = Demand("", 1.0, case.arrival_rates), budget.whole_share(1 / (len(cases) - done))
+            question = Question(scenario, frozenset({"counts"}), case=alone)
             try:
-                solved[key] = cheapest_roster(alone, means, budget.whole_share(1 / (len(cases) - done)), quiet=True)
+                solved[key] = cheapest_roster(question, problem.with_cases((alone,)), means, share, quiet=True)
             except NoAnswerError:
                 continue
-        plan = solved[key].candidate.plan
-        evaluation = Evaluation.of(scenario_of(plan), plan, solved[key].parts[0])
-        yield CaseStaffing(**_figures(problem, solved[key], evaluation), name=case.name, weight=case.weight)
+        roster = solved[key]
+        yield CaseStaffing(**_figures(roster, roster.winner.run.evaluation), name=case.name, weight=case.weight)
 
 
-def _figures(problem: Problem, roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
-    assert problem.payroll
-    plan = roster.candidate.plan
-    payroll, counts = problem.payroll[teams_of(plan)], (plan.day or plan).counts
+def _with_learners_capped(best: Assessment) -> Scenario:
+    """Where people learn one by one, no demand case can call on more of them than have learned."""
+    if not best.question.by_person:
+        return best.scenario
+    pools = zip(best.scenario.servers, best.learning, strict=True)
+    capped = (pool.model_copy(update={"max_count": pool.count}) if learns else pool for pool, learns in pools)
+    return best.scenario.model_copy(update={"servers": tuple(capped)})
+
+
+def _figures(roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
+    plan = roster.winner.verified
+    payroll, counts, proposal = Payroll.of(plan.scenario), plan.proposal.counts, plan.proposal
+    above_minimum = proposal.by_team(counts) > Payroll.of(plan.question.scenario).least
+    could_spare = np.flatnonzero(above_minimum[..., proposal.teams] & (counts > 0))
     return {
         "counts": frozen(counts),
         "unrounded_head_counts": frozen(payroll.unrounded(counts)),
         "head_counts": frozen(payroll.heads(counts)),
-        "cost": float(payroll.cost(counts)),
+        "cost": plan.staff_cost,
         "proven_optimal": roster.proven,
-        "minimal": not plan.day and bool(len(roster.one_fewer) == (problem.spare(plan) > 0).sum()),
+        "minimal": not plan.scenario.periods and set(could_spare.tolist()) <= roster.one_fewer.keys(),
         "evaluation": evaluation,
     }
 

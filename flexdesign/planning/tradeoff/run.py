@@ -65,7 +65,7 @@ def tradeoff(
         against = "people"
     problem, notes = _unlimited(scenario, against, objective, limits)
     budget = budget_for(problem, time_limit, max_evaluations, 2 * default_work(problem))
-    with means_for(problem, method, seed, precision, workers, cluster) as means:
+    with means_for(problem, method, seed, precision, workers, cluster) as means, budget.meter.ctrl_c.deferred():
         sweep = Sweep(means, budget)
         notes += _search_levels(sweep, problem, objective if callable(objective) else None, against, points)
     front = _front(sweep.designs, against, problem.objective.sign)

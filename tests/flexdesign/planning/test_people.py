@@ -10,14 +10,15 @@ import flexdesign as fd
 from flexdesign.evaluators.evaluate import measure_cases
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.system import System
-from flexdesign.planning.changes import Change, who_learns_what
+from flexdesign.planning.changes import who_learns_what
 from flexdesign.planning.context import context_of
 from flexdesign.reports.content import plan_tables
 from flexdesign.reports.drawing_flows import _links
-from flexdesign.search.problem.people import as_split, learners, retrained, stated, trained, with_people
+from flexdesign.search.problem.people import as_split, proposal_of, retrained, trained, with_people
 from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.study import Study
+from flexdesign.verification.proposal import Change
 
 QUICK = {"precision": 0.05, "max_evaluations": 20}
 NAMES = ("Ana", "Bo", "Cy", "Di", "Ed", "Flo", "Gus")
@@ -57,7 +58,7 @@ def least():
 def test_a_split_team_that_learned_nothing_is_the_whole_team():
     today, teams = System.of(centre()), np.array([0, 1, 1])
     split = as_split(replace(today.part(np.arange(2), teams), counts=np.array([2, 2, 3])), teams)
-    assert losses(stated(split).source) == pytest.approx(losses(centre()))
+    assert losses(proposal_of(split).scenario) == pytest.approx(losses(centre()))
     assert retrained(split, []).counts.tolist() == [2, 5]
 
 
@@ -66,9 +67,8 @@ def test_a_plan_is_the_scenario_that_one_would_write():
     plan = with_people(today, np.array([[0, 3], [1, 0]]))
     assert identity(plan) == identity(retrained(today, [(0, 1, 3), (1, 0, 1)]))
     assert trained(plan, today.matrix).tolist() == [[0, 3], [1, 0]]
-    assert learners(plan, today.matrix) == 4
-    assert stated(plan).pool_names == ("Team A", "Team A + sales", "Team B", "Team B + billing")
-    assert losses(stated(plan).source) == pytest.approx(losses(by_hand(1, 3)))
+    assert proposal_of(plan).scenario.server_names == ("Team A", "Team A + sales", "Team B", "Team B + billing")
+    assert losses(proposal_of(plan).scenario) == pytest.approx(losses(by_hand(1, 3)))
 
 
 def test_the_parts_of_a_team_share_its_bounds():
@@ -76,7 +76,7 @@ def test_the_parts_of_a_team_share_its_bounds():
         pool.model_dump(exclude_defaults=True) | {"min_count": pool.count - 1, "max_count": 9}
         for pool in centre().servers
     ]
-    pools = stated(retrained(System.of(centre(teams)), [(0, 1, 2)])).source.servers
+    pools = proposal_of(retrained(System.of(centre(teams)), [(0, 1, 2)])).scenario.servers
     assert [(pool.min_count, pool.max_count) for pool in pools] == [(1, 9), (3, 7), (1, 2)]
 
 

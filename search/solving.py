@@ -1,0 +1,132 @@
+"""From a search to its answer: search until the budget or Ctrl-C ends it, and confirm the best plans in turn."""
+
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+
+from flexdesign.model.errors import InfeasibleError, NoAnswerError
+from flexdesign.model.system import System
+from flexdesign.model.tables import listed
+from flexdesign.search.confirmation import Confirmed, Confirmer
+from flexdesign.search.pipeline import DAY_REPAIR, REPAIR, run_pipeline
+from flexdesign.search.problem.people import Split
+from flexdesign.search.scoring.budget import OutOfTime
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.strategies.strategy import Search
+
+log = logging.getLogger(__name__)
+
+_FINALISTS = 4
+# A run cut short overturns the search's verdict only if it misses a target by this many half-widths.
+_OVERTURNING = 2.0
+
+
+def solve(search: Search, confirm: Confirmer, rivals: Sequence[System] = ()) -> Confirmed:
+    """The best plan that passes the check. Raises an InfeasibleError if none does.
+
+    A rival, such as today's plan, wins if it does better afresh.
+    """
+    search_until_interrupted(search)
+    if not search.quiet:
+        log.info("Confirming the best plan")
+    finalists = _finalists(search, confirm)
+    others = [confirm(plan) for plan in rivals]
+    noiseless = search.incumbents.noiseless
+    if noiseless and noiseless.met and not search.problem.payroll:
+        others.insert(0, confirm.vouched_for(noiseless.plan, settled=True))
+    tried = [*finalists, *(one for one in others if one and not one.breaches)]
+    if confirm.faults:
+        search.proof = None
+    winner = None
+    for one in tried:
+        if one.candidate.met and (not winner or _beats(one.candidate, winner.candidate)):
+            winner = one
+    close = (one for one in tried if one.candidate.with_margins(0).met)
+    upheld = (one for one in finalists[-1:] if _stands(search, one))
+    if not (winner := winner or next(close, None) or next(upheld, None)):
+        raise InfeasibleError(_why_none(search, confirm, tried))
+    return winner
+
+
+def search_until_interrupted(search: Search) -> None:
+    meter = search.budget.meter
+    try:
+        with _searching(search):
+            run_pipeline(search, search.budget)
+    except OutOfTime as error:
+        if search.problem.payroll and not _has_answer(search):
+            raise InfeasibleError(str(error)) from None
+    except InfeasibleError:
+        if not meter.interrupted:  # else the search gave up because it was told to
+            raise
+    if not search.best and (meter.interrupted or search.budget.end < math.inf):
+        search.incumbents.admit(filter(None, [search.scorer.best_seen()]))
+    if not search.best and meter.interrupted:
+        raise NoAnswerError("Interrupted before any plan was found.")
+
+
+@contextmanager
+def _searching(search: Search) -> Iterator[None]:
+    """Neither the clock nor Ctrl-C breaks off a search before it has a first answer."""
+
+    def answered() -> bool:
+        return _has_answer(search)
+
+    with search.budget.searching(answered), search.budget.meter.ctrl_c.interruptible(answered):
+        yield
+
+
+def _has_answer(search: Search) -> bool:
+    return bool(search.best or search.scorer.best_seen())
+
+
+def _finalists(search: Search, confirm: Confirmer) -> list[Confirmed]:
+    """The leader, and for as long as one fails afresh, the next: a more cautious one, if it was simulated."""
+    tried: list[Confirmed] = []
+    for _ in range(_FINALISTS):
+        if not (best := search.best) or (tried and search.budget.meter.seconds > search.budget.end + 1):
+            break
+        fresh = confirm.vouched_for(best.plan, settled=best.met and best.samples is None)
+        if fresh:
+            tried.append(fresh)
+            nothing_better = best.samples is None and not best.met
+            if fresh.candidate.met or nothing_better or _stands(search, fresh):
+                break
+            search.scorer.overrule(replace(fresh.candidate, plan=best.plan))
+        search.incumbents.strike(best.plan, 2 * search.scorer.caution - 1)
+        if fresh and search.problem.payroll and not isinstance(best.plan, Split):
+            search.starts = [best.plan]
+            with suppress(OutOfTime, InfeasibleError), _searching(search):
+                search.run(DAY_REPAIR if best.plan.day else REPAIR, search.budget)
+    return tried
+
+
+def _stands(search: Search, fresh: Confirmed) -> bool:
+    """Whether the search found the leader on target, and a run that was cut short could not tell otherwise."""
+    return bool(search.best and search.best.met) and fresh.cut_short and fresh.candidate.with_margins(-_OVERTURNING).met
+
+
+def _beats(one: Candidate, other: Candidate) -> bool:
+    """A plan with noise must lead one without by more than its interval."""
+    doubt = one.half_width * (other.samples is None) - other.half_width * (one.samples is None)
+    return one.score - doubt > other.score + 1e-9 * abs(other.score)
+
+
+def _why_none(search: Search, confirm: Confirmer, tried: list[Confirmed]) -> str:
+    if confirm.faults:
+        return confirm.failure()
+    if search.problem.payroll and any(one.cut_short for one in tried):
+        return "No head count held up on fresh random numbers within the time limit. Allow more time."
+    if search.problem.payroll:
+        return "No head count held up on fresh random numbers. A smaller precision runs longer simulations."
+    aim = "meets the targets" if tried else "is stable"
+    opening = f"The search found no design within the limits that {aim}. One may exist, and a longer search find it."
+    if search.proof and search.scorer.exact and not search.problem.tunes:
+        opening = f"No design within the limits {aim}: every one was evaluated or ruled out by a bound."
+    if not tried:
+        return f"{opening} Allow more links, or add servers."
+    misses = [miss.keyed for miss in tried[0].candidate.with_margins(0).reasons]
+    closest = listed(misses or ["a class is never served"], most=3)
+    return f"{opening} In the closest found, {closest}. Relax a target or a limit, or add servers."
