@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Each test process has a core to itself, so threads in the linear algebra would only fight over it.
 ONE_THREAD := OPENBLAS_NUM_THREADS=1 OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 
-.PHONY: demo test lint bench
+.PHONY: demo test contract lint bench
 
 demo: .venv/installed
 	$(BIN)/flexdesign design scenarios/help_desk.toml
@@ -12,6 +12,10 @@ demo: .venv/installed
 # a module's fixtures are mostly built once, and two processes seldom compile the same kernel at the same time.
 test: .venv/installed-dev
 	$(ONE_THREAD) $(BIN)/pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
+
+# The tests run the first few of these scenarios.
+contract: .venv/installed-dev
+	$(ONE_THREAD) $(BIN)/python -m tests.contract
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

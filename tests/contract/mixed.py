@@ -1,0 +1,159 @@
+"""Every command that recommends, on scenarios that mix every key. Most are simulated, so searches are kept short."""
+
+from collections import Counter
+from contextlib import contextmanager
+from unittest.mock import patch
+
+import pytest
+
+import flexdesign as fd
+from flexdesign.planning import fresh
+from flexdesign.planning.compare import run as comparing
+from flexdesign.planning.design import findings, hints, steps, worth
+from flexdesign.planning.design import run as designing
+from flexdesign.planning.staff import run as staffing
+from tests.contract.dice import Dice
+from tests.contract.mixed_scenarios import mixed_scenario
+from tests.contract.oracle import link_facts
+from tests.contract.replay import (
+    HALF_WIDTHS,
+    PRECISION,
+    check_figures,
+    cost_of,
+    counts_of,
+    replay_design,
+    replay_staffing,
+    settled,
+    target_margins,
+    worst_or_all,
+)
+
+
+@contextmanager
+def brief_work():
+    """Less estimated work for each search and extra than a user gets. Unlike a time limit, that repeats."""
+    searches = dict.fromkeys(["COUNT_WORK", "LINK_WORK", "POLICY_WORK", "CASE_WORK", "DAY_WORK"], 0.3)
+    with (
+        patch.multiple(staffing, **searches),
+        patch.multiple(findings, _UNHURRIED_SECONDS=0.1, _CONTROL_SECONDS=0.1),
+        patch.multiple(worth, _LEAST_WORK=0.2),
+        patch.multiple(steps, _LEAST_WORK=0.2),
+        patch.multiple(hints, _LEAST_WORK=0.05),
+        patch.multiple(fresh, _WORK=0.1),
+    ):
+        yield
+
+
+@brief_work()
+def mixed_design(seed):
+    dice = Dice(11, seed)
+    scenario = mixed_scenario(dice)
+    try:
+        found = fd.design(scenario, precision=PRECISION, max_evaluations=dice.pick(12, 40), seed=seed)
+    except fd.InfeasibleError as error:
+        assert not (within_limits(scenario) and clearly_works(scenario)), error
+        return Counter(none=1)
+    replay_design(scenario, found, dice)
+    return tally(found)
+
+
+@brief_work()
+def mixed_tradeoff(seed):
+    dice, claims = Dice(12, seed), Counter()
+    scenario = mixed_scenario(dice)
+    axes = ["links"] + ["wait"] * (not scenario.allocates) + ["people"] * (not (scenario.allocates or scenario.periods))
+    axes += ["cost"] * bool((link_facts(scenario, "cost", 0) * ~scenario.matrix).any())
+    try:
+        front = fd.tradeoff(scenario, dice.pick(*axes), points=3, precision=PRECISION, max_evaluations=40, seed=seed)
+    except fd.InfeasibleError:
+        return Counter(none=1)
+    except fd.InputError as error:
+        assert "needs links with a cost" in str(error)
+        return claims
+    for point in front.points:
+        replay_design(point.design.today, point.design, dice)
+        claims += tally(point.design)
+    return claims
+
+
+@brief_work()
+def mixed_staff(seed):
+    dice = Dice(13, seed)
+    redesign, tune = dice.pick(
+        (False, False), (False, False), (True, False), (True, False), (False, True), (True, True)
+    )
+    scenario = mixed_scenario(dice, targeted=True, days=not (redesign or tune), plants=False)
+    allowed = all(
+        pool.min_count <= counts.min() and (pool.max_count is None or counts.max() <= pool.max_count)
+        for pool, counts in zip(scenario.servers, counts_of(scenario).T, strict=True)
+    )
+    today_will_do = allowed and (not redesign or within_limits(scenario)) and clearly_works(scenario)
+    try:
+        found = fd.staff(scenario, redesign=redesign, tune=tune, precision=PRECISION, seed=seed)
+    except fd.InfeasibleError as error:
+        assert not today_will_do, error
+        return Counter(none=1)
+    replay_staffing(scenario, found, dice)
+    assert not today_will_do or found.total_cost <= scenario.design.horizon * cost_of(scenario) + 1e-9
+    return tally(found)
+
+
+@brief_work()
+def mixed_compare(seed):
+    """The optimised row must be the design that was found, with its figures."""
+    dice, designs = Dice(14, seed), []
+    scenario = mixed_scenario(dice)
+
+    def briefly(scenario, **options):
+        designs.append(designing.design(scenario, **options, precision=PRECISION, max_evaluations=12))
+        return designs[0]
+
+    try:
+        with patch.object(comparing, "design", briefly):
+            rows = {
+                row.name: row for row in fd.compare(scenario, optimize=True, precision=PRECISION, seed=seed).designs
+            }
+    except fd.InfeasibleError:
+        return Counter(none=1)
+    row, found = rows["optimised"], designs[0]
+    replay_design(scenario, found, dice)
+    assert row.training_cost == pytest.approx(sum(change.cost for change in found.changes))
+    if not any(one.spread for one in scenario.classes):  # which are compared on other draws
+        assert row.evaluation.scenario == found.scenario
+        if settled(row.evaluation, found.evaluation):
+            for pair in zip(*(worst_or_all(one.evaluation, row.evaluation) for one in (row, found)), strict=True):
+                check_figures(*pair)
+    return tally(found)
+
+
+def tally(found):
+    """What kinds of plan were put to the test."""
+    kinds = {
+        "plans": True,
+        "simulated": not found.evaluation.exact,
+        "days": bool(found.scenario.periods),
+        "split": len(set(found.teams)) < len(found.teams),
+        "grouped": any(note.kind == "grouped" for note in found.warnings),
+        "swaps": any(one.people and one.action == "drop" for one in found.changes),
+    }
+    return Counter(kind for kind, applies in kinds.items() if applies)
+
+
+def within_limits(scenario):
+    brief, matrix, rules = scenario.design, scenario.matrix, link_facts(scenario, "rule", None)
+    few = matrix.sum() <= (brief.max_links or matrix.size) and matrix.sum(axis=0).max() <= (brief.max_skills or 99)
+    return few and matrix[rules == "required"].all() and not matrix[rules == "forbidden"].any()
+
+
+def clearly_works(scenario):
+    """Whether today's plan serves every class, and meets every target with much to spare."""
+    try:
+        found = fd.evaluate(scenario, seed=7, precision=PRECISION)
+    except fd.UnstableError:
+        return False
+    if not settled(found) or any(note.kind == "stability-open" for note in found.warnings):
+        return False
+    cases = worst_or_all(found, found)
+    margins = [one for case in cases for one in target_margins(scenario, case)]
+    served = all(row.throughput for case in cases for row in case.classes)
+    return served and all(margin is not None and margin > HALF_WIDTHS * width + 0.01 for margin, width, _ in margins)
