@@ -16,6 +16,7 @@ from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import CaseEvaluation, Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
+from flexdesign.model.unused_keys import key_notes
 
 
 def evaluate(
@@ -29,7 +30,8 @@ def evaluate(
     """
     settings = checked_settings(seed, precision, workers)
     scenario, method = auto.settled(scenario, method)
-    return measured(scenario, method, settings).evaluation
+    found = measured(scenario, method, settings).evaluation
+    return replace(found, warnings=(*key_notes(scenario, "evaluate"), *found.warnings))
 
 
 @dataclass(frozen=True, eq=False)

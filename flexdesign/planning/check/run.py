@@ -12,6 +12,7 @@ from flexdesign.model.stability import Cut, load_limit
 from flexdesign.model.stability_remedies import describe_overload
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, show
+from flexdesign.model.unused_keys import key_notes
 from flexdesign.planning.check.day import check_day
 from flexdesign.planning.check.result import Bottleneck, Check
 from flexdesign.planning.check.verdicts import Verdicts
@@ -22,6 +23,11 @@ _MOST_LINKS = 10_000
 
 def check(scenario: Scenario) -> Check:
     """Stability, the bottleneck and bounds on P_ij. An unstable system is a result, with its remedies, not an error."""
+    found = _checked(scenario)
+    return replace(found, warnings=(*key_notes(scenario, "check"), *found.warnings))
+
+
+def _checked(scenario: Scenario) -> Check:
     today, cases = System.of(scenario), demands(scenario)
     if scenario.allocates:  # nothing queues
         today = replace(today, rooms=np.zeros_like(today.rooms))

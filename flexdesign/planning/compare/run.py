@@ -20,6 +20,7 @@ from flexdesign.model.parts import Pick, Policy, PolicyName, Route
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, barred_links, pool_capacities
 from flexdesign.model.tables import listed, show
+from flexdesign.model.unused_keys import key_notes
 from flexdesign.planning.cautions import untimed_caution
 from flexdesign.planning.compare.people import chains_of_a_few
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
@@ -88,6 +89,7 @@ def compare(
                 rows += (replace(row, load=load) for row in compared(base, entries, method, settings, work))
     if all(row.stable is None for row in rows):
         raise MethodError(rows[0].reason)
+    notes += key_notes(stated, "compare", stated.levers if optimize else ())
     warnings = (*_warnings(rows), *untimed_caution(scenario), *notes)
     return Comparison(stated, scenario.design.objective, benefit_measure(scenario), tuple(rows), seed, warnings)
 

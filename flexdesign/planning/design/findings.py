@@ -18,6 +18,7 @@ from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.stability import can_be_stable
 from flexdesign.model.system import System
 from flexdesign.model.tables import show, show_time
+from flexdesign.model.unused_keys import key_notes
 from flexdesign.planning.cautions import search_cautions, untimed_caution
 from flexdesign.planning.design.hints import unnamed_settings
 from flexdesign.planning.design.result import Design, TrainingStep, measure_name
@@ -81,6 +82,7 @@ def findings(
     why = confirm.reasons.get(identity(problem.system))
     warnings = [
         *confirm.notes,
+        *key_notes(stated.scenario, "design", best.question.free),
         *search_cautions(budget, len(search.starts) * bool(search.on_improvement), winner),
         *_cautions(problem, search, best),
         *untimed_caution(stated.scenario),

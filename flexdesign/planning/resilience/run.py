@@ -16,6 +16,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import LOAD_ROUNDING, Cut, load_limit
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, listed
+from flexdesign.model.unused_keys import key_notes
 from flexdesign.planning.resilience.result import Limit, Resilience, Standing
 from flexdesign.search.problem.objectives import with_objective
 from flexdesign.search.problem.problem import Problem
@@ -54,7 +55,7 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
         today=today,
         losses=losses,
         seed=seed,
-        warnings=tuple(one_of_each_kind(study.warnings)),
+        warnings=(*key_notes(scenario, "resilience"), *one_of_each_kind(study.warnings)),
     )
 
 

@@ -21,6 +21,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS, ServiceTargets
+from flexdesign.model.unused_keys import key_notes
 from flexdesign.planning.cautions import require_trainable, search_cautions, untimed_caution
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.limits import budget_for
@@ -101,6 +102,7 @@ def staff(
         bound = value if roster.proven else min(bound, value)
         notes = [
             *roster.notes,
+            *key_notes(scenario, "staff", free),
             *search_cautions(budget, len(starts), roster.winner),
             *_cautions(problem, evaluation, missing, each, figures["minimal"], budget.late),
             *fresh_cautions(problem, fresh),

@@ -14,6 +14,7 @@ from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import listed, show
+from flexdesign.model.unused_keys import key_notes
 from flexdesign.planning.changes import lessons_in, training_cost
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.run import default_work, problem_of
@@ -70,7 +71,8 @@ def tradeoff(
         notes += _search_levels(sweep, problem, objective if callable(objective) else None, against, points)
     front = _front(sweep.designs, against, problem.objective.sign)
     notes += [warning for point in front for warning in point.design.evaluation.warnings]
-    notes += [note for point in front for note in point.design.warnings if note.kind == "fresh-draws"]
+    notes += [note for point in front for note in point.design.warnings if note.kind in ("fresh-draws", "failed-check")]
+    notes += key_notes(problem.scenario, "tradeoff", problem.scenario.levers)
     if any(note.kind == "no-search" for design in sweep.designs for note in design.warnings):
         notes.append(Note("no-search", "The time limit left some points no search at all. Allow more time."))
     return Tradeoff(problem.scenario, against, problem.objective.name, front, seed, tuple(dict.fromkeys(notes)))
