@@ -95,6 +95,7 @@ def _finalists(search: Search, confirm: Confirmer) -> list[Confirmed]:
             if fresh.candidate.met or nothing_better or _stands(search, fresh):
                 break
             search.scorer.overrule(replace(fresh.candidate, plan=best.plan))
+        search.proof = None
         search.incumbents.strike(best.plan, 2 * search.scorer.caution - 1)
         if fresh and search.problem.payroll and not isinstance(best.plan, Split):
             search.starts = [best.plan]

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from flexdesign.evaluators.evaluate import Measured, measure_cases
+from flexdesign.evaluators import auto
+from flexdesign.evaluators.evaluate import Measured
+from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.demand import Demand, expected, fresh_draws, is_drawn, is_sampled
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.measures import Measures, stack
@@ -54,7 +56,7 @@ def on_fresh_draws(
     if not is_drawn(problem.scenario) or is_sampled(problem.scenario):
         return None
     system, customers = plan.run.system, usual_customers(problem.system, _PRECISION)
-    each = Scorer(problem, means).seconds(system, customers) / len(problem.cases)
+    each = Scorer(problem, means).seconds(system, customers) / len(problem.cases) + stability(system).seconds
     if (spare := budget.spare_work(0.7)) < _GROUPS * _FEWEST_IN_GROUP * each:
         return None
 
@@ -67,7 +69,7 @@ def on_fresh_draws(
     for k, rates in enumerate(draws.reshape(_GROUPS * size, -1)):
         settings = replace(means.settings, seed=means.settings.seed + k + 1, customers=customers, affordable=2 * each)
         try:
-            (part,) = measure_cases(system, [Demand("", 1.0, rates)], means.method, settings)
+            part = auto.measure(system.with_demand(rates), means.method, settings)
         except (UnstableError, MethodError):
             continue
         off_target += bool(problem.targets.needs and under(part).attainment.miss(-1.0))

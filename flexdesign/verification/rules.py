@@ -6,7 +6,7 @@ import numpy as np
 
 from flexdesign.model.goals import Objective
 from flexdesign.model.handling import Handling
-from flexdesign.model.parts import Link
+from flexdesign.model.parts import Link, Policy
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.scenario import Scenario
@@ -40,6 +40,8 @@ def _facts(question: Question, proposal: Proposal) -> Iterator[str]:
     rows += [("period", before, after) for before, after in zip(asked.periods, saved.periods, strict=True)]
     if saved.links != asked.links or saved.server_names != asked.server_names:
         rows += [("link", before, after) for before, after in _paired_links(question, proposal)]
+    if (asked.policy or Policy()).lower_ranks_wait != (saved.policy or Policy()).lower_ranks_wait:
+        yield "the policy's lower_ranks_wait is not the one stated"
     for table, before, after in rows:
         for key in type(before).model_fields:
             if key not in _PLAN_KEYS[table] and getattr(before, key) != getattr(after, key):

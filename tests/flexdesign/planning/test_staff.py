@@ -281,10 +281,9 @@ def two_chains():
 def test_unconnected_parts_are_staffed_apart_and_alike_on_two_workers():
     plan = staff(two_chains(), precision=0.03)
     assert plan.counts[2] == erlang_c_servers(9)
-    assert plan.evaluation.classes[2].service_level == pytest.approx(erlang_c_level(9, plan.counts[2], 0.2))
-    assert (
-        plan.evaluation.half_widths.classes[0].service_level > 0 == plan.evaluation.half_widths.classes[2].service_level
-    )
+    # The figures are those of the saved plan, which is simulated as a whole.
+    level, width = (one.classes[2].service_level for one in (plan.evaluation, plan.evaluation.half_widths))
+    assert level == pytest.approx(erlang_c_level(9, plan.counts[2], 0.2), abs=2 * width)
     assert staff(two_chains(), precision=0.03, workers=2).to_dict() == plan.to_dict()
 
 
