@@ -96,6 +96,8 @@ def _from_report(path: Path, columns: Mapping[str, str], where: Mapping[str, Any
     from flexdesign.files.logs.vocabulary import INTERVAL_HEADINGS
 
     records = open_records(path, INTERVAL_HEADINGS, filter(None, columns.values()))
+    if not records.headings:
+        raise InputError(f"{path}: is empty.")
     if not is_report(records, columns):
         raise InputError(
             f"{path}: is one table, and a scenario has several. Give the folder that holds them all. An interval "

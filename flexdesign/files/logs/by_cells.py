@@ -10,7 +10,7 @@ from flexdesign.files.logs.moments import Moments
 from flexdesign.files.logs.overlaps import Gaps
 from flexdesign.files.logs.sample import Sample, Trial
 from flexdesign.files.logs.table import Reading
-from flexdesign.model.arrays import Floats
+from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.reading.clock import DAY
 from flexdesign.model.reading.spelling import shown
 from flexdesign.model.tables import listed
@@ -79,12 +79,12 @@ def _with_durations(sample: Sample, reading: Reading) -> Reading:
 def _waits(columns: dict[int, Floats], handle: Floats) -> list[int]:
     """The columns that are filled where there is no handling time, and are near 0 for some who have one."""
     left = handle <= 0
-    if left.sum() < 5 or left.all():
+    if left.sum() < 10 or left.all():
         return []
     return [
         k
         for k, times in columns.items()
-        if (times[left] > 0).mean() > 0.9 and np.quantile(times[~left], 0.1) < np.median(times[left]) / 3
+        if (times[left] > 0).mean() > 0.9 and np.quantile(times[~left], 0.15) < np.median(times[left]) / 10
     ]
 
 
@@ -98,14 +98,20 @@ def with_call_numbers(sample: Sample, trial: Trial) -> Trial:
         distinct = len(np.unique(calls))
         if distinct < len(calls) / 10 or not calls.all():
             continue
-        pause = pauses(trial.log, calls)[1]
-        pause = pause[np.isfinite(pause)]
-        if len(pause) >= 5 and (pause <= 30).mean() > 0.9:
+        shuffled = np.random.default_rng(0).permutation(calls)
+        if _following_at_once(trial, calls) > 0.9 and _following_at_once(trial, shuffled) < 0.4:
             joined = sample.under(trial.reading.with_roles(call=k))
             # A number that changes with the clock would make one call of all who came together.
             if len(joined.log.transfers.call) < 0.4 * joined.log.sieve.kept.sum():
                 return joined
     return trial
+
+
+def _following_at_once(trial: Trial, calls: Ints) -> float:
+    """Of the rows whose number came before, the share that begin by the time that call ends. NaN if they are few."""
+    pause = pauses(trial.log, calls)[1]
+    pause = pause[np.isfinite(pause)]
+    return float((pause <= 30).mean()) if len(pause) >= 10 else np.nan
 
 
 def with_servers(sample: Sample, trial: Trial) -> Trial:

@@ -24,7 +24,7 @@ _DOTTED_CLOCK = re.compile(r"\d[ T]\d\d?[.h]\d\d(\.\d\d)?$")
 
 
 class Labels:
-    """A column of names. Those that differ only in case or spacing are one, spelt as it first was."""
+    """A column of names. Those that differ only in case, spacing or a last full stop are one, spelt as it first was."""
 
     def __init__(self) -> None:
         self.names: list[str] = []
@@ -37,7 +37,7 @@ class Labels:
 
     def _code(self, cell: Any) -> int:
         name = tidy(unguarded(str(as_text(cell))))
-        code = self._codes.setdefault(folded(name), len(self.names))
+        code = self._codes.setdefault(folded(name).rstrip("."), len(self.names))
         if code == len(self.names):
             self.names.append(name)
         return code

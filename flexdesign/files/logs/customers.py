@@ -8,11 +8,11 @@ from flexdesign.files.logs import words
 from flexdesign.files.logs.legs import drop_repeats, join_legs
 from flexdesign.files.logs.outcomes import note_outcomes, served_rows
 from flexdesign.files.logs.table import PARTS, Table
-from flexdesign.files.logs.vocabulary import ALSO_INBOUND, ALSO_OUTBOUND, INBOUND, OUTBOUND
+from flexdesign.files.logs.vocabulary import OUTBOUND
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.clock import HOUR
-from flexdesign.model.reading.spelling import keyword, shown, terms
+from flexdesign.model.reading.spelling import keyword, shown
 from flexdesign.model.tables import counted, listed
 from flexdesign.planning.fit.log import Log, Sieve
 
@@ -72,12 +72,11 @@ def _drop_outbound(table: Table, sieve: Sieve) -> None:
     only_directions = table.reading.places["direction"] != table.reading.places.get("class")
     unknown = []
     for k, name in enumerate(names):
-        # "Outbound (manual)" is a direction, and "Outbound parcels" may be a queue.
-        spellings = [name, *terms(name)[:1]] if only_directions else [name]
-        outbound = f"{OUTBOUND}, {ALSO_OUTBOUND}" if only_directions else OUTBOUND
-        if any(words.is_among(word, outbound) for word in spellings):
+        direction = words.direction_of(name)
+        # Among queues, "Internal" and "Outbound parcels" are no directions.
+        if direction == "out" and (only_directions or words.is_among(name, OUTBOUND)):
             sieve.drop(codes == k, f"Not an inbound call: {table.heading('direction')} is {shown(name)}")
-        elif name and not any(words.is_among(word, f"{INBOUND}, {ALSO_INBOUND}") for word in spellings):
+        elif name and not direction:
             unknown.append(k)
     if only_directions and np.isin(codes, unknown).mean() > 0.01 and len(np.unique(codes[sieve.kept])) > 1:
         flag = shown(f"{table.headings['direction']}=VALUE")
@@ -104,7 +103,9 @@ def _service(table: Table) -> Floats:
 
 def _is_timed(table: Table, service: Floats, named: Bools) -> Bools:
     if "handle" in table:
-        return service > 0
+        # In whole minutes, a 0 beside empty cells is a part of a minute.
+        rounded = np.isnan(service).any() and not (service[service > 0] % 60).any()
+        return (service >= 0) if rounded and "outcome" not in table else (service > 0)
     if "start" in table:
         return (service > 0) if "outcome" in table else np.isfinite(table.since("start"))
     # What is left of a whole call after its wait may be rounding, or a menu.

@@ -5,6 +5,7 @@ from typing import Any
 
 from flexdesign.evaluators.evaluate import checked_settings
 from flexdesign.files.logs.reading import read_log
+from flexdesign.model.errors import InputError
 from flexdesign.planning.fit.result import Fit
 from flexdesign.planning.fit.run import fit_log
 
@@ -32,4 +33,9 @@ def fit(
     """
     checked_settings(seed, 0.01, 1)
     rows = read_log(log, columns or {}, outcomes or {}, unit, date_order, where, bool(hours))
-    return fit_log(rows, days, hours, period, target, seed)
+    try:
+        return fit_log(rows, days, hours, period, target, seed)
+    except InputError as error:
+        if str(error).startswith(rows.source):  # the fault lies with the log, and not with an option
+            raise InputError(f"{error}\n{rows.columns_as_taken}") from None
+        raise

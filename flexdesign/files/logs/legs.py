@@ -28,7 +28,9 @@ def drop_repeats(log: Log, calls: Ints) -> None:
         return
     by_chance = _pairs(moments) * _pairs(values) / (len(rows) * (len(rows) - 1) / 2)
     systematic = repeated.mean() > 0.01 and _pairs(whole) > 10 * by_chance
-    certain = _is_numbered(calls[rows]) | ((log.server[rows] >= 0) & (log.handle[rows] > 0))
+    # In a log of whole minutes, one server may have two services of "1" in a minute.
+    one_service = (log.server[rows] >= 0) & (log.handle[rows] > 0) & (log.handle[rows] != 60)
+    certain = _is_numbered(calls[rows]) | one_service
     log.sieve.drop(_among(log, rows[repeated & (certain | systematic)]), "The same as an earlier row")
 
 
@@ -117,7 +119,7 @@ def join_legs(log: Log, calls: Ints) -> Log:
 def _drop_rings(log: Log) -> None:
     """Without call numbers, a ring is an unanswered row that names a server, and arrives with another of its queue."""
     rung = log.sieve.kept & (log.server >= 0) & ~(log.handle > 0)
-    if rung.sum() < 10:
+    if rung.sum() < 10 or not (log.arrival[rung] % 60).any():  # in whole minutes, many arrive together
         return
     others = log.sieve.kept & ~rung
     moment = log.arrival + 1e11 * log.kind  # so that only rows of one queue are near each other

@@ -5,7 +5,7 @@ import numpy as np
 from flexdesign.files.logs import words
 from flexdesign.files.logs.table import Table
 from flexdesign.files.logs.vocabulary import NO_CUSTOMER, OUTCOMES
-from flexdesign.model.arrays import Bools, Ints, ratio
+from flexdesign.model.arrays import Bools, ratio
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.spelling import folded, shown, truth
 from flexdesign.model.tables import counted, listed
@@ -48,8 +48,15 @@ def note_outcomes(table: Table, log: Log) -> None:
         return
     codes, names = table.labels("outcome")
     meaning = np.array(["stated" if _stated(table, name) else _usual(table, name) for name in names])
-    _note_unknown(table, codes, names, left & (meaning == "")[codes], left)
-    _note_overruled(table, codes, names, served & np.isin(meaning, ["abandoned", "ignored"])[codes], left)
+    unknown = left & (meaning == "")[codes]
+    if unknown.any():
+        # One unknown word for all who left is the log's word for that. Beside others, it may mean something else.
+        doubt = len(np.unique(codes[left])) > 1 and unknown.mean() > 0.01
+        log.notes.append(_note(table, unknown, "had no service", "abandoned", "ignored", bool(doubt)))
+    overruled = served & np.isin(meaning, ["abandoned", "ignored"])[codes]
+    if overruled.any():
+        doubt = not left.any() and _plainly_abandoned(table, names[np.bincount(codes[overruled]).argmax()])
+        log.notes.append(_note(table, overruled, "had a handling time", "served", "abandoned", bool(doubt)))
 
 
 def _stated(table: Table, word: str) -> str:
@@ -71,34 +78,13 @@ def _plainly_abandoned(table: Table, word: str) -> bool:
     return exact and _usual(table, word) == "abandoned"
 
 
-def _listed(codes: Ints, names: list[str], rows: Bools) -> tuple[str, str]:
-    """The outcomes of these rows, and the commonest."""
+def _note(table: Table, rows: Bools, evidence: str, taken: str, other: str, doubt: bool) -> Note:
+    codes, names = table.labels("outcome")
     counts = np.bincount(codes[rows])
-    order = [names[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
-    return listed(shown(name) if name else "an empty cell" for name in order), order[0]
-
-
-def _note_unknown(table: Table, codes: Ints, names: list[str], unknown: Bools, left: Bools) -> None:
-    """One unknown word for all who left is the log's word for that. Beside others, it may mean something else."""
-    if not unknown.any():
-        return
-    which, commonest = _listed(codes, names, unknown)
-    text = f"{counted(int(unknown.sum()), 'row')} with {which} under {table.heading('outcome')} had no service"
-    flag = shown(f"{commonest}=ignored")
-    if len(np.unique(codes[left])) > 1 and unknown.mean() > 0.01:
-        advice = f"Say which with --outcome {flag} or =abandoned."
-        table.notes.append(Note("question", f"{text}. Did they abandon, as was assumed, or never queue? {advice}"))
-    else:
-        table.notes.append(Note("outcomes", f"{text}, and count as abandoned. If they are not, give --outcome {flag}."))
-
-
-def _note_overruled(table: Table, codes: Ints, names: list[str], overruled: Bools, left: Bools) -> None:
-    if not overruled.any():
-        return
-    which, commonest = _listed(codes, names, overruled)
-    text = f"{counted(int(overruled.sum()), 'row')} with {which} have a handling time, and count as served"
-    flag = shown(f"{commonest}=abandoned")
-    if not left.any() and _plainly_abandoned(table, commonest):
-        table.notes.append(Note("question", f"{text}. Were they? Say which with --outcome {flag} or =served."))
-    else:
-        table.notes.append(Note("outcomes", f"{text}. If they were not, give --outcome {flag}."))
+    own = [names[k] for k in np.argsort(-counts, kind="stable") if counts[k]]
+    which = listed(shown(name) if name else "an empty cell" for name in own)
+    text = f"{counted(int(rows.sum()), 'row')} with {which} under {table.heading('outcome')} {evidence}"
+    flag = f"--outcome {shown(f'{own[0]}={other}')}"
+    if doubt:
+        return Note("question", f"{text}. Do they rightly count as {taken}? If not, give {flag}, and if so, ={taken}.")
+    return Note("outcomes", f"{text}, and count as {taken}. If that is wrong, give {flag}.")

@@ -55,7 +55,7 @@ def _unread(table: Table, log: Log) -> Iterator[str]:
 def _sums(table: Table, log: Log) -> Iterator[str]:
     served = log.sieve.kept & log.served
     start, end = table.since("start"), table.since("end")
-    if "handle" in table:
+    if "handle" in table and np.isfinite(end - start)[served].any():
         service = table.durations("handle")
         parts = [np.nan_to_num(table.durations(role), neginf=0) for role in PARTS if role in table]
         sums = [service, service + sum(parts), *(service + part for part in parts)]

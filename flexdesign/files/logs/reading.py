@@ -55,8 +55,8 @@ def read_log(
     sample = Sample(records)
     given = Reading({}, frozenset(columns), outcomes, unit or records.export.unit, date_order)
     reading = roles.reading_by_headings(records, sample.kinds, columns, given)
-    roles.require_a_log(records, reading)
     try:
+        roles.require_a_log(records, reading)
         reading = by_cells.with_times(sample, reading)
         roles.require_roles(records, reading)
         reading = _settled(sample, reading)
@@ -75,11 +75,13 @@ def _settled(sample: Sample, reading: Reading) -> Reading:
 
 
 def _whole(records: Records, reading: Reading, notes: list[Note], hours_given: bool) -> Log:
+    taken = roles.columns_as_taken(records, reading.places)
     table = Table(records, reading)
     found = table.labels("outcome")[1]
     if absent := [word for word in reading.outcomes if "outcome" in table and folded(word) not in map(folded, found)]:
-        raise InputError(f"{table.where}: no outcome is {shown(absent[0])}. They are {listed(map(shown, found), 20)}.")
+        there = f"They are {listed(map(shown, found), 20)}"
+        raise InputError(f"{table.where}: no outcome is {shown(absent[0])}. {there}.\n{taken}")
     log = customers_of(table)
     log.sieve.left_out[:0] = [LeftOut.of(reason, rows) for reason, rows in records.left_out.items() if rows]
     known = [Note("export", f"The file was read as {records.export.name}.")] if records.export.name else []
-    return replace(log, notes=[*known, *notes, *log.notes, *questions(table, log, hours_given)])
+    return replace(log, notes=[*known, *notes, *log.notes, *questions(table, log, hours_given)], columns_as_taken=taken)

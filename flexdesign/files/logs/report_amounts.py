@@ -10,10 +10,13 @@ from flexdesign.files.logs.report_rows import Rows
 from flexdesign.files.logs.vocabulary import INTERVAL_HEADINGS, OTHER_DURATIONS
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.notes import Note
+from flexdesign.model.reading.heading_units import split_time_unit
 from flexdesign.model.reading.spelling import folded, shown
 
 _COUNTS = ("volume", "answered", "abandoned", "staff")
 _TIMES = ("handle", "total", "hold", "wrap_up", "wait")
+_CLEAR = 4  # log odds, about 55 to 1, from which the figures overrule a heading
+_BRIEFEST = 20  # seconds, below which a mean handling time is not believed
 
 
 def amounts(rows: Rows) -> dict[str, Floats]:
@@ -61,11 +64,10 @@ def _complete_counts(rows: Rows, found: dict[str, Floats]) -> None:
         if "abandoned" not in rows.places:
             rows.notes.append(Note("answered", "The volume is of those answered, so it lacks any who abandoned."))
     elif not {"answered", "abandoned"} & {*rows.places, *rows.named}:
-        spare = _spare(rows)
-        # Other pairs add up too, such as new and repeat callers. Few abandon, and a total time follows the rest.
-        if (pair := report_sums.split_of(found["volume"], spare)) and _is_total(
-            rows, "handle", found["handle"], spare[pair[0]]
-        ):
+        spare, heading = _spare(rows), rows.heading("handle")
+        pair = report_sums.split_of(found["volume"], spare)
+        # Only a total time needs them, and other pairs add up too, such as new and repeat callers.
+        if pair and (words.says_total(heading) or _evidence(rows, found["handle"], spare[pair[0]]) > _CLEAR):
             rows.places["answered"], found["answered"] = pair[0], spare[pair[0]]
             text = f"{shown(rows.headings[pair[0]])} was taken to count those answered."
             rows.notes.append(Note("reading", f"{text} With {shown(rows.headings[pair[1]])}, it makes the volume."))
@@ -79,41 +81,52 @@ def _complete_counts(rows: Rows, found: dict[str, Floats]) -> None:
         rows.notes.append(Note("question", text))
 
 
-def _is_total(rows: Rows, role: str, times: Floats, answered: Floats) -> bool | None:
-    """By the figures, or else by the heading. "Total handle time" may be the mean of talk, hold and wrap-up."""
-    heading = rows.heading(role)
-    if words.says_mean(heading):
-        return False
+def _evidence(rows: Rows, times: Floats, answered: Floats) -> float:
+    """As `report_sums.evidence_of_total`. A column that is another one times those answered leaves no doubt."""
     if any(report_sums.is_product(times, mean, answered) for mean in _spare(rows).values()):
-        return True
-    grows = report_sums.grows_with(times, answered, rows.queue)
-    return True if grows is None and words.says_total(heading) else grows
+        return np.inf
+    return report_sums.evidence_of_total(times, answered, rows.queue)
 
 
 def _part_is_total(rows: Rows, role: str, found: dict[str, Floats], talk: Floats) -> bool:
     """Where nothing else tells, the reading that comes nearer to a tenth of the talk time, as a ratio."""
     times, answered = found[role], found["answered"]
-    total = _is_total(rows, role, times, answered)
-    return bool(np.nansum(times) > 0.1 * np.nansum(talk * np.sqrt(answered.clip(0)))) if total is None else total
+    if words.says_mean(rows.heading(role)):
+        return False
+    if abs(evidence := _evidence(rows, times, answered)) > _CLEAR:
+        return evidence > 0
+    large = np.nansum(times) > 0.1 * np.nansum(talk * np.sqrt(answered.clip(0)))
+    return words.says_total(rows.heading(role)) or bool(large)
 
 
 def _handling_is_total(rows: Rows, times: Floats, answered: Floats) -> bool:
-    total, heading = _is_total(rows, "handle", times, answered), rows.heading("handle")
-    if total or "handle" in rows.named or not (times > 0).any():
-        return bool(total)
-    if total is None:
-        doubt = np.nanmedian(times) > 1800 and np.nanmedian(answered) >= 10 and len(np.unique(times)) >= 5
+    """By the figures, or else by the heading. "Total handle time" may be the mean of talk, hold and wrap-up."""
+    heading, given = rows.heading("handle"), (times > 0) & (answered > 0)
+    if not given.any():
+        return False
+    evidence, usual, each = _evidence(rows, times, answered), np.median(times[given]), (times / answered.clip(1))[given]
+    if words.says_mean(heading):
+        total, doubt = False, evidence > 2 * _CLEAR
+    elif abs(evidence) > _CLEAR:
+        total, doubt = evidence > 0, False
+    elif words.says_total(heading):
+        total = bool(np.median(each) > _BRIEFEST)
+        doubt = total and evidence < -_CLEAR / 2
     else:
-        doubt = bool(report_sums.grows_with(times, answered, rows.queue))
+        in_seconds = split_time_unit(heading)[1] in ("", "second") and len(np.unique(times[given])) > 2
+        long = in_seconds and bool(usual > 900 and np.median(answered[given]) > 3)
+        total, doubt = False, evidence > _CLEAR / 2 or long
+    if doubt and "handle" in rows.named:
+        return False
     if doubt:
         text = (
-            f"Is {shown(heading)} a mean, as was assumed, or each interval's total? For a total give "
-            f"--column {shown(f'total={heading}')}, and for a mean --column {shown(f'handle={heading}')}."
+            f"Is {shown(heading)} a mean or each interval's total? It was read as a {'total' if total else 'mean'}. "
+            f"Say which with --column {shown(f'handle={heading}')} for a mean, or {shown(f'total={heading}')}."
         )
         rows.notes.append(Note("question", text))
-    elif words.says_total(heading):
-        rows.notes.append(Note("reading", f"{shown(heading)} does not grow with the volume, and was read as a mean."))
-    return False
+    elif words.says_total(heading) and not total:
+        rows.notes.append(Note("reading", f"By its figures {shown(heading)} is a mean, and it was read as one."))
+    return total
 
 
 def _as_mean(rows: Rows, role: str, found: dict[str, Floats], total: bool) -> Floats:

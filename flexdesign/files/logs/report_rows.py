@@ -100,7 +100,7 @@ class Rows:
         totals = [any(words.TOTALS.fullmatch(folded(str(cell))) for cell in pair) for pair in pairs]
         self._drop(np.array(totals), "of totals")
         pairs = zip(self.cells("interval"), self._volume_cells(), strict=True)
-        remarks = [volume == "" and not str(start)[:1].isdigit() for start, volume in pairs]
+        remarks = [not re.search(r"\d", str(volume)) and not str(start)[:1].isdigit() for start, volume in pairs]
         self._drop(np.array(remarks), "without an interval and a volume")
 
     def _read_moments(self) -> None:

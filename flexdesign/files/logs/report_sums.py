@@ -15,22 +15,23 @@ def same(one: Floats, other: Floats) -> Bools:
     return np.abs(one - other) <= 0.51 + 0.005 * np.abs(other)
 
 
-def grows_with(times: Floats, counts: Floats, queue: Ints) -> bool | None:
-    """Whether a column of times grows in step with the counts, as a total does and a mean does not. None if unclear.
+def evidence_of_total(times: Floats, counts: Floats, queue: Ints) -> float:
+    """The log of the odds that a column of times has totals and not means. It is 0 if nothing tells.
 
-    With both as shares of their queue's mean, the slope is 1 for a total and 0 for a mean.
+    With times and counts as shares of their queue's mean, the slope of one on the other is 1 for a total and 0 for a
+    mean. The odds are those of the two slopes, under a normal error that allows for unequal variances.
     """
     rows = np.isfinite(times) & (counts > 0)
     rows &= (np.bincount(queue[rows], times[rows], minlength=queue.max() + 1) > 0)[queue]
     if rows.sum() < _FEW:
-        return None
+        return 0.0
     own = queue[rows]
     x, y = (v[rows] / ratio(np.bincount(own, v[rows]), np.bincount(own))[own] - 1 for v in (counts, times))
     if (spread := x @ x) < 1e-9:
-        return None
+        return 0.0
     slope = x @ y / spread
-    error = np.linalg.norm(x * (y - slope * x) / (1 - x**2 / spread + 1e-9)) / spread  # allows for unequal variances
-    return bool(slope > 0.5) if abs(slope - 0.5) > 2.5 * error else None
+    error = np.linalg.norm(x * (y - slope * x) / (1 - x**2 / spread + 1e-9)) / spread
+    return float((slope - 0.5) / max(float(error), 0.2) ** 2)
 
 
 def is_product(total: Floats, mean: Floats, counts: Floats) -> bool:

@@ -5,12 +5,12 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 
-from flexdesign.files.logs.vocabulary import OUTCOMES, TALK
+from flexdesign.files.logs.vocabulary import ALSO_INBOUND, ALSO_OUTBOUND, INBOUND, OUTBOUND, OUTCOMES, TALK
 from flexdesign.model.reading.heading_units import split_time_unit
-from flexdesign.model.reading.spelling import folded, keyword
+from flexdesign.model.reading.spelling import folded, keyword, terms
 
 NO_SERVER = frozenset({"noserver", "noagent", "nobody"})
-NOBODY = NO_SERVER | frozenset({"", "none", "unassigned", "n/a", "na", "null", "nan", "#n/a"})
+NOBODY = NO_SERVER | frozenset({"", "none", "[none]", "(none)", "unassigned", "n/a", "na", "null", "nan", "#n/a"})
 TOTALS = re.compile(r"(grand |sub ?)?totals?\b.*|sum|summary|all|all queues|average|gesamt|summe")
 
 # Words that a heading may carry round its role's own: "Avg. handle time", "Agent name", "Time of arrival".
@@ -109,6 +109,14 @@ def says_total(heading: str) -> bool:
 def says_duration(heading: str) -> bool:
     text, unit = split_time_unit(heading)
     return unit != "%" and bool(unit or re.search(r"time\b|duration|zeit|dauer|tiempo|temps|tempo|durée|tijd", text))
+
+
+def direction_of(word: str) -> str:
+    """In a column of directions: "in", "out" or nothing. "Outbound (manual)" goes by its first word."""
+    for direction, plain, also in (("in", INBOUND, ALSO_INBOUND), ("out", OUTBOUND, ALSO_OUTBOUND)):
+        if is_among(word, f"{plain}, {also}") or any(is_among(first, plain) for first in terms(word)[:1]):
+            return direction
+    return ""
 
 
 def outcome_of(word: str) -> str:

@@ -11,7 +11,7 @@ from flexdesign.model import limits
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
-from flexdesign.model.reading.clock import hours_range
+from flexdesign.model.reading.clock import clock_text, hours_range
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.reading.weekdays import RANGE, weekdays
 from flexdesign.model.tables import listed, show
@@ -27,7 +27,7 @@ class Calendar:
 
     @property
     def names(self) -> list[str]:
-        return [clock(edge) for edge in self.edges[:-1]]
+        return [clock_text(edge) for edge in self.edges[:-1]]
 
     @property
     def round_the_clock(self) -> bool:
@@ -38,10 +38,6 @@ class Calendar:
         day, since = np.divmod(moments - self.edges[0], DAY)
         period = np.searchsorted(self.edges - self.edges[0], since, side="right") - 1
         return np.asarray(np.searchsorted(self.days, day)), np.asarray(period)
-
-
-def clock(seconds: float) -> str:
-    return f"{int(seconds) // 3600 % 24:02}:{int(seconds) // 60 % 60:02}"
 
 
 def day_name(day: int, dated: bool) -> str:

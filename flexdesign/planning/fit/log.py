@@ -83,6 +83,7 @@ class Log:
     server: Ints  # -1 if there was none, or it is not known
     team: Ints
     transfers: Transfers = field(default_factory=Transfers.none)
+    columns_as_taken: str = ""  # all of the file's, for the end of a refusal
 
     @property
     def start(self) -> Floats:

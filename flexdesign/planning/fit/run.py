@@ -9,6 +9,7 @@ from scipy import special
 from flexdesign.model.arrays import Bools
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
+from flexdesign.model.reading.clock import clock_text
 from flexdesign.model.reading.quantities import Units, number
 from flexdesign.model.reading.service_levels import service_level
 from flexdesign.model.reading.spelling import shown
@@ -16,7 +17,7 @@ from flexdesign.model.tables import show_time
 from flexdesign.planning.fit import cautions
 from flexdesign.planning.fit.back_test import back_test
 from flexdesign.planning.fit.calibration import calibrated
-from flexdesign.planning.fit.days import calendar_of, clock, day_name
+from flexdesign.planning.fit.days import calendar_of, day_name
 from flexdesign.planning.fit.estimates import FEW, Floor, Habits, Model, floor_of, rounded
 from flexdesign.planning.fit.log import DAY, Log
 from flexdesign.planning.fit.pattern import Pattern
@@ -56,7 +57,7 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         rows_used=int(log.sieve.kept.sum()),
         left_out=tuple(log.sieve.left_out),
         days=tuple(names),
-        hours=(clock(calendar.edges[0]), clock(calendar.edges[-1])),
+        hours=(clock_text(calendar.edges[0]), clock_text(calendar.edges[-1])),
         time_unit=model.unit,
         answer_within=within / model.seconds,
         shared_spread=scenario.uncertainty.shared_spread,

@@ -9,6 +9,7 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.files.logs.reading import read_log
+from flexdesign.planning.fit.days import calendar_of
 from tests.flexdesign.files.exported_calls import assert_the_calls, calls, questions, read
 
 
@@ -180,7 +181,7 @@ QUESTIONED = {
         {"where": {"Suunta": ["Sisään"]}},
     ),
     "rings that cannot be joined": (rung_apart, "rings.*No answer=ignored", {"outcomes": {"No answer": "ignored"}}),
-    "a second way to leave": (called_back, "never queue.*Rückruf=ignored", {"outcomes": {"Rückruf": "ignored"}}),
+    "a second way to leave": (called_back, "count as abandoned.*Rückruf=ignored", {"outcomes": {"Rückruf": "ignored"}}),
     "a column of durations": (
         lambda c: c.plain(handle=None, agent=None, talk=c.talk + c.hold) | {"Jälkityö (s)": c.wrap},
         r'--column "wrap_up=Jälkityö \(s\)"',
@@ -249,3 +250,21 @@ def test_clean_logs_raise_no_question(seed, tmp_path):
 def test_where_names_a_value_that_no_row_has(tmp_path):
     with pytest.raises(fd.InputError, match=r'no row has "Biling" under "Queue". It has .*"Billing"'):
         read(tmp_path, lambda c: c.plain(), where={"queue": ["Support", "Biling"]})
+
+
+def test_a_refusal_of_the_fit_lists_the_columns(tmp_path):
+    read(tmp_path, lambda c: c.plain(site="York"))
+    with pytest.raises(fd.InputError, match=r'(?s)every row was left out.*"Agent": server.*"Site": not used'):
+        fd.fit(tmp_path / "log.csv", hours="18:00-20:00")
+
+
+def test_other_figures_are_not_taken_for_call_numbers_or_waits(tmp_path):
+    """In a few minutes of a large centre, any two calls are near each other."""
+    rush = [replace(c, at=c.at.replace(day=3, hour=9, minute=c.number % 3), agent="") for c in calls()]
+    log = read(tmp_path, lambda c: c.plain(id=None, wait=None, agent=None, customer=c.number * 37 % 900), of=rush)
+    assert not log.columns.keys() & {"call", "wait"} and not questions(log)
+
+
+@pytest.mark.parametrize(("hours", "periods"), [("9-2", 10), ("11 a.m. to 1 p.m.", 4)])
+def test_hours_as_people_say_them(hours, periods, tmp_path):
+    assert len(calendar_of(read(tmp_path, lambda c: c.plain()), None, hours, 1800).names) == periods

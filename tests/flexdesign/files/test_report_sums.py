@@ -198,6 +198,15 @@ def test_an_unused_duration_is_asked_about(tmp_path, caplog):
     assert '--column "wrap_up=Jälkityö (s)"' in question
 
 
+def test_a_few_rows_that_may_be_totals_are_asked_about(tmp_path, caplog):
+    rows = [one.row(Answered=one.answered, Handle_time=one.total()) for one in intervals()[:4]]
+    load(tmp_path, rows)
+    [question] = asked(caplog)
+    assert '"total=Handle time"' in question
+    first = load(tmp_path, rows, columns={"total": "Handle time"}).periods[0]
+    assert first.service_times[0][1] == pytest.approx(intervals()[0].mean(), rel=1e-3) and len(asked(caplog)) == 1
+
+
 def test_a_question_reaches_the_terminal_the_json_and_the_page(tmp_path):
     rows = [{"Interval": f"{hour}:00", "Answered": 40, "Handle time (s)": 8000, "Staff": 4} for hour in (9, 10)]
     path, page = str(write(tmp_path / "report.csv", rows)), tmp_path / "page.html"
