@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, replace
+from functools import partial
 from json import dumps
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import flexdesign as fd
 from flexdesign.cli.options import lists, pairs
 from flexdesign.cli.terminal import Progress, reporting, show_result, tell
 from flexdesign.model.errors import FlexdesignError, InputError
+from flexdesign.search.scoring.interrupts import CtrlC
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ def run(
     where: list[str] | None = None,
     **arguments: Any,
 ) -> Any:
-    outputs = Outputs(report, export, force, save, numbered)
+    outputs, ctrl_c = Outputs(report, export, force, save, numbered), CtrlC()
     reading: dict[str, Any] = {"columns": pairs("--column", columns), "where": lists("--where", where)}
     with reporting(quiet) as progress:
         if save or export or report:
@@ -71,7 +73,8 @@ def run(
                 result = answer(fd.load(file, **reading), **arguments)
             else:
                 result = answer(file, **reading, **arguments)
-        written, failures = _deliver(result, json, outputs, progress)
+        with ctrl_c.deferred():
+            written, failures = _deliver(result, json, outputs, progress, ctrl_c)
         progress.clear()
         if written and not quiet:
             tell(f"Wrote {', '.join(map(str, written))}.")
@@ -80,7 +83,9 @@ def run(
         return result
 
 
-def _deliver(result: Any, json: bool, outputs: Outputs, progress: Progress) -> tuple[list[Path], list[str]]:
+def _deliver(
+    result: Any, json: bool, outputs: Outputs, progress: Progress, ctrl_c: CtrlC
+) -> tuple[list[Path], list[str]]:
     """Save, print, export and report, in that order. Returns the files written, and why anything else was not.
 
     The plan is saved first, since printing can wait for a reader for any length of time.
@@ -113,5 +118,14 @@ def _deliver(result: Any, json: bool, outputs: Outputs, progress: Progress) -> t
     if outputs.export:
         write(fd.export, result, outputs.export)
     if outputs.report:
-        write(fd.report, result, outputs.report)
+        write(partial(_report, ctrl_c), result, outputs.report)
     return written, failures
+
+
+def _report(ctrl_c: CtrlC, result: Any, path: Path, overwrite: bool) -> None:
+    """Ctrl-C gives up the report's context, which can take a minute, and not the report."""
+    report = fd.report  # imported now, since an import that is cut short cannot always be repeated
+    if not ctrl_c.presses:
+        with ctrl_c.interruptible():
+            return report(result, path, overwrite=overwrite)
+    report(result, path, context=False, overwrite=overwrite)

@@ -2,13 +2,16 @@
 
 import json
 import os
+import signal
 import subprocess
 import sys
 
 import pytest
 
 import flexdesign as fd
-from tests.support import case
+from flexdesign.cli.commands import app
+from flexdesign.reports import html
+from tests.support import case, cli_runner
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a POSIX shell, the C library and /dev/full")
 
@@ -69,3 +72,23 @@ def test_a_result_that_cannot_be_printed_is_still_written(redirect, cause):
     assert done.returncode == 2
     assert done.stderr.endswith(f"the result could not be printed ({cause}).\n")
     assert_saved_and_exported()
+
+
+@pytest.mark.parametrize(("owner", "step"), [(fd, "save"), (fd.Design, "to_dict"), (html, "sections")])
+def test_ctrl_c_after_the_search_loses_nothing(owner, step, monkeypatch):
+    original, pressed = getattr(owner, step), []
+
+    def press_once(*arguments, **options):
+        if not pressed:
+            pressed.append(True)
+            signal.raise_signal(signal.SIGINT)
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(owner, step, press_once)
+    monkeypatch.setattr(html, "context_of", lambda _: None)
+    monkeypatch.setattr(html, "_page", lambda **parts: parts["summary"][0])
+    done = cli_runner().invoke(app, [*DESIGN, "--report", "plan.html"], catch_exceptions=False)
+    assert pressed
+    assert (done.exit_code, json.loads(done.stdout)["objective"]) == (0, BEST)
+    assert_saved_and_exported()
+    assert os.path.getsize("plan.html")
