@@ -38,7 +38,7 @@ def take_off_shrinkage(draft: Draft) -> None:
         read = f"people on the payroll: after shrinkage, {sum(at_work.values())} of {sum(people.values())} are at work"
         advice = 'If all of them are, head the column "count".'
         if needed != sum(people.values()):
-            read += f". That is rounded to whole servers, who take {needed} people, so today's cost is that of {needed}"
+            advice += f" Servers are whole, and these take {needed} people, so today's cost is that of {needed}."
     else:
         read = "the servers at work"
         advice = 'If shrinkage is still to be taken off them, head the column "Headcount"; if not, "count".'

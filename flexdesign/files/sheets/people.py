@@ -56,11 +56,11 @@ _Staffed = list[tuple[_Entry, list[_Entry]]]  # each team with its people
 def join_people(draft: Draft, opener: Opener) -> bool:
     """Join a second sheet of servers to the first, if one has the teams of the other's rows. Tell whether it was."""
     first = _entries(draft)
-    if not first or not _is_about(opener, first):
-        return False
     other = replace(draft, openers=draft.openers | {"servers": opener}, data=dict(draft.data), places={}, faults=[])
     other.count_heading = None
     try:
+        if not first or not _is_about(opener, first):
+            return False
         read_rows(other, "servers")
     except InputError as error:
         other.faults.append(str(error))
@@ -115,9 +115,8 @@ def _peek(opener: Opener, names: Iterable[str]) -> Sheet | None:
         return None  # it gets its message if it is read
 
 
-def _texts(opener: Opener, names: set[str]) -> set[str]:
-    """The cells of a sheet on which these names are looked for. "counts: North" gives the name too."""
-    sheet = _peek(opener, names)
+def _texts(sheet: Sheet | None) -> set[str]:
+    """A sheet's cells, folded. "counts: North" gives the name too."""
     cells = {folded(text_of(cell)) for row in (sheet.rows if sheet else ()) for cell in row.cells.values()}
     return cells | {cell.partition(":")[2].strip() for cell in cells}
 
@@ -129,7 +128,7 @@ def _names(entries: list[_Entry], key: str = "name") -> set[str]:
 def _is_about(opener: Opener, entries: list[_Entry]) -> bool:
     """Whether a sheet names the teams of these people, or these teams under a heading such as Team."""
     names, teams = _names(entries), _names(entries, "team")
-    texts = _texts(opener, names | teams)
+    texts = _texts(opener(recogniser((folded, names | teams))))
     headed = any((found := meaning("servers", text)) and found.path == ("team",) for text in texts)
     return bool(texts & teams or (headed and texts & names))
 
@@ -171,7 +170,7 @@ def _goes_by_person(draft: Draft, staffed: _Staffed, people: list[_Entry]) -> bo
     """Whether the people are the pools: as the other sheets name them, or else if the people of a team differ."""
     teams, named = _names([team for team, _ in staffed]), set[str]()
     for kind in draft.openers.keys() & _NAMING_POOLS:
-        named |= _texts(draft.openers[kind], teams | _names(people))
+        named |= _texts(_peek(draft.openers[kind], teams | _names(people)))
     if named & (_names(people) - teams):
         return True
     if named & teams or _miscounted(staffed):

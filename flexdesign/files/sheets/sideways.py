@@ -6,7 +6,7 @@ from typing import Any
 
 from flexdesign.files.formats.sheet import HEADER_ROWS, Recogniser, Row, Sheet
 from flexdesign.files.sheets.headings import meaning
-from flexdesign.files.sheets.layout import KeyPath
+from flexdesign.files.sheets.layout import KeyPath, is_remark
 from flexdesign.model.reading.numerals import match_number
 
 log = logging.getLogger(__name__)
@@ -28,7 +28,9 @@ def upright(sheet: Sheet, kind: str, is_class: Recogniser) -> tuple[Sheet, list[
             rows.append(row)
     noun = "class" if kind == "classes" else "pool"
     log.warning("%s: has its headings down the side, so each column was read as a %s.", sheet.where, noun)
-    return sheet.transposed(rows), notes
+    turned, top = sheet.transposed(rows), rows[0].number
+    turned.rows[1:] = [row for row in turned.rows[1:] if not is_remark(str(row.cells.get(top, "")))]
+    return turned, notes
 
 
 def _keys_run_down(kind: str, rows: list[Row], edge: int, is_class: Recogniser) -> bool:

@@ -114,7 +114,7 @@ def test_rates_that_add_up_to_a_hundred_stay_rates(loaded, caplog, changes, rate
         {"classes": "Plan for May // |billing|repairs|Total // Calls per hour|90|45|135 // Answer time (s)|30|30|"},
         {"classes": "Item|Unit|billing|repairs // Volume|per hour|90|45 // Answer time|s|30|30 // Owner||Ann|Bo"},
         {"classes": "All times in seconds // Queue|billing|repairs // Calls per hour|90|45 // Answer time|30|30"},
-        {"servers": "Team|North|South // Agents|8|7 // AHT (s)|210|252"},
+        {"servers": "Team|North|South|Notes // Agents|8|7|as of May // AHT (s)|210|252|"},
         {"servers": "|North|South // Agents|8|7 // AHT (s)|210|252 // billing|x| // repairs|x|x", "skills": None},
         {"servers": "|North|South // Agents|8|7 // AHT (s)|210|252 // Skills|all|repairs", "skills": None},
     ],
@@ -198,6 +198,11 @@ def test_people_with_skills_of_their_own_take_the_rest_from_their_team(loaded, c
 def test_what_does_not_fit_the_teams_is_told(loaded, caplog, changes, counts, told):
     assert [pool.count for pool in loaded(changes).servers] == counts
     assert told in caplog.text
+
+
+def test_a_list_of_people_that_cannot_be_opened_is_told(tmp_path, caplog):
+    load(as_folder(tmp_path, {title: cells(rows) for title, rows in BASE.items()} | {"people": ""}))
+    assert "is empty. Export it again, or delete it. So teams and people were not joined." in caplog.text
 
 
 def test_a_person_of_an_unknown_team_is_refused_with_the_cell(loaded):
