@@ -88,7 +88,7 @@ def test_repeated_json_keys_are_named_with_the_other_faults(tmp_path):
         ("desk.xlsx", "name,count", "is not a workbook"),
         ("desk.xlsx", "PK\x03\x04 cut short", "is damaged"),
         ("desk.xls", "", "Save it as .xlsx"),
-        ("desk.csv", "", "Give the folder"),
+        ("desk.csv", "", "is empty"),
         ("desk.py", "raise SystemExit", "a scenario is a .toml"),
     ],
 )
