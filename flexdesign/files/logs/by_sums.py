@@ -31,14 +31,15 @@ def with_unit(sample: Sample, trial: Trial) -> Trial:
     if not trial.table.lacks_unit("handle") or not trial.served.any():
         return trial
     usual = np.median(trial.log.handle[trial.served])
-    if 20 < usual < 10_000:
+    if 20 < usual < 20_000:
         return trial
     other = sample.under(replace(trial.reading, unit="minute" if usual <= 20 else "millisecond"))
     table = other.table
     by_stamps = agree(table.durations("handle"), table.since("end") - table.since("start"), other.served)
     # Only in the right unit do servers go on to a waiting customer as the last one ends.
-    on_time = [(np.abs(one.gaps.seconds) < 30 + one.gaps.rounding / 2).sum() for one in (trial, other)]
-    by_servers = other.gaps.tell and other.gaps.overlapping(60) < 0.02 and on_time[1] > 2 * on_time[0] + _FEW
+    before, after = ((np.abs(one.gaps.seconds) < 30 + one.gaps.rounding / 2).sum() for one in (trial, other))
+    often = after > max(2 * before + _FEW, 0.2 * len(other.gaps.rows))
+    by_servers = other.gaps.tell and often and other.gaps.overlapping(60) < 0.02
     if by_stamps or by_servers:
         sample.tell(
             f"Durations without a unit were read as {other.reading.unit}s, since only then do the times add up."

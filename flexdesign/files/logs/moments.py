@@ -1,4 +1,7 @@
-"""Dates and times of day, however they are written. A column's date order is settled once all of it has been seen."""
+"""Dates and times of day, however they are written. A column's date order is settled once all of it has been seen.
+
+dateutil's parser settles day and month cell by cell, and on a million timestamps takes twice as long as a whole fit.
+"""
 
 import re
 from collections.abc import Sequence
