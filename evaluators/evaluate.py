@@ -57,10 +57,6 @@ def measured(scenario: Scenario, method: auto.Method, settings: Settings, case: 
     return Measured(system, cases, measure_cases(system, cases, method, settings), seed)
 
 
-def evaluation_of(scenario: Scenario, system: System, parts: Sequence[Measures]) -> Evaluation:
-    return Measured(system, demands(scenario), parts, None).evaluation
-
-
 def checked_settings(seed: int, precision: float, workers: int) -> Settings:
     if seed < 0:
         raise InputError(f"seed must be 0 or more, not {seed}.")

@@ -13,7 +13,7 @@ from flexdesign.planning.design import findings, hints, steps, worth
 from flexdesign.planning.design import run as designing
 from flexdesign.planning.staff import run as staffing
 from tests.contract.dice import Dice
-from tests.contract.mixed_scenarios import mixed_scenario
+from tests.contract.mixed_scenarios import STEADY, mixed_scenario
 from tests.contract.oracle import link_facts
 from tests.contract.replay import (
     HALF_WIDTHS,
@@ -82,7 +82,7 @@ def mixed_staff(seed):
     redesign, tune = dice.pick(
         (False, False), (False, False), (True, False), (True, False), (False, True), (True, True)
     )
-    scenario = mixed_scenario(dice, targeted=True, days=not (redesign or tune), plants=False)
+    scenario = mixed_scenario(dice, STEADY if redesign or tune else (*STEADY, "day", "day"), targeted=True)
     allowed = all(
         pool.min_count <= counts.min() and (pool.max_count is None or counts.max() <= pool.max_count)
         for pool, counts in zip(scenario.servers, counts_of(scenario).T, strict=True)

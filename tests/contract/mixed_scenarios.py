@@ -1,31 +1,34 @@
 """Scenarios that mix every key at random. A new key joins the contract by being drawn here."""
 
+import re
 from itertools import product
 
 import flexdesign as fd
 
+# "teams" learn by the person, and "persons" have a row each. The search splits the one and groups the other.
+PEOPLE = ("teams", "persons")
+STEADY = ("steady", "steady", "steady", "reserves", *PEOPLE)
+KINDS = (*STEADY, "day", "day", "plants")
 LEVERS = ("links", "policy", "delays", "reserves", "weights")
 ROUTES = ("longest-idle", "shortest-idle", "random", "fastest", "priority", "priority")
 PICKS = ("fcfs", "fcfs", "longest-queue", "random", "priority", "priority")
 
 
-def mixed_scenario(dice, targeted=False, days=True, plants=True):
-    """With `targeted` there is a target. Without `days` or `plants`, there are no periods or no allocation."""
+def mixed_scenario(dice, kinds=KINDS, targeted=False):
+    """One of these `kinds`, with a target if it is `targeted`."""
     while True:
         try:
-            return fd.Scenario.from_dict(mixed_keys(dice, targeted, days, plants))
+            return fd.Scenario.from_dict(mixed_keys(dice, kinds, targeted))
         except fd.InputError as error:
             # Limits are drawn apart from the links that must be kept, and may contradict them.
-            if not all(
-                any(key in line for key in ("max_", "budget", "keep", "optimize")) for line in str(error).split("\n")
-            ):
+            if not all(re.search("max_|budget|keep|optimize", line) for line in str(error).split("\n")):
                 raise
 
 
-def mixed_keys(dice, targeted=False, days=True, plants=True):
+def mixed_keys(dice, kinds=KINDS, targeted=False):
     pick, between, sometimes = dice.pick, dice.between, dice.sometimes
-    kind = pick(*["steady"] * 6, *["day"] * 2 * days, *["plants"] * plants)
-    names = [f"C{i}" for i in range(pick(1, 2, 2, 3, 3))]
+    kind = pick(*kinds)
+    names = [f"C{i}" for i in range(pick(2, 3) if kind in PEOPLE else pick(1, 2, 2, 3, 3))]
     pools, links = _pools(dice, names, kind)
     load = between(0.35, 0.9) * sum(pool["count"] for pool in pools) / len(names)
     classes = [_customers(dice, name, load * between(0.6, 1.3), kind) for name in names]
@@ -42,7 +45,17 @@ def mixed_keys(dice, targeted=False, days=True, plants=True):
         keys["periods"] = [_period(dice, f"P{p}", names, pools, load) for p in range(pick(2, 3))]
         keys |= sometimes(0.4, repeat=True)
         keys["uncertainty"] |= sometimes(0.3, shared_spread=0.1)
+    if kind == "reserves":
+        _with_reserves(dice, pools, links)
     return keys
+
+
+def _with_reserves(dice, pools, links):
+    """A reserve on each pool's second skills, which makes them the only ties between the parts of the system."""
+    second = {(name, pool["name"]) for pool in pools for name in pool["skills"][1:]}
+    for link in links:
+        if (link["class"], link["server"]) in second:
+            link["reserve"] = dice.pick(1, 2)
 
 
 def _distribution(dice, mean):
@@ -93,16 +106,20 @@ def _customers(dice, name, rate, kind):
 def _pools(dice, names, kind):
     """Teams, some of them twins; or a row for each person. Those who are alike have the same links."""
     pick, sometimes = dice.pick, dice.sometimes
-    persons, pools, links = pick(False, False, True), [], []
+    persons, pools, links = kind == "persons" or (kind != "teams" and pick(False, False, False, True)), [], []
     skills = [dice.some(names, 0.4) for _ in range(pick(1, 2, 2, 3))]
+    if kind in (*PEOPLE, "reserves"):  # a team for each class, and some with a second skill
+        others = 0.6 if kind == "reserves" else 0.25
+        skills = [[own, *dice.some([name for name in names if name != own], others)] for own in names]
     for name in names:
         if not any(name in own for own in skills) and pick(True, True, True, False):
             pick(*skills).append(name)
+    apart = 0.03 if kind == "persons" else 0.15  # the chance of each key that keeps like pools from being merged
     for team, own in enumerate(skills):
         pool = {"count": 1 if persons else pick(0, 1, 2, 3, 3, 4, 5), "skills": own, **_handling(dice)}
         pool |= sometimes(0.4, cost=pick(0.8, 1.2, 2)) | sometimes(0.15, speed=pick(0.8, 1.25))
-        pool |= sometimes(0.15, shrinkage=pick(0.1, 0.3)) | sometimes(0.15, min_count=pick(1, 2))
-        pool |= sometimes(0.2, max_count=pick(2, 4, 8)) | sometimes(0.1, max_occupancy=dice.between(0.7, 0.95))
+        pool |= sometimes(apart, shrinkage=pick(0.1, 0.3)) | sometimes(apart, min_count=pick(1, 2))
+        pool |= sometimes(apart, max_count=pick(2, 4, 8)) | sometimes(apart, max_occupancy=dice.between(0.7, 0.95))
         pool |= sometimes(0.1, team=f"Team {team}") if persons else sometimes(0.1, members=["Ann", "Bo"])
         facts = {name: _link(dice, kind) for name in names}
         alike = [f"S{team}{letter}" for letter in "abcd"[: pick(2, 3, 4) if persons else pick(1, 1, 1, 2)]]
@@ -140,9 +157,13 @@ def _brief(dice, names, kind, targeted):
     if kind != "plants":
         brief |= sometimes(0.4, optimize=dice.some(LEVERS, 0.45) or ["links"])
         brief |= sometimes(0.1, overall_service_level=between(0.4, 0.8)) | sometimes(0.1, max_occupancy=0.9)
-    if kind == "steady":
-        brief |= sometimes(0.4, train="people")
-    brief |= sometimes(0.15, max_links=len(names) + pick(1, 3, 6)) | sometimes(0.3, max_skills=pick(1, 2))
+    if kind in STEADY:
+        brief |= sometimes({"teams": 1, "persons": 0.5}.get(kind, 0.2), train="people")
+    if kind in PEOPLE:
+        brief["optimize"] = ["links", *dice.some(LEVERS[1:], 0.2)]
+    brief |= sometimes(0.15, max_links=len(names) + pick(1, 3, 6)) | sometimes(
+        0.5 if kind in PEOPLE else 0.3, max_skills=pick(1, 2)
+    )
     brief |= sometimes(0.2, budget=pick(0, 1, 4)) | sometimes(0.2, keep_current=True)
     return brief | sometimes(0.3, horizon=pick(0.5, 3), tolerance=pick(0, 0.01)) | sometimes(0.3, targets_hold="day")
 

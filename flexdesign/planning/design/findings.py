@@ -130,14 +130,13 @@ def findings(
 @contextmanager
 def _extra(budget: Budget, failure: str, notes: list[Note]) -> Iterator[None]:
     """The answer must outlast Ctrl-C, and any failure, in what only explains it."""
-    cause = "interrupted"
     try:
         with budget.meter.ctrl_c.interruptible():
             yield
             return
+        notes.append(Note("not-weighed", f"{failure} before the interruption."))
     except Exception as error:
-        cause = str(error) or type(error).__name__
-    notes.append(Note("not-weighed", f"{failure} ({cause})."))
+        notes.append(Note("not-weighed", f"{failure} ({str(error) or type(error).__name__})."))
 
 
 def _todays_breaches(question: Question) -> tuple[str, ...]:
