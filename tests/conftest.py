@@ -15,6 +15,7 @@ FALLBACK_LOGGERS = [
     "flexdesign.search.study",
 ]
 FALLBACK_NOTES = ["not-weighed"]
+FAILED_CHECK = "failed-check"  # the search's own choice was wrong, and another plan took its place
 
 
 @pytest.fixture(autouse=True, scope="session")
@@ -35,7 +36,7 @@ def fallbacks():
             taken.append(text)
 
     def watched_note(cls, kind, text):
-        if kind in FALLBACK_NOTES and sys.exception():
+        if kind == FAILED_CHECK or (kind in FALLBACK_NOTES and sys.exception()):
             keep(text)
         return new_note(cls, kind, text)
 

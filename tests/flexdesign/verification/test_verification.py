@@ -93,6 +93,7 @@ def kinds(result):
     return [note.kind for note in result.warnings]
 
 
+@pytest.mark.fallback
 def test_a_search_that_ignores_a_limit_does_not_get_its_way(monkeypatch):
     scenario, stated = fd.Scenario.from_arrays([1.5, 0.2], [1, 1], fd.dedicated(2), waiting_rooms=0), Problem.of
     assert fd.design(scenario).matrix.sum() > 2
@@ -119,6 +120,7 @@ def erlang_c(count):
     return fd.Scenario.from_arrays([10], [1], counts=count, answer_within=0.1, design={"min_service_level": 0.8})
 
 
+@pytest.mark.fallback
 def test_counts_that_the_search_overrates_are_not_recommended(monkeypatch):
     misjudging(monkeypatch, 1.05)
     found = fd.staff(erlang_c(1))
@@ -128,6 +130,7 @@ def test_counts_that_the_search_overrates_are_not_recommended(monkeypatch):
     assert not (found.proven_optimal or found.minimal)
 
 
+@pytest.mark.fallback
 def test_a_proof_is_withdrawn_if_the_search_underrates_its_own_plan(monkeypatch):
     misjudging(monkeypatch, 0.9)
     found = fd.staff(erlang_c(1))
