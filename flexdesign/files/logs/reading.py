@@ -84,4 +84,8 @@ def _whole(records: Records, reading: Reading, notes: list[Note], hours_given: b
     log = customers_of(table)
     log.sieve.left_out[:0] = [LeftOut.of(reason, rows) for reason, rows in records.left_out.items() if rows]
     known = [Note("export", f"The file was read as {records.export.name}.")] if records.export.name else []
-    return replace(log, notes=[*known, *notes, *log.notes, *questions(table, log, hours_given)], columns_as_taken=taken)
+    return replace(
+        log,
+        notes=[*known, *records.notes, *notes, *log.notes, *questions(table, log, hours_given)],
+        columns_as_taken=taken,
+    )

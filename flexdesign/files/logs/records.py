@@ -18,6 +18,7 @@ from flexdesign.files.logs import events
 from flexdesign.files.logs.exports import Export, export_with, export_without_headings
 from flexdesign.files.logs.words import assign, roles_of
 from flexdesign.model.errors import InputError, suggestion
+from flexdesign.model.notes import Note
 from flexdesign.model.reading.spelling import as_text, folded, keyword, shown, tidy
 from flexdesign.model.tables import listed
 
@@ -39,6 +40,7 @@ class Records:
     export: Export = field(default_factory=Export)
     left_out: dict[str, list[int]] = field(default_factory=dict)  # by reason, the rows passed over so far
     chosen_by: set[int] = field(default_factory=set)  # the columns that rows are chosen by
+    notes: list[Note] = field(default_factory=list)  # on the file itself
 
     def _first(self) -> list[Numbered]:
         self.rows, ahead = tee(self.rows)
@@ -116,7 +118,11 @@ def recogniser(vocabulary: Mapping[str, str], named: Iterable[str] = ()) -> Reco
 
 def of_sheet(sheet: Sheet, known: Recogniser) -> Records:
     rows = ((row.number + 1, [row.cells.get(k, "") for k in range(max(row.cells) + 1)]) for row in sheet.rows)
-    return _under_header(sheet.where, rows, known)
+    records = _under_header(sheet.where, rows, known)
+    if hidden := sheet.hidden_rows:
+        text = f"Hidden rows were read like any other: {len(hidden):,}, from row {hidden[0] + 1}."
+        records.notes.append(Note("hidden", f"{text} To keep only some rows, give --where COLUMN=VALUE."))
+    return records
 
 
 def _under_header(where: str, rows: Iterator[Numbered], known: Recogniser) -> Records:

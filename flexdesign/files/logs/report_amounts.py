@@ -58,7 +58,24 @@ def _spare(rows: Rows) -> dict[int, Floats]:
     return {k: amounts_of(rows.column(k), rows.headings[k]) for k in rows.spare("numbers", "times")}
 
 
+def _find_volume(rows: Rows, found: dict[str, Floats]) -> None:
+    """Without those who abandoned, the volume may be under an unknown heading: a count just above those answered."""
+    if "abandoned" in rows.places:
+        return
+    for k, counts in _spare(rows).items():
+        if report_sums.includes(counts, found["answered"]):
+            rows.places["volume"], found["volume"] = k, counts
+            text = (
+                f"Is {shown(rows.headings[k])} the volume? It was taken to be, since it follows those answered and is "
+                f"never less. If so, give --column {shown(f'volume={rows.headings[k]}')}, and if not, --column volume=."
+            )
+            rows.notes.append(Note("question", text))
+            return
+
+
 def _complete_counts(rows: Rows, found: dict[str, Floats]) -> None:
+    if "volume" not in {*rows.places, *rows.named}:
+        _find_volume(rows, found)
     if "volume" not in rows.places:
         found["volume"] = found["answered"] + np.nan_to_num(found["abandoned"])
         if "abandoned" not in rows.places:

@@ -40,7 +40,7 @@ class Rows:
         self.where, self.headings, self.named = records.where, records.headings, set(columns)
         self.export = records.export.name
         self.places, self.kinds = report_places(records, columns), kinds_of(records)
-        self.notes: list[Note] = []
+        self.notes: list[Note] = list(records.notes)
         self._faults: list[str] = []
         numbered = list(records.rows)
         self.numbers = np.array([number for number, _ in numbered])

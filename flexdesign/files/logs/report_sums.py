@@ -39,6 +39,16 @@ def is_product(total: Floats, mean: Floats, counts: Floats) -> bool:
     return rows.sum() >= 2 and bool(same(mean[rows], total[rows] / counts[rows]).mean() > 0.9)
 
 
+def includes(whole: Floats, part: Floats) -> bool:
+    """Whether one count is another and some more: never less, under twice as much in all, and moving with it."""
+    rows = np.isfinite(whole) & np.isfinite(part)
+    whole, part = whole[rows], part[rows]
+    if len(whole) < _FEW or (whole % 1).any() or not part.sum() < whole.sum() < 2 * part.sum():
+        return False
+    # A call that is answered in the next interval now and then puts the part above the whole.
+    return bool((whole >= part).mean() > 0.9 and (whole - part).std() < whole.std() * 0.7)
+
+
 def split_of(volume: Floats, columns: dict[int, Floats]) -> tuple[int, int] | None:
     """Two columns that add up to the volume, the larger first."""
     for pair in combinations(columns, 2):

@@ -110,7 +110,7 @@ INBOUND = (
 )
 OUTBOUND = (
     "outbound, outgoing, outbound call, outgoing call, outbound api, outbound dial, ob, ausgehend, gehend, abgehend, "
-    "saliente, salida, sortant, in uscita, uscente, saída, uitgaand"
+    "saliente, salida, sortant, in uscita, uscente, saída, uitgaand, dial out, dialed out, dialled out, outdial"
 )
 # These tell a direction only in a column of directions.
 ALSO_INBOUND = "in, i, received, transfer, queue transfer, callback, queue callback, api, 3rd party transfer"

@@ -21,6 +21,7 @@ _BEFORE = re.compile(
 _AFTER = re.compile(
     r"(dateandtime|date/time|datetime|timestamp|time|duration|length|username|name|id|number|code|count|at|utc|total)$"
 )
+_COUNTED = re.compile(r"\b(calls|contacts|interactions|conversations|chats|emails|tickets|customers|patients)\b")
 _NAMING = ("class", "server", "team", "outcome", "date", "call", "first_call", "direction")
 _COUNTING = ("volume", "answered", "abandoned", "staff")
 
@@ -63,6 +64,9 @@ def roles_of(heading: str, vocabulary: Mapping[str, str]) -> dict[str, int]:
     found = {role: rank for role, words in vocabulary.items() if (rank := rank_of(heading, words)) is not None}
     text, unit = split_time_unit(heading)
     word = keyword(text)
+    if not found and not unit:  # "Chats received" and "Abandoned interactions" count, whatever it is that they count
+        counts = {role: rank_of(_COUNTED.sub("", text), vocabulary[role]) for role in _COUNTING if role in vocabulary}
+        found = {role: rank for role, rank in counts.items() if rank is not None}
     if word.endswith(("time", "duration", "length", "timestamp", "at", "count")) or word.startswith("time") or unit:
         # "Queue time" is no queue, and "Agent time" no agent.
         found = {role: rank for role, rank in found.items() if role not in _NAMING or is_among(word, vocabulary[role])}

@@ -6,6 +6,7 @@ from datetime import datetime, time, timedelta
 from itertools import groupby
 
 import numpy as np
+import openpyxl
 import pytest
 from typer.testing import CliRunner
 
@@ -92,6 +93,7 @@ FORMS = {
     "totals and means": lambda i: i.row(
         Answered=i.answered, Talk=i.total("talk"), Hold=i.mean("hold"), ACW=i.mean("wrap")
     ),
+    "a volume that says what it counts": lambda i: renamed(i.plain(), Offered="Interactions received"),
     "unknown headings of dates and queues": lambda i: renamed(i.plain(), Date="Päivä", Queue="Jono"),
     "am and pm at the end": lambda i: (
         i.plain() | {"Interval": f"{i.at:%I:%M} - {i.at + timedelta(minutes=30):%I:%M %p}"}
@@ -216,3 +218,20 @@ def test_a_question_reaches_the_terminal_the_json_and_the_page(tmp_path):
     assert "22.2 times their hours" in page.read_text(encoding="utf-8")
     run = CliRunner().invoke(app, ["check", path, "--json", "--column", "total=Handle time (s)"])
     assert run.exit_code == 0 and "Question" not in run.stderr
+
+
+def test_a_volume_under_an_unknown_heading_is_found_beside_those_answered(tmp_path, caplog):
+    rows = [renamed(one.plain(), Offered="Tarjottu") | {"Seats": 40} for one in intervals()]
+    assert_the_day(load(tmp_path, rows))
+    assert [question.split("?")[0] for question in asked(caplog)] == ['Is "Tarjottu" the volume']
+
+
+def test_rows_that_a_workbook_hides_get_a_note(tmp_path, caplog):
+    rows = [one.plain() | {"Date": str(one.at.date())} for one in intervals()]
+    book = openpyxl.Workbook()
+    for row in [list(rows[0]), *(list(row.values()) for row in rows)]:
+        book.active.append(row)
+    book.active.row_dimensions[5].hidden = True
+    book.save(tmp_path / "report.xlsx")
+    assert_the_day(fd.load(tmp_path / "report.xlsx"))
+    assert "Hidden rows were read like any other: 1, from row 5." in caplog.text
