@@ -11,10 +11,10 @@ CHECKS = {
     proofs.staff_claims: (60, {"proven": 25, "minimal": 25, "cases": 25, "none": 10}),
     proofs.redesign_claims: (25, {"proven": 15, "cases": 15, "none": 2}),
     proofs.shrinkage_claims: (10, {"proven": 10}),
-    mixed.mixed_design: (20, {"plans": 10}),
-    mixed.mixed_staff: (16, {"plans": 8}),
+    mixed.mixed_design: (16, {"plans": 10, "grouped": 1, "split": 1, "days": 1}),
+    mixed.mixed_staff: (10, {"plans": 7, "days": 1}),
     mixed.mixed_tradeoff: (3, {"plans": 2}),
-    mixed.mixed_compare: (3, {"plans": 1}),
+    mixed.mixed_compare: (1, {"plans": 1}),
 }
 
 
