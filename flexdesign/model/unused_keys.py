@@ -16,8 +16,8 @@ from flexdesign.model.tables import listed
 Unused = tuple[str, list[tuple[str, str]]]
 _TABLES = {"classes": " of a class", "servers": " of a pool", "links": " of a link"}
 _SHRINKAGE = (
-    "shrinkage changes nothing here: count is the servers at work, and shrinkage only tells staff how many people to "
-    "employ for them. It does not make anyone absent. To see the effect of people being away, lower count."
+    "Every server in count is at work here: shrinkage does not make anyone absent from it, and only tells staff how "
+    "many people to employ for them. To see the effect of more people being away, lower count."
 )
 
 

@@ -32,7 +32,7 @@ def mismatches(fit: Fit) -> Iterator[Note]:
             yield Note("mismatch", f"The model does not match the log. {where} {gaps}. {_ADVICE}")
         elif keys := test.overall.misses(within):
             gaps = _gaps(test.overall, keys, unit)
-            yield Note("inconclusive", f"{where} the model is off, but that may be chance: {gaps}. {_LONGER}")
+            yield Note("inconclusive", f"{where} the model has a gap that chance can explain: {gaps}. {_LONGER}")
         elif test is fit.held_out and fit.verdict == TOO_LITTLE and (keys := may_hide_wide_gap(test, within)):
             names = listed(_NAMES[key] for key in keys)
             yield Note("inconclusive", f"The days differ enough to hide a wide gap in {names}. {_LONGER}")
