@@ -28,7 +28,8 @@ def search_cautions(budget: Budget, resumed: int, winner: Confirmed) -> Iterator
         yield Note(
             "overdue", "This machine could not find and check a first plan in time, so the run passed its limit."
         )
-    if budget.late and not (budget.meter.evaluations or budget.meter.interrupted):
+    out_of_time = budget.late or (budget.pace == "seconds" and budget.spent)  # one of several searches has a share
+    if out_of_time and not (budget.meter.evaluations or budget.meter.interrupted):
         yield Note("no-search", "The time limit passed before the search evaluated any plan. Allow more time.")
     if resumed:
         yield Note("resumed", f"Resumed from a study that held {counted(resumed, 'plan')}.")

@@ -1,6 +1,7 @@
 """The result of `design`."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -134,7 +135,7 @@ class Design(Result):
         """0 where the objective only counts lessons."""
         return 0.0 if counts_lessons(self.today) else training_cost(self.changes)
 
-    @property
+    @cached_property
     def changes_policy(self) -> bool:
         teams = np.array([self.today.server_names.index(name) for name in self.teams])
         before = DesignPolicy.of(with_policy_of(System.of(self.today), as_split(System.of(self.scenario), teams)))

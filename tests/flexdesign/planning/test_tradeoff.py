@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
+from flexdesign.search.scoring.budget import Budget
 
 RATES = [1.4, 0.5, 0.8], [1.0, 1.2, 0.9]
 COSTS = np.array([[0, 3, 5], [2, 0, 1], [4, 2, 0]])
@@ -58,3 +59,10 @@ def test_a_front_against_cost_needs_costs():
 def test_a_budget_that_does_not_divide_evenly_gives_a_front(evaluations):
     scenario = fd.Scenario.from_arrays(*RATES, np.eye(3), waiting_rooms=1, policy={"name": "H2"})
     assert fd.tradeoff(scenario, max_evaluations=evaluations).points
+
+
+def test_a_point_whose_share_of_the_time_is_gone_long_before_the_limit_gets_a_note(monkeypatch):
+    monkeypatch.setattr(Budget, "left", 0.0)
+    scenario = fd.Scenario.from_arrays(*RATES, waiting_rooms=1)
+    front = fd.tradeoff(scenario, points=2, time_limit=600, method="simulation", precision=0.2)
+    assert "no-search" in {note.kind for note in front.warnings}
