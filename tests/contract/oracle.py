@@ -70,7 +70,7 @@ def meets(scenario, seen, slack):
         if (
             (overall := scenario.design.overall_service_level)
             and present.any()
-            and figures.service_level < overall + slack
+            and (figures.service_level or 0) < overall + slack
         ):
             return False
         unserved = present & [not row.throughput for row in figures.classes]
