@@ -41,7 +41,7 @@ class Recovery:
 
 def recovery(system: System) -> Recovery:
     """Run in ever longer windows, until every unbounded queue is worked off or the backlog plainly grows."""
-    steady = worst_case(system) if system.day else system
+    steady = worst_case(system)
     backlog, pace = backlog_size(steady), seconds_per_arrival(system)
     if obstacle := _obstacle(system, backlog, pace):
         return Recovery(None, 0.0, *obstacle)
@@ -172,7 +172,7 @@ def _words(system: System, stuck: Bools, gain: float, grows: bool) -> tuple[str,
     changes = [f"lower the reserve of {keepers}"] * bool(keepers)
     changes += ["change the priorities"] * bool(ranked) + ["drop the slow links"] * bool(slow)
     remedy = f"Add servers, or {', or '.join(changes or ['let servers pick the longest queue'])}."
-    if not causes and not has_slack(worst_case(system) if system.day else system):
+    if not causes and not has_slack(worst_case(system)):
         cause, remedy = "the work fills all of the servers' time", "Add servers."
     elif _times_vary(system) and not changes:
         remedy = "Add servers, or check those periods' service times."

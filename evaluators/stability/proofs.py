@@ -33,7 +33,7 @@ def unproven_parts(system: System) -> list[System]:
 
 
 def _is_proven(system: System) -> bool:
-    steady = worst_case(system) if system.day else system
+    steady = worst_case(system)
     if has_slack(steady):
         return not _unproven_with_slack(steady)
     return bool(system.regular.all()) and _keeps_pace(steady)

@@ -2,6 +2,7 @@
 
 They differ for two reasons. A service takes the time of the period in which it starts, and a backlog may be served in
 any period. And servers who are due to leave first finish the service in hand, which adds to the time on the roster.
+A steady state is its own best and worst case.
 """
 
 from dataclasses import replace
@@ -18,7 +19,8 @@ _SOME = 1e-8
 
 def best_case(system: System) -> System:
     """A steady state that is overloaded only if the day is: the fastest periods' times, and the most overtime."""
-    assert system.day
+    if not system.day:
+        return system
     day, (slowest, fastest) = system.day, system.day.rate_range
     # A redial may come in another period than the first try, and so with another patience.
     persistent = replace(system, retries=system.retries * (day.patience == 0).all(axis=0)).persistent_rates
@@ -27,7 +29,8 @@ def best_case(system: System) -> System:
 
 def worst_case(system: System) -> System:
     """A steady state whose busy pools do no more than the day's: the slowest periods' times, and the least overtime."""
-    assert system.day
+    if not system.day:
+        return system
     day, (slowest, fastest), persistent = system.day, system.day.rate_range, system.persistent_rates
     may_return = system.retries * (persistent > 0) * (day.patience > 0).any(axis=0)
     persistent = persistent + (system.arrival_rates - persistent) * may_return

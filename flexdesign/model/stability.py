@@ -82,7 +82,7 @@ def load_limit(system: System, demand: Floats | None = None) -> Cut:
     """
     if demand is not None:
         return _limit(system.averaged() if system.day else system, demand)
-    steady = best_case(system) if system.day else system
+    steady = best_case(system)
     cut = _limit(steady, steady.persistent_rates)
     if abs(cut.factor - 1) > LOAD_ROUNDING or not system.regular[cut.classes].all():
         return cut
@@ -151,7 +151,7 @@ def balanced_loads(system: System, enough: float = 0.0) -> Floats:
 
 def can_be_stable(system: System) -> bool:
     """Whether the condition holds. On a day, true means only that the day is not proven to be overloaded."""
-    if has_slack(best_case(system) if system.day else system):
+    if has_slack(best_case(system)):
         return True
     return bool(system.regular.any()) and not load_limit(system).overloaded
 

@@ -113,8 +113,7 @@ def _changed(cases: Sequence[System], matrix: Bools | None = None, counts: Ints 
 
 def _first_unstable(cases: Sequence[System]) -> System | None:
     """A day stands as its worst case, so that a remedy is sure to give it capacity enough."""
-    steady = (worst_case(case) if case.day else case for case in cases)
-    return next((case for case in steady if not can_be_stable(case)), None)
+    return next((case for case in map(worst_case, cases) if not can_be_stable(case)), None)
 
 
 def _allowed(system: System) -> Bools:
@@ -135,7 +134,7 @@ def _link_every_class(cases: Sequence[System], allowed: Bools) -> Bools:
 
 def _spare(system: System) -> Floats:
     """Roughly what each pool could still serve of each class."""
-    system = worst_case(system) if system.day else system
+    system = worst_case(system)
     return (1 - balanced_loads(system)) * system.counts * system.rates
 
 
