@@ -7,6 +7,7 @@ import numpy as np
 from flexdesign.files.logs.by_sums import agree
 from flexdesign.files.logs.customers import UNREAD
 from flexdesign.files.logs.overlaps import Gaps
+from flexdesign.files.logs.roles import column_flag
 from flexdesign.files.logs.table import PARTS, Table
 from flexdesign.model.arrays import Floats
 from flexdesign.model.notes import Note
@@ -105,7 +106,7 @@ def _abandoned(table: Table, log: Log) -> Iterator[str]:
     if left.sum() < 10 or role not in table or role in table.reading.named:
         return
     times, heading = table.durations(role), table.headings[role]
-    total, handle = (f"--column {shown(f'{one}={heading}')}" for one in ("total", "handle"))
+    total, handle = column_flag("total", heading), column_flag("handle", heading)
     if role == "handle" and (times[left] > 0).mean() > 0.5:
         yield (
             f"Does {shown(heading)} include the wait? Those who abandoned have it too, and it was read as handling "

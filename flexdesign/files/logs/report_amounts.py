@@ -7,6 +7,7 @@ import numpy as np
 from flexdesign.files.logs import report_sums, words
 from flexdesign.files.logs.columns import Amounts, amounts_of, unit_guesses
 from flexdesign.files.logs.report_rows import Rows
+from flexdesign.files.logs.roles import column_flag
 from flexdesign.files.logs.vocabulary import INTERVAL_HEADINGS, OTHER_DURATIONS
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.notes import Note
@@ -67,7 +68,7 @@ def _find_volume(rows: Rows, found: dict[str, Floats]) -> None:
             rows.places["volume"], found["volume"] = k, counts
             text = (
                 f"Is {shown(rows.headings[k])} the volume? It was taken to be, since it follows those answered and is "
-                f"never less. If so, give --column {shown(f'volume={rows.headings[k]}')}, and if not, --column volume=."
+                f"never less. If so, give {column_flag('volume', rows.headings[k])}, and if not, --column volume=."
             )
             rows.notes.append(Note("question", text))
             return
@@ -138,7 +139,7 @@ def _handling_is_total(rows: Rows, times: Floats, answered: Floats) -> bool:
     if doubt:
         text = (
             f"Is {shown(heading)} a mean or each interval's total? It was read as a {'total' if total else 'mean'}. "
-            f"Say which with --column {shown(f'handle={heading}')} for a mean, or {shown(f'total={heading}')}."
+            f"Say which with {column_flag('handle', heading)} for a mean, or {shown(f'total={heading}')}."
         )
         rows.notes.append(Note("question", text))
     elif words.says_total(heading) and not total:
@@ -163,6 +164,6 @@ def _ask_about_unused(rows: Rows) -> None:
             if role not in rows.places and heading:
                 text = (
                     f"Is {shown(heading)} time that servers spend beyond the talk time? It was not used. If it is, "
-                    f"give --column {shown(f'{role}={heading}')}, and if not, --column {role}=."
+                    f"give {column_flag(role, heading)}, and if not, --column {role}=."
                 )
                 rows.notes.append(Note("question", text))

@@ -36,6 +36,11 @@ def places_of(
     return {role: found[role] for role in vocabulary if found.get(role, -1) >= 0}
 
 
+def column_flag(role: str, heading: str) -> str:
+    """The flag that gives this column the role, as a user would type it."""
+    return f"--column {shown(f'{role}={heading}')}"
+
+
 def columns_as_taken(records: Records, places: Mapping[str, int]) -> str:
     """For the end of a refusal."""
     lines = ["The columns were taken as follows."]

@@ -6,7 +6,7 @@ from flexdesign.files.logs.columns import amounts_of
 from flexdesign.files.logs.customers import customers_of
 from flexdesign.files.logs.overlaps import Gaps
 from flexdesign.files.logs.records import Records
-from flexdesign.files.logs.roles import kinds_of
+from flexdesign.files.logs.roles import column_flag, kinds_of
 from flexdesign.files.logs.table import Reading, Table
 from flexdesign.model.arrays import Floats
 from flexdesign.model.notes import Note
@@ -49,7 +49,7 @@ class Sample:
         return shown(self.headings[column])
 
     def flag(self, role: str, column: int) -> str:
-        return f"--column {shown(f'{role}={self.headings[column]}')}"
+        return column_flag(role, self.headings[column])
 
     def tell(self, text: str) -> None:
         self.notes.append(Note("reading", text))
