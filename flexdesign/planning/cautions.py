@@ -54,9 +54,10 @@ def untimed_caution(scenario: Scenario) -> Iterator[Note]:
 def _borrowed_times(best: Assessment) -> Iterator[Note]:
     """New links at which a class would take its new pool's time, though it takes a very different one today."""
     today, plan = best.question.scenario, best.run.system
+    handling = Handling.of(today)
     stated = np.array([pool.law.mean for pool in today.servers])
-    from_pool, phrases = Handling.of(today).from_pool & (link_grid(today, "speed", 1.0) == 1), []
-    matrix, rates = today.matrix, Handling.of(today).rates
+    from_pool, phrases = handling.from_pool & (link_grid(today, "speed", 1.0) == 1), []
+    matrix, rates = today.matrix, handling.rates
     used = best.proposal.by_team(plan.links) > 0
     for i, j in np.argwhere(used & ~matrix & from_pool):
         if not matrix[i].any():

@@ -100,7 +100,7 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     if not (customers.handle > 0).any():
         raise InputError(f"{log.source}: nobody in the rows that are used was served with a handling time.")
     pattern = pattern_of(calendar.days, volumes.sum(axis=(1, 2)), log.dated)
-    start = log.arrival + np.nan_to_num(log.wait, neginf=0)
+    start = log.start
     end = start + np.nan_to_num(log.handle, neginf=0)
     named = kept & (log.server >= 0)
     if 2 * named.sum() < customers.served.sum():
