@@ -14,7 +14,7 @@ from benchmarks.harness import cpu_seconds, print_table
 from flexdesign.model.scenario import Scenario
 from flexdesign.planning.design.run import design
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.strategies.branch_and_bound import Tree
+from flexdesign.search.strategies.links.branch_and_bound import Tree
 
 SIZE = 5
 # Objective, waiting places per class (None: unlimited, under FCFS), links, and how far apart the rates are.

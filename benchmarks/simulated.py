@@ -27,7 +27,7 @@ from flexdesign.search.scoring.optuna_logs import quiet_optuna
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means
 from flexdesign.search.solving import solve
-from flexdesign.search.strategies import tuning
+from flexdesign.search.strategies.routing import tuning
 from flexdesign.search.strategies.strategy import Search
 
 JUDGING = 4_000_000  # customers, on random numbers that no search has seen

@@ -4,23 +4,10 @@ from dataclasses import replace
 from functools import partial
 
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.strategies import (
-    allotting,
-    annealing,
-    counts,
-    descent,
-    economising,
-    periods,
-    proof,
-    racing,
-    relinking,
-    surrogates,
-    thrift,
-    trading,
-    training,
-    tuning,
-)
+from flexdesign.search.strategies.links import allotting, annealing, descent, proof, thrift
+from flexdesign.search.strategies.routing import racing, surrogates, tuning
 from flexdesign.search.strategies.strategy import Search, Step
+from flexdesign.search.strategies.workforce import counts, economising, periods, relinking, trading, training
 
 LINKS = (
     Step("first designs", descent.try_first_designs),

@@ -23,8 +23,16 @@ _FINALISTS = 4
 _OVERTURNING = 2.0
 
 
+class OutOfReach(InfeasibleError):
+    """No plan was found that meets the targets. `found` keeps to every limit, and comes closest to them."""
+
+    def __init__(self, message: str, found: Confirmed) -> None:
+        super().__init__(message)
+        self.found = found
+
+
 def solve(search: Search, confirm: Confirmer, rivals: Sequence[System] = ()) -> Confirmed:
-    """The best plan that passes the check. Raises an InfeasibleError if none does.
+    """The best plan that passes the check. Raises an InfeasibleError if none does: OutOfReach, if one is stable.
 
     A rival, such as today's plan, wins if it does better afresh.
     """
@@ -46,7 +54,10 @@ def solve(search: Search, confirm: Confirmer, rivals: Sequence[System] = ()) -> 
     close = (one for one in tried if one.candidate.with_margins(0).met)
     upheld = (one for one in finalists[-1:] if _stands(search, one))
     if not (winner := winner or next(close, None) or next(upheld, None)):
-        raise InfeasibleError(_why_none(search, confirm, tried))
+        why = _why_none(search, confirm, tried)
+        if tried and not confirm.faults:
+            raise OutOfReach(why, min(tried, key=lambda one: one.candidate.with_margins(0).miss))
+        raise InfeasibleError(why)
     return winner
 
 

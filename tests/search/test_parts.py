@@ -10,7 +10,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.memo import Memo, keys_of
 from flexdesign.search.scoring.workers import started
-from flexdesign.search.strategies.enumeration import Enumeration, weak_orders
+from flexdesign.search.strategies.links.enumeration import Enumeration, weak_orders
 
 RANKED = np.array([True, True])
 

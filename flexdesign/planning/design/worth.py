@@ -10,7 +10,7 @@ from flexdesign.model.results.result import known
 from flexdesign.planning.design.result import LinkWorth, Need
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.strategies.guided_moves import GuidedMoves
+from flexdesign.search.strategies.routing.guided_moves import GuidedMoves
 from flexdesign.search.strategies.strategy import Search
 
 # Estimated seconds that the analysis may take: this many, or this share of the search's work if that is more.

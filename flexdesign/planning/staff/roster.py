@@ -20,9 +20,9 @@ from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means
 from flexdesign.search.solving import search_until_interrupted, solve
-from flexdesign.search.strategies.counts import moved
-from flexdesign.search.strategies.periods import verdict_length
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.counts import moved
+from flexdesign.search.strategies.workforce.periods import verdict_length
 from flexdesign.verification.proposal import Question
 
 Record = Callable[[Candidate], None]

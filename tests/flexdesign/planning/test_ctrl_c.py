@@ -10,7 +10,7 @@ from flexdesign.planning.compare import run as comparing
 from flexdesign.planning.design import findings
 from flexdesign.planning.staff import run as staffing
 from flexdesign.search import confirmation
-from flexdesign.search.strategies import counts
+from flexdesign.search.strategies.workforce import counts
 from tests.support import case, case_scenario
 
 

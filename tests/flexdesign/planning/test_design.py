@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
-from flexdesign.search.strategies import descent
+from flexdesign.search.strategies.links import descent
 from tests.support import case, case_scenario
 
 FINITE = {"waiting_rooms": 1, "policy": {"route": "random", "pick": "longest-queue"}}

@@ -6,7 +6,7 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.model.system import System
-from flexdesign.search.strategies.period_slopes import PeriodSlopes
+from flexdesign.search.strategies.workforce.period_slopes import PeriodSlopes
 
 QUICK = {"precision": 0.04}
 SCALES = (0.4, 1.0, 1.6, 0.8)

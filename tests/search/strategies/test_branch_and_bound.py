@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from flexdesign.search.bounds.screen import Screen
-from flexdesign.search.strategies.branch_and_bound import Tree
+from flexdesign.search.strategies.links.branch_and_bound import Tree
 from tests.search.small_problems import SEEDS, admissible, enumerated, problem
 
 LONGEST_QUEUE = {"route": "random", "pick": "longest-queue"}

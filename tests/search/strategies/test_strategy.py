@@ -9,8 +9,8 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means
-from flexdesign.search.strategies.counts import trim
 from flexdesign.search.strategies.strategy import Search, Step
+from flexdesign.search.strategies.workforce.counts import trim
 
 
 class AtLeast(Scorer):

@@ -10,8 +10,8 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means
-from flexdesign.search.strategies.slopes import measured_slopes
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.slopes import measured_slopes
 
 LEVEL = {"min_service_level": 0.8}
 

@@ -15,11 +15,11 @@ from flexdesign.search.problem.routers import (
 )
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.strategies.guided_moves import GuidedMoves
-from flexdesign.search.strategies.races import fresh, leader_of, lengthen_races, race, start_briefly
+from flexdesign.search.strategies.routing.guided_moves import GuidedMoves
+from flexdesign.search.strategies.routing.races import fresh, leader_of, lengthen_races, race, start_briefly
+from flexdesign.search.strategies.routing.tuning import setting_neighbours
 from flexdesign.search.strategies.strategy import Search
-from flexdesign.search.strategies.training import training_neighbours
-from flexdesign.search.strategies.tuning import setting_neighbours
+from flexdesign.search.strategies.workforce.training import training_neighbours
 
 _FIELD = 24
 _ATTEMPTS = 30

@@ -14,8 +14,8 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
-from flexdesign.search.strategies.period_slopes import PeriodSlopes, day_of, excess_in, reach
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.period_slopes import PeriodSlopes, day_of, excess_in, reach
 
 # The shares of the search's work for one run that judges a plan, and for one set of slopes.
 _VERDICT_SHARE, _SLOPES_SHARE = 0.02, 0.08

@@ -8,7 +8,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.search.bounds.screen import ROUNDING, Screen
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.strategies.symmetry import Symmetry
+from flexdesign.search.strategies.links.symmetry import Symmetry
 
 _MEMORY = 2**26  # bytes, for the nodes on the stack
 _LARGEST_BATCH = 2**13

@@ -15,8 +15,8 @@ from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH
-from flexdesign.search.strategies.slopes import measured_slopes
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.slopes import measured_slopes
 
 _ROUNDS = 12  # that the budget is shared among; more follow if they are cheap
 _MEMORY = 0.3  # the weight that the last round's slopes keep, against noise

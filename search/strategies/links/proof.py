@@ -11,9 +11,9 @@ from flexdesign.model.restate import scenario_of
 from flexdesign.model.system import Designs, System
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import SCORE
-from flexdesign.search.strategies.branch_and_bound import Tree
-from flexdesign.search.strategies.descent import settle
-from flexdesign.search.strategies.enumeration import Enumeration, ranking_count, rankings
+from flexdesign.search.strategies.links.branch_and_bound import Tree
+from flexdesign.search.strategies.links.descent import settle
+from flexdesign.search.strategies.links.enumeration import Enumeration, ranking_count, rankings
 from flexdesign.search.strategies.strategy import Search
 
 _LEAVES = 4096

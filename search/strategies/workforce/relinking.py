@@ -17,9 +17,9 @@ from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.layouts import named_layouts
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.strategies.counts import seconds_for, try_all_below
-from flexdesign.search.strategies.enumeration import Enumeration
+from flexdesign.search.strategies.links.enumeration import Enumeration
 from flexdesign.search.strategies.strategy import Search, Step
+from flexdesign.search.strategies.workforce.counts import seconds_for, try_all_below
 
 _MOST_MATRICES_TO_PROVE = 1024
 _LAYOUTS = ("long chain", "pooled", "3-chain", "short chains", "dedicated")

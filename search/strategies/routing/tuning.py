@@ -20,7 +20,7 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.optuna_logs import quiet_optuna
 from flexdesign.search.scoring.scorer import GROWTH
-from flexdesign.search.strategies.races import TOP, leader_of, race
+from flexdesign.search.strategies.routing.races import TOP, leader_of, race
 from flexdesign.search.strategies.strategy import Search
 
 _MOST_LINKS = 24  # that are set one by one; past that, a class's second choices share their settings

@@ -13,10 +13,10 @@ from flexdesign.model.system import System
 from flexdesign.search.problem.objectives import for_slack
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.strategies.counts import moved, trim
-from flexdesign.search.strategies.races import race
+from flexdesign.search.strategies.routing.races import race
 from flexdesign.search.strategies.strategy import Search, Step
-from flexdesign.search.strategies.training import one_lesson_fewer, train_generously
+from flexdesign.search.strategies.workforce.counts import moved, trim
+from flexdesign.search.strategies.workforce.training import one_lesson_fewer, train_generously
 
 _GOAL, _VERDICTS = 0.02, 4  # the headroom at which a side search first stops for a verdict, and how many it gets
 _HOPELESS = -0.05

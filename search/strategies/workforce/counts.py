@@ -18,7 +18,7 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
-from flexdesign.search.strategies.trading import settle_counts
+from flexdesign.search.strategies.workforce.trading import settle_counts
 
 _SAFETIES = (0.5, 1.0, 2.0, 4.0, 8.0, 32.0)
 _LEAST_SAFETY = -1.0

@@ -17,7 +17,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import MISS, SCORE, WAIT
 from flexdesign.search.scoring.memo import Memo, flat, keys_of
-from flexdesign.search.strategies.annealing_kernels import walk
+from flexdesign.search.strategies.links.annealing_kernels import walk
 from flexdesign.search.strategies.strategy import Search
 
 _LEVELS = 24

@@ -9,10 +9,10 @@ from flexdesign.search.problem.slack import Slack
 from flexdesign.search.problem.swaps import may_give_up, may_learn, towards_even_cover, within_skill_limit
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.strategies.guided_moves import GuidedMoves
-from flexdesign.search.strategies.races import leader_of, race
-from flexdesign.search.strategies.relief import relieving_lessons
+from flexdesign.search.strategies.routing.guided_moves import GuidedMoves
+from flexdesign.search.strategies.routing.races import leader_of, race
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.relief import relieving_lessons
 
 _FIELD = 32
 _BULKS, _FEW = 8, 2  # sets of lessons in a race, and the size up to which single ones do better

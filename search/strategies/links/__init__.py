@@ -1,0 +1,1 @@
+"""Matrices and ranks under a noiseless model."""

@@ -1,0 +1,1 @@
+"""Links, ranks and settings under noise."""

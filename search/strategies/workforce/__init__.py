@@ -1,0 +1,1 @@
+"""People in groups: head counts, shifts, training and hiring."""
