@@ -68,11 +68,6 @@ def checked_settings(seed: int, precision: float, workers: int) -> Settings:
 
 
 def require_real_load(method: auto.Method, question: str) -> None:
-    if method == "allocation":
-        raise MethodError(
-            f'The method "allocation" has no queue, and {question} is a question about queues. Use evaluate or compare '
-            'with other capacities or loads, or name another method, such as "simulation".'
-        )
     if method in SCALING_METHODS:
         raise MethodError(f'The method "{method}" rescales the demand, and {question} depends on the real load.')
 

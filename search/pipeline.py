@@ -90,7 +90,7 @@ DAY_REPAIR = (Step("first counts", periods.repair_roster),)
 def run_pipeline(search: Search, budget: Budget) -> None:
     """Search until the budget ends or the best plan is proven. What is found so far is always with the incumbents."""
     problem = search.problem
-    if problem.scenario.allocates:
+    if problem.scenario.allocates and not problem.payroll:
         search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + THRIFT, budget)
     elif not problem.payroll:
         _design(search, budget)

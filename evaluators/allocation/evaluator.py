@@ -114,7 +114,15 @@ class Allocation:
 
     def measure_drawn(self, system: System, seed: int) -> Measures:
         """The expected measures under the classes' spreads, with each group of draws as a replication."""
-        draws, program = confirming_draws(system, seed), Program.of(system)
+        return self._over_groups(system, confirming_draws(system, seed))
+
+    def measure_for_search(self, system: System, today: System) -> Measures:
+        """The same on the draws of a search that starts from `today`, scaled if its demand has grown."""
+        draws = searching_draws(today) * ratio(today.arrival_rates, today.mean_demand, 1.0)
+        return self._over_groups(system, draws.reshape(_SEARCH_GROUPS, -1, system.shape[0]))
+
+    def _over_groups(self, system: System, draws: Floats) -> Measures:
+        program = Program.of(system)
         shares = np.full(draws.shape[1], 1 / draws.shape[1])
         flows = np.concatenate([program.flows(system.matrix[None], group, shares) for group in draws])
         whole = self._measures(system, draws.mean(axis=(0, 1)), flows.mean(axis=0))

@@ -96,6 +96,7 @@ class System:
         classes, pools, demand = scenario.classes, scenario.servers, mean_demand(scenario)
         handling = Handling.of(scenario)
         poisson = Law("exponential", 1.0)
+        rooms = [np.inf if row.waiting_room is None else row.waiting_room for row in classes]
         day = Day.of(scenario, handling.rates) if scenario.periods else None
         patience = tuple(row.patience.law() if row.patience else None for row in classes)
         if day:
@@ -111,7 +112,7 @@ class System:
             arrival_laws=tuple(
                 row.interarrival_time.law().with_mean(1) if row.interarrival_time else poisson for row in classes
             ),
-            rooms=np.array([np.inf if row.waiting_room is None else row.waiting_room for row in classes], dtype=float),
+            rooms=np.zeros(len(classes)) if scenario.allocates else np.array(rooms, dtype=float),
             capacity=float(scenario.capacity or np.inf),
             patience=patience,
             retries=np.array([row.retry for row in classes]),

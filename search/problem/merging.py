@@ -24,7 +24,7 @@ class Merger:
         """Shrinkage, a reserve, a bound on the count or on occupancy, and two policies tell pools apart."""
         policy, today = scenario.policy or Policy(), System.of(scenario)
         allowed &= policy.route != "shortest-idle" and policy.name != "H2" and scenario.design.max_occupancy is None
-        allowed &= not scenario.periods
+        allowed &= not (scenario.periods or scenario.allocates)  # which fills the plant listed first
         facts: dict[str, list[object]] = {pool.name: [] for pool in scenario.servers}
         for link in scenario.links:
             facts[link.server].append(link.model_copy(update={"server": ""}))

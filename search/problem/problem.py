@@ -265,7 +265,8 @@ class Problem:
         # Any link may come to carry customers, since a count may outgrow any reserve.
         widest = replace(system.without_reserves(), matrix=self.allowed, counts=staffable, arrival_rates=demand)
         groups = [(rows, pools) for rows, pools in unconnected_parts(widest) if widest.links[rows].any()][1:]
-        tied = np.isfinite(system.capacity) or np.isfinite(self.targets.overall)
+        # Under allocation, the draws of demand and the order in which ties are filled belong to the whole scenario.
+        tied = np.isfinite(system.capacity) or np.isfinite(self.targets.overall) or self.scenario.allocates
         if not (split and groups) or tied or self.free.any() or self.tunes:
             return [(np.arange(n), np.arange(m), self)]
         taken = [np.concatenate(side) for side in zip(*groups, strict=True)]

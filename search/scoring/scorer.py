@@ -9,10 +9,12 @@ from itertools import islice
 import numpy as np
 
 from flexdesign.evaluators import auto
+from flexdesign.evaluators.allocation.evaluator import EVALUATOR as ALLOCATION
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR as SIMULATOR
 from flexdesign.evaluators.stability.verdict import stability
 from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.demand import is_sampled
 from flexdesign.model.errors import MethodError, UnstableError
 from flexdesign.model.notes import Note
 from flexdesign.model.system import Designs, System
@@ -151,7 +153,8 @@ class Scorer:
         """
         seed = int(np.random.SeedSequence([self.settings.seed, customers, stream]).generate_state(1)[0])
         settings = replace(self.settings, seed=seed + self.settings.seed + 1, customers=customers, workers=1)
-        task = partial(_scored, self.problem, "simulation" if paired else self.means.method, settings)
+        simulated = paired and not self.problem.scenario.allocates
+        task = partial(_scored, self.problem, "simulation" if simulated else self.means.method, settings)
         for key in list(islice(self._known, max(len(self._known) - _REMEMBERED_PAIRS // self.problem.allowed.size, 0))):
             del self._known[key]
         keys = [(identity(plan), seed + paired) for plan in plans]
@@ -293,6 +296,8 @@ def usual_customers(system: System, precision: float) -> int:
 
 def _scored(problem: Problem, method: auto.Method, settings: Settings, plan: System) -> tuple[Candidate, float]:
     """With the estimated seconds that the verdicts on stability took."""
+    if is_sampled(problem.scenario):
+        return Candidate.of(problem, plan, [ALLOCATION.measure_for_search(plan, problem.system)]), 0.0
     systems, seconds = problem.in_each_case(plan), 0.0
     for case, system in zip(problem.cases, systems, strict=True):
         seconds += (verdict := stability(system)).seconds

@@ -29,8 +29,6 @@ def check(scenario: Scenario) -> Check:
 
 def _checked(scenario: Scenario) -> Check:
     today, cases = System.of(scenario), demands(scenario)
-    if scenario.allocates:  # nothing queues
-        today = replace(today, rooms=np.zeros_like(today.rooms))
     if today.day:
         return check_day(today, today.day, cases)
     systems = [today.with_demand(case.arrival_rates) for case in cases]

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 
 from flexdesign.model.notes import Note
 from flexdesign.model.results.result import Result
+from flexdesign.model.results.setbacks import Setback
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, listed, show
 from flexdesign.model.targets import ServiceTargets
+
+SURVIVES = {True: "yes", False: "no", None: "open"}
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class Standing:
     mean_wait: float | None = None
     throughput_half_width: float | None = None
     mean_wait_half_width: float | None = None
+    setbacks: tuple[Setback, ...] | None = None  # what the loss makes worse; worked out under allocation alone
 
     def cell(self, key: str, time_unit: str = "") -> Cell:
         value, width = getattr(self, key), getattr(self, f"{key}_half_width")
@@ -114,7 +118,7 @@ class Resilience(Result):
         losses = (
             [
                 one.server or "(none)",
-                {True: "yes", False: "no", None: "open"}[one.survives],
+                SURVIVES[one.survives],
                 one.cell("throughput", self.scenario.time_unit),
                 one.cell("mean_wait", self.scenario.time_unit) if waits else None,
                 None if one.max_load_factor is None else one.max_load_factor - 1,

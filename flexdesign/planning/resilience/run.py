@@ -1,7 +1,9 @@
 """`resilience`: how much growth in demand, and which loss of one server, today's design survives."""
 
 import logging
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,14 +11,18 @@ from flexdesign.evaluators import auto
 from flexdesign.evaluators.evaluate import checked_settings, require_real_load
 from flexdesign.evaluators.stability.verdict import proven_up_to, stability, tightest_growth
 from flexdesign.model.arrays import Floats
+from flexdesign.model.demand import Demand, is_sampled
 from flexdesign.model.notes import Note, one_of_each_kind
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import known
+from flexdesign.model.results.setbacks import setbacks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import LOAD_ROUNDING, Cut, load_limit
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, listed
 from flexdesign.model.unused_keys import key_notes
+from flexdesign.planning.resilience.absences import Absence, closures, single_absences
+from flexdesign.planning.resilience.plant_result import PlantResilience
 from flexdesign.planning.resilience.result import Limit, Resilience, Standing
 from flexdesign.search.problem.objectives import with_objective
 from flexdesign.search.problem.problem import Problem
@@ -34,17 +40,26 @@ log = logging.getLogger(__name__)
 
 def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 0, workers: int = 1) -> Resilience:
     """The growth in all demand, and the losses of one server, under which today's design stays stable in every demand
-    case and meets the scenario's targets, if it has any. A design that fails today gets a factor below 1."""
+    case and meets the scenario's targets, if it has any. A design that fails today gets a factor below 1.
+
+    Under allocation, the result also has `closures`: what is lost with each whole plant.
+    """
     scenario, method = auto.settled(scenario, method)
     require_real_load(method, "resilience")
-    study = _Study(
-        with_objective(Problem.of(scenario), "throughput"), Means(method, checked_settings(seed, 0.01, workers))
-    )
+    problem = with_objective(Problem.of(scenario), "throughput")
+    if scenario.allocates:
+        auto.choose(problem.system, method, problem.targets.needs)
+    if is_sampled(scenario):  # the scorer draws the demand around its mean
+        problem = problem.with_cases((Demand("", 1.0, problem.mean_demand),))
+    study = _Study(problem, Means(method, checked_settings(seed, 0.01, workers)))
     stable, capacity = study.stability_limit(), study.limit(whole_demand=True)
     today = study.standing(None, study.factors)
     targets = study.target_limit(stable.factor if stable else np.inf) if study.problem.targets.needs else None
-    losses = study.losses()
-    return Resilience(
+    losses = study.losses(single_absences(problem.system))
+    result: Callable[..., Resilience] = Resilience
+    if scenario.allocates:
+        result = partial(PlantResilience, closures=study.losses(closures(problem.system)))
+    return result(
         scenario=scenario,
         method="+".join(dict.fromkeys(name for methods in study.seen for name in methods.split("+"))) or None,
         exact=study.growth.proven and all(study.seen.values()),
@@ -74,6 +89,7 @@ class _Study:
         self.warnings: list[tuple[str, Note]] = []  # each after the loss that it concerns, if any
         self.tightest, self.growth = tightest_growth(self.problem.in_each_case(self.system))
         self.backlog_seconds = 0.0
+        self.today: Evaluation | None = None
         if not self.growth.proven:
             self._warn(
                 "simulated-limit",
@@ -86,18 +102,14 @@ class _Study:
         name = self.cases[self.tightest].name
         return Limit(self.growth.factor, (f'in "{name}", ' if name else "") + self.growth.finding.rstrip("."))
 
-    def _load_factor(self, pool: int | None, capacity: float) -> float | None:
+    def _load_factor(self, left: System, capacity: float) -> float | None:
         """None if it is not worked out, since the limit of capacity would promise too much."""
-        if pool is None:
-            return known(self.growth.factor)
-        if self.growth.proven and all(
-            proven_up_to(one, capacity) for one in self.problem.in_each_case(self._without(pool))
-        ):
+        if self.growth.proven and all(proven_up_to(one, capacity) for one in self.problem.in_each_case(left)):
             return known(capacity)
         if self.backlog_seconds > WORK / 2:
             self._warn("some-limits", "To bound the work, the stable growth after some losses is left out.")
             return None
-        growth = tightest_growth(self.problem.in_each_case(self._without(pool)))[1]
+        growth = tightest_growth(self.problem.in_each_case(left))[1]
         self.backlog_seconds += growth.seconds
         return known(growth.factor)
 
@@ -115,7 +127,8 @@ class _Study:
             return None
         classes = listed(self.system.class_names[i] for i in cut.classes)
         pools = listed(self.system.pool_names[j] for j in cut.pools)
-        reason = f"the demand of {classes} fills {pools}" if pools else f"no server can serve {classes}"
+        nobody = "no plant builds" if self.problem.scenario.allocates else "no server can serve"
+        reason = f"the demand of {classes} fills {pools}" if pools else f"{nobody} {classes}"
         return Limit(float(cut.factor), reason + (f' in "{case.name}"' if case.name else ""))
 
     def _scored(self, system: System, growth: float = 1.0) -> Candidate:
@@ -144,40 +157,38 @@ class _Study:
             return None
         return Limit(float(low), failed.reasons[0] + ", which is too close to call" * (not failed.missed))
 
-    def losses(self) -> tuple[Standing, ...]:
-        """Pools are evaluated in order of the spare capacity that the loss leaves, while the work lasts."""
-        factors = {j: self._factors_without(j) for j in np.flatnonzero(self.system.counts).tolist()}
+    def losses(self, absences: Iterable[Absence]) -> tuple[Standing, ...]:
+        """They are evaluated in order of the spare capacity that they leave, while the work lasts."""
+        factors = {absence: self._factors_without(absence) for absence in absences}
         found, skipped = {}, 0
-        for j in sorted(factors, key=lambda j: (factors[j].min(), self.system.counts[j])):
-            log.info("Trying one server fewer in %s", self.system.pool_names[j])
+        for absence in sorted(factors, key=lambda one: (factors[one].min(), self.system.counts[one.pool])):
+            log.info("Trying a loss in %s", absence.server)
             affordable = not self.budget.spent
-            found[j] = self.standing(j, factors[j], affordable)
-            skipped += found[j].stable and not affordable
+            found[absence] = self.standing(absence, factors[absence], affordable)
+            skipped += found[absence].stable and not affordable
         if skipped:
             self._warn(
                 "some-losses",
                 f"To bound the work, {counted(skipped, 'pool')} had only the check on stability. Fewer demand cases "
                 "leave room for more.",
             )
-        return tuple(found[j] for j in sorted(found))
+        return tuple(found[absence] for absence in factors)
 
-    def _without(self, pool: int | None) -> System:
-        return self.system.with_counts(self.system.counts - (np.arange(self.system.shape[1]) == pool))
-
-    def _factors_without(self, pool: int) -> Floats:
+    def _factors_without(self, absence: Absence) -> Floats:
         """The stability factors of the cases that can be the tightest: none falls by more than the pool does."""
-        system, kept, found = self._without(pool), 1 - 1 / self.system.counts[pool], [np.inf]
+        kept, found = absence.system.counts[absence.pool] / self.system.counts[absence.pool], [np.inf]
         for k in np.argsort(self.factors):
             if np.isfinite(self.factors[k]) and kept * self.factors[k] < min(found):
-                found.append(self._cut(system, k).factor)
+                found.append(self._cut(absence.system, k).factor)
         return np.array(found)
 
-    def standing(self, pool: int | None, factors: Floats, evaluate: bool = True) -> Standing:
-        name, system = None if pool is None else self.system.pool_names[pool], self._without(pool)
+    def standing(self, absence: Absence | None, factors: Floats, evaluate: bool = True) -> Standing:
+        """Today's, without an absence. That must be asked for first."""
+        name, system = (absence.server, absence.system) if absence else (None, self.system)
         fits, has_targets = bool(factors.min() >= 1 - LOAD_ROUNDING), bool(self.problem.targets.needs)
         verdicts = [stability(one).stable for one in self.problem.in_each_case(system)] if fits else [False]
         stable = False if False in verdicts else all(verdicts) or None
-        factor = self._load_factor(pool, float(factors.min()))
+        factor = self._load_factor(system, float(factors.min())) if absence else known(self.growth.factor)
         standing = Standing(name, None if has_targets else stable, bool(stable), factor)
         if stable and not evaluate:
             return standing
@@ -188,6 +199,10 @@ class _Study:
             return standing
         figures = Evaluation.of(self.problem.scenario, system, found.measures)
         self.warnings += [(f"One fewer in {name}" if name else "", note) for note in figures.warnings]
+        if not absence:
+            self.today = figures
+        elif self.today and self.problem.scenario.allocates:
+            standing = replace(standing, setbacks=setbacks(self.today, figures))
         return replace(
             standing,
             throughput=figures.throughput,

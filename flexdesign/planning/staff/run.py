@@ -26,6 +26,7 @@ from flexdesign.planning.cautions import require_trainable, search_cautions, unt
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.limits import budget_for
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.planning.staff.allocation import require_plant_targets
 from flexdesign.planning.staff.day_result import DayStaffing
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster, confirmer
@@ -76,12 +77,15 @@ def staff(
     question, problem = Question.of(scenario, ("counts", *free)), Problem.of(scenario, free, Payroll.of(scenario))
     require_trainable(problem, method)
     require_real_load(method, "staffing")
-    _require_a_chance(problem, redesign)
+    if scenario.allocates:
+        require_plant_targets(problem, redesign, tune)
+    else:
+        _require_a_chance(problem, redesign)
     day = problem.system.day
     work = DAY_WORK if day else COUNT_WORK + LINK_WORK * redesign + POLICY_WORK * problem.tunes
     budget = budget_for(problem, time_limit, None, work)
-    # Nobody knows a drawn day beforehand, so it gets no plan of its own.
-    cases = problem.cases if (scenario.cases if day else problem.cases[0].name) else ()
+    # Nobody knows a drawn day, or a plant's drawn demand, beforehand, so it gets no plan of its own.
+    cases = problem.cases if (scenario.cases if day or scenario.allocates else problem.cases[0].name) else ()
     ctrl_c, fresh = budget.meter.ctrl_c, None
     with ctrl_c.deferred():
         with means_for(problem, method, seed, precision, workers, cluster) as means:
@@ -286,7 +290,8 @@ def _cautions(
             'Set take = "worst" under [uncertainty] to meet them in every case.',
         )
     staffed, hurried = {case.name for case in each}, " before the search had to end" * late
-    wanted = evaluation.cases if problem.scenario.cases or not problem.system.day else ()
+    scenario = problem.scenario
+    wanted = evaluation.cases if scenario.cases or not (scenario.periods or scenario.allocates) else ()
     if failed := listed(case.name for case in wanted if case.name not in staffed):
         yield Note("case-unstaffed", f"No head count was found that meets the targets in {failed} alone{hurried}.")
     if not (problem.system.day or (minimal and all(case.minimal for case in each))):

@@ -161,7 +161,7 @@ def _levels(sweep: Sweep, problem: Problem, against: str, top: float, count: int
                 low = lessons_in(least("cost").changes)
     else:  # the fewest links that serve every class and meet the targets
         low = min(max((problem.mean_demand > 0).sum(), problem.required.sum()), top)
-        if problem.targets.needs or (problem.system.persistent_rates.any() and not problem.scenario.allocates):
+        if problem.targets.needs or problem.system.persistent_rates.any():
             low = max(low, least("links").objective)
     # The gain comes early, so single steps come first and the later ones widen.
     steps = np.maximum(np.arange(count), np.round(max(top - low + 1, 1) ** (np.arange(count) / count)) - 1)

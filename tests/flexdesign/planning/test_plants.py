@@ -82,8 +82,6 @@ def test_drawn_demand_finds_the_long_chain_and_reports_it_afresh(tmp_path):
 @pytest.mark.parametrize(
     "ask",
     [
-        lambda scenario: fd.staff(scenario),
-        lambda scenario: fd.resilience(scenario),
         lambda scenario: fd.tradeoff(scenario, "wait"),
         lambda scenario: fd.compare(scenario, policies=["H1"]),
         lambda scenario: fd.design(scenario, objective="wait"),
