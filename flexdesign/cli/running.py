@@ -12,7 +12,7 @@ from typing import Any
 import flexdesign as fd
 from flexdesign.cli.options import lists, pairs
 from flexdesign.cli.terminal import Progress, reporting, show_result, tell
-from flexdesign.model.errors import FlexdesignError, InputError
+from flexdesign.model.errors import FlexdesignError, InfeasibleError, InputError
 from flexdesign.search.scoring.interrupts import CtrlC
 
 
@@ -68,11 +68,17 @@ def run(
     with reporting(quiet) as progress:
         if save or export or report:
             outputs.require_usable(file)
-        with redirect_stdout(sys.stderr):  # for whatever a library prints
-            if loads_file:
-                result = answer(fd.load(file, **reading), **arguments)
-            else:
-                result = answer(file, **reading, **arguments)
+        out_of_reach = None
+        try:
+            with redirect_stdout(sys.stderr):  # for whatever a library prints
+                if loads_file:
+                    result = answer(fd.load(file, **reading), **arguments)
+                else:
+                    result = answer(file, **reading, **arguments)
+        except InfeasibleError as error:
+            if error.closest is None:
+                raise
+            result, out_of_reach = error.closest, error
         with ctrl_c.deferred():
             written, failures = _deliver(result, json, outputs, progress, ctrl_c)
         progress.clear()
@@ -80,6 +86,8 @@ def run(
             tell(f"Wrote {', '.join(map(str, written))}.")
         if failures:
             raise InputError("\n".join(failures))
+        if out_of_reach:
+            raise out_of_reach
         return result
 
 

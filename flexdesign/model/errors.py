@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from typing import Any
 
 
 class FlexdesignError(Exception):
@@ -25,7 +26,15 @@ class UnstableError(NoAnswerError):
 
 
 class InfeasibleError(NoAnswerError):
-    """No design or head count was found that meets the targets."""
+    """No design or head count was found that meets the targets.
+
+    From `design` and `staff`, `closest` is the best plan found, as a whole result whose `meets_targets` is false. It is
+    None if there is no plan at all, as when none is stable.
+    """
+
+    def __init__(self, *args: object, closest: Any = None) -> None:
+        super().__init__(*args)
+        self.closest = closest
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

@@ -19,7 +19,7 @@ from flexdesign.verification.assessment import Assessment
 _MUCH = 1.5
 
 
-def search_cautions(budget: Budget, resumed: int, winner: Confirmed) -> Iterator[Note]:
+def search_cautions(budget: Budget, resumed: int, winner: Confirmed, meets_targets: bool) -> Iterator[Note]:
     """`resumed` is the number of plans that a study held."""
     best, evaluation, plan = winner.candidate, winner.run.evaluation, winner.run.system
     if budget.meter.interrupted:
@@ -33,7 +33,7 @@ def search_cautions(budget: Budget, resumed: int, winner: Confirmed) -> Iterator
         yield Note("no-search", "The time limit passed before the search evaluated any plan. Allow more time.")
     if resumed:
         yield Note("resumed", f"Resumed from a study that held {counted(resumed, 'plan')}.")
-    if not best.met:
+    if not best.met and (meets_targets or not best.missed):
         yield Note("within-noise", f"Within noise of a target: {listed(best.reasons, 3)}.")
     if not evaluation.exact and not evaluation.half_widths:
         text = f'Plans were judged by "{evaluation.method}", which may not be exact. Check this one by simulation.'

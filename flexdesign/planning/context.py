@@ -34,7 +34,8 @@ class Context:
     """Each part is a result, or the reason why there is none."""
 
     comparison: Comparison | str
-    front: Front | str | None  # None where people learn one by one: the design's steps are its curve
+    # None where people learn one by one, as the design's steps are its curve, and where no design meets the targets.
+    front: Front | str | None
     resilience: Resilience | str | None  # None where nothing queues
 
 
@@ -64,7 +65,7 @@ def context_of(design: Design) -> Context:
     return Context(
         part("the comparison", lambda method: _comparison(design, method)),
         part("the trade-off curve", lambda method: front_of(design, method, precision))
-        if design.people_trained is None
+        if design.people_trained is None and design.meets_targets
         else None,
         None
         if design.scenario.allocates
@@ -107,7 +108,8 @@ def _comparison(design: Design, method: str) -> Comparison:
         stable=True,
         evaluation=design.evaluation,
         objective=design.objective if design.objective_name == found.objective_name else None,
-        meets_targets=True if ServiceTargets.of(design.today).needs else None,
+        meets_targets=design.meets_targets if ServiceTargets.of(design.today).needs else None,
+        missed_targets=design.missed_targets,
     )
     return replace(found, designs=(today, _with_share(row, found), *others))
 

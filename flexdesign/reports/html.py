@@ -44,7 +44,7 @@ def report(result: Result, path: AnyPath, *, context: bool = True, overwrite: bo
     asked = getattr(result, "questions", ())  # a fit has them in its summary
     log.info("Report: drawing")
     page = _page(
-        kind=_KINDS.get(kind, kind),
+        kind=_KINDS.get(kind, kind) if getattr(result, "meets_targets", True) else "Closest plan: targets not met",
         name=scenario.name,
         summary=result.summary(),
         highlights=_highlights(result) if isinstance(result, Design) else [],

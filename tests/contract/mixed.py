@@ -104,12 +104,12 @@ def mixed_compare(seed):
     dice, designs = Dice(14, seed), []
     scenario = mixed_scenario(dice)
 
-    def briefly(scenario, **options):
-        designs.append(designing.design(scenario, **options, precision=PRECISION, max_evaluations=12))
+    def briefly(*options):
+        designs.append(designing.design_to_compare(*options, precision=PRECISION, max_evaluations=12))
         return designs[0]
 
     try:
-        with patch.object(comparing, "design", briefly):
+        with patch.object(comparing, "design_to_compare", briefly):
             rows = {
                 row.name: row for row in fd.compare(scenario, optimize=True, precision=PRECISION, seed=seed).designs
             }

@@ -25,7 +25,7 @@ from flexdesign.planning.cautions import untimed_caution
 from flexdesign.planning.compare.people import chains_of_a_few
 from flexdesign.planning.compare.result import ComparedDesign, Comparison
 from flexdesign.planning.compare.rows import Entry, benefit_measure, compared
-from flexdesign.planning.design.run import design
+from flexdesign.planning.design.run import design_to_compare
 from flexdesign.search.problem.layouts import named_layouts
 from flexdesign.search.scoring.budget import require_time_limit
 from flexdesign.search.scoring.interrupts import CtrlC
@@ -65,7 +65,7 @@ def compare(
     matrices = _matrices(scenario)
     best, teams = None, np.zeros(0, dtype=np.int64)
     if optimize:
-        found = design(scenario, method=method, seed=seed, workers=workers, time_limit=time_limit)
+        found = design_to_compare(scenario, method, seed, workers, time_limit)
         best, teams = found.scenario, np.array([scenario.server_names.index(team) for team in found.teams])
     stated, notes = scenario, []
     if best and is_drawn(scenario) and not is_sampled(scenario):

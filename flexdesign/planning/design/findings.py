@@ -26,6 +26,7 @@ from flexdesign.planning.design.steps import training_steps
 from flexdesign.planning.design.worth import Worths, weigh_links, worth_measure
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.planning.remedy import shortfall
 from flexdesign.search.bounds.control import control_bound
 from flexdesign.search.confirmation import Confirmed, Confirmer
 from flexdesign.search.problem.objectives import OwnObjective
@@ -44,22 +45,37 @@ _UNHURRIED_SECONDS, _CONTROL_SECONDS, _QUICK_SECONDS = 10.0, 2.0, 0.1
 _AGREEMENT = 1e-7
 # A mean wait of this many service times is worth a word when nothing limits waiting.
 _LONG_WAIT = 10
+_UNPROVEN: dict[str, Any] = {
+    "bound": None,
+    "any_policy_bound": None,
+    "gap": None,
+    "proven_optimal": False,
+    "proof": None,
+}
 
 
 def findings(
-    stated: Problem, problem: Problem, search: Search, confirm: Confirmer, winner: Confirmed, explain: bool
+    stated: Problem,
+    problem: Problem,
+    search: Search,
+    confirm: Confirmer,
+    winner: Confirmed,
+    explain: bool,
+    meets_targets: bool,
 ) -> Design:
     """The design's figures all come from its verified scenario. Only the bounds and the extras come from the search.
 
     `problem` is the `stated` one after any grouping. The search's own differs from it if the objective is flat.
+    Bounds, proofs and the worth of links are about designs that meet the targets, so a closest design has none.
     """
     budget, sign, plan = search.budget, stated.objective.sign, winner.candidate.plan
     best, today = winner.verified, found.verified if (found := confirm(problem.system)) else None
     evaluation, score = best.evaluation, best.score(stated.objective)
+    missed = {} if meets_targets else shortfall(best, search.scorer.means, budget)
     # Bounds hold for the system as stated, and an approximation may pass them.
     real = evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
     # Under a count or a cost, links are weighed by the wait that they save.
-    weighable = not (problem.scenario.allocates and problem.objective.name in ("links", "cost"))
+    weighable = meets_targets and not (problem.scenario.allocates and problem.objective.name in ("links", "cost"))
     worths, control, ceiling, fresh = Worths(worth_measure(search.problem)), None, None, None
     steps: tuple[TrainingStep, ...] = ()
     hints: list[Note] = []
@@ -72,10 +88,10 @@ def findings(
         log.info("Putting the training in order")
         with _extra(budget, "The training could not be put in order", hints):
             steps = training_steps(search, winner.candidate)
-    if real and not budget.meter.interrupted:
+    if meets_targets and real and not budget.meter.interrupted:
         with _extra(budget, "Optimal control could not be worked out", hints):
             control, ceiling = _control(problem, search, plan, explain)
-    if not budget.meter.interrupted:
+    if meets_targets and not budget.meter.interrupted:
         with budget.meter.ctrl_c.interruptible():
             fresh = on_fresh_draws(stated, best, search.scorer.means, budget, 1.0 if explain else 0.25)
     gain = _gain(stated.objective, search, best, today)
@@ -83,7 +99,7 @@ def findings(
     warnings = [
         *confirm.notes,
         *key_notes(stated.scenario, "design", best.question.free),
-        *search_cautions(budget, len(search.starts) * bool(search.on_improvement), winner),
+        *search_cautions(budget, len(search.starts) * bool(search.on_improvement), winner, meets_targets),
         *_cautions(problem, search, best),
         *untimed_caution(stated.scenario),
         *([Note("today", f"Today's design: {why.splitlines()[0]}")] if why else []),
@@ -91,7 +107,7 @@ def findings(
         *(note for note in search.scorer.notes if note.kind == "passed-over"),
         *worths.warnings,
         *hints,
-        *fresh_cautions(stated, fresh),
+        *(fresh_cautions(stated, fresh) if meets_targets else ()),
     ]
     return Design(
         scenario=best.scenario,
@@ -107,7 +123,8 @@ def findings(
         current_misses=(*today.breaches, *today.attainment.reasons(0)) if today else _todays_breaches(best.question),
         setbacks=setbacks(today.evaluation, evaluation) if today else (),
         **gain,
-        **_optimality(problem, search, winner, score.value, real, ceiling),
+        **(_optimality(problem, search, winner, score.value, real, ceiling) if meets_targets else _UNPROVEN),
+        **missed,
         optimal_control=control,
         fresh=fresh,
         people_trained=best.people_trained if problem.by_person else None,

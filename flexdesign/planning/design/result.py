@@ -20,6 +20,7 @@ from flexdesign.model.targets import TARGETS, Miss, ServiceTargets
 from flexdesign.planning.changes import lessons_in, training_cost, who, who_learns_what
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.planning.remedy import Remedy, shortfall_lines
 from flexdesign.search.problem.people import as_split, with_policy_of
 from flexdesign.search.strategies.strategy import Stage
 from flexdesign.verification.proposal import Change
@@ -112,6 +113,9 @@ class Design(Result):
     fresh: FreshDraws | None = None
     people_trained: int | None = None  # None where whole teams learn
     steps: tuple[TrainingStep, ...] = ()
+    meets_targets: bool = True  # false only in the `closest` of an InfeasibleError
+    missed_targets: tuple[str, ...] = ()
+    remedy: Remedy | None = None
 
     @property
     def _links(self) -> int:
@@ -142,7 +146,8 @@ class Design(Result):
         return before.tables(self.scenario) != self.policy.tables(self.scenario)
 
     def summary(self) -> list[str]:
-        lines = [self._advice()]
+        lines = [] if self.meets_targets else shortfall_lines(self.missed_targets, self.remedy)
+        lines.append(self._advice())
         if any(change.people for change in self.changes):
             lessons = [change for step in self._steps for change in step.changes]
             lines.append(who_learns_what(lessons + self._drops, self._sizes))
@@ -159,7 +164,8 @@ class Design(Result):
         if counts_lessons(self.today) and self.objective_name == "cost":
             learner = "pool" if self.people_trained is None else "person"
             lines.append(f"No link has a cost, so this counts lessons: one for each {learner} and new skill.")
-        lines.append(self._quality())
+        if self.meets_targets:
+            lines.append(self._quality())
         if self.optimal_control is not None:
             left = max(self.optimal_control - self.objective, 0.0)
             share = f" ({show(left / abs(self.objective), share=True)} more)" if self.objective else ""
@@ -184,10 +190,11 @@ class Design(Result):
             steps.append(f"drop {counted(len(self._drops), 'link')}")
         steps += ["change the priorities"] * self.changes_policy
         if not steps:
-            return "Keep today's design."
+            return "Keep today's design." if self.meets_targets else "The closest plan is today's design."
+        opening = "Recommendation" if self.meets_targets else "The closest plan"
         if self.people_trained is not None:
-            return f"Recommendation: {listed(steps)}."
-        return f"Recommendation: {listed(steps)}, for {counted(int(self.matrix.sum()), 'link')} in all."
+            return f"{opening}: {listed(steps)}."
+        return f"{opening}: {listed(steps)}, for {counted(int(self.matrix.sum()), 'link')} in all."
 
     def figure(self, value: float | None, half_width: float | None = None, measure: str = "") -> Cell:
         """A value of the objective, or of another `measure`, with its unit."""
@@ -196,6 +203,8 @@ class Design(Result):
     def _headline(self) -> str:
         name, changed = self.objective_name, self.changes or self.changes_policy
         if name in ("links", "cost"):
+            if not self.meets_targets:
+                return "This does not meet every target."
             doubted = any(note.kind in _DOUBTS for note in self.warnings)
             aim = "meets every target" if ServiceTargets.of(self.today).needs else "keeps every queue stable"
             return "This may not meet every target: see the notes." if doubted else f"This {aim}."

@@ -10,6 +10,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, show
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.design.result import USEFUL_GAP
+from flexdesign.planning.remedy import shortfall_lines
 from flexdesign.planning.staff.result import Staffing
 
 
@@ -37,6 +38,9 @@ class DayStaffing(Staffing):
         ]
         if self.setbacks is not None and (self.counts != self.current_counts).any():
             lines.append(setback_line(self.setbacks, self.scenario.time_unit))
+        if not self.meets_targets:
+            return [*shortfall_lines(self.missed_targets, self.remedy), *lines]
+        assert self.gap is not None
         when = ServiceTargets.of(self.scenario).span
         if cases := self.evaluation.cases:
             where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"

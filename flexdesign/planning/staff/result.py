@@ -17,6 +17,7 @@ from flexdesign.planning.changes import who_learns_what
 from flexdesign.planning.design.result import USEFUL_GAP
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.planning.remedy import Remedy, shortfall_lines
 from flexdesign.verification.proposal import Change
 
 
@@ -65,8 +66,8 @@ class Staffing(Result, HeadCounts):
     changes: tuple[Change, ...]
     training_cost: float
     total_cost: float  # cost × horizon + training_cost
-    bound: float  # that no plan can undercut: on total_cost if links may change, and else on cost
-    gap: float
+    bound: float | None  # that no plan can undercut: on total_cost if links may change, and else on cost
+    gap: float | None
     one_fewer: tuple[OneFewer, ...]
     cases: tuple[CaseStaffing, ...]
     flexible_cost: float | None  # the cases' own costs, averaged by weight
@@ -75,6 +76,9 @@ class Staffing(Result, HeadCounts):
     interrupted: bool
     warnings: tuple[Note, ...]
     fresh: FreshDraws | None = None
+    meets_targets: bool = True  # false only in the `closest` of an InfeasibleError
+    missed_targets: tuple[str, ...] = ()
+    remedy: Remedy | None = None
 
     def summary(self) -> list[str]:
         pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
@@ -89,6 +93,8 @@ class Staffing(Result, HeadCounts):
                 f"After shrinkage that takes {show(self.unrounded_head_counts.sum())} people, "
                 f"or {self.head_counts.sum():,} with each pool rounded up. The cost is theirs."
             )
+        if not self.meets_targets:
+            return [*shortfall_lines(self.missed_targets, self.remedy), *lines, *self._link_lines()]
         return [
             *lines,
             *self._link_lines(),
@@ -143,6 +149,7 @@ class Staffing(Result, HeadCounts):
         return f"{met} It is not proven the cheapest.{self._floor()}"
 
     def _floor(self) -> str:
+        assert self.bound is not None and self.gap is not None
         less = self.gap / (self.bound + self.gap or 1)
         loose = " That bound leaves out the slack that chance calls for." * (less > USEFUL_GAP)
         text = f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less.{loose}"

@@ -26,6 +26,7 @@ from flexdesign.planning.cautions import require_trainable, search_cautions, unt
 from flexdesign.planning.fresh import fresh_cautions, on_fresh_draws
 from flexdesign.planning.limits import budget_for
 from flexdesign.planning.policy import DesignPolicy
+from flexdesign.planning.remedy import out_of_reach, shortfall
 from flexdesign.planning.staff.allocation import require_plant_targets
 from flexdesign.planning.staff.day_result import DayStaffing
 from flexdesign.planning.staff.result import CaseStaffing, OneFewer, Staffing
@@ -37,6 +38,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means, means_for
+from flexdesign.search.solving import OutOfReach
 from flexdesign.search.study import Study
 from flexdesign.verification.assessment import Assessment
 from flexdesign.verification.proposal import Proposal, Question
@@ -67,7 +69,8 @@ def staff(
     cost times `horizon`. With `tune`, the policy may change as far as `optimize` allows.
     On a day of periods, the counts are periods × pools, and the result has `paid_hours`.
     `time_limit` and Ctrl-C end the hunt for something cheaper; the confirming run warns if the limit cut it short.
-    `cluster` and `study` are as for `design`. Raises an InfeasibleError, with the reason, if nothing is found.
+    `cluster` and `study` are as for `design`. If nothing is found that meets the targets, the InfeasibleError has the
+    `closest` plan, which says what would close the gap.
     """
     if scenario.periods:
         _require_counts_alone(redesign, tune, method)
@@ -92,30 +95,34 @@ def staff(
             record = Study(study, problem) if study is not None else None
             starts = record.plans() if record else []
             share = budget.whole_share(0.5 if cases and time_limit else 1.0)
-            roster, today = _best_and_today(question, problem, means, share, starts[-1:], record)
-            best = roster.winner.verified
+            roster, today, failure = _best_and_today(question, problem, means, share, starts[-1:], record)
+            best, missed = roster.winner.verified, {}
+            if failure:
+                missed, cases = shortfall(best, means, budget), ()
             each = tuple(_each_case(best, cases, means, budget.or_work(CASE_WORK)))
-            if not budget.meter.interrupted:
+            if not (failure or budget.meter.interrupted):
                 with ctrl_c.interruptible():
                     fresh = on_fresh_draws(problem, best, means, budget)
         evaluation, missing = _evaluation(best)
         figures, pools = _figures(roster, evaluation), best.scenario.server_names
-        value = best.total_cost if redesign else best.staff_cost
-        bound = least_day_cost(problem) if day else Capacity(problem, problem.allowed).least_cost()
-        bound *= scenario.design.horizon if redesign else 1
-        bound = value if roster.proven else min(bound, value)
+        if failure:
+            figures |= {"minimal": False, "bound": None, "gap": None}
+        else:
+            figures |= _bound(problem, roster, redesign)
         notes = [
             *roster.notes,
             *key_notes(scenario, "staff", free),
-            *search_cautions(budget, len(starts), roster.winner),
-            *_cautions(problem, evaluation, missing, each, figures["minimal"], budget.late),
-            *fresh_cautions(problem, fresh),
+            *search_cautions(budget, len(starts), roster.winner, not failure),
+            *_evaluation_cautions(problem, evaluation, each),
+            *(() if failure else _cautions(problem, evaluation, missing, each, figures["minimal"], budget.late)),
+            *(() if failure else fresh_cautions(problem, fresh)),
             *(untimed_caution(scenario) if redesign else ()),
         ]
         if tune and not tuned:
             notes.append(Note("nothing-to-tune", "The policy was not tuned, because optimize names only links."))
-        return (DayStaffing if day else Staffing)(
+        result = (DayStaffing if day else Staffing)(
             **figures,
+            **missed,
             **_todays_figures(best),
             scenario=best.scenario,
             matrix=frozen(best.proposal.matrix),
@@ -127,8 +134,6 @@ def staff(
             changes=best.changes,
             training_cost=best.training_cost,
             total_cost=best.total_cost,
-            bound=bound,
-            gap=value - bound,
             one_fewer=tuple(OneFewer(pools[j], why) for j, why in sorted(roster.one_fewer.items())),
             cases=each,
             flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
@@ -138,12 +143,27 @@ def staff(
             interrupted=budget.meter.interrupted,
             warnings=tuple(dict.fromkeys(notes)),
         )
+    if failure:
+        raise out_of_reach(failure, result)
+    return result
+
+
+def _bound(problem: Problem, roster: Roster, redesign: bool) -> dict[str, float]:
+    best = roster.winner.verified
+    value = best.total_cost if redesign else best.staff_cost
+    bound = least_day_cost(problem) if problem.system.day else Capacity(problem, problem.allowed).least_cost()
+    bound *= problem.scenario.design.horizon if redesign else 1
+    bound = value if roster.proven else min(bound, value)
+    return {"bound": bound, "gap": value - bound}
 
 
 def _best_and_today(
     question: Question, problem: Problem, means: Means, budget: Budget, starts: list[System], study: Study | None
-) -> tuple[Roster, Assessment | None]:
-    """Today's counts are the answer if they pass the check, and the search finds nothing as cheap."""
+) -> tuple[Roster, Assessment | None, str]:
+    """The plan, today's figures, and if the plan is only the closest to the targets, why.
+
+    Today's counts are the answer if they pass the check, and the search finds nothing as cheap.
+    """
     roster, failure = None, None
     try:
         roster = cheapest_roster(question, problem, means, budget, starts, study.record if study else None)
@@ -157,10 +177,12 @@ def _best_and_today(
         confirmed = confirmer(scorer, budget, asked)(problem.system)
         if confirmed and confirmed.candidate.with_margins(1.0).met:
             roster = Roster(confirmed, False, {}, roster.notes if roster else ())
-    if not roster:
-        assert failure
-        raise failure
-    return roster, today.verified if today else None
+    todays = today.verified if today else None
+    if roster:
+        return roster, todays, ""
+    if not (isinstance(failure, OutOfReach) and failure.found.assessment):
+        raise InfeasibleError(str(failure))
+    return Roster(failure.found, False, {}), todays, str(failure)
 
 
 def _todays_figures(best: Assessment) -> dict[str, Any]:
@@ -268,6 +290,16 @@ def _figures(roster: Roster, evaluation: Evaluation) -> dict[str, Any]:
     }
 
 
+def _evaluation_cautions(problem: Problem, evaluation: Evaluation, each: tuple[CaseStaffing, ...]) -> Iterator[Note]:
+    sources = [("", evaluation), *((case.name, case.evaluation) for case in each)]
+    yield from one_of_each_kind((name, note) for name, source in sources for note in source.warnings)
+    unguarded = ~ServiceTargets.of(evaluation.scenario).bearing(evaluation.scenario.matrix).any(axis=0) & (
+        problem.peak_demand > 0
+    )
+    if names := listed(np.array(problem.system.class_names)[unguarded]):
+        yield Note("no-target", f"No target covers {names}, so the counts may serve them poorly.")
+
+
 def _cautions(
     problem: Problem,
     evaluation: Evaluation,
@@ -276,13 +308,7 @@ def _cautions(
     minimal: bool,
     late: bool,
 ) -> Iterator[Note]:
-    sources = [("", evaluation), *((case.name, case.evaluation) for case in each)]
-    yield from one_of_each_kind((name, note) for name, source in sources for note in source.warnings)
-    unguarded = ~ServiceTargets.of(evaluation.scenario).bearing(evaluation.scenario.matrix).any(axis=0) & (
-        problem.peak_demand > 0
-    )
-    if names := listed(np.array(problem.system.class_names)[unguarded]):
-        yield Note("no-target", f"No target covers {names}, so the counts may serve them poorly.")
+    """For a plan that meets the targets."""
     if missing:
         yield Note(
             "on-average",
