@@ -359,14 +359,14 @@ def _next_of_day(s: State) -> float:
 
 @inlined
 def _advance(s: State, stop: int, varies: bool) -> int:
-    """Simulate until `stop` customers have arrived, `waiting` is full or `factors` has no day left.
+    """Simulate until `stop` customers have arrived, `waiting` is full or `days` has none left.
 
     At one instant, services end first, then delays run out, then patience does, and then customers arrive. Times that
     differ by the relative `tolerance` are one instant. A customer costs O(log servers + log queue + links of its class
     and pool).
     """
     clock, by_day = s.clock[0], varies and len(s.durations) > 0
-    while clock.arrived < stop and clock.free and not (by_day and clock.day == len(s.factors)):
+    while clock.arrived < stop and clock.free and not (by_day and clock.day == len(s.days)):
         k = clock.arrived & (BLOCK - 1)
         if by_day:
             now, i = _next_of_day(s), np.uint64(next_slot(s.arrivals))

@@ -12,6 +12,7 @@ from flexdesign.evaluators.discrete_event.structures import BLOCK, QUEUE, State
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.day import Day
 from flexdesign.model.distributions import Family, Law
+from flexdesign.model.head_counts import without_dust
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 
@@ -50,6 +51,10 @@ CLASS = _record(
     "first last arrival_law patience_law retry_law",
 )
 DEMAND = _record("rate mean_patience")
+# A count's whole part, the sum of its fraction and those of the pools before, and the counts of all days so far.
+STAFF = _record("fractions_through", "whole total")
+# The factor on a day's demand, and the uniform number that makes its counts whole, as `Day` describes.
+DAY = _record("factor lot")
 # `on_duty` exceeds the period's `count` while servers who are due to leave are busy.
 POOL = _record(integers="idle count on_duty", indices="first last ring")
 # `open` is 0 while a delay or a reserve bars the link to the customer who is being routed.
@@ -106,16 +111,19 @@ class Layout:
     def _timetable(self) -> dict[str, Any]:
         system, day, none = self.system, self.system.day, np.zeros(0)
         demand = np.zeros(day.profile.size if day else 0, DEMAND)
+        staff = np.zeros(day.counts.size if day else 0, STAFF)
         if day:
             demand["rate"], demand["mean_patience"] = (day.profile * system.arrival_rates).ravel(), day.patience.ravel()
+            fractions, whole = np.modf(without_dust(day.counts))
+            staff["whole"], staff["fractions_through"] = whole.ravel(), fractions.cumsum(axis=1).ravel()
         return {
             "arrivals": _empty_tree(_power_of_two(system.shape[0]) if day else 0),
             "durations": day.durations if day else none,
             "demand": demand,
             "mean_times": 1 / day.rates[:, self.link_classes, self.link_pools].ravel() if day else none,
-            "roster": day.counts.ravel() if day else np.zeros(0, np.int64),
+            "staff": staff,
             "busy": np.zeros(day.counts.size if day else 0),
-            "factors": none,
+            "days": np.zeros(0, DAY),
         }
 
     def start(self, seed: np.uint64) -> State:
@@ -249,6 +257,10 @@ class Run:
         self.marks: list[Mark] = []
         self._varies = not layout.system.steady or layout.system.blocks_lower_ranks
         self._stride = max(1, int(WORK_PER_CALL / layout.effort))
+        self._day = layout.system.day
+        # Lots have a stream of their own, so that every plan meets the same ones, and the same demand.
+        fractional = self.state.staff["fractions_through"].any()
+        self._lots = np.random.default_rng([int(seed), 2]) if fractional else None
 
     def hold_servers(self, until: float) -> None:
         """Start with an outage: every server is taken until this time, so that the arrivals pile up."""
@@ -276,7 +288,11 @@ class Run:
 
     def pass_days(self, factors: Floats) -> None:
         """Run on for a day at each of these factors on demand."""
-        self.state = self.state._replace(factors=factors)
+        days = np.zeros(len(factors), DAY)
+        days["factor"] = factors
+        if self._day and self._lots:
+            days["lot"] = self._day.draw_uniforms(len(days), self._lots)
+        self.state = self.state._replace(days=days)
         self.state.clock["day"] = 0
         while self.state.clock["day"][0] < len(factors):
             self._advance(self.arrived + self._stride)

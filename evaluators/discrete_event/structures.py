@@ -41,9 +41,9 @@ class State(NamedTuple):
     durations: Any
     demand: Any  # by period and class
     mean_times: Any  # by period and entry of `routes`
-    roster: Any  # by period and pool
+    staff: Any  # by period and pool
     busy: Any  # by period and pool: the time that its servers worked, less that of those who were due to leave
-    factors: Any  # on demand, for each day that is to be simulated
+    days: Any  # those that are to be simulated
 
 
 @inlined

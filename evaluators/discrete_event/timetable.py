@@ -59,13 +59,16 @@ def take_on_period(s: State, now: float) -> int:
     clock.period_start, clock.period_end = now, now + s.durations[p]
     for i in range(len(s.classes)):
         row, own = s.classes[i], s.demand[p * len(s.classes) + i]
-        row.rate, row.mean_patience = own.rate * s.factors[clock.day], own.mean_patience
+        row.rate, row.mean_patience = own.rate * s.days[clock.day].factor, own.mean_patience
         book_arrival(s, i, row.carried, now)
     for link in range(len(s.routes)):
         s.routes[link].mean_time = s.mean_times[p * len(s.routes) + link]
+    extra_before = 0
     for j in range(len(s.pools)):
-        pool = s.pools[j]
-        pool.count = s.roster[p * len(s.pools) + j]
+        pool, staff = s.pools[j], s.staff[p * len(s.pools) + j]
+        extra_through = int(staff.fractions_through + s.days[clock.day].lot)
+        pool.count, extra_before = staff.whole + extra_through - extra_before, extra_through
+        staff.total += pool.count
         dismiss_idle(s, pool)
         joining += pool.count - pool.on_duty if pool.count > pool.on_duty else 0
     for server in range(signed(s.pools[0].ring)):

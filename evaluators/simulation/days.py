@@ -69,12 +69,14 @@ def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, 
     for batch in range(BATCHES + 1):
         if batch or day.repeat:
             run.pass_days(day.draw_factors(days, generator))
-        marks.append((run.state.tallies.copy(), run.state.served.copy(), run.state.busy.copy()))
+        state = run.state
+        marks.append((state.tallies.copy(), state.served.copy(), state.busy.copy(), state.staff["total"].copy()))
     totals = [np.array(one) for one in zip(*marks, strict=True)]
-    tallies, served, busy = (np.diff(one, axis=0) for one in totals)
+    tallies, served, busy, staff = (np.diff(one, axis=0) for one in totals)
     tallies = tallies.reshape(BATCHES, periods, system.shape[0], -1)
     served = served.reshape(BATCHES, periods, len(layout.link_classes))
     busy = busy.reshape(BATCHES, periods, -1) / days
+    on_duty = staff.reshape(busy.shape) / days * day.durations[:, None]
 
     whole = Batches(layout, tallies.sum(axis=1), served.sum(axis=1), span=days * day.length)
     each = Batches(layout, tallies, served, day.profile * system.arrival_rates, days * day.durations[:, None])
@@ -82,8 +84,8 @@ def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, 
     growing = settling.growing(totals[0][None, :, : system.shape[0], QUEUE])
     left = whole.tallies[..., QUEUE] * growing
     left_by_period = left[:, None] * ratio(each.customers, whole.customers[:, None], 0.0)
-    by_period = _with_occupancy(each.measures(left_by_period), ratio(busy, day.server_time))
-    found = _with_occupancy(whole.measures(left), ratio(busy.sum(axis=1), day.server_time.sum(axis=0)))
+    by_period = _with_occupancy(each.measures(left_by_period), busy, on_duty)
+    found = _with_occupancy(whole.measures(left), busy.sum(axis=1), on_duty.sum(axis=1))
     assert found.replications and by_period.replications
     found = replace(
         found,
@@ -99,8 +101,11 @@ def _simulate(layout: Layout, day: Day, run: Run, days: int) -> tuple[Measures, 
     return replace(found, warnings=tuple(warnings)), float(error)
 
 
-def _with_occupancy(measures: Measures, samples: Floats) -> Measures:
+def _with_occupancy(measures: Measures, busy: Floats, on_duty: Floats) -> Measures:
+    """Busy time over time on duty, by batch. Fractional counts make the latter vary, so the ratio is linearised."""
     assert measures.replications
+    usual = on_duty.mean(axis=0)
+    samples = ratio(busy - ratio(busy.mean(axis=0), usual, 0.0) * (on_duty - usual), usual)
     replications = replace(measures.replications, occupancy=samples)
     return replace(measures, occupancy=samples.mean(axis=0), replications=replications)
 

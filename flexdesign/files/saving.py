@@ -65,6 +65,8 @@ def _document(scenario: Scenario, suffix: str) -> str:
 
 
 def _write_sheets(scenario: Scenario, draft: Path, where: str, as_workbook: bool) -> None:
+    if scenario.shifts:
+        raise InputError(f"{where}: sheets cannot hold shifts. Save as .toml or .json.")
     sheets = pages(scenario)
     for page in sheets:
         require_size(f'{where}: sheet "{page.title}"', len(page.rows) + 1, len(page.header))

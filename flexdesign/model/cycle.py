@@ -9,8 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.day import Day
+from flexdesign.model.head_counts import rounded_up
 from flexdesign.model.system import System
 
 # Stands for a share of the roster's time that is above 0 but not worked out. It exceeds what a load may be rounded by.
@@ -55,7 +56,7 @@ def _steady(system: System, day: Day, persistent: Floats, rates: Floats, overtim
     )
 
 
-def _leavers(day: Day) -> Ints:
+def _leavers(day: Day) -> Floats:
     """Periods × pools: how many fewer are on duty than in the period before."""
     return np.maximum(np.roll(day.counts, 1, axis=0) - day.counts, 0)
 
@@ -76,7 +77,9 @@ def _most_overtime(system: System, day: Day, slowest: Floats) -> Floats:
         if not others:
             by_place = np.cumsum(1 / np.arange(system.counts[j], 0, -1))[::-1]
             up_to, after = np.append(0, by_place.cumsum()), day.counts[:, j]
-            overtime[j] = min(overtime[j], memoryless * (up_to[after + leavers[:, j]] - up_to[after]).sum())
+            overtime[j] = min(
+                overtime[j], memoryless * (up_to[rounded_up(after + leavers[:, j])] - up_to[after.astype(int)]).sum()
+            )
     return overtime
 
 

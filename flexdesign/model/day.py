@@ -6,21 +6,30 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.handling import link_positions
+from flexdesign.model.head_counts import rounded_up, without_dust
 from flexdesign.model.scenario_keys import ScenarioKeys
+from flexdesign.model.shifts import Shifts, roster_of
 
 
 @dataclass(frozen=True, eq=False)
 class Day:
-    """Each array has the periods along its first axis."""
+    """Each array but those of the roster has the periods along its first axis.
+
+    A count may be fractional. Each simulated day draws one uniform u, and with C the running sum of the pools' counts,
+    pool j then has ⌊C_j + u⌋ − ⌊C_(j−1) + u⌋ servers. That keeps each mean, and any whole total of adjacent pools.
+    """
 
     names: tuple[str, ...]
     durations: Floats
     profile: Floats  # × classes: the arrival rate over the class's mean for the day, so that any demand can scale it
-    counts: Ints  # × pools
+    counts: Floats  # × pools: the servers at work
     rates: Floats  # × classes × pools, of one server
     patience: Floats  # × classes: the mean, or 0 where nobody abandons
     repeat: bool
     spread: float
+    shifts: Shifts | None
+    roster: Ints  # pools × shifts: the people on each
+    rostered: Bools  # the pools whose counts follow from the roster
 
     @classmethod
     def of(cls, scenario: ScenarioKeys, rates: Floats) -> "Day":
@@ -35,16 +44,24 @@ class Day:
             names=tuple(period.name for period in scenario.periods),
             durations=durations,
             profile=ratio(_arrival_rates(scenario), usual_rates(scenario), 0.0),
-            counts=_stated(scenario, "counts", [pool.count for pool in pools]).astype(np.int64),
+            counts=counts_by_period(scenario),
             rates=np.where(np.isnan(times), rates, 1 / times),
             patience=_stated(scenario, "patience", [row.patience.law().mean if row.patience else 0 for row in classes]),
             repeat=scenario.repeat,
             spread=scenario.uncertainty.shared_spread,
+            shifts=Shifts.of(scenario.shifts, scenario.periods, scenario.repeat),
+            roster=roster_of(pools, scenario.shifts),
+            rostered=np.array([bool(pool.roster) for pool in pools]),
         )
 
     @property
     def length(self) -> float:
         return float(self.durations.sum())
+
+    @property
+    def peak_counts(self) -> Ints:
+        """The most servers that each pool can have at work at once."""
+        return rounded_up(self.counts.max(axis=0))
 
     @property
     def server_time(self) -> Floats:
@@ -82,13 +99,18 @@ class Day:
         return self.durations @ (self.profile * (self.patience == 0)) / self.length
 
     def draw_factors(self, days: int, generator: np.random.Generator) -> Floats:
-        """Some days' factors on demand. Days that start empty take one from each of as many equally likely strata."""
+        """Some days' factors on demand."""
         if not self.spread:
             return np.ones(days)
         from scipy.special import gammaincinv
 
-        shape, u = self.spread**-2, generator.random(days)
-        return gammaincinv(shape, u if self.repeat else (generator.permutation(days) + u) / days) / shape
+        shape = self.spread**-2
+        return gammaincinv(shape, self.draw_uniforms(days, generator)) / shape
+
+    def draw_uniforms(self, days: int, generator: np.random.Generator) -> Floats:
+        """One for each day. Days that start empty take one from each of as many equally likely strata."""
+        u = generator.random(days)
+        return u if self.repeat else (generator.permutation(days) + u) / days
 
     def part(self, classes: Ints, pools: Ints) -> "Day":
         return replace(
@@ -97,7 +119,19 @@ class Day:
             counts=self.counts[:, pools],
             rates=self.rates[:, classes][..., pools],
             patience=self.patience[:, classes],
+            roster=self.roster[pools],
+            rostered=self.rostered[pools],
         )
+
+
+def counts_by_period(scenario: ScenarioKeys) -> Floats:
+    """Periods × pools: the servers at work. Under a roster, they are those scheduled less the shrinkage."""
+    pools = scenario.servers
+    counts = _stated(scenario, "counts", [pool.count for pool in pools])
+    if shifts := Shifts.of(scenario.shifts, scenario.periods, scenario.repeat):
+        at_work = shifts.scheduled(roster_of(pools, scenario.shifts)) * [1 - pool.shrinkage for pool in pools]
+        counts = np.where([bool(pool.roster) for pool in pools], at_work, counts)
+    return without_dust(counts)
 
 
 def usual_rates(scenario: ScenarioKeys) -> Floats:

@@ -11,6 +11,7 @@ CLASSES = 10_000
 POOLS = 10_000
 PAIRS = 1_000_000  # classes × pools, and classes × demand cases
 PERIODS = 2_016  # a week of five-minute periods
+SHIFTS = 2_016
 CASES = 10_000  # named or drawn
 ALTERNATIVES = 1_000
 LIST_ITEMS = 100_000
@@ -18,6 +19,7 @@ NAME_LENGTH = 500
 
 SERVERS = 1_000_000  # in one pool
 WHOLE = 1_000_000_000  # rooms, capacity, ranks and limits on links
+NO_LIMIT = WHOLE  # stands in an array where no limit is given
 SEED = 2**63 - 1
 LARGEST = 1e15
 SMALLEST = 1e-15  # of a rate, time, scv or spread that is not 0

@@ -13,6 +13,8 @@ from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.spelling import shown
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import (
+    AtWork,
+    ByName,
     Cost,
     Count,
     Duration,
@@ -36,6 +38,7 @@ from flexdesign.model.reading.values import (
     Spread,
     Text,
     Whole,
+    Written,
     one_of,
     split_numbers,
 )
@@ -140,7 +143,7 @@ class CustomerClass(Targets, Named, Timed):
 
 
 class Pool(Named, Timed):
-    count: HeadCount = 1
+    count: AtWork = 1
     service_rate: PositiveRate | None = None
     service_time: Distribution | None = None
     skills: Names = ()
@@ -152,11 +155,24 @@ class Pool(Named, Timed):
     max_occupancy: Occupancy | None = None
     team: Text = ""
     members: Names = ()
+    people: HeadCount | None = None
+    hire_cost: Cost | None = None
+    max_hires: HeadCount | None = None
+    roster: Annotated[tuple[tuple[Name, HeadCount], ...], ByName, Written] = ()
 
     def contradictions(self) -> Iterator[Finding]:
         yield from _rate_or_time(self, "service_rate", "service_time", required=False)
         if self.max_count is not None and self.max_count < self.min_count:
             yield ("max_count",), f"max_count {self.max_count} is below min_count {self.min_count}"
+
+    @property
+    def on_payroll(self) -> int | None:
+        """The pool's people, if they are known: `people`, or those on its roster, or its members if all are named."""
+        if self.people is not None:
+            return self.people
+        if self.roster:
+            return sum(people for _, people in self.roster)
+        return len(self.members) if self.members and len(self.members) >= self.count else None
 
     @property
     def law(self) -> Law:
@@ -227,6 +243,7 @@ class DesignBrief(Targets):
     train: Annotated[Trainees, one_of(Trainees)] = "teams"
     max_links: Count | None = None
     max_skills: Count | None = None
+    max_people: Count | None = None
     budget: Cost | None = None
     keep_current: Flag = False
     horizon: PositiveDuration = 1.0

@@ -7,8 +7,8 @@ from flexdesign.model.parts import Named
 from flexdesign.model.reading.faults import Finding
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.reading.values import (
+    AtWork,
     ByName,
-    HeadCount,
     Name,
     PositiveDuration,
     RatesByName,
@@ -35,7 +35,7 @@ class Period(Named):
     scale: Scale = 1.0
     arrival_rates: RatesByName = ()
     volumes: Annotated[tuple[tuple[Name, Ratio], ...], ByName, Written] = ()
-    counts: Annotated[tuple[tuple[Name, HeadCount], ...], ByName, Written] = ()
+    counts: Annotated[tuple[tuple[Name, AtWork], ...], ByName, Written] = ()
     service_times: Times = ()
     patience: Times = ()
 

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from flexdesign.model.arrays import Ints
+from flexdesign.model.day import Day
 from flexdesign.model.handling import link_positions
+from flexdesign.model.head_counts import as_count
 from flexdesign.model.parts import Link, Policy, Uncertainty
 from flexdesign.model.policies import dense_ranks
 from flexdesign.model.scenario import Scenario
@@ -45,12 +47,23 @@ def _with_counts(scenario: Scenario, system: System) -> Scenario:
         return scenario.model_copy(
             update={"servers": tuple(pool.model_copy(update={"count": n}) for pool, n in counts)}
         )
+    day = system.day
+    pools = tuple(pool.model_copy(update={"roster": _roster(day, j)}) for j, pool in enumerate(scenario.servers))
     periods = []
-    for period, row in zip(scenario.periods, system.day.counts.tolist(), strict=True):
-        stated, pools = dict(period.counts), zip(scenario.servers, row, strict=True)
-        own = tuple((pool.name, n) for pool, n in pools if pool.name in stated or n != pool.count)
+    for period, row in zip(scenario.periods, day.counts.tolist(), strict=True):
+        stated = dict(period.counts)
+        counted = ((pool, as_count(n)) for pool, n in zip(pools, row, strict=True) if not pool.roster)
+        own = tuple((pool.name, n) for pool, n in counted if pool.name in stated or n != pool.count)
         periods.append(period.model_copy(update={"counts": own}))
-    return scenario.model_copy(update={"periods": tuple(periods)})
+    return scenario.model_copy(update={"servers": pools, "periods": tuple(periods)})
+
+
+def _roster(day: Day, pool: int) -> tuple[tuple[str, int], ...]:
+    """A pool's `roster` key. One with nobody on it still names a shift, since an empty one is no roster."""
+    if not day.shifts or not day.rostered[pool]:
+        return ()
+    every = tuple(zip(day.shifts.names, day.roster[pool].tolist(), strict=True))
+    return tuple((name, people) for name, people in every if people) or every[:1]
 
 
 def single_case_of(system: System) -> Scenario:

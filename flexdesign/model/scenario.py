@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from flexdesign.model.handling import Handling
+from flexdesign.model.head_counts import as_count
 from flexdesign.model.limits import FORMAT_VERSION
 from flexdesign.model.reading import agreement, construction, ordering, shorthands, validation
 from flexdesign.model.reading.conversion import Units
@@ -132,6 +133,9 @@ class Scenario(ScenarioKeys):
     def to_dict(self) -> dict[str, Any]:
         """The keys of a scenario file, without those that hold their default."""
         data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+        for k, pool in enumerate(self.servers):
+            if pool.people is not None and not pool.roster:  # the count's default then follows from the people
+                data["servers"][k] = {"name": pool.name, "count": as_count(pool.count), **data["servers"][k]}
         return {"version": FORMAT_VERSION, **data}
 
     def replace(self, **changes: Any) -> Self:

@@ -22,6 +22,7 @@ from flexdesign.model.parts import (
 from flexdesign.model.periods import Period
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.reading.values import Flag, Hours, Text, TimeUnit, Whole, one_of
+from flexdesign.model.shifts import Shift
 
 StatedMethod = Literal["auto", "allocation"]
 
@@ -44,6 +45,7 @@ class ScenarioKeys(Record):
     design: DesignBrief = Field(default_factory=DesignBrief)
     cases: Annotated[tuple[DemandCase, ...], Field(max_length=limits.CASES)] = ()
     periods: Annotated[tuple[Period, ...], Field(max_length=limits.PERIODS)] = ()
+    shifts: Annotated[tuple[Shift, ...], Field(max_length=limits.SHIFTS)] = ()
     uncertainty: Uncertainty = Field(default_factory=Uncertainty)
     alternatives: Annotated[tuple[Alternative, ...], Field(max_length=limits.ALTERNATIVES)] = ()
 

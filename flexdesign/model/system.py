@@ -12,6 +12,7 @@ from flexdesign.model.day import Day
 from flexdesign.model.demand import mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.handling import Handling, link_positions
+from flexdesign.model.head_counts import rounded_up, without_dust
 from flexdesign.model.parts import Counted, PickTies, Policy, RouteTies
 from flexdesign.model.policies import named_ranks
 from flexdesign.model.scenario import Scenario
@@ -51,7 +52,8 @@ class System:
     `capacity` every arrival is turned away. A class with no link that neither abandons nor has unlimited room is
     turned away whole, and holds no place: see `usable_rooms`.
 
-    With a `day`, `arrival_rates` are means over the day, and `counts` the most that each pool has in any period.
+    With a `day`, `arrival_rates` are means over the day, and `counts` the most that each pool has in any period,
+    rounded up.
     """
 
     source: Scenario  # what this system was made from; `restate.scenario_of` brings it up to date
@@ -121,7 +123,7 @@ class System:
             balking=tuple(row.balking if any(row.balking) else () for row in classes),
             eligibility=tuple(row.eligibility for row in classes),
             answer_within=np.array([row.answer_within for row in classes], dtype=float),
-            counts=day.counts.max(axis=0) if day else np.array([pool.count for pool in pools], dtype=np.int64),
+            counts=day.peak_counts if day else np.array([pool.count for pool in pools], dtype=np.int64),
             rates=handling.rates,
             service_laws=handling.laws,
             payoffs=link_grid(scenario, "payoff", 1.0),
@@ -174,12 +176,17 @@ class System:
         """The same design under other arrival rates. Ranks stay as they are."""
         return replace(self, arrival_rates=np.asarray(arrival_rates, dtype=float))
 
-    def with_counts(self, counts: Ints) -> "System":
-        """On a day, `counts` is periods × pools; or one for each pool, and every period changes as its peak does."""
-        counts, day = np.asarray(counts, dtype=np.int64), self.day
-        if day:
-            day = replace(day, counts=counts if counts.ndim == 2 else np.maximum(day.counts + counts - self.counts, 0))
-        changed = replace(self, counts=day.counts.max(axis=0) if day else counts, day=day)
+    def with_counts(self, counts: Ints | Floats) -> "System":
+        """On a day, `counts` is periods × pools; or one for each pool, and every period changes as its peak does.
+
+        The day's roster stays as it is.
+        """
+        if self.day:
+            by_period = counts if np.ndim(counts) == 2 else np.maximum(self.day.counts + counts - self.counts, 0)
+            day = replace(self.day, counts=without_dust(by_period))
+            changed = replace(self, counts=day.peak_counts, day=day)
+        else:
+            changed = replace(self, counts=np.asarray(counts, dtype=np.int64))
         return changed.with_matrix(self.matrix) if self.named_policy else changed
 
     def averaged(self) -> "System":
@@ -190,7 +197,7 @@ class System:
         plain = replace(self, day=None, retries=0 * self.retries, retry_after=(None,) * self.shape[0])
         if not self.day:
             return plain
-        counts = np.ceil(self.day.mean_counts - 1e-9).astype(np.int64)
+        counts = rounded_up(self.day.mean_counts)
         rates = self.day.mean_rates * ratio(self.day.mean_counts, counts, 1.0)
         return replace(plain, counts=counts, rates=rates, reserves=np.where(self.counts > self.reserves, 0, counts))
 

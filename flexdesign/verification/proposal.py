@@ -7,8 +7,10 @@ from typing import Literal
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Ints
+from flexdesign.model.day import counts_by_period
 from flexdesign.model.demand import Demand
 from flexdesign.model.goals import Objective
+from flexdesign.model.head_counts import rounded_up
 from flexdesign.model.scenario import Scenario
 
 
@@ -57,18 +59,18 @@ class Proposal:
         return self.scenario.matrix
 
     @cached_property
-    def counts(self) -> Ints:
-        """The servers at work in each pool, or on a day, periods × pools."""
+    def counts(self) -> np.ndarray:
+        """The servers at work in each pool, or on a day, periods × pools. They are ints if all are whole."""
         pools = self.scenario.servers
         if not self.scenario.periods:
             return np.array([pool.count for pool in pools], dtype=np.int64)
-        stated = [dict(period.counts) for period in self.scenario.periods]
-        return np.array([[row.get(pool.name, pool.count) for pool in pools] for row in stated], dtype=np.int64)
+        counts = counts_by_period(self.scenario)
+        return counts if (counts % 1).any() else counts.astype(np.int64)
 
     @property
     def people(self) -> Ints:
         """The most that each pool has at work at once."""
-        return np.atleast_2d(self.counts).max(axis=0)
+        return rounded_up(np.atleast_2d(self.counts).max(axis=0))
 
     def by_team(self, values: np.ndarray) -> np.ndarray:
         """Sums over each team's pools, along the last axis."""

@@ -49,6 +49,7 @@ _MEANINGS = {
     "train": "Who learns a skill: whole teams, or any number of their people.",
     "max_links": "The most links in the whole design.",
     "max_skills": "The most classes that one pool may serve.",
+    "max_people": "The most people, or beds, in all pools together.",
     "budget": "The most that added links may cost.",
     "keep_current": "Whether links may only be added.",
     "method": "auto for queues, or allocation for plants and products, where nobody waits.",

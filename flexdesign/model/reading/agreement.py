@@ -10,6 +10,7 @@ from flexdesign.model.periods import KEYED_BY
 from flexdesign.model.reading.faults import Finding, Keys
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.scenario_keys import ScenarioKeys
+from flexdesign.model.shifts import Misfit, Timeline
 from flexdesign.model.tables import counted, listed
 
 Pair = tuple[str, str]  # folded names of a class and a pool
@@ -23,6 +24,8 @@ def contradictions(scenario: ScenarioKeys) -> Iterator[Finding]:
     yield from _link_limits(scenario)
     yield from _targets(scenario)
     yield from _day(scenario)
+    yield from _shifts(scenario)
+    yield from _rosters(scenario)
     if scenario.cases and (spread := [shown(row.name) for row in scenario.classes if row.spread]):
         yield ("cases",), f"give demand cases or spreads, not both: there is a spread on {listed(spread)}"
 
@@ -68,7 +71,7 @@ def _repeats(items: Iterable[object]) -> Iterator[tuple[int, int]]:
 
 
 def _duplicates(scenario: ScenarioKeys) -> Iterator[Finding]:
-    for table in ("classes", "servers", "cases", "periods", "alternatives"):
+    for table in ("classes", "servers", "cases", "periods", "shifts", "alternatives"):
         names = [row.name for row in getattr(scenario, table)]
         for k, first in _repeats(map(folded, names)):
             if names[k]:
@@ -189,6 +192,10 @@ def _day(scenario: ScenarioKeys) -> Iterator[Finding]:
             yield ("repeat",), "repeat needs periods, the day that is to be repeated"
         if scenario.uncertainty.shared_spread:
             yield ("uncertainty", "shared_spread"), "shared_spread needs periods: it is drawn afresh for each day"
+        for k, pool in enumerate(scenario.servers):
+            if pool.count % 1:
+                text = f"count must be a whole number, not {shown(pool.count)}"
+                yield ("servers", k, "count"), f"{text}. Only a day of periods can have a part of a person"
         return
     rosters = {"class": Roster("class", scenario.class_names), "server": Roster("pool", scenario.server_names)}
     for k, period in enumerate(scenario.periods):
@@ -201,6 +208,36 @@ def _day(scenario: ScenarioKeys) -> Iterator[Finding]:
         for name in (name for name, rate in case.arrival_rates if rate and folded(name) in idle):
             text = f"a case scales the day of {shown(name)} by this rate over the class's own, which is 0. Give it one"
             yield ("cases", k, "arrival_rates"), text
+
+
+def _shifts(scenario: ScenarioKeys) -> Iterator[Finding]:
+    if not scenario.shifts:
+        return
+    if scenario.allocates:
+        yield ("shifts",), 'method "allocation" has no time of day, and so no shifts. Give each plant its count'
+    elif not scenario.periods:
+        yield ("shifts",), "shifts need periods, the day that they cover"
+    elif all(period.name and period.duration for period in scenario.periods):  # a refused value is empty
+        timeline = Timeline(scenario.periods, scenario.repeat)
+        for k, shift in enumerate(scenario.shifts):
+            try:
+                if shift.start and shift.duration and all(rest.after and rest.duration for rest in shift.breaks):
+                    timeline.cover(shift)
+            except Misfit as misfit:
+                yield ("shifts", k, misfit.key), str(misfit)
+
+
+def _rosters(scenario: ScenarioKeys) -> Iterator[Finding]:
+    shifts = Roster("shift", [shift.name for shift in scenario.shifts])
+    counted_in = {folded(name): row.name for row in reversed(scenario.periods) for name, _ in row.counts}
+    for k, pool in enumerate(scenario.servers):
+        at = ("servers", k, "roster")
+        if pool.roster and not scenario.shifts:
+            yield at, "roster needs shifts, which say when each starts and how long it lasts"
+        elif pool.roster:
+            yield from shifts.check_all(at, "roster:", [name for name, _ in pool.roster])
+            if period := counted_in.get(folded(pool.name)):
+                yield at, f"the roster gives the pool's counts, and the period {shown(period)} has one too. Give either"
 
 
 def _targets(scenario: ScenarioKeys) -> Iterator[Finding]:

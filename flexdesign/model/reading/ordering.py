@@ -3,6 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
+from flexdesign.model.head_counts import as_count, whole_at_work
+from flexdesign.model.parts import Pool
 from flexdesign.model.periods import KEYED_BY
 from flexdesign.model.reading.spelling import folded
 from flexdesign.model.reading.validation import Record
@@ -32,6 +34,16 @@ def _with(row: R, **changes: Any) -> R:
     return row if all(getattr(row, key) == value for key, value in changes.items()) else row.model_copy(update=changes)
 
 
+def _with_count(pool: Pool, on_a_day: bool) -> Pool:
+    """The pool with its count stated. Where none is, its `people` give it, less the shrinkage."""
+    if "count" in pool.model_fields_set:
+        return pool
+    count = pool.count
+    if pool.people is not None and not pool.roster:
+        count = pool.people * (1 - pool.shrinkage) if on_a_day else float(whole_at_work(pool.people, pool.shrinkage))
+    return pool.model_copy(update={"count": as_count(count)})
+
+
 def tables_in_order(scenario: ScenarioKeys) -> dict[str, Any]:
     """The tables that refer to classes and pools, spelt and ordered as those are, without links that state nothing."""
     classes, pools = _Order(scenario.class_names), _Order(scenario.server_names)
@@ -41,12 +53,19 @@ def tables_in_order(scenario: ScenarioKeys) -> dict[str, Any]:
         if link.states_anything
     }
     sides = {"class": classes, "server": pools}
+    shifts = _Order([shift.name for shift in scenario.shifts])
+    counted = (_with_count(pool, bool(scenario.periods)) for pool in scenario.servers)
     return {
         "periods": tuple(
             _with(row, **{key: sides[side].keyed(getattr(row, key)) for key, side in KEYED_BY.items()})
             for row in scenario.periods
         ),
-        "servers": tuple(_with(pool, skills=classes.sorted(pool.skills)) for pool in scenario.servers),
+        "servers": tuple(
+            _with(pool, skills=classes.sorted(pool.skills), roster=shifts.keyed(pool.roster)) for pool in counted
+        ),
+        "shifts": tuple(
+            _with(shift, breaks=tuple(sorted(shift.breaks, key=lambda rest: rest.after))) for shift in scenario.shifts
+        ),
         "links": tuple(
             _with(stated[i, j], customer_class=classes.names[i], server=pools.names[j]) for i, j in sorted(stated)
         ),

@@ -20,7 +20,7 @@ from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.reading.units import ERLANG, PER, Hinted, HoursMinutes, is_long, is_unit, plain_unit, working_unit
 from flexdesign.model.reading.units import unit_name as unit_name
 
-Dimension = Literal["whole", "plain", "ratio", "scale", "level", "money", "time", "rate", "service rate"]
+Dimension = Literal["whole", "count", "plain", "ratio", "scale", "level", "money", "time", "rate", "service rate"]
 
 _RATES = ("rate", "service rate")
 _TIMED = ("time", *_RATES)
@@ -113,7 +113,7 @@ def _parse(text: str, dimension: Dimension, units: Units) -> Fraction | float:
     sign, unit = match["before"], match["unit"]
     if (mark := doubtful_mark(text)) and _sets_off_thousands(mark, sign or plain_unit(unit), unit):
         digits = digits.replace(".", "")
-    elif mark == "," or (mark and dimension == "whole"):
+    elif mark == "," or (mark and (dimension == "whole" or (dimension == "count" and digits.endswith("0")))):
         raise ValueError(ambiguity(text))
     # Exact arithmetic rounds once, so that "80%" is the very same float as 0.8.
     value = Fraction(match["sign"] + digits + (match["power"] or ""))

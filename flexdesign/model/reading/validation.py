@@ -186,7 +186,7 @@ class _Walk:
             values[slot.attribute] = self._value(slot, value, (*at, slot.key), prefix + slot.key)
         for slot in slots(kind).values():
             if slot.attribute not in values and slot.info.is_required():
-                self.findings.append(((*at, slot.key), f"{slot.key} is missing"))
+                self.findings.append(((*at, slot.key), f"{prefix}{slot.key} is missing"))
                 values[slot.attribute] = slot.stand_in
         record = kind.model_construct(**values)
         # A table with a shorthand is one value, and its keys make no sense without one another.
@@ -251,8 +251,9 @@ class _Walk:
         elif not rows and slot.info.is_required():
             problem = "is empty, and needs at least one entry"
         else:
+            prefix = f"{slot.key}." if len(at) > 1 else ""
             read = (
-                row if type(row) is kind else self.table(kind, dict(row), (*at, k))
+                row if type(row) is kind else self.table(kind, dict(row), (*at, k), prefix)
                 for k, row in enumerate(rows)
                 if self.room
             )

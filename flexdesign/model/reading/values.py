@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer, ValidationInfo
 
 from flexdesign.model import limits
+from flexdesign.model.head_counts import as_count
 from flexdesign.model.reading import quantities
 from flexdesign.model.reading.open_hours import OpenHours
 from flexdesign.model.reading.spelling import as_text, by_keyword, keyword, misspelling, shown, tidy, truth
@@ -122,6 +123,10 @@ Whole = Annotated[int, _in("whole")]
 Rank = Annotated[Whole, Field(ge=-limits.WHOLE, le=limits.WHOLE)]
 Count = Annotated[Whole, Field(ge=0, le=limits.WHOLE)]
 HeadCount = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
+# Servers at work. On a day they may be fractional, and a whole number of them is an int.
+AtWork = Annotated[
+    float, _in("count"), Field(ge=0, le=limits.SERVERS), AfterValidator(as_count), PlainSerializer(as_count)
+]
 Scv = Annotated[float, _in("plain"), Field(ge=0, le=limits.SCV), AfterValidator(_not_tiny)]
 Ratio = Annotated[float, _in("ratio"), Field(ge=0)]
 Share = Annotated[Ratio, Field(le=1)]

@@ -9,6 +9,7 @@ import numpy as np
 from flexdesign.model.arrays import Floats, ratio
 from flexdesign.model.day import Day
 from flexdesign.model.goals import overall_service_level
+from flexdesign.model.head_counts import as_count
 from flexdesign.model.measures import CLASS_MEASURES, Measures
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
@@ -37,7 +38,7 @@ class PeriodClass:
 @dataclass(frozen=True)
 class PeriodPool:
     name: str
-    count: int
+    count: float  # an int if it is whole
     throughput: float | None
     utilization: float | None
 
@@ -46,7 +47,7 @@ class PeriodPool:
 class PeriodFigures:
     name: str
     duration: float
-    staff: int
+    staff: float
     volume: float | None
     service_level: float | None
     mean_wait: float | None
@@ -90,10 +91,11 @@ def period_figures(system: System, day: Day, arrays: dict[str, Floats]) -> tuple
         PeriodFigures(
             name,
             float(day.durations[p]),
-            int(day.counts[p].sum()),
+            as_count(day.counts[p].sum()),
             classes=tuple(PeriodClass(own, **read("class", p, i)) for i, own in enumerate(system.class_names)),
             servers=tuple(
-                PeriodPool(own, int(day.counts[p, j]), **read("pool", p, j)) for j, own in enumerate(system.pool_names)
+                PeriodPool(own, as_count(day.counts[p, j]), **read("pool", p, j))
+                for j, own in enumerate(system.pool_names)
             ),
             **read("", p),
         )

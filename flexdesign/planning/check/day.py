@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from flexdesign.model.arrays import ratio
 from flexdesign.model.day import Day
 from flexdesign.model.demand import Demand
+from flexdesign.model.head_counts import rounded_up
 from flexdesign.model.notes import Note
 from flexdesign.model.stability import Cut, load_limit
 from flexdesign.model.stability_remedies import describe_overload
@@ -56,8 +58,10 @@ def check_day(today: System, day: Day, cases: tuple[Demand, ...]) -> Check:
 
 
 def _period(system: System, day: Day, p: int) -> System:
-    rates = system.arrival_rates * day.profile[p]
-    return replace(system, day=None, arrival_rates=rates, counts=day.counts[p], rates=day.rates[p])
+    """A steady state with the period's demand and capacity. A fractional count is rounded up, and slowed to match."""
+    counts = rounded_up(day.counts[p])
+    rates = day.rates[p] * ratio(day.counts[p], counts, 1.0)
+    return replace(system, day=None, arrival_rates=system.arrival_rates * day.profile[p], counts=counts, rates=rates)
 
 
 def _findings(day: Day, limit: Cut, found: Verdicts) -> list[str]:

@@ -128,7 +128,7 @@ class Design(Result):
 
     @property
     def _sizes(self) -> dict[str, int]:
-        return {pool.name: pool.count for pool in self.today.servers}
+        return {pool.name: int(pool.count) for pool in self.today.servers}
 
     @property
     def _steps(self) -> tuple[TrainingStep, ...]:

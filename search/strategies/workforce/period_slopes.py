@@ -25,6 +25,10 @@ def day_of(plan: System) -> Day:
     return plan.day
 
 
+def whole_counts(plan: System) -> Ints:
+    return np.ceil(day_of(plan).counts).astype(np.int64)
+
+
 def excess_in(problem: Problem, found: Candidate, margins: float) -> Floats:
     """Laid out as `ServiceTargets.grid`; each in its worst demand case, and 0 if unseen."""
     targets = problem.targets
@@ -79,7 +83,7 @@ class PeriodSlopes:
         Periods that lie `reach` apart are changed in the same run, as Curtis, Powell and Reid (1974) do for a banded
         Jacobian. That takes about 2 × reach × pools runs, however many periods there are.
         """
-        problem, base, width = scorer.problem, day_of(plan).counts, reach(plan)
+        problem, base, width = scorer.problem, whole_counts(plan), reach(plan)
         assert problem.payroll
         periods, pools = base.shape
         turns = np.concatenate([np.arange(len(block)) for block in np.array_split(base, periods // width)])
@@ -124,7 +128,7 @@ class PeriodSlopes:
         Period by period, a server is added, dropped or moved to another pool while that lowers the cost plus a penalty
         on the misses. `afresh` starts with a mild penalty and raises it, so that servers go and the most useful return.
         """
-        problem, counts = self.problem, day_of(here.plan).counts.copy()
+        problem, counts = self.problem, whole_counts(here.plan).copy()
         assert problem.payroll and problem.payroll.hours is not None
         costs = np.outer(problem.payroll.hours, problem.payroll.rates + 1e-6 * (problem.payroll.rates.max() or 1))
         costs, day = costs / costs.mean(), day_of(here.plan)

@@ -15,7 +15,7 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
 from flexdesign.search.strategies.strategy import Search
-from flexdesign.search.strategies.workforce.period_slopes import PeriodSlopes, day_of, excess_in, reach
+from flexdesign.search.strategies.workforce.period_slopes import PeriodSlopes, day_of, excess_in, reach, whole_counts
 
 # The shares of the search's work for one run that judges a plan, and for one set of slopes.
 _VERDICT_SHARE, _SLOPES_SHARE = 0.02, 0.08
@@ -54,7 +54,7 @@ def first_roster(search: Search, budget: Budget) -> None:
     if not search.best:
         raise InfeasibleError(_why_none(problem, min(ends, key=lambda one: one.miss)))
     assert problem.payroll
-    today = day_of(problem.system).counts
+    today = whole_counts(problem.system)
     allowed = (today == today.clip(problem.payroll.least, problem.payroll.most)).all()
     if allowed and not budget.spent and not _tried(search, problem.system, customers, budget).missed:
         _tried(search, problem.system, verdict_length(scorer), budget)
@@ -116,7 +116,7 @@ def _settle(search: Search, slopes: PeriodSlopes, here: Candidate, customers: in
     assert payroll
     least, most = np.maximum(slopes.base - radius, payroll.least), np.minimum(slopes.base + 2 * radius, payroll.most)
     for turn in range(_ROUNDS):
-        counts = day_of(here.plan).counts
+        counts = whole_counts(here.plan)
         if budget.late or not here.attainment or (turn > _FREE_ROUNDS and here.met):
             break
         proposed = slopes.cheapest(here, counts if turn > _FREE_ROUNDS else least, most, budget, afresh=not turn)
@@ -146,7 +146,7 @@ def _lifted(search: Search, here: Candidate, customers: int, budget: Budget) -> 
     lifts = np.zeros((len(day_of(here.plan).names), 1))
     longest = GROWTH**2 * max(verdict_length(search.scorer), search.scorer.usual)
     while not (here.met or budget.late) and lifts.max() < _LIFTS:
-        counts, excess = day_of(here.plan).counts, excess_in(problem, here, here.margins)
+        counts, excess = whole_counts(here.plan), excess_in(problem, here, here.margins)
         wanted = np.broadcast_to(excess > 0, (len(counts), excess.shape[1]))
         stubborn = wanted & (lifts > 3)  # the cause may be a queue that is inherited, or one that is handed on
         wanted = wanted | np.roll(stubborn, 1, axis=0) | np.roll(stubborn, -1, axis=0)
@@ -177,7 +177,7 @@ def _drowned(found: Candidate) -> bool:
 
 def _why_none(problem: Problem, last: Candidate) -> str:
     assert problem.payroll
-    counts, advice = day_of(last.plan).counts, ""
+    counts, advice = whole_counts(last.plan), ""
     capped = " and pools at their max_count" * bool((counts == problem.payroll.most).any())
     if _drowned(last) or not last.missed:
         advice = " That is too close or too rare for the simulation to call; a smaller precision may tell."

@@ -94,7 +94,7 @@ def cells():
 
     for word, path in layout.settings().items():
         yield path, lambda value, word=word: sheets("settings", [["setting", "value"], [word, value]])
-    for kind in (key for key, *inner in KEYS if not inner and KEYS[key,].holds_rows):
+    for kind in (key for key, *inner in KEYS if not inner and KEYS[key,].holds_rows and key != "shifts"):
         columns = layout.headings(kind) | ({"A": (layout.BY_CLASS[kind],)} if kind in layout.BY_CLASS else {})
         for word, path in columns.items():
             row = first.get(kind, {})
@@ -104,7 +104,9 @@ def cells():
 
 
 def test_sheets_have_a_place_for_every_key():
-    assert {path for path, slot in KEYS.items() if not slot.record} <= {path for path, _ in cells()}
+    assert {path for path, slot in KEYS.items() if not slot.record and path[0] != "shifts"} <= {
+        path for path, _ in cells()
+    }
 
 
 @pytest.mark.parametrize(("write", "tries"), [(as_folder, 4), (as_workbook, 1)])

@@ -44,7 +44,6 @@ def test_every_fault_is_named_once_and_in_one_go(make):
         'classes "billing": "arival_rate" is not a key here. Did you mean "arrival_rate"?',
         'classes "sales": arrival_rate must be at least 0, not -1.',
         "classes no. 3: name is missing.",
-        'servers "Team B": count must be a whole number, not 2.5.',
         'servers "Team B": "capacity" is not a key here. It belongs at the top of the file, above every table.',
         'servers "team b": service_time.distribution "gama" is not one of exponential, deterministic, uniform, gamma, '
         'lognormal, hyperexponential, empirical, triangular, normal. Did you mean "gamma"?',
@@ -52,6 +51,7 @@ def test_every_fault_is_named_once_and_in_one_go(make):
         'servers "team b": the name is used twice ("Team B" counts as the same). Give each its own.',
         'servers "Team B": skill "biling" is not a class. Did you mean "billing"?',
         'servers "Team B": service_rate is missing (or give service_time).',
+        'servers "Team B": count must be a whole number, not 2.5. Only a day of periods can have a part of a person.',
     ]
 
 
@@ -148,7 +148,7 @@ def test_arrays_name_their_faults():
     assert faults(Scenario.from_arrays, np.array([1, np.nan]), [-1], counts=[1.5]) == [
         'classes "C2": arrival_rate must be a finite number, not nan.',
         'servers "S1": service_rate must be above 0, not -1.',
-        'servers "S1": count must be a whole number, not 1.5.',
+        'servers "S1": count must be a whole number, not 1.5. Only a day of periods can have a part of a person.',
     ]
     assert faults(Scenario.from_arrays, [1, 1], [1, 1, 1], np.ones((3, 2)), counts=[1, 2]) == [
         "servers: count has shape (2,), and (3,) is needed.",
