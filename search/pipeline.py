@@ -116,7 +116,7 @@ def _design(search: Search, budget: Budget) -> None:
             search.run(_raced(search), budget.share(0.9))
         finally:
             search.proof = settled
-    search.run(THRIFT + PLAIN_SETTINGS * bool(problem.levers), budget)
+    search.run(THRIFT + PLAIN_SETTINGS if problem.tunes else THRIFT, budget)
 
 
 def _raced(search: Search) -> tuple[Step, ...]:

@@ -125,7 +125,7 @@ def _broken_assumption(system: System) -> str | None:
 
 def _memoryless_policy(system: System) -> str | None:
     if system.route_matters and system.route != "priority":
-        return f'it needs route = "priority", "fastest" or "random", not "{system.route}"'
+        return f'it needs route = "priority", "fastest", "fewest-skills" or "random", not "{system.route}"'
     if system.pick_matters and system.pick == "fcfs":
         return 'it needs pick = "priority", "longest-queue" or "random", not "fcfs"'
     return None

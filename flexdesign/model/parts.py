@@ -43,7 +43,7 @@ from flexdesign.model.reading.values import (
     split_numbers,
 )
 
-Route = Literal["longest-idle", "shortest-idle", "random", "fastest", "priority"]
+Route = Literal["longest-idle", "shortest-idle", "random", "fastest", "fewest-skills", "priority"]
 Pick = Literal["fcfs", "longest-queue", "random", "priority"]
 RouteTies = Literal["random", "longest-idle"]
 PickTies = Literal["random", "fcfs"]

@@ -10,7 +10,7 @@ from flexdesign.model.day import Day
 from flexdesign.model.handling import link_positions
 from flexdesign.model.head_counts import as_count
 from flexdesign.model.parts import Link, Policy, Uncertainty
-from flexdesign.model.policies import dense_ranks
+from flexdesign.model.policies import FEWEST_SKILLS, NAMED_POLICIES, dense_ranks, fewest_skills_ranks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 
@@ -91,14 +91,19 @@ def link_ranks(system: System) -> tuple[Ints, Ints]:
 def policy_of(system: System) -> Policy:
     """The simplest [policy] table that, with `link_ranks`, states this system's policy."""
     rules: dict[str, Any] = {key: getattr(system, key) for key in ("route_ties", "pick_ties", "lower_ranks_wait")}
-    if system.named_policy:
+    if system.named_policy in NAMED_POLICIES:
         return Policy.model_validate({"name": system.named_policy, **rules})
     route, pick = link_ranks(system)
     rules |= {"route": system.route, "pick": system.pick}
-    if system.route == "priority" and route.max() <= 1:
+    by_skills = fewest_skills_ranks(system.matrix, system.mean_demand, system.rates)
+    if system.named_policy == FEWEST_SKILLS:
+        rules["route"] = FEWEST_SKILLS
+    elif system.route == "priority" and route.max() <= 1:
         rules["route"] = rules.pop("route_ties")
     elif system.route == "priority" and np.array_equal(route, dense_ranks(-system.rates, system.matrix, axis=1)):
         rules["route"] = "fastest"
+    elif system.route == "priority" and np.array_equal(route, dense_ranks(by_skills, system.matrix, axis=1)):
+        rules["route"] = FEWEST_SKILLS
     if system.pick == "priority" and pick.max() <= 1:
         rules["pick"] = rules.pop("pick_ties")
     return Policy.model_validate(rules)

@@ -14,7 +14,7 @@ from flexdesign.model.distributions import Law
 from flexdesign.model.handling import Handling, link_positions
 from flexdesign.model.head_counts import rounded_up, without_dust
 from flexdesign.model.parts import Counted, PickTies, Policy, RouteTies
-from flexdesign.model.policies import named_ranks
+from flexdesign.model.policies import FEWEST_SKILLS, RANKED_ROUTES, fewest_skills_ranks, named_ranks
 from flexdesign.model.scenario import Scenario
 
 RouteRule = Literal["longest-idle", "shortest-idle", "priority"]
@@ -90,7 +90,7 @@ class System:
     pick_ties: PickTies = "random"
     lower_ranks_wait: bool = False  # a fact about the router, which stays under any other policy
     service_level_counts: Counted = "all"
-    named_policy: str | None = None  # H1 to H4, whose ranks follow the matrix
+    named_policy: str | None = None  # H1 to H4, whose ranks follow the matrix; or FEWEST_SKILLS, whose routes do
 
     @classmethod
     def of(cls, scenario: Scenario) -> "System":
@@ -148,18 +148,20 @@ class System:
         tied = np.zeros(self.shape)
         return replace(
             self,
-            route="priority" if policy.route == "random" or policy.route == "fastest" else policy.route,
+            route=policy.route if policy.route == "longest-idle" or policy.route == "shortest-idle" else "priority",
             pick="priority" if policy.pick == "random" else policy.pick,
             route_ranks={"priority": self.route_ranks, "fastest": -self.rates}.get(policy.route, tied),
             pick_ranks=self.pick_ranks if policy.pick == "priority" else tied,
-            route_ties=policy.route_ties if policy.route in ("priority", "fastest") else "random",
+            route_ties=policy.route_ties if policy.route in RANKED_ROUTES else "random",
             pick_ties=policy.pick_ties if policy.pick in ("priority", "longest-queue") else "random",
-            named_policy=None,
-        )
+            named_policy=FEWEST_SKILLS if policy.route == FEWEST_SKILLS else None,
+        ).with_matrix(self.matrix)
 
     def designs(self, matrices: Bools) -> Designs:
         """A stack of matrices, each with the ranks that this system's policy gives it."""
-        if self.named_policy:
+        if self.named_policy == FEWEST_SKILLS:
+            ranks = fewest_skills_ranks(matrices, self.mean_demand, self.rates), self.pick_ranks
+        elif self.named_policy:
             ranks = named_ranks(self.named_policy, matrices, self.mean_demand, self.rates, self.counts)
         else:
             ranks = self.route_ranks, self.pick_ranks

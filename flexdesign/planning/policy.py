@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from flexdesign.model.arrays import Floats, Ints, frozen
-from flexdesign.model.policies import NAMED_POLICIES
+from flexdesign.model.policies import NAMED_POLICIES, shared_order
 from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
@@ -16,6 +16,7 @@ _ROUTES = {
     "shortest-idle": "the server that has been idle least",
     "random": "any idle server, at random",
     "fastest": "the fastest idle server",
+    "fewest-skills": "the idle server with the fewest skills, then the fastest",
     "priority": "an idle server in its order of preference",
 }
 _PICKS = {
@@ -30,7 +31,8 @@ _PICKS = {
 class DesignPolicy:
     """Grids are classes × pools, 0 where there is no link, and None where the policy has no use for them.
 
-    Rank 1 goes first. `name` is H1 to H4, or None.
+    Rank 1 goes first. `name` is H1 to H4, or None. Where all pools take the classes in one order, `pick_order` has
+    their names in tiers.
     """
 
     route: str
@@ -44,11 +46,13 @@ class DesignPolicy:
     reserves: Ints | None
     pick_weights: Floats | None
     lower_ranks_wait: bool = False
+    pick_order: tuple[tuple[str, ...], ...] | None = None
 
     @classmethod
     def of(cls, system: System) -> "DesignPolicy":
         policy, (routes, picks), matrix = policy_of(system), link_ranks(system), system.matrix
         route, pick = ("priority", "priority") if policy.name else (policy.route, policy.pick)
+        order = shared_order(picks) if pick == "priority" and not policy.name else None
         return cls(
             route,
             pick,
@@ -61,12 +65,17 @@ class DesignPolicy:
             frozen(system.reserves * matrix) if system.reserves[matrix].any() else None,
             frozen(system.pick_weights * matrix) if system.weighs_waits else None,
             system.blocks_lower_ranks,
+            None if order is None else _tiers(order, system.class_names),
         )
 
     def sentence(self) -> str:
-        rule = f"An arrival goes to {_ROUTES[self.route]}, and a freed server takes {_PICKS[self.pick]}."
+        rule = f"An arrival goes to {_ROUTES[self.route]}, and a freed server takes {self._pick_rule}."
         rule = f"{NAMED_POLICIES[self.name].capitalize()} (policy {self.name})." if self.name else rule
         return " ".join([rule, *(f"{who} {what}." for who, what in self._provisos())])
+
+    @property
+    def _pick_rule(self) -> str:
+        return _in_turn(self.pick_order) if self.pick_order else _PICKS[self.pick]
 
     def _provisos(self) -> list[tuple[str, str]]:
         stated = {
@@ -81,17 +90,18 @@ class DesignPolicy:
 
     @property
     def worth_showing(self) -> tuple[str, ...]:
-        """Of `tables`. Without ranks or settings, the router's only lists the links."""
-        grids = (self.route_ranks, self.pick_ranks, self.delays, self.reserves, self.pick_weights)
-        return ("priorities", "router")[: 1 + any(grid is not None for grid in grids)]
+        """Of `tables`. Without settings or ranks of a pool's own, the router's adds nothing to the rules."""
+        own_picks = None if self.pick_order else self.pick_ranks
+        grids = (self.route_ranks, own_picks, self.delays, self.reserves, self.pick_weights)
+        return ("priorities", "router") if any(grid is not None for grid in grids) else ("priorities",)
 
     def tables(self, scenario: Scenario) -> dict[str, Table]:
         classes, pools = scenario.class_names, scenario.server_names
         rows: list[tuple[str, str]] = [("Every arrival", f"goes to {_ROUTES[self.route]}")]
         if self.route_ranks is not None:
             rows = _orders(classes, "goes to", self.route_ranks, pools)
-        if self.pick_ranks is None:
-            rows.append(("Every freed server", f"takes {_PICKS[self.pick]}"))
+        if self.pick_ranks is None or self.pick_order:
+            rows.append(("Every freed server", f"takes {self._pick_rule}"))
         else:
             rows += _orders(pools, "takes", self.pick_ranks.T, classes)
         priorities = Table.of("Priorities", ["Who", "Rule"], rows + self._provisos())
@@ -120,8 +130,13 @@ class DesignPolicy:
 
 
 def _orders(owners: tuple[str, ...], verb: str, ranks: Ints, names: tuple[str, ...]) -> list[tuple[str, str]]:
-    rows = []
-    for owner, line in zip(owners, ranks, strict=True):
-        tiers = [[names[k] for k in np.flatnonzero(line == rank)] for rank in range(1, line.max() + 1)]
-        rows += [(owner, f"{verb} {', then '.join(listed(tier, len(tier), 'or') for tier in tiers)}")] * bool(tiers)
-    return rows
+    lines = zip(owners, ranks, strict=True)
+    return [(owner, f"{verb} {_in_turn(_tiers(line, names))}") for owner, line in lines if line.any()]
+
+
+def _tiers(ranks: Ints, names: tuple[str, ...]) -> tuple[tuple[str, ...], ...]:
+    return tuple(tuple(names[k] for k in np.flatnonzero(ranks == rank)) for rank in np.unique(ranks[ranks > 0]))
+
+
+def _in_turn(tiers: tuple[tuple[str, ...], ...]) -> str:
+    return ", then ".join(listed(tier, len(tier), "or") for tier in tiers)

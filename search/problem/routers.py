@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats
+from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.durations import SECONDS
-from flexdesign.model.policies import dense_ranks
+from flexdesign.model.parts import Policy
+from flexdesign.model.policies import FEWEST_SKILLS, dense_ranks, shared_order
+from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.system import System
 from flexdesign.search.problem.people import teams_of
 from flexdesign.search.problem.problem import Problem
@@ -20,7 +22,59 @@ _ROUND = np.outer(10.0 ** np.arange(-16, 17), _DECADE).ravel()
 _CLOCK = np.array(
     [1, 2, 3, 5, 7, 10, 15, 20, 30, 45, 60, 90, 120, 180, 240, 300, 450, 600, 900, 1200, 1800, 2700, 3600]
 )
+PLAIN = 2  # the most `policy_complexity` of a policy that is one sentence
 _ALIKE = 0.05  # rates within this share of each other get the same rank
+_MOST_LINKS = 24  # that are set one by one; past that, a class's second choices share their settings
+
+
+def plain_routes(problem: Problem, plan: System) -> list[System]:
+    """The plan under each route rule that needs no ranks, the plainest first. Its picks stay."""
+    ties = plan.route_ties if plan.route == "priority" else "longest-idle"
+    rules = (Policy(route=route, route_ties=ties) for route in ("longest-idle", FEWEST_SKILLS, "fastest"))
+    picks: dict[str, Any] = {key: getattr(plan, key) for key in ("pick", "pick_ranks", "pick_ties")}
+    return [replace(plan.with_policy(rule), **picks) for rule in rules]
+
+
+def plain_picks(problem: Problem, plan: System) -> list[System]:
+    """The plan with the longest wait first, and with one order of the classes for all pools. Its routes stay.
+
+    The orders are: the smallest class first, the most urgent, the quickest to serve, and the mean of the plan's own.
+    """
+    ties = plan.pick_ties if plan.pick == "priority" else "fcfs"
+    plan = plan if plan.named_policy == FEWEST_SKILLS else replace(plan, named_policy=None)
+    own = ratio(link_ranks(plan)[1].sum(axis=1), plan.matrix.sum(axis=1), 1.0)
+    orders = [problem.mean_demand, _deadlines(problem), 1 / problem.system.rates.max(axis=1), own]
+    ranks = [np.broadcast_to(_coarse(order)[:, None], plan.shape).copy() for order in orders]
+    ordered = [replace(plan, pick="priority", pick_ranks=one, pick_ties=ties) for one in ranks if np.ptp(one)]
+    return [replace(plan, pick="fcfs", pick_ranks=np.zeros(plan.shape), pick_ties="random"), *ordered]
+
+
+def plain_policies(problem: Problem, plan: System) -> list[System]:
+    """Each plain route with the longest wait first, and the fewest skills with each plain pick."""
+    routed = plain_routes(problem, plan.with_policy(Policy()))
+    return routed + plain_picks(problem, routed[1])[1:]
+
+
+def with_todays_rules(problem: Problem, plan: System) -> System:
+    """The plan with each pool under its team's rules and ranks of today. Its settings stay."""
+    today, teams = problem.system, teams_of(plan)
+    keys = ("route", "pick", "route_ties", "pick_ties", "named_policy")
+    rules: dict[str, Any] = {key: getattr(today, key) for key in keys}
+    ranked = replace(plan, route_ranks=today.route_ranks[:, teams], pick_ranks=today.pick_ranks[:, teams], **rules)
+    return ranked.with_matrix(plan.matrix)
+
+
+def policy_complexity(plan: System) -> int:
+    """How much there is to set up: nothing for a default rule, 1 for another or for one order, else 1 for each tier."""
+    policy, (routes, picks) = policy_of(plan), link_ranks(plan)
+    if policy.name:
+        return PLAIN
+    complexity = int(policy.route != "longest-idle") + int(policy.pick != "fcfs")
+    if policy.route == "priority":
+        complexity += routes.max(axis=1).sum()
+    if policy.pick == "priority" and shared_order(picks) is None:
+        complexity += picks.max(axis=0).sum()
+    return int(complexity)
 
 
 def sensible_policies(problem: Problem, plan: System, activities: Bools | None = None) -> list[System]:
@@ -92,6 +146,15 @@ def overflow_links(problem: Problem, plan: System) -> list[Bools]:
     earned = problem.objective.flow_weights(problem.mean_demand)[:, teams] * plan.rates * plan.matrix
     found += [earned < share * earned.max(axis=0) for share in (0.3, 0.7)]
     return list({(one & plan.matrix).tobytes(): one for one in found if (one & plan.matrix).any()}.values())
+
+
+def setting_groups(problem: Problem, plan: System) -> list[Bools]:
+    """The sets of links that each have settings of their own. Every set is of one class."""
+    links = plan.links
+    if links.sum() <= _MOST_LINKS:
+        return [np.arange(links.size).reshape(links.shape) == cell for cell in np.flatnonzero(links)]
+    second = next(iter(overflow_links(problem, plan)), links) & links
+    return [second & (np.arange(len(links)) == i)[:, None] for i in np.flatnonzero(second.any(axis=1))]
 
 
 def delay_scales(problem: Problem, waits: Floats | None = None) -> Floats:

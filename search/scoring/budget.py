@@ -215,6 +215,10 @@ class Budget:
         end = _EXTRA_SHARE * self.claim * max(self.end - self.meter.seconds, 0.0)
         return Budget(self.meter.restarted(), "work", work, min(seconds, end), end=end)
 
+    def for_extra(self, least: float, share: float) -> "Budget":
+        """`apart`, for work after a search: this share of what that spent, and at least so many estimated seconds."""
+        return self.apart(max(least, share * self.meter.work), share * self.deadline)
+
     @contextmanager
     def portion(self, ways: int) -> Iterator["Budget"]:
         """For one of several whole searches: an even share of what is left, and never nothing."""

@@ -130,14 +130,18 @@ class Scorer:
         key, price = (plan.links.tobytes(), int(plan.counts.sum()).bit_length()), np.nan
         if not paired:
             if key not in self._prices:
-                self._prices[key] = self._price(plan.with_demand(self.problem.peak_demand))
+                self._prices[key] = self._price(plan)
             price = self._prices[key]
         return len(self.problem.cases) * (
             self.overhead + (SIMULATOR.seconds(plan, customers) if np.isnan(price) else price)
         )
 
-    def _price(self, system: System) -> float:
+    def simulates(self, plan: System) -> bool:
+        return bool(np.isnan(self._price(plan)))
+
+    def _price(self, plan: System) -> float:
         """NaN for a simulation. A plan that no method fits costs nothing: it is unstable, or scoring it will say so."""
+        system = plan.with_demand(self.problem.peak_demand)
         try:
             evaluator = auto.choose(system, self.means.method, self.settings.needs, self.settings.affordable)
         except MethodError:
@@ -200,6 +204,19 @@ class Scorer:
             customers = GROWTH * customers if 2 * GROWTH * customers <= longest else longest
             if self.seconds(plan, customers) > budget.spare_work(0.3):
                 return candidate
+
+    def compare(self, plan: System, rival: System, shortest: int, budget: Budget) -> list[Candidate]:
+        """Both plans in paired runs that no race has seen, lengthened twice unless one is clearly ahead sooner.
+
+        Empty if the budget ends before that.
+        """
+        for level in range(3):
+            if len(runs := self.score([plan, rival], shortest * GROWTH**level, budget, paired=True, stream=1)) < 2:
+                return []
+            lead, width = runs[0].lead(runs[1])
+            if abs(lead) > _EARLY_CAUTION * width:
+                break
+        return runs
 
     def best_seen(self) -> Candidate | None:
         """For a search that time ends before it has a leader: the best stable design, or head counts on target."""

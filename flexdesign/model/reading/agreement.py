@@ -7,6 +7,7 @@ from flexdesign.model import limits
 from flexdesign.model.errors import suggestion
 from flexdesign.model.parts import Policy
 from flexdesign.model.periods import KEYED_BY
+from flexdesign.model.policies import RANKED_ROUTES
 from flexdesign.model.reading.faults import Finding, Keys
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.scenario_keys import ScenarioKeys
@@ -38,7 +39,7 @@ def cautions(scenario: ScenarioKeys) -> Iterator[str]:
         if ranked and getattr(policy, step) != "priority":
             rule = f'the policy is "{policy.name}"' if policy.name else f'{step} is "{getattr(policy, step)}"'
             yield f'{step}_rank has no effect, since {rule}. To use the ranks, set {step} to "priority".'
-    for step, with_ties in (("route", ("priority", "fastest")), ("pick", ("priority", "longest-queue"))):
+    for step, with_ties in (("route", RANKED_ROUTES), ("pick", ("priority", "longest-queue"))):
         ties, rule = getattr(policy, f"{step}_ties"), getattr(policy, step)
         if ties not in ("random", rule) and not policy.name and rule not in with_ties:
             yield f'{step}_ties has no effect, since {step} is "{rule}". Set {step} to "priority" or "{ties}".'

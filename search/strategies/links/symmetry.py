@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterable
 import numpy as np
 
 from flexdesign.model.arrays import Bools, Ints
+from flexdesign.model.policies import NAMED_POLICIES
 from flexdesign.search.problem.problem import Problem
 
 
@@ -18,7 +19,9 @@ class Symmetry:
         self._before = {int(i): order[:k] for k, i in enumerate(order)}
         system, objective = problem.system, problem.objective
         settings = (system.delays, system.reserves, system.pick_weights)
-        ranks = () if system.named_policy else (system.route_ranks, system.pick_ranks)
+        ranks = [] if system.named_policy in NAMED_POLICIES else [system.pick_ranks]
+        if not system.named_policy:
+            ranks.append(system.route_ranks)
         grids = np.stack(
             [
                 system.rates,

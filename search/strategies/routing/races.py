@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.restate import link_ranks
 from flexdesign.model.system import System
 from flexdesign.search.problem.moves import together
 from flexdesign.search.problem.problem import Problem, identity
+from flexdesign.search.problem.routers import PLAIN, policy_complexity
 from flexdesign.search.problem.slack import Slack
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
@@ -26,6 +26,7 @@ _MARGINS = 1.25
 # The share of a 95% half-width by which a challenger must lead: about one standard error.
 _LEAD = 0.5
 _PER_CHANGE = 1.03
+_SLACK_FOR_RANKS = 0.03  # the least gain in slack that is worth more ranks than a plain rule has
 _BRIEF_SHARE, _FEWEST = 1.5e-4, 10_000  # of the search's work, and the customers, for one of the first runs
 
 # Lower is better. It is given a candidate, and the leader's run of the same length.
@@ -110,18 +111,15 @@ def _beats(search: Search, candidate: Candidate, leader: Candidate) -> bool:
         return ours < theirs
     lead, width = candidate.lead(leader)
     # Noise alone must not add to the changes that the user is asked to make, nor a trifle to what they cost.
+    mine, its = ((problem.changes(one.plan), policy_complexity(one.plan)) for one in (candidate, leader))
     dearer = problem.cost(candidate.plan) > problem.cost(leader.plan)
-    mine, its = ((problem.changes(one.plan), _tiers(one.plan)) for one in (candidate, leader))
-    # A search for slack is there to spend, and what it overspends is saved later.
-    needed = (
-        0.0 if mine < its or (dearer and isinstance(problem.objective, Slack)) else _LEAD if mine[1] <= its[1] else 1.0
-    )
-    return lead > max(needed * width, problem.unnoticed(leader.score) * dearer)
-
-
-def _tiers(plan: System) -> int:
-    route, pick = link_ranks(plan)
-    return int(route.max(axis=1).sum() + pick.max(axis=0).sum())
+    for_slack = isinstance(problem.objective, Slack)
+    if mine[1] > max(its[1], PLAIN):
+        return lead > max(width, _SLACK_FOR_RANKS if for_slack else problem.unnoticed(leader.score))
+    needed = width * (_LEAD if mine[1] <= its[1] else 1.0)
+    if mine < its or (dearer and for_slack):  # a search for slack is there to spend, and saves later
+        needed = 0.0
+    return lead > max(needed, problem.unnoticed(leader.score) if dearer else 0.0)
 
 
 def fresh(search: Search, plans: Sequence[System]) -> list[System]:

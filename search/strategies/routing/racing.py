@@ -1,14 +1,19 @@
 """Local search under noise: first plans race, and then the leader's neighbours, in every part that is free."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
+from flexdesign.model.policies import FEWEST_SKILLS
 from flexdesign.model.system import System
 from flexdesign.search.problem.moves import policy_variants, rank_neighbours, trades, with_free_ranks
 from flexdesign.search.problem.routers import (
     delay_scales,
     overflow_links,
+    plain_picks,
+    plain_policies,
+    plain_routes,
     quickest_links,
     sensible_policies,
     with_setting,
@@ -46,16 +51,21 @@ def race_first_designs(search: Search, budget: Budget) -> None:
     if problem.tunes:
         bases = [problem.system.with_matrix(problem.allowed), *quick, *plans[1:2]]
         bases += [one.plan for one in search.incumbents.elite[:1]]
-        race(
-            search,
-            [paired for plan in bases if problem.admits(plan.matrix) for paired in _policies(search, plan)],
-            budget,
-        )
+        _race_policies(search, [plan for plan in bases if problem.admits(plan.matrix)], budget)
 
 
 def race_policies(search: Search, budget: Budget) -> None:
     if search.problem.tunes and (leader := leader_of(search)):
-        race(search, _policies(search, leader.plan, named=True), budget)
+        _race_policies(search, [leader.plan], budget, named=True)
+
+
+def _race_policies(search: Search, plans: list[System], budget: Budget, named: bool = False) -> bool:
+    """Plain rules race first, so that ranks take the lead only with a gain that shows. Says whether it changed."""
+    problem, before = search.problem, leader_of(search)
+    if problem.optimize_policy:
+        race(search, [plain for plan in plans for plain in plain_policies(problem, plan)], budget.share(0.5))
+    race(search, [ranked for plan in plans for ranked in _policies(search, plan, named)], budget)
+    return leader_of(search) is not before
 
 
 def _policies(search: Search, plan: System, named: bool = False) -> list[System]:
@@ -78,10 +88,12 @@ def race_neighbours(search: Search, budget: Budget) -> None:
     stalled, policies_tried = 0, None
     while (leader := leader_of(search)) and not (budget.spent or search.satisfied):
         if search.problem.optimize_policy and policies_tried is not leader and (stalled or not policies_tried):
-            field, policies_tried = _policies(search, leader.plan, named=True), leader
+            field, policies_tried = [leader.plan], leader
+            gained = _race_policies(search, field, budget, named=True)
         else:
             field = _challengers(search, leader, stalled)
-        stalled = 0 if race(search, field, budget) else stalled + 1
+            gained = race(search, field, budget)
+        stalled = 0 if gained else stalled + 1
         if (stalled >= _PATIENCE and (budget.is_default or search.parent)) or (stalled >= 3 * _PATIENCE and not field):
             return
         next_race = 2 * _RACE * search.scorer.seconds(leader.plan, search.race_length, paired=True)
@@ -94,6 +106,15 @@ def race_neighbours(search: Search, budget: Budget) -> None:
             stalled = 1
 
 
+def _reranked(plan: System, generator: np.random.Generator, most: int) -> list[System]:
+    """The plan with one of up to `most` links ranked anew. Routes by skills go on following the links if they stay."""
+    free, found = with_free_ranks(plan), []
+    for other in free.each(rank_neighbours(plan, generator, most)):
+        by_skills = plan.named_policy == FEWEST_SKILLS and np.array_equal(other.route_ranks, free.route_ranks)
+        found.append(replace(plan, pick_ranks=other.pick_ranks) if by_skills else other)
+    return found
+
+
 def _challengers(search: Search, leader: Candidate, stalled: int) -> list[System]:
     problem, plan, generator = search.problem, leader.plan, search.generator
     relinks = problem.free.any() and (problem.by_person or not problem.payroll)
@@ -104,8 +125,8 @@ def _challengers(search: Search, leader: Candidate, stalled: int) -> list[System
     share = _FIELD // (4 if relinks else max(1, problem.optimize_policy + bool(problem.levers)))
     field = some(list(setting_neighbours(search, leader)), share)
     if problem.optimize_policy:
-        reranked = rank_neighbours(plan, generator, 4 * share)
-        field += some(list(with_free_ranks(plan).each(reranked)), share)
+        plain = some(plain_routes(problem, plan) + plain_picks(problem, plan), share // 3)
+        field += plain + some(_reranked(plan, generator, 4 * share), share - len(plain))
     if relinks and problem.by_person:
         return field + some(training_neighbours(search, leader, 4 * _FIELD), _FIELD - len(field))
     if relinks:

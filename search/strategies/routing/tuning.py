@@ -1,7 +1,7 @@
 """Delays, reserves and weights under noise (Chan, Koole and L'Ecuyer, 2014), where `optimize` names them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from flexdesign.search.problem.routers import (
     SETTINGS,
     compares_waits,
     delay_scales,
-    overflow_links,
+    setting_groups,
     shared_settings,
     with_setting,
 )
@@ -20,13 +20,12 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.optuna_logs import quiet_optuna
 from flexdesign.search.scoring.scorer import GROWTH
+from flexdesign.search.strategies.routing.plain_policy import simplify_policy
 from flexdesign.search.strategies.routing.races import TOP, leader_of, race
 from flexdesign.search.strategies.strategy import Search
 
-_MOST_LINKS = 24  # that are set one by one; past that, a class's second choices share their settings
 _POPULATION, _MOST_GENERATIONS, _PATIENCE = 12, 60, 12
 _TRIAL_SECONDS = 0.0007  # for each knob
-_LEAST_CHECK, _CHECK_SHARE = 3.0, 0.08  # work for dropping settings: in estimated seconds, and of the search's
 _REACH = 0.4  # of a dial, either way from where the leader has it
 _LONGEST_DELAY, _WIDEST_WEIGHT = 4.0, 10.0  # the first in units of the class's scale
 
@@ -55,14 +54,8 @@ class Knob:
 def knobs_of(search: Search, leader: Candidate) -> list[Knob]:
     problem, plan = search.problem, leader.plan
     scales, links = _scales(search, leader), plan.links
-    cells = np.argwhere(links)
-    if len(cells) <= _MOST_LINKS:
-        groups = [np.outer(np.arange(len(links)) == i, np.arange(links.shape[1]) == j) for i, j in cells]
-    else:
-        second = next(iter(overflow_links(problem, plan)), links) & links
-        groups = [second & (np.arange(len(links)) == i)[:, None] for i in np.flatnonzero(second.any(axis=1))]
     knobs = []
-    for where in groups:
+    for where in setting_groups(problem, plan):
         pools, i = where.any(axis=0), int(where.any(axis=1).argmax())
         rivals = bool(links[:, pools].sum(axis=0).max() > 1)  # without any, holding a pool back gains nothing
         tops = {
@@ -164,23 +157,4 @@ def setting_neighbours(search: Search, leader: Candidate) -> Iterator[System]:
         )
 
 
-def drop_idle_settings(search: Search, budget: Budget) -> None:
-    """Put back to off each setting that gains nothing: all of a kind at once, and then one by one."""
-    problem, scorer = search.problem, search.scorer
-    if not (problem.levers and (best := leader_of(search))):
-        return
-    kept, customers = best, search.race_length * GROWTH ** (TOP - 1)
-    budget = budget.apart(max(_LEAST_CHECK, _CHECK_SHARE * budget.meter.work), _CHECK_SHARE * budget.deadline)
-    for knob in [*(Knob(lever, best.plan.matrix, 0.0) for lever in sorted(problem.levers)), *knobs_of(search, best)]:
-        key, off = SETTINGS[knob.lever]
-        if budget.spent or (getattr(kept.plan, key)[knob.where] == off).all():
-            continue
-        plain = with_setting(kept.plan, knob.lever, knob.where, off)
-        if problem.objective.name == "cost":  # settings cost nothing, so only the targets can need them
-            kept = found if (found := scorer.decide(plain, budget)).met else kept
-        elif len(runs := scorer.score([best.plan, plain], customers, budget, True, 1)) == 2:
-            loss, width = runs[0].lead(runs[1])
-            harmless = runs[1].miss <= runs[0].miss and loss <= max(0.5 * width, problem.unnoticed(best.score))
-            kept = runs[1] if harmless else kept
-    if kept is not best:
-        search.incumbents.promote(replace(kept, miss=best.miss))
+drop_idle_settings = simplify_policy
