@@ -26,7 +26,12 @@ class Standing:
     mean_wait: float | None = None
     throughput_half_width: float | None = None
     mean_wait_half_width: float | None = None
+    shift: str | None = None  # that the person is taken from, under a roster
     setbacks: tuple[Setback, ...] | None = None  # what the loss makes worse; worked out under allocation alone
+
+    @property
+    def place(self) -> str:
+        return f"{self.server} ({self.shift})" if self.shift else self.server or "(none)"
 
     def cell(self, key: str, time_unit: str = "") -> Cell:
         value, width = getattr(self, key), getattr(self, f"{key}_half_width")
@@ -76,7 +81,7 @@ class Resilience(Result):
             default=None,
         ):
             served = (show(one.cell("throughput")) for one in (self.today, worst))
-            lines.append(f"Losing a server hurts most in {worst.server}: throughput goes from {' to '.join(served)}.")
+            lines.append(f"Losing a server hurts most in {worst.place}: throughput goes from {' to '.join(served)}.")
         return [*lines, "Set a target, such as max_loss, to learn how much growth it can take."]
 
     def _drawn(self) -> bool:
@@ -104,7 +109,7 @@ class Resilience(Result):
     def _loss_lines(self) -> list[str]:
         if self.today.survives is False or not self.losses:
             return []
-        fatal, unsure = ([one.server or "" for one in self.losses if one.survives is state] for state in (False, None))
+        fatal, unsure = ([one.place for one in self.losses if one.survives is state] for state in (False, None))
         lines = [f"It does not survive the loss of one server in {listed(fatal, last='or')}."] * bool(fatal)
         lines += [f"Whether it survives the loss of one in {listed(unsure, last='or')} is open."] * bool(unsure)
         return lines or ["It survives the loss of any one server."]
@@ -118,6 +123,7 @@ class Resilience(Result):
         losses = (
             [
                 one.server or "(none)",
+                one.shift,
                 SURVIVES[one.survives],
                 one.cell("throughput", self.scenario.time_unit),
                 one.cell("mean_wait", self.scenario.time_unit) if waits else None,
@@ -126,7 +132,7 @@ class Resilience(Result):
             ]
             for one in (self.today, *self.losses)
         )
-        columns = ["Server lost in", "Survives", "Served", "Mean wait", "Stable growth", "Why not"]
+        columns = ["Server lost in", "Shift", "Survives", "Served", "Mean wait", "Stable growth", "Why not"]
         return {
             "growth": Table.of("Growth in demand", ["Limit", "Growth", "What gives way"], growth, ["Growth"]),
             "losses": Table.of("Loss of one server", columns, losses, ["Stable growth"]).without_empty_columns(),

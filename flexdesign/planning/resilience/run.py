@@ -21,7 +21,7 @@ from flexdesign.model.stability import LOAD_ROUNDING, Cut, load_limit
 from flexdesign.model.system import System
 from flexdesign.model.tables import counted, listed
 from flexdesign.model.unused_keys import key_notes
-from flexdesign.planning.resilience.absences import Absence, closures, single_absences
+from flexdesign.planning.resilience.absences import Absence, absence_notes, closures, single_absences
 from flexdesign.planning.resilience.plant_result import PlantResilience
 from flexdesign.planning.resilience.result import Limit, Resilience, Standing
 from flexdesign.search.problem.objectives import with_objective
@@ -51,11 +51,12 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
         auto.choose(problem.system, method, problem.targets.needs)
     if is_sampled(scenario):  # the scorer draws the demand around its mean
         problem = problem.with_cases((Demand("", 1.0, problem.mean_demand),))
-    study = _Study(problem, Means(method, checked_settings(seed, 0.01, workers)))
+    absences = list(single_absences(problem.system))
+    study = _Study(problem, Means(method, checked_settings(seed, 0.01, workers)), len(absences))
     stable, capacity = study.stability_limit(), study.limit(whole_demand=True)
     today = study.standing(None, study.factors)
     targets = study.target_limit(stable.factor if stable else np.inf) if study.problem.targets.needs else None
-    losses = study.losses(single_absences(problem.system))
+    losses = study.losses(absences)
     result: Callable[..., Resilience] = Resilience
     if scenario.allocates:
         result = partial(PlantResilience, closures=study.losses(closures(problem.system)))
@@ -70,14 +71,14 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
         today=today,
         losses=losses,
         seed=seed,
-        warnings=(*key_notes(scenario, "resilience"), *one_of_each_kind(study.warnings)),
+        warnings=(*key_notes(scenario, "resilience"), *absence_notes(scenario), *one_of_each_kind(study.warnings)),
     )
 
 
 class _Study:
-    def __init__(self, problem: Problem, means: Means) -> None:
+    def __init__(self, problem: Problem, means: Means, losses: int) -> None:
         self.problem, self.system, self.cases, self.means = problem, problem.system, problem.cases, means
-        self.budget, verdicts = Budget.of(None, None, WORK), _GROWTH_STEPS + self.system.shape[1]
+        self.budget, verdicts = Budget.of(None, None, WORK), _GROWTH_STEPS + losses
         shown = {"mean_wait", "loss_probability"} if means.method == "auto" else set()
         each = min(AFFORDABLE, 2 * WORK / (verdicts * len(self.cases)))
         self.settings = replace(means.settings, needs=problem.targets.needs | shown, affordable=each)
@@ -169,14 +170,14 @@ class _Study:
         if skipped:
             self._warn(
                 "some-losses",
-                f"To bound the work, {counted(skipped, 'pool')} had only the check on stability. Fewer demand cases "
-                "leave room for more.",
+                f"To bound the work, {counted(skipped, 'loss', 'losses')} had only the check on stability. "
+                "Fewer demand cases leave room for more.",
             )
         return tuple(found[absence] for absence in factors)
 
     def _factors_without(self, absence: Absence) -> Floats:
         """The stability factors of the cases that can be the tightest: none falls by more than the pool does."""
-        kept, found = absence.system.counts[absence.pool] / self.system.counts[absence.pool], [np.inf]
+        kept, found = absence.share_kept(self.system), [np.inf]
         for k in np.argsort(self.factors):
             if np.isfinite(self.factors[k]) and kept * self.factors[k] < min(found):
                 found.append(self._cut(absence.system, k).factor)
@@ -189,7 +190,9 @@ class _Study:
         verdicts = [stability(one).stable for one in self.problem.in_each_case(system)] if fits else [False]
         stable = False if False in verdicts else all(verdicts) or None
         factor = self._load_factor(system, float(factors.min())) if absence else known(self.growth.factor)
-        standing = Standing(name, None if has_targets else stable, bool(stable), factor)
+        standing = Standing(
+            name, None if has_targets else stable, bool(stable), factor, shift=absence.shift if absence else None
+        )
         if stable and not evaluate:
             return standing
         found = self._scored(system)
@@ -198,7 +201,7 @@ class _Study:
         if not found.measures:
             return standing
         figures = Evaluation.of(self.problem.scenario, system, found.measures)
-        self.warnings += [(f"One fewer in {name}" if name else "", note) for note in figures.warnings]
+        self.warnings += [(f"One fewer in {standing.place}" if name else "", note) for note in figures.warnings]
         if not absence:
             self.today = figures
         elif self.today and self.problem.scenario.allocates:

@@ -7,7 +7,9 @@ from flexdesign.evaluators.evaluate import evaluate
 from flexdesign.model.families import chain
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import tightest_cut
+from flexdesign.model.system import System
 from flexdesign.planning.resilience import run as module
+from flexdesign.planning.resilience.absences import single_absences
 from flexdesign.planning.resilience.run import resilience
 
 
@@ -86,3 +88,52 @@ def test_losses_beyond_the_bound_on_work_are_left_open(monkeypatch):
     found = resilience(Scenario.from_arrays([1], [1], counts=4, design={"max_mean_wait": 1}), method="fcfs")
     assert found.losses[0].survives is None
     assert "only the check on stability" in found.warnings[0]
+
+
+def crowded_day(servers, counts=({}, {}, {}), **keys):
+    """Demand is so far over capacity that each server at work serves one customer a unit of time."""
+    return Scenario.from_dict(
+        {
+            "repeat": True,
+            "classes": [{"name": "calls", "arrival_rate": 60, "service_rate": 1, "waiting_room": 5}],
+            "servers": [{"skills": ["calls"], **pool} for pool in servers],
+            "periods": [
+                {"name": name, "duration": 100, "counts": own} for name, own in zip("abc", counts, strict=True)
+            ],
+            **keys,
+        }
+    )
+
+
+def served_less(found):
+    return {(one.server, one.shift): found.today.throughput - one.throughput for one in found.losses}
+
+
+def test_under_a_roster_one_person_is_taken_off_each_shift_that_has_any():
+    shifts = [{"name": name, "start": "a", "duration": n} for name, n in (("short", 100), ("long", 200), ("all", 300))]
+    team = {"name": "Team", "roster": {"short": 2, "all": 3}, "shrinkage": 0.25}
+    found = resilience(crowded_day([team], shifts=shifts))
+    assert served_less(found) == pytest.approx({("Team", "short"): 0.25, ("Team", "all"): 0.75}, abs=0.1)
+    assert "Losing a server hurts most in Team (all)" in found.text()
+
+
+def test_without_a_roster_a_person_is_a_share_of_the_count_whatever_part_of_the_team_they_are_in():
+    """A team of 8 with 2, 4 and 6 at work, of whom 2 have learned; and a pool whose people are not known."""
+    parts = [{"name": "Most", "people": 6}, {"name": "Learners", "people": 2}, {"name": "Others"}]
+    counts = [{"Most": 0.75 * n, "Learners": 0.25 * n, "Others": m} for n, m in ((2, 0), (4, 0.5), (6, 3))]
+    scenario = crowded_day(parts, counts)
+    system, an_eighth = System.of(scenario), [2 / 8, 4 / 8, 6 / 8]
+    gone = [(system.day.counts - one.system.day.counts).sum(axis=1) for one in single_absences(system)]
+    assert np.array(gone) == pytest.approx(np.array([an_eighth, an_eighth, [0, 0.5, 1]]))
+    found = resilience(scenario)
+    assert list(served_less(found).values()) == pytest.approx([0.5] * 3, abs=0.2)
+    assert [note.kind for note in found.warnings].count("absence") == 2
+
+
+def test_the_loss_of_the_only_person_on_a_shift_misses_that_shifts_target():
+    shifts = [{"name": "early", "start": "a", "duration": 200}, {"name": "late", "start": "c", "duration": 100}]
+    scenario = crowded_day([{"name": "Team", "roster": {"early": 3, "late": 1}}], shifts=shifts)
+    calls = {"name": "calls", "arrival_rate": 0.1, "service_rate": 1, "waiting_room": 0, "max_loss": 0.2}
+    found = resilience(scenario.replace(classes=[calls]))
+    assert [(one.shift, one.survives) for one in found.losses] == [("early", True), ("late", False)]
+    assert "in period c" in found.losses[1].reason and "one server in Team (late)" in found.text()
