@@ -7,7 +7,7 @@ import numpy as np
 
 from flexdesign.files.logs.intervals import TypicalDay
 from flexdesign.files.sheets.reading import Listing, read_sheets
-from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.arrays import Floats, Ints, ratio
 from flexdesign.model.errors import InputError, suggestion
 from flexdesign.model.reading.quantities import Units, number, unit_name
 from flexdesign.model.reading.spelling import as_text, folded, shown
@@ -16,7 +16,6 @@ from flexdesign.model.tables import listed
 from flexdesign.model.targets import TARGETS
 from flexdesign.planning.fit.estimates import rounded
 from flexdesign.planning.fit.run import usual_target
-from flexdesign.planning.fit.teams import whole_counts
 
 log = logging.getLogger(__name__)
 
@@ -143,9 +142,16 @@ def _counts(day: TypicalDay, data: Keys, names: list[str], shares: Floats) -> di
     else:
         pools = [str(as_text(row.get("name", ""))) for row in data["servers"]]
         staff = _by_pool(day, data["servers"], pools, staff, [] if shared else served)
-    # Each pool is rounded by itself, so that a whole number in the report stays as it is.
-    nobody, anybody = np.zeros((len(staff), 1), dtype=bool), np.ones((1, 1), dtype=bool)
-    return {pool: whole_counts(own[:, None], nobody, anybody)[:, 0] for pool, own in zip(pools, staff.T, strict=True)}
+    return {pool: _whole(own) for pool, own in zip(pools, staff.T, strict=True)}
+
+
+def _whole(staff: Floats) -> Ints:
+    """The periods nearest to one more server get it, until the day's total is right. A whole number stays as it is."""
+    whole = np.floor(staff + 1e-9).astype(np.int64)
+    # Among equal periods, the golden ratio spreads the extra servers over the day.
+    nearest = np.argsort(whole - staff + 0.02 * (0.618 * np.arange(len(staff)) % 1) + (staff - whole < 1e-9))
+    whole[nearest[: round((staff - whole).sum())]] += 1
+    return whole
 
 
 def _by_pool(day: TypicalDay, rows: list[Keys], pools: list[str], staff: Floats, served: list[list[str]]) -> Floats:

@@ -24,7 +24,6 @@ def calibrated(model: Model, floor: Floor, days: Bools, seed: int) -> Model:
     if not np.isfinite(floor.customers.on(days).wait).any():
         return model
     model, test = _with_availability(model, floor, days, seed)
-    # Smaller gaps between classes also come from rounding each team to whole servers.
     if _class_error(test, model) < 1 or not test.stable or sum(one.customers >= FEW for one in test.classes) < 2:
         return model
     weighted, weighted_test = _with_weights(model, test, floor, days, seed)
@@ -92,15 +91,11 @@ def _tiers(weights: tuple[float, ...]) -> tuple[float, ...]:
 def _with_availability(model: Model, floor: Floor, days: Bools, seed: int) -> tuple[Model, BackTest]:
     """Bisection on common random numbers, in whole percent. Full availability stands if it matches well."""
     tests: dict[int, BackTest] = {}
-    by_counts: dict[bytes, BackTest] = {}
-    typical_days = [day for day, _ in floor.typical_days(days)]
 
     def errors(percent: int) -> Floats:
-        trial = replace(model, availability=percent / 100)
-        if (key := np.array([trial.counts(floor, day) for day in typical_days]).tobytes()) not in by_counts:
+        if percent not in tests:
             log.info("Back-test: trying an availability of %d%%", percent)
-            by_counts[key] = back_test(trial, floor, days, seed, _ROUGH)
-        tests[percent] = by_counts[key]
+            tests[percent] = back_test(replace(model, availability=percent / 100), floor, days, seed, _ROUGH)
         return _errors(tests[percent].overall, tests[percent], model)
 
     if np.abs(full := errors(100)).max() > 0.3:

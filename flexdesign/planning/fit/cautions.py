@@ -10,7 +10,7 @@ from flexdesign.planning.fit.back_test import Match
 from flexdesign.planning.fit.days import unlike_weekdays
 from flexdesign.planning.fit.estimates import Floor, Model
 from flexdesign.planning.fit.result import Fit
-from flexdesign.planning.fit.typical_day import has_own_shape
+from flexdesign.planning.fit.typical_day import has_own_shape, main_kind
 from flexdesign.planning.fit.verdict import TOO_LITTLE, may_hide_wide_gap
 
 _ADVICE = "Check the columns and their units, and fit days and hours that are alike (--days, --hours)."
@@ -56,7 +56,9 @@ def demand(fit: Fit, floor: Floor, dated: bool) -> Iterator[Note]:
         text = "Demand has a trend. The scenario has the latest volumes and staff, and forecasts no further."
         yield Note("trend", f"{text} If the last days were unusual, choose others with --days.")
     if fit.kinds_of_day:
-        text = "The kinds of day share one set of counts, the mean of the log's. staff gives a plan for each kind."
+        main = fit.kinds_of_day[main_kind(floor.pattern)].name
+        text = f"The kinds of day share the people and counts of the one with most customers: {main}."
+        text += " Quieter days look better than they were, and busier ones worse. staff gives a plan for each kind."
         yield Note("kinds-of-day", text)
     kinds = enumerate(fit.kinds_of_day)
     if unlike := listed(kind.name for k, kind in kinds if has_own_shape(floor.volumes, floor.pattern.kind == k)):
@@ -66,7 +68,34 @@ def demand(fit: Fit, floor: Floor, dated: bool) -> Iterator[Note]:
         yield from unlike_weekdays(floor.calendar.days, floor.totals, "fit them apart, with --days")
     if rare := listed(row.name for row in fit.scenario.classes if row.targets_hold == "day"):
         text = f"Every class has the target, so that no plan gives one up. It holds over the day for {rare}"
-        yield Note("rare-classes", f"{text}, with few customers in a period, and in each period for the rest.")
+        yield Note("rare-classes", f"{text}, with few customers in a period, and otherwise in each period.")
+
+
+def planning(fit: Fit) -> Iterator[Note]:
+    """What a plan on this scenario takes for granted, and the keys that change it."""
+    if fit.people is None:
+        return
+    yield Note(
+        "costs",
+        "A log has no costs, so staff takes the fewest hires first, and then weighs one person's lesson as one paid "
+        "hour a day. To price them, set each pool's cost and hire_cost, each new link's cost, and horizon in "
+        "[design]. Learners and hires are taken to be as fast as the rest.",
+    )
+    people, named = fit.people, sum(len(team.members) for team in fit.servers)
+    if named > 1.2 * people:
+        yield Note(
+            "people",
+            f"A plan counts the lessons and hires that each day needs. With {people:,} of {named:,} at work on a day, "
+            "the whole payroll needs more in proportion. If you can call on more, raise each pool's people.",
+        )
+    if fit.shifts:
+        yield Note(
+            "shifts",
+            "The log has no roster, so the shifts are assumed: they start every hour, and are the shortest on which "
+            "these people could be present as they were. Put your own in [[shifts]].",
+        )
+    elif people > 1.2 * max(period.present for period in fit.periods):
+        yield Note("shifts", "staff may keep everybody at work all day. If some work less, state the [[shifts]].")
 
 
 def assumptions(floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:

@@ -48,13 +48,14 @@ def calendar_of(log: Log, days: str | None, hours: str | None, period: float) ->
     """Leaves out of the log what lies outside `days` and `hours`, and the days that it covers only in part."""
     sieve, arrival = log.sieve, np.nan_to_num(log.arrival)
     _require_rows(log)
-    opening, closing = _hours(hours, log.notes) if hours else open_hours(arrival[sieve.kept] % DAY, period)
+    opening, closing = _hours(hours, log.notes) if hours else _usual_hours(arrival[sieve.kept], period)
     day, since = np.divmod(arrival - opening, DAY)
     if days:
         if not log.dated:
             raise InputError(f"{log.source}: has no dates, so days cannot be chosen. Name them with --column date=...")
         sieve.drop(~_chosen(days, day), f"Not on the days {days}")
-    sieve.drop(since >= closing - opening, f"Not in the hours {hours}")
+    usual = f"A stray outside the usual hours, {clock_text(opening)} to {clock_text(closing)}"
+    sieve.drop(since >= closing - opening, f"Not in the hours {hours}" if hours else usual)
     _require_rows(log)
     for short in _incomplete(day[sieve.kept], since[sieve.kept]):
         sieve.drop(day == short, f"The log has only a part of {day_name(int(short), log.dated)}")
@@ -74,6 +75,21 @@ def open_hours(seconds: Floats, period: float) -> tuple[float, float]:
     gaps = np.diff(starts, prepend=starts[-1] - DAY) - period
     first = int(np.argmax(gaps))
     return (starts[first], starts[first] + DAY - gaps[first]) if gaps[first] > 0 else (0, DAY)
+
+
+def _usual_hours(arrivals: Floats, period: float) -> tuple[float, float]:
+    """The open hours, less any first and last periods that have only strays, for whom a plan would keep people at work.
+
+    Such a period has under two customers a day, and under a thousandth of all.
+    """
+    opening, closing = open_hours(arrivals % DAY, period)
+    if closing - opening == DAY:
+        return opening, closing
+    day, since = np.divmod(arrivals - opening, DAY)
+    volumes = np.bincount((since // period).astype(int))
+    busy = np.flatnonzero(volumes >= min(2 * len(np.unique(day)), len(arrivals) / 1000))
+    start = (opening + busy[0] * period) % DAY
+    return start, start + (busy[-1] + 1 - busy[0]) * period
 
 
 def _hours(text: str, notes: list[Note]) -> tuple[float, float]:

@@ -19,7 +19,8 @@ from flexdesign.planning.fit.typical_day import TypicalDay, as_observed
 
 FEW = 10  # observations, below which a class borrows from all classes
 _MOST_CLASSES = 200
-_RARE_SHARE, _RARE_VOLUME = 0.1, 10  # a rare class has less than this share of the largest, and fewer in a mean period
+# A rare class has fewer customers in a mean period than this share of the largest, held between these two volumes.
+_RARE_SHARE, _RARE_VOLUMES = 0.1, (5, 10)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +74,7 @@ class Floor:
     volumes: Floats  # days × periods × classes
     present: Floats  # days × periods × teams
     pattern: Pattern
+    worked: Floats | None = None  # days × teams: the people who worked that day, if the log names them
 
     def typical_days(self, days: Bools) -> list[tuple[TypicalDay, float]]:
         """One for each group of like days among these, with the share of them that it stands for."""
@@ -123,9 +125,11 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     names = [log.teams[k] or "(no team)" for k in used] if "team" in log.columns else _team_names(skills, classes)
     members = [sorted(log.servers[k] for k in people[team == one]) for one in range(len(skills))]
     present = teams.present(team[who], first, last, calendar, len(skills))
+    worked = teams.worked(who, first, last, calendar, len(people)) @ np.eye(len(skills))[team]
     rank = np.argsort(-present.sum(axis=(0, 1)), kind="stable")
     names, members = [names[k] for k in rank], [members[k] for k in rank]
-    return Floor(calendar, classes, names, members, skills[rank], customers, volumes, present[:, :, rank], pattern)
+    present, worked = present[..., rank], worked[:, rank]
+    return Floor(calendar, classes, names, members, skills[rank], customers, volumes, present, pattern, worked)
 
 
 def _team_names(skills: Bools, classes: list[str]) -> list[str]:
@@ -184,10 +188,10 @@ class Model:
         """The length of the scenario's unit of time."""
         return {"second": 1, "minute": 60}[self.unit]
 
-    def counts(self, floor: Floor, day: TypicalDay) -> Ints:
+    def counts(self, floor: Floor, day: TypicalDay) -> Floats:
         needed = day.volumes > 0
         needed[-1] = True  # the last period's staff finish the queue
-        return teams.whole_counts(self.availability * day.present, needed, floor.skills)
+        return teams.at_work(self.availability * day.present, needed, floor.skills)
 
     def scenario(self, floor: Floor, day: TypicalDay, name: str = "") -> Scenario:
         volumes, counts = day.volumes, self.counts(floor, day)
@@ -209,7 +213,7 @@ class Model:
                     for team, n, own in zip(floor.teams, counts.mean(axis=0), floor.skills, strict=True)
                 ],
                 **self._policy(floor),
-                "design": {"overall_service_level": self.level},
+                "design": {"objective": "cost", "train": "people", "overall_service_level": self.level},
                 "uncertainty": {"shared_spread": day.spread},
                 "cases": [{"name": kind.name, "weight": kind.days, "scale": kind.scale} for kind in day.kinds],
                 "periods": [
@@ -262,7 +266,7 @@ class Model:
 def rare_classes(volumes: Floats) -> Bools:
     """Those whose target holds over the day. In each period it would let a handful of customers decide the staff."""
     usual = volumes.mean(axis=0)
-    return usual < min(_RARE_SHARE * usual.max(), _RARE_VOLUME)
+    return (usual < np.clip(_RARE_SHARE * usual.max(), *_RARE_VOLUMES)) & (len(usual) > 1)
 
 
 def rounded(value: float) -> float:

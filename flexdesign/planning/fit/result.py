@@ -11,6 +11,7 @@ from flexdesign.planning.fit.back_test import BackTest, Match
 from flexdesign.planning.fit.log import LeftOut
 from flexdesign.planning.fit.pattern import KindOfDay
 from flexdesign.planning.fit.verdict import DIFFERS, MATCHES, NO_WAITS, QUESTIONED
+from flexdesign.planning.fit.workforce import FittedShift
 
 MEASURES = {"abandon_probability": "Abandon", "mean_wait": "Mean wait", "service_level": "Service level"}
 
@@ -41,6 +42,7 @@ class FittedTeam:
     skills: tuple[str, ...]
     members: tuple[str, ...]
     present: float  # on average over the periods
+    people: int | None  # who work on a usual day; None if the log names nobody
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class FittedPeriod:
     volume: float
     volume_sd: float | None  # between days
     present: float
-    available: int
+    available: float
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ class Fit(Result):
     order_of_service: str  # fcfs, weights or priority
     classes: tuple[FittedClass, ...]
     servers: tuple[FittedTeam, ...]
+    shifts: tuple[FittedShift, ...]  # none if people can work from opening to closing
     periods: tuple[FittedPeriod, ...]
     back_test: BackTest
     held_out_days: tuple[str, ...]
@@ -100,7 +103,7 @@ class Fit(Result):
                 f"Left out {self.rows - self.rows_used:,} of {counted(self.rows, 'row')}, as listed below. "
                 f'The main reason, for {most.count:,}, is "{most.reason}".'
             )
-        lines += self._demand()
+        lines += [*self._demand(), *self._people(), self._aim()]
         if not self.has_waits:
             return lines
         lines += [
@@ -117,6 +120,12 @@ class Fit(Result):
     @property
     def has_waits(self) -> bool:
         return self.back_test.overall.observed.mean_wait is not None
+
+    @property
+    def people(self) -> int | None:
+        """None if the log names nobody."""
+        known = [team.people for team in self.servers if team.people is not None]
+        return sum(known) if known else None
 
     def _what_was_read(self) -> str:
         opens, closes = self.hours
@@ -157,6 +166,26 @@ class Fit(Result):
             kinds = "; ".join(f"{_volume(volume * kind.scale)} on {kind.name}" for kind in self.kinds_of_day)
             lines.append(f"Weekdays differ, and are saved as kinds of day: {kinds}.")
         return lines
+
+    def _people(self) -> list[str]:
+        if self.people is None:
+            return []
+        named = sum(len(team.members) for team in self.servers)
+        at_once = max(period.present for period in self.periods)
+        line = (
+            f"Plans count on {counted(self.people, 'person', 'people')}: as many as work on a usual day. "
+            f"The log names {named:,}, and about {at_once:,.0f} are present at the peak."
+        )
+        if self.shifts:
+            line += f" They are given shifts of {show(self.shifts[0].hours)} hours."
+        return [line]
+
+    def _aim(self) -> str:
+        level, within = self.scenario.design.overall_service_level, show_time(self.answer_within, self.time_unit)
+        return (
+            f"The target is {level:.0%} within {within}. design seeks the least training that meets it, and "
+            "staff --redesign may also hire."
+        )
 
     def note_lines(self) -> list[str]:
         """Without the questions, which the summary has."""
@@ -208,8 +237,11 @@ class Fit(Result):
             ).without_empty_columns(),
             "servers": Table.of(
                 "Teams",
-                ["Team", "People", "Present", "Skills"],
-                ([t.name, len(t.members) or None, round(t.present, 1), "; ".join(t.skills)] for t in self.servers),
+                ["Team", "People named", "On a usual day", "Present", "Skills"],
+                (
+                    [t.name, len(t.members) or None, t.people, round(t.present, 1), "; ".join(t.skills)]
+                    for t in self.servers
+                ),
             ).without_empty_columns(),
             "back_test": _matches("Back-test", unit, "Class", [*totals, *_named(test.classes)]),
             "back_test_periods": _matches("Back-test by period", unit, "Period", _named(test.periods)),

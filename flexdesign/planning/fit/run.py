@@ -6,13 +6,14 @@ from pathlib import PurePath
 import numpy as np
 from scipy import special
 
-from flexdesign.model.arrays import Bools
+from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.clock import clock_text
 from flexdesign.model.reading.quantities import Units, number
 from flexdesign.model.reading.service_levels import service_level
 from flexdesign.model.reading.spelling import shown
+from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import show_time
 from flexdesign.planning.fit import cautions
 from flexdesign.planning.fit.back_test import back_test
@@ -22,8 +23,9 @@ from flexdesign.planning.fit.estimates import FEW, Floor, Habits, Model, floor_o
 from flexdesign.planning.fit.log import DAY, Log
 from flexdesign.planning.fit.pattern import Pattern
 from flexdesign.planning.fit.result import Fit, FittedClass, FittedPeriod, FittedTeam, PatiencePoint, Trend
-from flexdesign.planning.fit.typical_day import TypicalDay, to_plan_for
+from flexdesign.planning.fit.typical_day import TypicalDay, to_plan_for, usual_days
 from flexdesign.planning.fit.verdict import DIFFERS, MATCHES, QUESTIONED, verdict_of, with_chance
+from flexdesign.planning.fit.workforce import FittedShift, people_of, shifts_of, shrinkage_of
 
 _SLOW = 600  # seconds of handling, from which times are in minutes and periods are hours
 
@@ -46,6 +48,12 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     names = [day_name(day, log.dated) for day in calendar.days]
     day = to_plan_for(floor.volumes, floor.present, floor.pattern)
     scenario = model.scenario(floor, day, f"Fitted to {PurePath(log.source).name}"[:200])
+    shifts: tuple[FittedShift, ...] = ()
+    if floor.worked is not None:
+        counts = model.counts(floor, day)
+        people = people_of(floor.worked[usual_days(floor.pattern)].mean(axis=0), day.present, counts)
+        shifts = shifts_of(calendar, day.present.sum(axis=1), int(people.sum()))
+        scenario = _with_people(scenario, model, people, counts, shifts)
     questions = tuple(note for note in log.notes if note.kind == "question")
     verdict = QUESTIONED if questions else verdict_of(test, held_test, within / model.seconds)
     fit = Fit(
@@ -67,9 +75,10 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         order_of_service="priority" if model.strict else "weights" if model.weights else "fcfs",
         classes=tuple(_fitted_class(floor, model, k) for k in range(len(floor.classes))),
         servers=tuple(
-            FittedTeam(pool.name, pool.skills, tuple(members), float(present))
+            FittedTeam(pool.name, pool.skills, tuple(members), float(present), pool.people)
             for pool, members, present in zip(scenario.servers, floor.members, day.present.mean(axis=0), strict=True)
         ),
+        shifts=shifts,
         periods=_fitted_periods(floor, model, day),
         back_test=test,
         held_out_days=tuple(name for name, out in zip(names, held, strict=True) if out and held_test),
@@ -83,10 +92,28 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     )
     notes = [*questions, *cautions.mismatches(fit), *(note for note in log.notes if note not in questions)]
     notes += [*cautions.demand(fit, floor, log.dated), *cautions.assumptions(floor, model, bool(held_test))]
+    notes += cautions.planning(fit)
     if not target:
         time = show_time(fit.answer_within, model.unit)
         notes.append(Note("target", f"No --target was given, so the scenario's is {level:.0%} within {time}."))
     return replace(fit, warnings=tuple(notes))
+
+
+def _with_people(
+    scenario: Scenario, model: Model, people: Ints, counts: Floats, shifts: tuple[FittedShift, ...]
+) -> Scenario:
+    return scenario.replace(
+        servers=[
+            {
+                **dict(pool),
+                "count": min(pool.count, own),
+                "people": own,
+                "shrinkage": shrinkage_of(model.availability, own, peak),
+            }
+            for pool, own, peak in zip(scenario.servers, people.tolist(), counts.max(axis=0).tolist(), strict=True)
+        ],
+        shifts=[{"name": one.name, "start": one.start, "duration": f"{60 * one.hours:g} min"} for one in shifts],
+    )
 
 
 def usual_target(handling_time: float) -> tuple[float, float]:
@@ -160,7 +187,7 @@ def _fitted_periods(floor: Floor, model: Model, day: TypicalDay) -> tuple[Fitted
             float(day.volumes[k].sum()),
             float(volumes[k].std(ddof=1)) if len(volumes[k]) > 1 else None,
             float(day.present[k].sum()),
-            int(available[k].sum()),
+            round(float(available[k].sum()), 2),
         )
         for k, name in enumerate(floor.calendar.names)
     )

@@ -22,7 +22,8 @@ def teams_of(served: Floats, presence: Floats) -> Ints:
     """The team of each server, from services (servers × classes) and the share of the periods that each was there for.
 
     Servers with the same skills are a team. Then, from the smallest up, a team joins the nearest one if chance could
-    explain their difference, if it is too small to put one server on the floor, or while there are too many.
+    explain their difference, if it is small and differs little, or while there are too many. Small is too
+    little to put one server on the floor, or one or two people among many with no skill that all others lack.
     """
     shares = served.sum(axis=0) / served.sum()
     team = np.unique(skills_of(served, shares), axis=0, return_inverse=True)[1].ravel()
@@ -37,7 +38,9 @@ def teams_of(served: Floats, presence: Floats) -> Ints:
         we_lack, they_lack = (mixes * (theirs & ~ours)).sum(axis=1), (ours & ~theirs) @ mix
         k = int(np.argmin(we_lack + they_lack))
         by_chance = max(we_lack[k] * counts[own].sum(), they_lack[k] * counts[others[k]].sum()) < 5
-        slight = sizes[own] < 0.1 or (sizes[own] < 0.75 and max(we_lack[k], they_lack[k]) < 0.25)
+        few_among_many = (team == own).sum() <= 2 and sizes[own] < 0.1 * presence.sum()
+        small = sizes[own] < 0.75 or (few_among_many and theirs[:, ours].any(axis=0).all())
+        slight = sizes[own] < 0.1 or (small and max(we_lack[k], they_lack[k]) < 0.25)
         if by_chance or (slight and they_lack[k] < 0.5) or not waiting.any():
             counts[others[k]] += counts[own]
             sizes[others[k]] += sizes[own]
@@ -85,6 +88,12 @@ def present(group: Ints, first: Floats, last: Floats, calendar: Calendar, groups
     return np.cumsum(steps, axis=0)[:-1].reshape(len(calendar.days), -1, groups)
 
 
+def worked(server: Ints, first: Floats, last: Floats, calendar: Calendar, servers: int) -> Bools:
+    """Days × servers. Round the clock, a stint counts on the day on which it begins, so a night is not two days."""
+    whole_days = Calendar(calendar.days, calendar.edges[[0, -1]])
+    return present(server, first, first if calendar.round_the_clock else last, whole_days, servers)[:, 0] > 0
+
+
 def most_at_once(start: Floats, end: Floats, calendar: Calendar) -> Floats:
     """Days × periods × 1: the most services that were under way together, for a log that names no servers."""
     start, end = np.sort(start), np.sort(end)
@@ -101,23 +110,20 @@ def most_at_once(start: Floats, end: Floats, calendar: Calendar) -> Floats:
     return most[:, :, None].astype(float)
 
 
-def whole_counts(wanted: Floats, needed: Bools, skills: Bools) -> Ints:
-    """Whole servers for each period and team, near `wanted`, with somebody for each class that is `needed` then.
+def at_work(available: Floats, needed: Bools, skills: Bools) -> Floats:
+    """Periods × teams: those `available`, but a whole server at least for each class that is `needed` in a period.
 
-    The periods nearest to one more server get it, until the day's total is right. Within a period it goes to the team
-    that rounding has cost most so far.
+    A mean over days has less than one where a team works on few of them. Those are the days on which its customers
+    come, and a simulation would let them come on the others too.
     """
-    totals = wanted.sum(axis=1)
-    whole = np.floor(totals + 1e-9).astype(int)
-    # Among equal periods, the golden ratio spreads the extra servers over the day.
-    nearest = np.argsort(whole - totals + 0.02 * (0.618 * np.arange(len(totals)) % 1) + (totals - whole < 1e-9))
-    whole[nearest[: round((totals - whole).sum())]] += 1
-    counts, owed = np.floor(wanted + 1e-9).astype(int), np.zeros(wanted.shape[1])
-    for row, own, total, classes in zip(counts, wanted, whole, needed, strict=True):
-        due = own + owed
-        row[np.argsort(np.where(own > row, row - due, np.inf))[: max(total - row.sum(), 0)]] += 1
-        for kind in np.flatnonzero(classes):
-            if not row @ skills[:, kind]:
-                row[np.argmax(np.where(skills[:, kind], due, -np.inf))] = 1
-        owed = due - row
-    return counts
+    counts, sizes = available.round(2), available.sum(axis=0)
+    # The classes that fewest teams can serve go first, since their server may do for the others too.
+    for kind in np.argsort(skills.sum(axis=0), kind="stable"):
+        able = np.flatnonzero(skills[:, kind])
+        for period in np.flatnonzero(needed[:, kind]):
+            own = counts[period, able]
+            largest = able[np.lexsort((sizes[able], own))[-1]]
+            # The last period's staff finish the queue, and parts of several teams may leave some days with nobody.
+            certain = own.max() if period == len(counts) - 1 else own.sum()
+            counts[period, largest] += max(1 - certain, 0)
+    return counts.round(2)

@@ -27,12 +27,27 @@ def as_observed(volumes: Floats, present: Floats, chosen: Bools) -> TypicalDay:
 
 
 def to_plan_for(volumes: Floats, present: Floats, pattern: Pattern) -> TypicalDay:
-    """The days of the last stage, at the last day's level. The spread is what the pattern leaves unexplained."""
+    """The demand of the last stage at the last day's level, and the staff of the usual days.
+
+    The spread is what the pattern leaves unexplained.
+    """
     recent, totals = pattern.stage == pattern.stage[-1], volumes.sum(axis=(1, 2))
     shape = _smoothed(volumes, recent)
     spread = spread_around(totals, pattern.expected, len(totals) - len(pattern.kinds) - int(pattern.has_trend))
     kinds = pattern.kinds if len(pattern.kinds) > 1 else ()
-    return TypicalDay(shape * pattern.level[-1] / shape.sum(), present[recent].mean(axis=0), spread, kinds)
+    staff = present[usual_days(pattern)].mean(axis=0)
+    return TypicalDay(shape * pattern.level[-1] / shape.sum(), staff, spread, kinds)
+
+
+def main_kind(pattern: Pattern) -> int:
+    """The kind of day that brings most of the customers."""
+    return int(np.bincount(pattern.kind, pattern.expected).argmax())
+
+
+def usual_days(pattern: Pattern) -> Bools:
+    """The latest days of the main kind. A mean with quiet weekends would have too few staff for any weekday."""
+    main = pattern.kind == main_kind(pattern)
+    return main & (pattern.stage == pattern.stage[main][-1])
 
 
 def has_own_shape(volumes: Floats, chosen: Bools) -> bool:

@@ -79,6 +79,7 @@ def test_held_out_days_play_no_part_in_their_model(fit, tmp_path):
 def test_a_log_of_arrivals_and_handling_times_alone(tmp_path):
     fit = fd.fit(saved(tmp_path, [[row[0], row[3]] for row in ROWS[:1200] if row[3]]))
     assert fit.matches is None and fit.scenario.class_names == ("customers",)
+    assert fit.scenario.servers[0].people is None and not fit.shifts
     assert {"no-servers", "no-waits", "few-days"} <= {note.kind for note in fit.warnings}
     fd.report(fit, tmp_path / "report.html")
 
@@ -172,7 +173,27 @@ def test_teams_ignore_stray_calls_and_keep_a_rare_skill():
     assert skills == [[1, 0, 0], [1, 0, 0], [0, 1, 0], [0, 1, 0], [1, 1, 0], [0, 1, 1], [1, 0, 0]]
 
 
-def test_rounding_keeps_the_total_of_each_team():
-    wanted = np.random.default_rng(3).uniform(0, 4, (48, 5))
-    counts = teams.whole_counts(wanted, np.zeros((48, 1), dtype=bool), np.ones((5, 1), dtype=bool))
-    assert np.abs(counts - wanted).max() < 1 and np.abs((counts - wanted).sum(axis=0)).max() < 1.5
+def test_a_few_people_with_an_odd_mix_join_a_team_unless_they_alone_have_a_skill():
+    usual = [[500, 300, 0, 0]] * 12 + [[0, 400, 400, 0]] * 12
+    odd, alone, specialist = [500, 300, 60, 0], [0, 400, 400, 90], [800, 0, 0, 0]
+    served = np.array([*usual, odd, alone, specialist], dtype=float)
+    team = teams.teams_of(served, np.ones(len(served)))
+    assert team[-3] == team[0] and len(set(team)) == 4
+
+
+def test_counts_are_not_rounded_but_no_class_that_comes_is_left_with_part_of_a_server():
+    skills = np.array([[True, False], [True, True], [True, False]])
+    available = np.array([[2.4, 1.25, 0.3], [2.4, 0.2, 0], [0.5, 0.2, 0.1], [0.6, 0, 0.7]])
+    needed = np.array([[True, True], [True, True], [True, False], [True, False]])
+    counts = teams.at_work(available, needed, skills)
+    assert counts.tolist() == [[2.4, 1.25, 0.3], [2.4, 1, 0], [0.7, 0.2, 0.1], [0.6, 0, 1]]
+
+
+def test_the_saved_scenario_has_the_people_of_the_invented_log_and_asks_for_the_least_training(fit):
+    people = {pool.skills: pool.people for pool in fit.scenario.servers}
+    assert people == {tuple(skills): len(shifts) for skills, shifts in invented.TEAMS.values()}
+    assert (fit.scenario.design.train, fit.scenario.design.objective, fit.shifts) == ("people", "cost", ())
+    assert [period.available for period in fit.periods] == pytest.approx(
+        [fit.availability * period.present for period in fit.periods], abs=0.2
+    )
+    assert "Plans count on 12 people" in fit.text() and "80% within 30 s" in fit.text()

@@ -64,7 +64,8 @@ def test_growth_is_planned_at_its_latest_level_and_tested_on_the_last_days(fitte
 def test_after_a_step_down_the_scenario_has_the_later_demand_and_staff(fitted):
     fit = fitted(played_log([PlayedDay(400, 8)] * 10 + [PlayedDay(200, 4)] * 6, 1, spread=0.05))
     assert (fit.trend.step_on, fit.trend.latest) == (fit.days[10], pytest.approx(200, rel=0.08))
-    assert {period.available for period in fit.periods} == {4} and "Demand fell" in fit.text()
+    assert [period.available for period in fit.periods] == pytest.approx([4] * 8, abs=0.2)
+    assert fit.people == 4 and "Demand fell" in fit.text()
 
 
 def test_weekdays_become_kinds_of_day_and_are_tested_with_their_own_staff(fitted, tmp_path):
@@ -79,6 +80,7 @@ def test_weekdays_become_kinds_of_day_and_are_tested_with_their_own_staff(fitted
     assert [volume * case.scale for case in cases] == pytest.approx([400, 250, 90], rel=0.12)
     assert fit.trend is None and fit.shared_spread < 0.08 and "unlike-days" not in kinds_of(fit)
     assert fit.availability == pytest.approx(1, abs=0.03)
+    assert fit.servers[0].present == pytest.approx(5, abs=0.1), "these are not the staff of Tuesday to Friday"
 
 
 def test_a_kind_of_day_with_other_hours_is_noticed():
