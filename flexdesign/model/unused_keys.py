@@ -5,27 +5,23 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from flexdesign.model.goals import Objective, counts_lessons
+from flexdesign.model.head_counts import as_count, whole_at_work
 from flexdesign.model.notes import Note
-from flexdesign.model.parts import Policy
+from flexdesign.model.parts import Policy, Pool
 from flexdesign.model.reading.validation import Record
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import link_grid
 from flexdesign.model.tables import listed
+from flexdesign.model.targets import ServiceTargets
 
 # Keys as (table, key), and why they have no effect.
 Unused = tuple[str, list[tuple[str, str]]]
-_TABLES = {"classes": " of a class", "servers": " of a pool", "links": " of a link"}
-_SHRINKAGE = (
-    "Every server in count is at work here: shrinkage does not make anyone absent from it, and only tells staff how "
-    "many people to employ for them. To see the effect of more people being away, lower count."
-)
+_TABLES = {"classes": " of a class", "servers": " of a pool", "links": " of a link", "shifts": " of a shift"}
 
 
 def key_notes(scenario: Scenario, command: str, free: Collection[str] = ()) -> list[Note]:
     """`free` is what the command may change, in the words of `optimize`."""
-    notes = []
-    if command != "staff" and _stated(scenario, "servers", "shrinkage"):
-        notes.append(Note("shrinkage-unused", _SHRINKAGE))
+    notes = list(_hiring_without_people(scenario) if command == "staff" else _shrinkage_without_absence(scenario))
     for reason, keys in (*_unused_by_all(scenario), *_unused_by(scenario, command, free)):
         if names := [key + _TABLES.get(table, "") for table, key in keys if _stated(scenario, table, key)]:
             verb = "changes" if len(names) == 1 else "change"
@@ -33,6 +29,35 @@ def key_notes(scenario: Scenario, command: str, free: Collection[str] = ()) -> l
     if "policy" not in free and not scenario.allocates:
         notes += _ties_by_lot(scenario)
     return notes
+
+
+def _shrinkage_without_absence(scenario: Scenario) -> Iterator[Note]:
+    stated = (pool for pool in scenario.servers if pool.shrinkage and not pool.roster)
+    if pools := listed(pool.name for pool in stated if not _count_follows_people(scenario, pool)):
+        yield Note(
+            "shrinkage-unused",
+            f"In {pools}, every server in count is at work: shrinkage does not make anyone absent from it, and only "
+            "tells staff how many people to employ for them. To see the effect of more people being away, lower "
+            "count, or give people or a roster in its place.",
+        )
+
+
+def _count_follows_people(scenario: Scenario, pool: Pool) -> bool:
+    """Whether the pool has the count that its `people` give where none is stated, in some period at least."""
+    if pool.people is None or pool.roster:
+        return False
+    if not scenario.periods:
+        return bool(pool.count == whole_at_work(pool.people, pool.shrinkage))
+    in_force = any(pool.name not in dict(period.counts) for period in scenario.periods)
+    return in_force and pool.count == as_count(pool.people * (1 - pool.shrinkage))
+
+
+def _hiring_without_people(scenario: Scenario) -> Iterator[Note]:
+    for key in ("hire_cost", "max_hires"):
+        stated = (pool for pool in scenario.servers if getattr(pool, key) is not None)
+        if pools := listed(pool.name for pool in stated if pool.on_payroll is None):
+            text = f"{key} changes nothing in {pools}, since hires are counted from a pool's people. State them."
+            yield Note("unused-keys", text)
 
 
 def _stated(scenario: Scenario, table: str, key: str) -> bool:
@@ -67,19 +92,26 @@ def _unused_by_all(scenario: Scenario) -> Iterator[Unused]:
 
 def _unused_by(scenario: Scenario, command: str, free: Collection[str]) -> Iterator[Unused]:
     """A command that only measures today's plan is not expected to read what a new plan may change, or costs."""
+    if command != "staff" and not any(pool.roster for pool in scenario.servers):
+        yield "no pool has a roster, and only staff makes one", _keys("", "shifts")
     if command in ("check", "evaluate", "resilience"):
         return
     brief, on_links = scenario.design, _keys("design", "max_links", "max_skills", "budget", "keep_current")
     if command == "staff":
         aims = ["tolerance"] if counts_lessons(scenario) and "links" in free else ["objective", "tolerance"]
-        yield "staff seeks the least cost", _keys("design", *aims)
+        if ServiceTargets.of(scenario).needs:
+            yield "staff seeks the least cost that meets the targets", _keys("design", *aims)
         if not free:
             yield "only --tune reads it", _keys("design", "optimize")
         if "links" not in free:
             training = _keys("design", "train") + _keys("links", "cost", "rule")
             yield "staff keeps today's skills without --redesign", on_links + training
     else:
-        yield "only staff chooses head counts", _keys("servers", "cost", "min_count", "max_count")
+        staffing = _keys("servers", "cost", "min_count", "max_count", "hire_cost", "max_hires")
+        staffing += _keys("design", "max_people") + _keys("shifts", "premium", "max_people")
+        yield "only staff chooses head counts", staffing
+        if brief.train != "people" and not any(_count_follows_people(scenario, pool) for pool in scenario.servers):
+            yield "the counts are given and teams learn together", _keys("servers", "people")
         if brief.objective != "profit":
             yield 'the objective is not "profit"', _keys("design", "horizon")
         if command == "compare" and not free:

@@ -24,6 +24,11 @@ UNUSED = [
     (fd.evaluate, ("classes", "retry_after"), 2),
     (fd.design, ("servers", "cost"), 3),
     (fd.design, ("servers", "min_count"), 3),
+    (fd.design, ("servers", "hire_cost"), 3),
+    (fd.design, ("servers", "max_hires"), 3),
+    (fd.design, ("design", "max_people"), 1),
+    (fd.staff, ("servers", "hire_cost"), 3),
+    (fd.staff, ("servers", "max_hires"), 0),
     (fd.design, ("design", "horizon"), 9),
     (fd.design, ("design", "budget"), 0),
     (fd.design, ("design", "tolerance"), 0.5),
@@ -35,6 +40,8 @@ UNUSED = [
     (fd.staff, ("links", "rule"), "required"),
 ]
 USED = [
+    (fd.design, ("servers", "people"), 2),
+    (fd.staff, ("servers", "people"), 1),
     (fd.staff, ("servers", "shrinkage"), 0.1),
     (fd.staff, ("servers", "cost"), 3),
     (fd.design, ("design", "max_links"), 2),
@@ -68,6 +75,34 @@ def test_shrinkage_under_allocation_is_not_taken_for_absence_in_silence():
     shrinkage, routing = notes(fd.design(fd.Scenario.from_dict(keys)))
     assert "does not make anyone absent" in shrinkage
     assert routing == "policy changes nothing here, since nobody waits under allocation."
+
+
+DAY = {"periods": [{"name": "am", "duration": 50}], "shifts": [{"name": "all", "start": "am", "duration": 50}]}
+
+
+@pytest.mark.parametrize(
+    ("pool", "keys", "acts"),
+    [
+        ({"people": 4}, {}, True),
+        ({"people": 4, "count": 4}, {}, False),
+        ({"people": 4}, {"periods": DAY["periods"]}, True),
+        ({"people": 4}, {"periods": [{"name": "am", "duration": 50, "counts": {"S": 3}}]}, False),
+        ({"roster": {"all": 4}}, DAY, True),
+    ],
+)
+def test_shrinkage_gets_no_note_where_it_takes_people_away(pool, keys, acts):
+    def evaluated(shrinkage):
+        servers = [BASE["servers"][0] | pool | {"shrinkage": shrinkage}, BASE["servers"][1]]
+        return fd.evaluate(fd.Scenario.from_dict(BASE | keys | {"servers": servers}), precision=0.2)
+
+    found = evaluated(0.5)
+    assert (found.throughput != evaluated(0).throughput) == acts
+    assert [note.kind for note in notes(found)] == ([] if acts else ["shrinkage-unused"])
+
+
+def test_shifts_that_nobody_is_on_get_a_note():
+    (note,) = notes(fd.evaluate(fd.Scenario.from_dict(BASE | DAY), precision=0.2))
+    assert note.startswith("shifts changes nothing here, since no pool has a roster")
 
 
 def test_a_pools_time_that_every_class_overrides_gets_a_note():
