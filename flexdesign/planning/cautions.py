@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flexdesign.model.errors import InputError, MethodError
+from flexdesign.model.errors import MethodError
 from flexdesign.model.handling import Handling
 from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
@@ -80,8 +80,3 @@ def require_trainable(problem: Problem, method: object) -> None:
     asked = ['train = "people"'] * problem.by_person + [f'"{lever}" in optimize' for lever in sorted(problem.levers)]
     if asked and method not in ("auto", "simulation"):
         raise MethodError(f'A search with {listed(asked)} needs the method "auto" or "simulation".')
-    if problem.by_person and problem.system.day:
-        raise InputError(
-            'train = "people" cannot be used on a day of periods, which does not say who is at work when. '
-            "List the people who could learn as a pool of their own, with its counts, and train by teams."
-        )

@@ -1,7 +1,6 @@
 """When the targets are out of reach: what the closest plan misses, and what would close the gap."""
 
 import logging
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,16 +8,17 @@ import numpy as np
 
 from flexdesign.model.arrays import Ints, frozen
 from flexdesign.model.errors import InfeasibleError, MethodError, NoAnswerError
-from flexdesign.model.payroll import Payroll
+from flexdesign.model.payroll import Payroll, hours_in
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import counted, listed
+from flexdesign.model.tables import counted, listed, show
 from flexdesign.planning.staff.roster import cheapest_roster
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.workers import Means
 from flexdesign.verification.assessment import Assessment
-from flexdesign.verification.proposal import Question
+from flexdesign.verification.people import TeamStaff
+from flexdesign.verification.proposal import Proposal, Question
 
 log = logging.getLogger(__name__)
 
@@ -44,10 +44,10 @@ def shortfall(closest: Assessment, means: Means, budget: Budget) -> dict[str, An
     return {"meets_targets": False, "missed_targets": missed, "remedy": _remedy(closest, means, budget)}
 
 
-def shortfall_lines(missed: tuple[str, ...], remedy: Remedy | None) -> list[str]:
-    """The opening of such a result."""
-    several = f"{len(missed)} are missed; at worst, " if len(missed) > 1 else ""
-    lines = [f"No plan was found that meets the targets. In the closest, {several}{missed[0]}."]
+def with_shortfall(plan: list[str], missed: tuple[str, ...], remedy: Remedy | None) -> list[str]:
+    """The opening of such a result, round the lines that state its plan."""
+    several = f"{len(missed):,} are missed; at worst, " if len(missed) > 1 else ""
+    lines = [f"No plan was found that meets the targets. In the closest, which follows, {several}{missed[0]}.", *plan]
     return [*lines, remedy.advice] if remedy else lines
 
 
@@ -73,34 +73,54 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy | None:
     if not found or any(note.kind == "unconfirmed" for note in found.evaluation.warnings):
         hurried = " in the time that was left" if budget.end < np.inf else ""
         return Remedy(f"No addition of people that would close the gap was found{hurried}.")
-    hires = np.maximum(found.proposal.people - closest.proposal.people, 0)
-    limits = tuple(_limits_in_the_way(closest, found))
-    return Remedy(_advice(closest, hires, limits), frozen(hires), limits, found.scenario)
+    as_asked = TeamStaff(closest.question, Proposal(found.scenario, closest.proposal.teams))
+    limits = tuple(
+        f"{one.key} = {one.needed:,}" + (f" for {one.owner}" if one.owner else "") for one in as_asked.excesses()
+    )
+    advice = _change(closest, found, as_asked)
+    if limits:
+        advice += f" That needs {listed(limits)}."
+    return Remedy(advice, frozen(found.staff.hires), limits, found.scenario)
 
 
 def _without_caps(closest: Assessment) -> Scenario:
-    """Every pool costs the same, so that the cheapest addition is the smallest."""
-    scenario, pools = closest.scenario, []
-    for pool in scenario.servers:
-        least = pool.min_count if scenario.periods else pool.count
-        pools.append(pool.model_copy(update={"cost": 1.0, "min_count": least, "max_count": None}))
-    return scenario.model_copy(update={"servers": tuple(pools)})
+    """The plan with its people on the payroll and no price on a hire, so that the fewest hires come first."""
+    plan, proposal = closest.scenario, closest.proposal
+    people = np.maximum(proposal.people, Payroll.of(plan).needed(proposal.counts, proposal.roster))
+    pools = []
+    for pool, own in zip(plan.servers, people.tolist(), strict=True):
+        least = pool.min_count if plan.periods else pool.count
+        free = {"people": own, "min_count": least, "max_count": None, "max_hires": None, "hire_cost": None}
+        pools.append(pool.model_copy(update=free))
+    shifts = tuple(shift.model_copy(update={"max_people": None}) for shift in plan.shifts)
+    brief = plan.design.model_copy(update={"max_people": None})
+    return plan.model_copy(update={"servers": tuple(pools), "shifts": shifts, "design": brief})
 
 
-def _limits_in_the_way(closest: Assessment, found: Assessment) -> Iterator[str]:
-    if "counts" in closest.question.free:
-        peaks = closest.proposal.by_team(found.proposal.people)
-        for team, peak in zip(closest.question.scenario.servers, peaks, strict=True):
-            if team.max_count is not None and peak > team.max_count:
-                yield f"max_count = {peak} for {team.name}"
+def _change(closest: Assessment, found: Assessment, as_asked: TeamStaff) -> str:
+    plan, hires = closest.scenario, found.staff.hires
+    if not plan.periods:
+        added = found.proposal.counts - closest.proposal.counts
+        if not added.any():
+            return "The plan is too close to call: on a longer run it met the targets with no more people."
+        if (added == hires).all():
+            return f"{_more(plan, hires)} would meet the targets."
+        hired = counted(int(hires.sum()), "hire") if hires.any() else "no hires"
+        return f"{_more(plan, added, ' at work')} would meet the targets, with {hired}."
+    unit = "hours" if hours_in(plan) else "units of time"
+    paid = f"{show(as_asked.paid.sum())} paid {unit}, against {show(closest.staff.paid.sum())}"
+    change = "another roster" if plan.shifts else "other hours"
+    if hires.any():
+        return f"{_more(plan, hires)} would meet the targets, with {change} ({paid})."
+    return f"No more people are needed: {change} would meet the targets ({paid})."
 
 
-def _advice(closest: Assessment, hires: Ints, limits: tuple[str, ...]) -> str:
-    (first, name), *others = [
-        (int(n), name) for n, name in zip(hires, closest.scenario.server_names, strict=True) if n
-    ] or [(0, "")]
-    who = listed(
-        [f"{counted(first, 'more person', 'more people')} in {name}", *(f"{n:,} in {own}" for n, own in others)]
-    )
-    text = f"{who} would meet the targets." if first else "The same people would meet the targets with other hours."
-    return f"{text} That needs {listed(limits)}." if limits else text
+def _more(plan: Scenario, numbers: Ints, where: str = "") -> str:
+    """Such as "2 more people in Billing and 1 in Sales"."""
+    phrases: list[str] = []
+    for name, n in zip(plan.server_names, numbers.tolist(), strict=True):
+        if n and phrases:
+            phrases.append(f"{n:,} in {name}")
+        elif n:
+            phrases.append(f"{counted(n, 'more person', 'more people')}{where} in {name}")
+    return listed(phrases)

@@ -17,7 +17,6 @@ from flexdesign.planning.design.result import Design
 from flexdesign.planning.fit.result import Fit
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.resilience.result import Resilience
-from flexdesign.planning.staff.day_result import DayStaffing
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.result import Tradeoff
 
@@ -37,14 +36,10 @@ _METHODS = {
 
 
 def stated_scenario(result: Result) -> Scenario:
-    """The scenario that a result rests on: with today's links for a design, and today's counts for staffing."""
+    """The scenario that a result rests on: for a design or a staffing plan, today's."""
     if not isinstance(result, Result):
         raise InputError(f"Give a result, such as that of design or evaluate, not a {type(result).__name__}.")
-    if isinstance(result, DayStaffing):
-        return result.today
-    if isinstance(result, Staffing):
-        return result.scenario.with_counts(result.current_counts)
-    return result.today if isinstance(result, Design) else result.scenario  # type: ignore[attr-defined]
+    return result.today if isinstance(result, Design | Staffing) else result.scenario  # type: ignore[attr-defined]
 
 
 def method_rows(result: Result) -> list[tuple[str, str]]:

@@ -10,7 +10,7 @@ from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note, is_on_method
 from flexdesign.model.results.result import Result
 from flexdesign.model.tables import Cell, as_time, printable, show
-from flexdesign.planning.changes import training_cost
+from flexdesign.planning.changes import team_sizes, training_cost
 from flexdesign.planning.context import context_of
 from flexdesign.planning.design.result import Design, measure_name, with_interval
 from flexdesign.planning.tradeoff.around import Front
@@ -85,7 +85,7 @@ def _highlights(design: Design) -> list[tuple[str, str, str]]:
         for label, (new, old) in figures.items()
     ]
     if design.people_trained is not None:
-        everyone = sum(pool.count for pool in design.today.servers)
+        everyone = sum(team_sizes(design.scenario, design.teams).values())
         tiles.append(("People to train", f"{design.people_trained:,}", f"of {everyone:,}"))
     if (cost := training_cost(design.changes)) and not counts_lessons(design.today):
         budget = design.today.design.budget

@@ -14,11 +14,11 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.attainment import Attainment, judged_measures
 from flexdesign.model.goals import Objective
 from flexdesign.model.measures import Measures, half_width, merge_replicated
-from flexdesign.model.payroll import Payroll
 from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.verification import rules
+from flexdesign.verification.people import TeamStaff
 from flexdesign.verification.proposal import Change, Proposal, Question, changes_in, learners
 
 
@@ -86,13 +86,22 @@ class Assessment:
     def training_cost(self) -> float:
         return float(sum(change.cost for change in self.changes))
 
+    @cached_property
+    def staff(self) -> TeamStaff:
+        return TeamStaff(self.question, self.proposal)
+
     @property
-    def staff_cost(self) -> float:
-        return float(Payroll.of(self.scenario).cost(self.proposal.counts))
+    def hiring_cost(self) -> float:
+        return float(self.staff.hires @ np.nan_to_num(self.staff.payroll.hire_costs))
+
+    @property
+    def unpriced_hires(self) -> int:
+        """Hires into teams that state no hire_cost. The fewest of them come before the least cost."""
+        return int(self.staff.hires[np.isnan(self.staff.payroll.hire_costs)].sum())
 
     @property
     def total_cost(self) -> float:
-        return self.question.scenario.design.horizon * self.staff_cost + self.training_cost
+        return self.question.scenario.design.horizon * self.staff.cost + self.training_cost + self.hiring_cost
 
     @cached_property
     def _judged(self) -> Sequence[Measures]:
@@ -105,9 +114,9 @@ class Assessment:
     def score(self, objective: Objective) -> Score:
         """Under `take = "worst"`, in the demand case where it is lowest. `objective` is for today's pools.
 
-        Where the counts are free, the objective is the total cost.
+        Where the counts are free to meet targets, the objective is the total cost.
         """
-        if "counts" in self.question.free:
+        if "counts" in self.question.free and not self.question.shares_out:
             return Score(-self.total_cost)
         # An objective that prices links prices lessons in the same way.
         priced = objective.name in ("profit", "cost")

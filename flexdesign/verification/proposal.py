@@ -1,6 +1,7 @@
 """A question as the user asked it, a plan as it would be saved, and what that plan changes."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
@@ -12,6 +13,8 @@ from flexdesign.model.demand import Demand
 from flexdesign.model.goals import Objective
 from flexdesign.model.head_counts import rounded_up
 from flexdesign.model.scenario import Scenario
+from flexdesign.model.shifts import roster_of
+from flexdesign.model.targets import ServiceTargets
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,12 +31,23 @@ class Question:
     def of(cls, scenario: Scenario, free: tuple[str, ...]) -> "Question":
         return cls(scenario, frozenset(free), scenario.design.train == "people" and "links" in free)
 
+    @property
+    def shares_out(self) -> bool:
+        """Whether a fixed staff is to be shared out to the best objective, there being no targets to meet."""
+        return "counts" in self.free and not ServiceTargets.of(self.scenario).needs
+
+
+@dataclass(frozen=True)
+class OnShift:
+    shift: str
+    people: int
+
 
 @dataclass(frozen=True)
 class Change:
     """Where people are trained one by one, `people` is how many of the pool learn the class or give it up.
 
-    `cost` is for them all.
+    `cost` is for them all. Under a roster, `shifts` says on which shifts they work.
     """
 
     action: Literal["add", "drop"]
@@ -41,6 +55,7 @@ class Change:
     server: str
     cost: float
     people: int | None = None
+    shifts: tuple[OnShift, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,16 +82,31 @@ class Proposal:
         counts = counts_by_period(self.scenario)
         return counts if (counts % 1).any() else counts.astype(np.int64)
 
+    @cached_property
+    def roster(self) -> Ints:
+        """Pools × shifts."""
+        return roster_of(self.scenario.servers, self.scenario.shifts)
+
     @property
-    def people(self) -> Ints:
+    def peaks(self) -> Ints:
         """The most that each pool has at work at once."""
         return rounded_up(np.atleast_2d(self.counts).max(axis=0))
+
+    @cached_property
+    def people(self) -> Ints:
+        """Those on each pool's payroll, or where that is not known, its largest count."""
+        stated = np.array([pool.on_payroll for pool in self.scenario.servers], dtype=float)
+        return np.where(np.isnan(stated), self.peaks, stated).astype(np.int64)
 
     def by_team(self, values: np.ndarray) -> np.ndarray:
         """Sums over each team's pools, along the last axis."""
         sums = np.zeros((*values.shape[:-1], self.teams.max() + 1), dtype=np.result_type(values, np.int64))
         np.add.at(sums.T, self.teams, values.T)
         return sums
+
+    def beside_first_pools(self, values: np.ndarray) -> np.ndarray:
+        """Values by team, along the last axis, as values by pool: a team's first pool has its value, and others 0."""
+        return values[..., self.teams] * (np.diff(self.teams, prepend=-1) > 0)
 
     @cached_property
     def team_links(self) -> Bools:
@@ -92,20 +122,21 @@ def learners(question: Question, proposal: Proposal) -> Ints:
 def changes_in(question: Question, proposal: Proposal) -> tuple[Change, ...]:
     """Additions first."""
     today = question.scenario
-    classes, pools, prices = today.class_names, today.server_names, Objective.of(today).link_costs
-    added = learners(question, proposal)
-    dropped = _counted(question, proposal, today.matrix[:, proposal.teams] & ~proposal.matrix)
+    classes, pools = today.class_names, today.server_names
+    before, prices = today.matrix[:, proposal.teams], Objective.of(today).link_costs
 
-    def people(number: int) -> int | None:
-        return int(number) if question.by_person else None
+    def changes(action: Literal["add", "drop"], links: Bools) -> Iterator[Change]:
+        numbers = _counted(question, proposal, links)
+        for i, j in np.argwhere(numbers):
+            cost = float(prices[i, j] * numbers[i, j]) if action == "add" else 0.0
+            change = Change(action, classes[i], pools[j], cost)
+            if question.by_person:
+                on_each = proposal.roster[links[i] & (proposal.teams == j)].sum(axis=0).tolist()
+                shifts = (OnShift(shift.name, n) for shift, n in zip(today.shifts, on_each, strict=True) if n)
+                change = replace(change, people=int(numbers[i, j]), shifts=tuple(shifts))
+            yield change
 
-    return (
-        *(
-            Change("add", classes[i], pools[j], float(prices[i, j] * added[i, j]), people(added[i, j]))
-            for i, j in np.argwhere(added)
-        ),
-        *(Change("drop", classes[i], pools[j], 0.0, people(dropped[i, j])) for i, j in np.argwhere(dropped)),
-    )
+    return (*changes("add", proposal.matrix & ~before), *changes("drop", before & ~proposal.matrix))
 
 
 def _counted(question: Question, proposal: Proposal, links: Bools) -> Ints:

@@ -12,6 +12,7 @@ from flexdesign.model.restate import link_ranks, policy_of
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, link_grid
 from flexdesign.model.tables import show
+from flexdesign.verification.people import people_breaches
 from flexdesign.verification.proposal import Proposal, Question, learners
 
 _SETTINGS = {"delays": "delay", "reserves": "reserve", "weights": "pick_weight"}
@@ -20,7 +21,7 @@ _RANKS = ("route_rank", "pick_rank")
 _PLAN_KEYS = {
     "scenario": {"servers", "links", "policy", "periods", "design", "alternatives"},
     "design": {"max_links"},  # which counts the links of whole teams, and is left out once a team is split
-    "pool": {"name", "skills", "count", "min_count", "max_count"},
+    "pool": {"name", "skills", "count", "min_count", "max_count", "people", "members", "max_hires", "roster"},
     "link": {"server", *_RANKS, *_SETTINGS.values()},
     "period": {"counts"},
 }
@@ -29,7 +30,7 @@ _ROUNDING = 1e-8
 
 def breaches(question: Question, proposal: Proposal) -> tuple[str, ...]:
     """A clause for each limit or rule that the plan breaks."""
-    rules = (_facts, _counts, _links, _policy, _settings)
+    rules = (_facts, people_breaches, _links, _policy, _settings)
     return tuple(dict.fromkeys(clause for rule in rules for clause in rule(question, proposal)))
 
 
@@ -62,19 +63,6 @@ def _links_by_pool(scenario: Scenario) -> list[dict[str, Link]]:
     for link in scenario.links:
         found[link.server][link.customer_class] = link
     return list(found.values())
-
-
-def _counts(question: Question, proposal: Proposal) -> Iterator[str]:
-    planned, today = proposal.by_team(proposal.counts), Proposal.of_whole_teams(question.scenario).counts
-    for j, team in enumerate(question.scenario.servers):
-        counts = planned[..., j]
-        if "counts" not in question.free:
-            if (counts != today[..., j]).any():
-                yield f"{team.name} does not keep its count"
-        elif counts.min() < team.min_count:
-            yield f"{team.name} has fewer servers than min_count = {team.min_count}"
-        elif team.max_count is not None and counts.max() > team.max_count:
-            yield f"{team.name} has more servers than max_count = {team.max_count}"
 
 
 def _links(question: Question, proposal: Proposal) -> Iterator[str]:

@@ -7,10 +7,11 @@ from unittest.mock import patch
 import pytest
 
 import flexdesign as fd
-from flexdesign.planning import fresh
+from flexdesign.planning import fresh, remedy
 from flexdesign.planning.compare import run as comparing
 from flexdesign.planning.design import findings, hints, steps, worth
 from flexdesign.planning.design import run as designing
+from flexdesign.planning.staff import findings as staff_findings
 from flexdesign.planning.staff import run as staffing
 from tests.contract.dice import Dice
 from tests.contract.mixed_scenarios import STEADY, mixed_scenario
@@ -32,9 +33,11 @@ from tests.contract.replay import (
 @contextmanager
 def brief_work():
     """Less estimated work for each search and extra than a user gets. Unlike a time limit, that repeats."""
-    searches = dict.fromkeys(["COUNT_WORK", "LINK_WORK", "POLICY_WORK", "CASE_WORK", "DAY_WORK"], 0.3)
+    searches = dict.fromkeys(["COUNT_WORK", "LINK_WORK", "POLICY_WORK", "DAY_WORK"], 0.3)
     with (
         patch.multiple(staffing, **searches),
+        patch.multiple(staff_findings, CASE_WORK=0.3),
+        patch.multiple(remedy, _WORK=0.3),
         patch.multiple(findings, _UNHURRIED_SECONDS=0.1, _CONTROL_SECONDS=0.1),
         patch.multiple(worth, _LEAST_WORK=0.2),
         patch.multiple(steps, _LEAST_WORK=0.2),

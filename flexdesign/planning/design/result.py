@@ -17,16 +17,17 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System
 from flexdesign.model.tables import Cell, Estimate, Table, as_measure, counted, in_percent, listed, show
 from flexdesign.model.targets import TARGETS, Miss, ServiceTargets
-from flexdesign.planning.changes import lessons_in, training_cost, who, who_learns_what
+from flexdesign.planning.changes import lessons_in, team_sizes, training_cost, who, who_learns_what
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
-from flexdesign.planning.remedy import Remedy, shortfall_lines
+from flexdesign.planning.remedy import Remedy, with_shortfall
+from flexdesign.planning.rosters import roster_table
 from flexdesign.search.problem.people import as_split, with_policy_of
 from flexdesign.search.strategies.strategy import Stage
 from flexdesign.verification.proposal import Change
 
 # A bound further than this share from the objective says too little to quote.
-USEFUL_GAP = 0.25
+USEFUL_GAP = 0.1
 _DOUBTS = ("within-noise", "unconfirmed", "approximate", "fresh-draws")  # kinds of warning
 _MEASURES = {"wait": "mean wait", "links": "number of links", "cost": "training cost", "payoff-rate": "payoff rate"}
 
@@ -126,9 +127,9 @@ class Design(Result):
     def _drops(self) -> list[Change]:
         return [change for change in self.changes if change.action == "drop"]
 
-    @property
+    @cached_property
     def _sizes(self) -> dict[str, int]:
-        return {pool.name: int(pool.count) for pool in self.today.servers}
+        return team_sizes(self.scenario, self.teams)
 
     @property
     def _steps(self) -> tuple[TrainingStep, ...]:
@@ -146,11 +147,12 @@ class Design(Result):
         return before.tables(self.scenario) != self.policy.tables(self.scenario)
 
     def summary(self) -> list[str]:
-        lines = [] if self.meets_targets else shortfall_lines(self.missed_targets, self.remedy)
-        lines.append(self._advice())
+        lines = [self._advice()]
         if any(change.people for change in self.changes):
             lessons = [change for step in self._steps for change in step.changes]
             lines.append(who_learns_what(lessons + self._drops, self._sizes))
+        if not self.meets_targets:
+            lines = with_shortfall(lines, self.missed_targets, self.remedy)
         lines.append(self._outcome())
         lines += [self.fresh.sentence(measure_name(self.objective_name), self.figure)] if self.fresh else []
         if self.current and (self.changes or self.changes_policy):
@@ -278,6 +280,7 @@ class Design(Result):
                 ([who([one], self._sizes) if one.people else one.server, one.customer_class] for one in self._drops),
             ),
             **self.policy.tables(self.scenario),
+            **roster_table(self.scenario),
             "before_after": self._before_and_after(),
             **self.evaluation.tables(),
             "links": Table.of(
@@ -290,7 +293,7 @@ class Design(Result):
 
     def text(self) -> str:
         return self.text_of(
-            "training", "drops", *self.policy.worth_showing, "before_after", "classes", "servers", "periods"
+            "training", "drops", *self.policy.worth_showing, "roster", "before_after", "classes", "servers", "periods"
         )
 
     @property

@@ -4,13 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from flexdesign.model.head_counts import as_count
 from flexdesign.model.payroll import Payroll, hours_in
-from flexdesign.model.results.setbacks import setback_line
-from flexdesign.model.scenario import Scenario
 from flexdesign.model.tables import Table, counted, show
 from flexdesign.model.targets import ServiceTargets
-from flexdesign.planning.design.result import USEFUL_GAP
-from flexdesign.planning.remedy import shortfall_lines
+from flexdesign.planning.rosters import roster_table
 from flexdesign.planning.staff.result import Staffing
 
 
@@ -18,7 +16,6 @@ from flexdesign.planning.staff.result import Staffing
 class DayStaffing(Staffing):
     """Every array of counts is periods × pools. The cost is that of the paid hours, which are not rounded."""
 
-    today: Scenario
     periods: tuple[str, ...]
     paid_hours: float  # or units of time, if the scenario does not say what they are
     current_paid_hours: float
@@ -27,50 +24,55 @@ class DayStaffing(Staffing):
     def _hours(self) -> str:
         return "hours" if hours_in(self.scenario) else "units of time"
 
-    def summary(self) -> list[str]:
-        totals, priced = self.counts.sum(axis=1), any(pool.cost != 1 for pool in self.scenario.servers)
-        cost, current = (f", at a cost of {show(one)}" * priced for one in (self.cost, self.current_cost))
-        shrinkage = " with shrinkage" * any(pool.shrinkage for pool in self.scenario.servers)
-        lines = [
-            f"Staff {show(self.paid_hours)} paid {self._hours}{shrinkage}{cost}. "
-            f"Today's counts take {show(self.current_paid_hours)}{current}.",
-            f"The peak is {counted(int(totals.max()), 'server')} at work, in period {self.periods[totals.argmax()]}.",
-        ]
-        if self.setbacks is not None and (self.counts != self.current_counts).any():
-            lines.append(setback_line(self.setbacks, self.scenario.time_unit))
-        if not self.meets_targets:
-            return [*shortfall_lines(self.missed_targets, self.remedy), *lines]
-        assert self.gap is not None
+    def _staff_lines(self) -> list[str]:
+        outcome = f"{show(self.paid_hours)} paid {self._hours}, against {show(self.current_paid_hours)} today"
+        if self.cost != self.paid_hours:
+            outcome += f", at a cost of {show(self.cost)}, against {show(self.current_cost)}"
+        if (level := self.evaluation.service_level) is not None:
+            outcome += f", and answers {show(level, True)} in time"
+            if self.current_service_level is not None:
+                outcome += f", against {show(self.current_service_level, True)}"
+        totals = self.counts.sum(axis=1)
+        size = f"The peak is {show(as_count(totals.max()))} at work, in period {self.periods[totals.argmax()]}."
+        if self.roster is not None:
+            people, shifts = int(self.roster.sum()), int(self.roster.any(axis=0).sum())
+            size = f"The roster has {counted(people, 'person', 'people')} on {counted(shifts, 'shift')}. {size}"
+        elif self._on_a_payroll:
+            size += (
+                " Hires and spare people are counted at each team's own peak, as if anyone could work any hours."
+                " State the shifts to count them by a roster."
+            )
+        return [f"The day takes {outcome}.", size]
+
+    def _case_lines(self) -> list[str]:
+        if self.flexible_cost is None:
+            return []
+        return [f"With a plan for each kind of day, the mean cost is {show(self.flexible_cost)}."]
+
+    def _verdict(self) -> str:
         when = ServiceTargets.of(self.scenario).span
         if cases := self.evaluation.cases:
-            where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
-            when += f", {where} {counted(len(cases), 'kind')} of day"
-        floor = self._floor() * (self.gap <= USEFUL_GAP * self.cost)
+            when += f", {self._across_cases} {counted(len(cases), 'kind')} of day"
         met = "There was no time to confirm that" if self._unconfirmed else "On fresh random numbers"
-        lines.append(f"{met} this meets the targets {when}. It is not proven the cheapest.{floor}")
-        if self.flexible_cost is not None:
-            lines.append(f"With a plan for each kind of day, the mean cost is {show(self.flexible_cost)}.")
-        lines += [self.fresh.sentence("cost")] if self.fresh else []
-        return [*lines, f"Method: {self.evaluation.basis}."]
+        return f"{met} this meets the targets {when}."
 
     def text(self) -> str:
-        return self.text_of("requirements", "counts", "case_counts", "periods", "classes")
+        policy = self.policy.worth_showing if self.tune else ()
+        plan = "roster" if self.shifts else "requirements"
+        return self.text_of("people", "changes", *policy, plan, "counts", "case_counts", "periods", "classes")
 
     def tables(self) -> dict[str, Table]:
-        pools, payroll, measures = self.scenario.servers, Payroll.of(self.scenario), self.evaluation.tables()
-        figures = (self.counts.max(axis=0), payroll.paid(self.current_counts), payroll.paid(self.counts))
-        rows: Iterable[list[Any]] = (
-            [pool.name, peak, pool.shrinkage or None, today, paid, paid - today, paid * pool.cost]
-            for pool, peak, today, paid in zip(pools, *(array.tolist() for array in figures), strict=True)
-        )
-        paid = f"Paid {self._hours}"
-        columns = ["Pool", "Most at work", "Shrinkage", f"{paid} today", paid, "Change", "Cost"]
+        measures, names = self.evaluation.tables(), self.scenario.server_names
         tables = {
+            **self._people_table(),
+            **(self._changes_table() if self.redesign else {}),
+            **roster_table(self.scenario),
             "requirements": replace(measures.pop("requirements"), title="Servers at work, by period and pool"),
-            "counts": Table.of(paid, columns, rows, ["Shrinkage"]).without_empty_columns(),
+            "counts": self._paid_table(),
+            **(self.policy.tables(self.scenario) if self.tune else {}),
         }
-        names = self.scenario.server_names
-        if payroll.shrinkage.any():
+        rows: Iterable[list[Any]]
+        if any(pool.shrinkage for pool in self.scenario.servers):
             rows = ([name, *row] for name, row in zip(self.periods, self.unrounded_head_counts.tolist(), strict=True))
             tables["head_counts"] = Table.of("People to schedule, with shrinkage", ["Period", *names], rows)
         if self.cases:
@@ -80,4 +82,25 @@ class DayStaffing(Staffing):
                 for name, row in zip(self.periods, case.counts.tolist(), strict=True)
             )
             tables["case_counts"] = Table.of("Servers at work, for each kind of day", ["Case", "Period", *names], rows)
+        if self.cases and self.shifts:
+            rows = (
+                [case.name, name, *row]
+                for case in self.cases
+                if case.roster is not None
+                for name, row in zip(names, case.roster.tolist(), strict=True)
+            )
+            tables["case_rosters"] = Table.of("Rosters for each kind of day", ["Case", "Pool", *self.shifts], rows)
         return tables | {name: table for name, table in measures.items() if name != "flows"}
+
+    def _paid_table(self) -> Table:
+        """By team, since today's hours are a team's."""
+        payroll, plan, today = Payroll.of(self.today), self._team_staff, self._todays_staff
+        rows: list[list[Any]] = []
+        for j, team in enumerate(self.today.servers):
+            before, after = float(today.paid[j]), float(plan.paid[j])
+            cost = float(payroll[j : j + 1].cost(plan.counts[:, j : j + 1], plan.roster[j : j + 1]))
+            peak = as_count(plan.counts[:, j].max())
+            rows.append([team.name, peak, team.shrinkage or None, before, after, after - before, cost])
+        paid = f"Paid {self._hours}"
+        columns = ["Pool", "Most at work", "Shrinkage", f"{paid} today", paid, "Change", "Cost"]
+        return Table.of(paid, columns, rows, ["Shrinkage"]).without_empty_columns()

@@ -1,7 +1,8 @@
 """The result of `staff`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,22 +13,25 @@ from flexdesign.model.results.evaluation import Evaluation
 from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import Table, counted, listed, show
-from flexdesign.planning.changes import who_learns_what
-from flexdesign.planning.design.result import USEFUL_GAP
+from flexdesign.model.tables import Table, as_measure, counted, listed, show
+from flexdesign.planning.changes import on_shifts, team_sizes, who_learns_what
+from flexdesign.planning.design.result import USEFUL_GAP, measure_name, with_interval
 from flexdesign.planning.fresh import FreshDraws
 from flexdesign.planning.policy import DesignPolicy
-from flexdesign.planning.remedy import Remedy, shortfall_lines
-from flexdesign.verification.proposal import Change
+from flexdesign.planning.remedy import Remedy, with_shortfall
+from flexdesign.verification.people import TeamStaff
+from flexdesign.verification.proposal import Change, Proposal, Question
 
 
 @dataclass(frozen=True, eq=False)
 class HeadCounts:
     """One figure per pool, and their cost."""
 
-    counts: Ints  # servers at work
+    counts: np.ndarray  # servers at work; ints, unless a day has parts of a person
     unrounded_head_counts: Floats  # counts / (1 − shrinkage)
     head_counts: Ints  # rounded up: the people to employ
+    hires: Ints  # a team that is split has them beside its first pool
+    roster: Ints | None  # pools × shifts
     cost: float  # of the head counts
     proven_optimal: bool
     minimal: bool  # the evaluator found that no one server can be removed
@@ -55,19 +59,23 @@ class Staffing(Result, HeadCounts):
     """The cheapest counts found that meet the targets. `scenario` has these counts and this matrix."""
 
     scenario: Scenario
+    today: Scenario  # the scenario as it came
     matrix: Bools
     teams: tuple[str, ...]  # for each pool of `scenario`, the pool of today that its people come from
     policy: DesignPolicy
-    current_counts: Ints  # a team that is split has today's count beside its first pool
+    current_counts: np.ndarray  # a team that is split has today's count beside its first pool
     current_cost: float
+    current_service_level: float | None
     setbacks: tuple[Setback, ...] | None  # None if today's counts have no figures to compare with
     redesign: bool  # whether links were allowed to change
     tune: bool  # whether the policy was
     changes: tuple[Change, ...]
+    people_trained: int | None  # None where whole teams learn
+    spare: Ints  # people on the payroll whom the plan does not need, placed as `hires` are
+    shifts: tuple[str, ...]
     training_cost: float
-    total_cost: float  # cost × horizon + training_cost
-    bound: float | None  # that no plan can undercut: on total_cost if links may change, and else on cost
-    gap: float | None
+    hiring_cost: float
+    total_cost: float  # cost × horizon + training_cost + hiring_cost
     one_fewer: tuple[OneFewer, ...]
     cases: tuple[CaseStaffing, ...]
     flexible_cost: float | None  # the cases' own costs, averaged by weight
@@ -76,58 +84,126 @@ class Staffing(Result, HeadCounts):
     interrupted: bool
     warnings: tuple[Note, ...]
     fresh: FreshDraws | None = None
+    # That no plan which meets the targets can undercut: on total_cost if links may change, and else on cost.
+    bound: float | None = None
+    gap: float | None = None
+    # Set only where max_people are shared out, with no targets.
+    objective_name: str | None = None
+    objective: float | None = None
+    objective_half_width: float | None = None
+    current_objective: float | None = None
     meets_targets: bool = True  # false only in the `closest` of an InfeasibleError
     missed_targets: tuple[str, ...] = ()
     remedy: Remedy | None = None
 
     def summary(self) -> list[str]:
+        plan = [*self._advice(), *self._staff_lines()]
+        lines = plan if self.meets_targets else with_shortfall(plan, self.missed_targets, self.remedy)
+        lines += self._objective_lines()
+        if self.setbacks is not None and (self.changes or self.tune or (self.counts != self.current_counts).any()):
+            lines.append(setback_line(self.setbacks, self.scenario.time_unit, self.scenario.allocates))
+        lines += self._cost_lines()
+        if self.tune:
+            lines.append("These figures hold only with the priorities and settings below.")
+        if self.meets_targets:
+            lines += self._case_lines()
+            lines += [self.fresh.sentence("cost")] if self.fresh else []
+            lines.append(self._assurance())
+        return [*lines, f"Method: {self.evaluation.basis}."]
+
+    @cached_property
+    def _team_staff(self) -> TeamStaff:
+        teams = np.array([self.today.server_names.index(name) for name in self.teams])
+        return TeamStaff(Question.of(self.today, ("counts",)), Proposal(self.scenario, teams))
+
+    @cached_property
+    def _todays_staff(self) -> TeamStaff:
+        return TeamStaff(self._team_staff.question, Proposal.of_whole_teams(self.today))
+
+    @property
+    def _on_a_payroll(self) -> bool:
+        return any(pool.on_payroll is not None for pool in self.today.servers)
+
+    def _by_team(self, numbers: Ints) -> str:
+        """Such as "2 in Billing and 1 in Sales"."""
+        return listed(f"{n:,} in {team}" for team, n in zip(self.teams, numbers, strict=True) if n)
+
+    def _advice(self) -> list[str]:
+        """One line on whom to hire and train, and who is spare. None if there are no people or skills to speak of."""
+        sentences = []
+        if self._on_a_payroll:
+            hires = int(self.hires.sum())
+            several = np.count_nonzero(self.hires) > 1
+            who = f"{hires:,}: {self._by_team(self.hires)}" if several else self._by_team(self.hires)
+            sentences.append(f"Hire {who or 'nobody'}.")
+        sentences += self._training()
+        if spare := int(self.spare.sum()):
+            state = "not needed at the peak" if self.scenario.periods and not self.shifts else "spare"
+            sentences.append(f"{self._by_team(self.spare)} {'is' if spare == 1 else 'are'} {state}.")
+        elif self._on_a_payroll:
+            sentences.append("Nobody is spare.")
+        return [" ".join(sentences)] if sentences else []
+
+    def _training(self) -> list[str]:
+        if any(one.people for one in self.changes):
+            opening = f"Train {counted(self.people_trained, 'person', 'people')}: " if self.people_trained else ""
+            return [who_learns_what(self.changes, team_sizes(self.scenario, self.teams), opening)]
+        sentences = []
+        if added := [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]:
+            sentences.append(f"Teach {listed(added)}.")
+        if dropped := [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]:
+            sentences.append(f"Take {listed(dropped)}.")
+        if self.redesign and not self.changes:
+            sentences.append("Keep today's skills: no training was found that is worth its cost.")
+        return sentences
+
+    def _staff_lines(self) -> list[str]:
         pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
-        staff = counted(int(self.counts.sum()), "server") + (
-            f" ({listed(pools)})" if pools and len(self.counts) > 1 else ""
-        )
+        staff = counted(int(self.counts.sum()), "line" if self.scenario.allocates else "server")
+        if pools and len(self.counts) > 1:
+            staff += f" ({listed(pools)})"
         lines = [f"Staff {staff}, at a cost of {show(self.cost)}. Today's counts cost {show(self.current_cost)}."]
-        if self.setbacks is not None and (self.changes or (self.counts != self.current_counts).any()):
-            lines.append(setback_line(self.setbacks, self.scenario.time_unit))
         if (self.head_counts != self.counts).any():
             lines.append(
-                f"After shrinkage that takes {show(self.unrounded_head_counts.sum())} people, "
-                f"or {self.head_counts.sum():,} with each pool rounded up. The cost is theirs."
+                f"After shrinkage that takes {show(self.unrounded_head_counts.sum(), digits=3)} people, "
+                f"or {self.head_counts.sum():,} with each team rounded. The cost is theirs."
             )
-        if not self.meets_targets:
-            return [*shortfall_lines(self.missed_targets, self.remedy), *lines, *self._link_lines()]
-        return [
-            *lines,
-            *self._link_lines(),
-            *["These counts hold only with the priorities and settings below."] * self.tune,
-            *self._case_lines(),
-            *([self.fresh.sentence("cost")] if self.fresh else []),
-            self._assurance(),
-            f"Method: {self.evaluation.basis}.",
-        ]
-
-    def _link_lines(self) -> list[str]:
-        if self.redesign and not self.changes:
-            return ["Keep today's skills: no training was found that saves more than it costs."]
-        costs = f"{show(self.training_cost)}. With the servers over the horizon, that is {show(self.total_cost)}."
-        if any(one.people for one in self.changes):
-            sizes = {team: int(self.counts[np.equal(self.teams, team)].sum()) for team in self.teams}
-            return [who_learns_what(self.changes, sizes), f"The training costs {costs}"]
-        lines = []
-        if added := [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]:
-            lines.append(f"Teach {listed(added)}, for {costs}")
-        if dropped := [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]:
-            lines.append(f"Take {listed(dropped)}.")
         return lines
+
+    def _objective_lines(self) -> list[str]:
+        if not (name := self.objective_name):
+            return []
+        figures = with_interval(self.objective, self.objective_half_width), self.current_objective
+        ours, todays = (show(as_measure(one, name, self.scenario.time_unit)) for one in figures)
+        against = "" if self.current_objective is None else f", against {todays} today"
+        people = self.today.design.max_people
+        return [f"With at most {people:,} in all, the {measure_name(name)} is {ours}{against}."]
+
+    def _cost_lines(self) -> list[str]:
+        lines = []
+        one_offs = {"hiring": self.hiring_cost, "training": self.training_cost}
+        if costs := listed(f"{what} costs {show(cost)}" for what, cost in one_offs.items() if cost):
+            lines.append(f"The {costs}. With the staff over the horizon, that is {show(self.total_cost)}.")
+        if self._fewest_hires_first and self.hires.any() and self.meets_targets and not self.objective_name:
+            lines.append("Where no hire_cost is given, the fewest hires came first, and then the least cost.")
+        return lines
+
+    @property
+    def _fewest_hires_first(self) -> bool:
+        return any(pool.on_payroll is not None and pool.hire_cost is None for pool in self.today.servers)
+
+    @property
+    def _across_cases(self) -> str:
+        return "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
 
     def _case_lines(self) -> list[str]:
         if not self.cases:
             return []
-        where = "in each of" if self.scenario.uncertainty.take == "worst" else "on average over"
         totals = [int(case.counts.sum()) for case in self.cases]
         least, most = min(totals), max(totals)
         needed = f"{least:,} to {most:,} servers" if least < most else counted(most, "server")
-        met = f"These counts meet the targets {where} {counted(len(self.evaluation.cases), 'demand case')}."
-        met = f"These counts were sought {where} the demand cases." if self._unconfirmed else met
+        verb = "were sought" if self._unconfirmed else "meet the targets"
+        met = f"These counts {verb} {self._across_cases} {counted(len(self.evaluation.cases), 'demand case')}."
         if self.flexible_cost is None:
             return [met]
         return [f"{met} Staffed one by one, the cases need {needed}, at a mean cost of {show(self.flexible_cost)}."]
@@ -137,23 +213,23 @@ class Staffing(Result, HeadCounts):
         return any(note.kind == "unconfirmed" for note in self.evaluation.warnings)
 
     def _assurance(self) -> str:
+        if self.objective_name:
+            return "This is proven the best." if self.proven_optimal else "It is not proven the best."
         if self.proven_optimal:
-            return "This is proven the cheapest, and no one server can be removed."
-        noise = " with a margin for noise" if self.evaluation.half_widths else ""
-        met = (
-            f"No one server can be removed and still meet the targets{noise}."
-            if self.minimal
-            else "This meets the targets."
-        )
-        met = "There was no time to confirm that this meets the targets." if self._unconfirmed else met
-        return f"{met} It is not proven the cheapest.{self._floor()}"
+            among = " of the plans with the fewest hires" if self._fewest_hires_first else ""
+            return f"This is proven the cheapest{among}, and no one server can be removed."
+        text = f"{self._verdict()} It is not proven the cheapest."
+        if self.bound and self.gap is not None and (less := self.gap / (self.bound + self.gap)) <= USEFUL_GAP:
+            text += f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less."
+        return text
 
-    def _floor(self) -> str:
-        assert self.bound is not None and self.gap is not None
-        less = self.gap / (self.bound + self.gap or 1)
-        loose = " That bound leaves out the slack that chance calls for." * (less > USEFUL_GAP)
-        text = f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less.{loose}"
-        return text * (self.bound > 0)
+    def _verdict(self) -> str:
+        if self._unconfirmed:
+            return "There was no time to confirm that this meets the targets."
+        if not self.minimal:
+            return "This meets the targets."
+        noise = " with a margin for noise" if self.evaluation.half_widths else ""
+        return f"No one server can be removed and still meet the targets{noise}."
 
     def tables(self) -> dict[str, Table]:
         shrinks = any(pool.shrinkage for pool in self.scenario.servers)
@@ -168,20 +244,41 @@ class Staffing(Result, HeadCounts):
             )
         )
         columns = ["Pool", "Today", "At work", "Change", "Shrinkage", "Before rounding", "Head count", "Cost"]
-        few = any(one.people for one in self.changes)
-        changes: Iterable[list[Any]] = (
-            [one.action, one.customer_class, one.server, *[one.people] * few, one.cost] for one in self.changes
-        )
         measures = self.evaluation.tables()
         return {
+            **self._people_table(),
             "counts": Table.of("Head counts", columns, rows, ["Shrinkage"]).without_empty_columns(),
-            "changes": Table.of("Links to change", ["Action", "Class", "Pool", *["People"] * few, "Cost"], changes),
+            **self._changes_table(),
             **(self.policy.tables(self.scenario) if self.tune else {}),
             **self._case_tables(shrinks),
             "one_fewer": Table.of("With one server fewer", ["Pool", "What happens"], reasons.items()),
             "classes": measures["classes"],
             "servers": measures["servers"],
         }
+
+    def _people_table(self) -> dict[str, Table]:
+        if not self._on_a_payroll:
+            return {}
+        staff = self._team_staff
+        figures = zip(
+            self.today.servers, staff.needed.tolist(), staff.hires.tolist(), staff.spare.tolist(), strict=True
+        )
+        rows = (
+            [team.name, team.on_payroll, needed, *((None, None) if team.on_payroll is None else (hires, spare))]
+            for team, needed, hires, spare in figures
+        )
+        needed = "Needed at the peak" if self.scenario.periods and not self.shifts else "Needed"
+        return {"people": Table.of("People", ["Team", "Today", needed, "To hire", "Spare"], rows)}
+
+    def _changes_table(self) -> dict[str, Table]:
+        rows = (
+            [one.action, one.customer_class, one.server, one.people, on_shifts([one]) or None, one.cost]
+            for one in self.changes
+        )
+        table = Table.of("Links to change", ["Action", "Class", "Pool", "People", "Shifts", "Cost"], rows)
+        if self.changes:
+            return {"changes": table.without_empty_columns()}
+        return {"changes": replace(table, columns=("Action", "Class", "Pool", "Cost"))}
 
     def _case_tables(self, shrinks: bool) -> dict[str, Table]:
         def table(title: str, key: str) -> Table:

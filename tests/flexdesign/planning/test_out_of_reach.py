@@ -69,8 +69,8 @@ def test_the_remedy_names_the_pool_and_erlangs_number():
     found = closest_of(fd.design, short_of_lines(0.21, max_links=2))
     assert erlang_b(4, 3.4) > 0.21 > max(erlang_b(5, 3.4), erlang_b(2, 1))
     assert found.summary()[1:3] == [
-        "2 more people in Billing would meet the targets.",
         "The closest plan is today's design.",
+        "2 more people in Billing would meet the targets.",
     ]
 
 

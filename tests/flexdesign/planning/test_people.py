@@ -199,7 +199,7 @@ def test_staff_trains_a_few_where_that_is_cheaper_than_hiring():
 
     cheap, dear = staffed(1), staffed(30)
     assert (cheap.counts.sum(), cheap.total_cost) == (7, 72)
-    assert "2 of the 5 in Team B learn billing." in cheap.summary()
+    assert cheap.summary()[0] == "Train 2 people: 2 of the 5 in Team B learn billing."
     assert (dear.counts.tolist(), dear.changes) == ([4, 5], ())
 
 

@@ -138,9 +138,6 @@ def test_a_study_keeps_the_counts_of_every_period(tmp_path, monkeypatch):
 def test_what_cannot_be_done_is_explained():
     with pytest.raises(fd.InfeasibleError, match=r"max_count, Calls has a service level of .* in period T[23]"):
         fd.staff(day(pools=[{"max_count": 11}]), **QUICK)
-    for option in ("tune", "redesign"):
-        with pytest.raises(fd.InputError, match=f"cannot {option}"):
-            fd.staff(day(), **{option: True})
 
 
 def test_the_bound_allows_for_unpaid_overruns(plan):
