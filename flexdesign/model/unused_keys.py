@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import numpy as np
 
-from flexdesign.model.goals import Objective, counts_lessons
+from flexdesign.model.goals import Objective
 from flexdesign.model.head_counts import as_count, whole_at_work
 from flexdesign.model.notes import Note
 from flexdesign.model.parts import Policy, Pool
@@ -98,7 +98,7 @@ def _unused_by(scenario: Scenario, command: str, free: Collection[str]) -> Itera
         return
     brief, on_links = scenario.design, _keys("design", "max_links", "max_skills", "budget", "keep_current")
     if command == "staff":
-        aims = ["tolerance"] if counts_lessons(scenario) and "links" in free else ["objective", "tolerance"]
+        aims = ["tolerance"] if brief.objective == "cost" else ["objective", "tolerance"]
         if ServiceTargets.of(scenario).needs:
             yield "staff seeks the least cost that meets the targets", _keys("design", *aims)
         if not free:

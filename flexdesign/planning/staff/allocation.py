@@ -16,10 +16,11 @@ def require_plant_targets(problem: Problem, redesign: bool, tune: bool) -> None:
         raise InputError('The method "allocation" has no queue, so there is no policy to tune.')
     auto.choose(problem.system, "allocation", problem.targets.needs)
     names, losses = np.array(problem.system.class_names), problem.targets.limits[LOSS]
-    if not problem.targets.needs:
+    if not problem.targets.needs and problem.scenario.design.max_people is None:
         raise InputError(
             'Under the method "allocation", staff needs a target. Add max_loss to [design] or to a product, such as '
-            "max_loss = 0.05 to sell 95% of its demand. Or add max_occupancy to [design] or to a plant."
+            "max_loss = 0.05 to sell 95% of its demand. Or add max_occupancy to [design] or to a plant. "
+            "To share out a fixed number of lines, set max_people."
         )
     spreads = np.array([row.spread for row in problem.scenario.classes])
     wanted = problem.peak_demand > 0

@@ -10,6 +10,7 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.notes import Note
 from flexdesign.model.results.evaluation import Evaluation
+from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result
 from flexdesign.model.results.setbacks import Setback, setback_line
 from flexdesign.model.scenario import Scenario
@@ -124,6 +125,10 @@ class Staffing(Result, HeadCounts):
     def _on_a_payroll(self) -> bool:
         return any(pool.on_payroll is not None for pool in self.today.servers)
 
+    @property
+    def _server(self) -> str:
+        return "line" if self.scenario.allocates else "server"
+
     def _by_team(self, numbers: Ints) -> str:
         """Such as "2 in Billing and 1 in Sales"."""
         return listed(f"{n:,} in {team}" for team, n in zip(self.teams, numbers, strict=True) if n)
@@ -150,16 +155,17 @@ class Staffing(Result, HeadCounts):
             return [who_learns_what(self.changes, team_sizes(self.scenario, self.teams), opening)]
         sentences = []
         if added := [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]:
-            sentences.append(f"Teach {listed(added)}.")
+            sentences.append(f"{'Add' if self.scenario.allocates else 'Teach'} {listed(added)}.")
         if dropped := [f"{one.customer_class} from {one.server}" for one in self.changes if one.action == "drop"]:
             sentences.append(f"Take {listed(dropped)}.")
         if self.redesign and not self.changes:
-            sentences.append("Keep today's skills: no training was found that is worth its cost.")
+            kept, new = ("links", "new link") if self.scenario.allocates else ("skills", "training")
+            sentences.append(f"Keep today's {kept}: no {new} was found that is worth its cost.")
         return sentences
 
     def _staff_lines(self) -> list[str]:
         pools = [f"{n:,} in {name}" for name, n in zip(self.scenario.server_names, self.counts, strict=True) if n]
-        staff = counted(int(self.counts.sum()), "line" if self.scenario.allocates else "server")
+        staff = counted(int(self.counts.sum()), self._server)
         if pools and len(self.counts) > 1:
             staff += f" ({listed(pools)})"
         lines = [f"Staff {staff}, at a cost of {show(self.cost)}. Today's counts cost {show(self.current_cost)}."]
@@ -201,7 +207,7 @@ class Staffing(Result, HeadCounts):
             return []
         totals = [int(case.counts.sum()) for case in self.cases]
         least, most = min(totals), max(totals)
-        needed = f"{least:,} to {most:,} servers" if least < most else counted(most, "server")
+        needed = f"{least:,} to {most:,} {self._server}s" if least < most else counted(most, self._server)
         verb = "were sought" if self._unconfirmed else "meet the targets"
         met = f"These counts {verb} {self._across_cases} {counted(len(self.evaluation.cases), 'demand case')}."
         if self.flexible_cost is None:
@@ -217,7 +223,7 @@ class Staffing(Result, HeadCounts):
             return "This is proven the best." if self.proven_optimal else "It is not proven the best."
         if self.proven_optimal:
             among = " of the plans with the fewest hires" if self._fewest_hires_first else ""
-            return f"This is proven the cheapest{among}, and no one server can be removed."
+            return f"This is proven the cheapest{among}, and no one {self._server} can be removed."
         text = f"{self._verdict()} It is not proven the cheapest."
         if self.bound and self.gap is not None and (less := self.gap / (self.bound + self.gap)) <= USEFUL_GAP:
             text += f" No plan costs less than {show(self.bound)}, which is {show(less, True)} less."
@@ -229,7 +235,7 @@ class Staffing(Result, HeadCounts):
         if not self.minimal:
             return "This meets the targets."
         noise = " with a margin for noise" if self.evaluation.half_widths else ""
-        return f"No one server can be removed and still meet the targets{noise}."
+        return f"No one {self._server} can be removed and still meet the targets{noise}."
 
     def tables(self) -> dict[str, Table]:
         shrinks = any(pool.shrinkage for pool in self.scenario.servers)
@@ -245,7 +251,7 @@ class Staffing(Result, HeadCounts):
         )
         columns = ["Pool", "Today", "At work", "Change", "Shrinkage", "Before rounding", "Head count", "Cost"]
         measures = self.evaluation.tables()
-        return {
+        tables = {
             **self._people_table(),
             "counts": Table.of("Head counts", columns, rows, ["Shrinkage"]).without_empty_columns(),
             **self._changes_table(),
@@ -255,6 +261,7 @@ class Staffing(Result, HeadCounts):
             "classes": measures["classes"],
             "servers": measures["servers"],
         }
+        return in_own_words(self.scenario, tables)
 
     def _people_table(self) -> dict[str, Table]:
         if not self._on_a_payroll:

@@ -70,8 +70,8 @@ def staff(
     require_real_load(method, "staffing")
     if scenario.allocates:
         require_plant_targets(problem, redesign, tune)
-    else:
-        _require_an_aim(question)
+    _require_an_aim(question)
+    if not scenario.allocates:
         _require_a_chance(problem, redesign)
     if question.shares_out and is_flat(problem):
         problem = with_objective(problem, "wait")

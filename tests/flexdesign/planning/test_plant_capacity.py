@@ -77,6 +77,7 @@ def test_under_a_spread_each_plant_gets_the_capacity_of_the_gamma_loss_function(
     found = fd.staff(plants([100, 40], [10, 10], fd.dedicated(2), spread=0.4, design={"max_loss": 0.05}))
     wanted = [next(n for n in range(99) if lost_share(10 * n, mean, 0.4) <= 0.05) for mean in (100, 40)]
     assert found.counts.tolist() == wanted
+    assert not [word for word in ("queue", "pool", "server", "class", "work") if word in found.text().lower()]
     assert not found.cases and [note.kind for note in found.warnings] == []
 
 
