@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
     from flexdesign.model.results.result import Result
 
-__all__ = ["back_test", "comparison", "day", "graph", "matching", "tradeoff", "utilization"]
+__all__ = ["back_test", "comparison", "day", "graph", "matching", "roster", "tradeoff", "utilization"]
 
 
 def graph(result: "Result", ax: "Axes | None" = None) -> "Axes":
@@ -33,6 +33,11 @@ def utilization(result: "Result", ax: "Axes | None" = None) -> "Axes":
 def day(result: "Result", ax: "Axes | None" = None) -> "Axes":
     """Volume, staff, service level, abandonment and occupancy by period, from `evaluate` or `design` of a day."""
     return _draw("day", "day", result, ax)
+
+
+def roster(result: "Result", ax: "Axes | None" = None) -> "Axes":
+    """The shifts over the day with each team's people, and those at work, from `evaluate`, `design` or `staff`."""
+    return _draw("day", "roster", result, ax)
 
 
 def comparison(result: "Result", ax: "Axes | None" = None) -> "Axes":

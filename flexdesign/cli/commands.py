@@ -93,7 +93,10 @@ def design(
     force: o.Force = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """The best links and priorities. Ctrl-C gives the best so far."""
+    """Who should learn what, and the best priorities. Ctrl-C gives the best so far.
+
+    If the targets are out of reach, it gives the closest plan and what would close the gap, and exits with status 3.
+    """
     run(fd.design, **{key: value for key, value in locals().items() if value is not None or key != "max_links"})
 
 
@@ -176,7 +179,11 @@ def staff(
     force: o.Force = False,
     quiet: o.Quiet = False,
 ) -> None:
-    """The cheapest head counts that meet the targets. Ctrl-C gives the best so far."""
+    """The cheapest head counts, hires and roster that meet the targets. Ctrl-C gives the best so far.
+
+    With max_people and no targets, it shares those people out. If the targets are out of reach, it gives the closest
+    plan and what would close the gap, and exits with status 3.
+    """
     run(fd.staff, **locals())
 
 

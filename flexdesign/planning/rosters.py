@@ -2,17 +2,17 @@
 
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.shifts import roster_of
-from flexdesign.model.tables import Cell, Table, as_time
+from flexdesign.model.tables import Cell, Table
 
 
 def roster_table(plan: Scenario) -> dict[str, Table]:
-    """A row for each shift, with the people of each pool that has a roster. There is no table if none has."""
+    """A row for each pool that has a roster, and a column for each shift. There is no table if no pool has one."""
     pools = [pool for pool in plan.servers if pool.roster]
     if not pools:
         return {}
     rows: list[list[Cell]] = [
-        [shift.name, shift.start, as_time(shift.duration, plan.time_unit), *people, sum(people)]
-        for shift, people in zip(plan.shifts, roster_of(pools, plan.shifts).T.tolist(), strict=True)
+        [pool.name, *people, sum(people)]
+        for pool, people in zip(pools, roster_of(pools, plan.shifts).tolist(), strict=True)
     ]
-    columns = ["Shift", "Start", "Duration", *(pool.name for pool in pools), "Total"]
-    return {"roster": Table.of("Roster: the people on each shift", columns, rows)}
+    columns = ["Pool", *(shift.name for shift in plan.shifts), "Total"]
+    return {"roster": Table.of("People on each shift", columns, rows)}

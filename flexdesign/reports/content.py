@@ -17,6 +17,7 @@ from flexdesign.planning.design.result import Design
 from flexdesign.planning.fit.result import Fit
 from flexdesign.planning.policy import DesignPolicy
 from flexdesign.planning.resilience.result import Resilience
+from flexdesign.planning.rosters import roster_table
 from flexdesign.planning.staff.result import Staffing
 from flexdesign.planning.tradeoff.result import Tradeoff
 
@@ -88,6 +89,8 @@ def plan_tables(result: Result) -> dict[str, Table]:
     tables = result.tables()
     if isinstance(result, Evaluation | Staffing):
         tables.setdefault("router", DesignPolicy.of(System.of(result.scenario)).tables(result.scenario)["router"])
+    if isinstance(result, Evaluation):
+        tables |= roster_table(result.scenario)
     if not isinstance(result, Design):
         return in_own_words(stated_scenario(result), tables)
     before = result.current.tables() if result.current else {}
@@ -136,10 +139,12 @@ def _side_by_side(before: Table | None, after: Table, labels: int) -> Table:
 
 def _head_counts(design: Design) -> Table:
     teams = map({pool.name: pool for pool in design.today.servers}.__getitem__, design.teams)
+    pools = zip(teams, design.scenario.servers, System.of(design.scenario).counts.tolist(), strict=True)
     rows: list[list[Cell]] = [
-        [new.name, count, "; ".join(old.skills) or None, "; ".join(new.skills) or None]
-        for old, new, count in zip(
-            teams, design.scenario.servers, System.of(design.scenario).counts.tolist(), strict=True
-        )
+        [new.name, count, "; ".join(old.skills) or None, "; ".join(new.skills) or None, new.on_payroll]
+        for old, new, count in pools
     ]
-    return Table.of("Head counts and skills", ["Pool", "Servers", f"Skills{TODAY}", f"Skills{RECOMMENDED}"], rows)
+    columns = ["Pool", "Servers", f"Skills{TODAY}", f"Skills{RECOMMENDED}", "People"]
+    if all(pool.on_payroll is None for pool in design.scenario.servers):
+        columns, rows = columns[:-1], [row[:-1] for row in rows]
+    return Table.of("Head counts and skills", columns, rows)

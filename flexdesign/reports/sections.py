@@ -47,11 +47,14 @@ def sections(result: Result, context: Context | None) -> list[Section]:
     if isinstance(result, Design):
         body = _design(result, tables, context)
     elif isinstance(result, Evaluation | Staffing):
-        body = [_day(result, tables)]
+        roster, day = _roster(result, tables), _day(result, tables)
         routed = "router" in DesignPolicy.of(System.of(result.scenario)).worth_showing
         later = set(_OF_ONE_DESIGN) - ({"router"} if routed and "priorities" in tables else set())
         own = [tables.pop(name) for name in list(tables) if name not in later and not name.startswith("period_")]
-        body += [Section("Staffing plan" if isinstance(result, Staffing) else "Demand cases", grids(own))]
+        if isinstance(result, Staffing):
+            body = [Section("Staffing plan", grids(own)), roster, day]
+        else:
+            body = [roster, day, Section("Demand cases", grids(own))]
         body += [
             Section("Service by class", grids([replace(tables.pop("classes"), title="Service by class")])),
             *_flows(result),
@@ -84,7 +87,8 @@ def _design(design: Design, tables: dict[str, Table], context: Context | None) -
     brief = [name for name in ("classes", "cases") if name in tables and len(tables[name].rows) <= _MOST_ROWS_IN_BODY]
     outcome = grids([tables.pop(name) for name in ("before_after", *brief)])
     graph, heat = _flows(design)
-    body = [Section("What to do", steps), graph, heat, Section("What it achieves", outcome), _day(design, tables)]
+    body = [Section("What to do", steps), graph, heat, Section("What it achieves", outcome)]
+    body += [_roster(design, tables), _day(design, tables)]
     if context is None:
         return [*body, _utilization(design)]
     return [
@@ -169,6 +173,18 @@ def _graph(result: Result, caption: str) -> list[Block]:
     if max(len(scenario.classes), len(scenario.servers)) > MOST_LABELS:
         caption += " There are too many classes or pools to name here: the tables have every link."
     return [picture(drawing_flows.graph, result, caption)]
+
+
+def _roster(result: Result, tables: dict[str, Table]) -> Section:
+    """Takes out of `tables` the one that it shows."""
+    table = tables.pop("roster", None)
+    if not (table and any(row[-1] for row in table.rows)):
+        return Section("The roster", [])
+    caption = (
+        "A bar is as thick as its shift has people, and a gap in it is a break. Those at work are those on shift less "
+        "the shrinkage, and those busy are serving, on average."
+    )
+    return Section("The roster", [picture(drawing_day.roster, result, caption), *grids([table])])
 
 
 def _day(result: Result, tables: dict[str, Table]) -> Section:

@@ -6,7 +6,7 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.files.formats.cells import unguarded
-from tests.report_samples import CLASSES, KINDS, result, scenario
+from tests.report_samples import CLASSES, KINDS, POOLS, result, scenario
 
 
 def workbook_of(found, folder):
@@ -17,6 +17,14 @@ def workbook_of(found, folder):
 def records(sheet):
     header, *rows = sheet.values
     return [dict(zip(header, row, strict=True)) for row in rows]
+
+
+def test_a_roster_has_a_sheet(tmp_path):
+    assert list(workbook_of(result("roster"), tmp_path)["roster"].values) == [
+        ("Pool", "$day$", "<night>", "unused", "Total"),
+        (POOLS[0], 3, 2, 0, 5),
+        (POOLS[1], 1, 0, 0, 1),
+    ]
 
 
 @pytest.mark.parametrize("kind", [*KINDS, "simulated"])

@@ -20,6 +20,7 @@ PLOTS = {
     "comparison": "compare",
     "tradeoff": "tradeoff",
     "day": "day",
+    "roster": "roster",
     "back_test": "fit",
 }
 
@@ -52,6 +53,16 @@ def test_a_result_of_the_wrong_kind_is_named(name):
     with pytest.raises(fd.InputError, match=f"plots.{name} takes the result of .* not a Resilience"):
         getattr(fd.plots, name)(result("resilience"))
     assert not pyplot.get_fignums()
+
+
+def test_the_roster_shows_each_shift_in_use_with_its_breaks_and_those_at_work():
+    bars, staff = drawn("roster", result("roster")).child_axes
+    assert [label.get_text() for label in bars.get_yticklabels()] == ["$day$", "<night>"]
+    spans = [[tuple(path.get_extents().intervalx) for path in band.get_paths()] for band in bars.collections[::2]]
+    assert spans == [[(6, 12), (18, 24)], [(0, 6), (12, 24)]]
+    on_shift, at_work, _ = (patch.get_data().values for patch in staff.patches)
+    assert on_shift.tolist() == [4, 6, 4, 8]
+    assert at_work == pytest.approx([3.8, 5.7, 3.8, 7.5])
 
 
 def test_the_graph_marks_changes_and_its_widths_follow_the_flows():

@@ -42,7 +42,7 @@ def design_report(tmp_path_factory):
     return path
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", [*KINDS, "roster"])
 def test_every_result_is_reported_whole_with_names_as_text(kind, tmp_path):
     found = result(kind)
     page = page_of(found, tmp_path, context=False)
