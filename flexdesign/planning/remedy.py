@@ -53,26 +53,26 @@ def with_shortfall(plan: list[str], missed: tuple[str, ...], remedy: Remedy | No
 
 def out_of_reach(reason: str, closest: Any) -> InfeasibleError:
     """The error that hands over such a result."""
-    return InfeasibleError(f"{reason} {closest.remedy.advice}" if closest.remedy else reason, closest=closest)
+    return InfeasibleError(f"{reason} {closest.remedy.advice}", closest=closest)
 
 
-def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy | None:
-    """None where no people can be added, as to a plant."""
-    if closest.scenario.allocates:
-        return None
+def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     if budget.meter.interrupted:
         return Remedy("The run was interrupted before it could find what would close the gap.")
     log.info("Finding what would close the gap")
     scenario = _without_caps(closest)
     question, problem = Question(scenario, frozenset({"counts"})), Problem.of(scenario, (), Payroll.of(scenario))
     try:
-        Capacity(problem, problem.allowed).require_attainable()
+        if not scenario.allocates:
+            Capacity(problem, problem.allowed).require_attainable()
         found = cheapest_roster(question, problem, means, budget.apart(_WORK), quiet=True).winner.verified
     except (NoAnswerError, MethodError):
         found = None
     if not found or any(note.kind == "unconfirmed" for note in found.evaluation.warnings):
         hurried = " in the time that was left" if budget.end < np.inf else ""
-        return Remedy(f"No addition of people that would close the gap was found{hurried}.")
+        return Remedy(
+            f"No addition of {'lines' if scenario.allocates else 'people'} that would close the gap was found{hurried}."
+        )
     as_asked = TeamStaff(closest.question, Proposal(found.scenario, closest.proposal.teams))
     limits = tuple(
         f"{one.key} = {one.needed:,}" + (f" for {one.owner}" if one.owner else "") for one in as_asked.excesses()
@@ -117,10 +117,11 @@ def _change(closest: Assessment, found: Assessment, as_asked: TeamStaff) -> str:
 
 def _more(plan: Scenario, numbers: Ints, where: str = "") -> str:
     """Such as "2 more people in Billing and 1 in Sales"."""
+    one, several = ("more line", "more lines") if plan.allocates else ("more person", "more people")
     phrases: list[str] = []
     for name, n in zip(plan.server_names, numbers.tolist(), strict=True):
         if n and phrases:
             phrases.append(f"{n:,} in {name}")
         elif n:
-            phrases.append(f"{counted(n, 'more person', 'more people')}{where} in {name}")
+            phrases.append(f"{counted(n, one, several)}{where} in {name}")
     return listed(phrases)

@@ -113,3 +113,8 @@ def test_the_command_prints_and_writes_the_closest_plan_and_exits_with_3(tmp_pat
     assert advice in done.stderr and advice in page.read_text()
     assert ("Summary", advice) in openpyxl.load_workbook(book)["summary"].values
     assert "meets any targets" not in page.read_text() and "Recommended design" not in page.read_text()
+
+
+def test_plants_that_are_too_small_are_told_how_many_lines_they_lack():
+    plants = fd.Scenario.from_arrays([10], [3], counts=2, method="allocation", design={"max_loss": 0.05})
+    assert closest_of(fd.design, plants).remedy.advice == "2 more lines in S1 would meet the targets."
