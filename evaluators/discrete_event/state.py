@@ -286,11 +286,13 @@ class Run:
             time = self.state.block[(self.arrived - 1) % BLOCK]
             self.marks.append(Mark(self.state.tallies.copy(), self.state.served.copy(), time))
 
-    def pass_days(self, factors: Floats) -> None:
-        """Run on for a day at each of these factors on demand."""
+    def pass_days(self, factors: Floats, lots: Floats | None = None) -> None:
+        """Run on for a day at each of these factors on demand. The days' `lots` are drawn unless they are given."""
         days = np.zeros(len(factors), DAY)
         days["factor"] = factors
-        if self._day and self._lots:
+        if lots is not None:
+            days["lot"] = lots
+        elif self._day and self._lots:
             days["lot"] = self._day.draw_uniforms(len(days), self._lots)
         self.state = self.state._replace(days=days)
         self.state.clock["day"] = 0

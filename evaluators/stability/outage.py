@@ -24,6 +24,7 @@ SEED = np.uint64(0x5EED)
 _LEAST_BACKLOG, _CLASS_BACKLOG = 3000, 500
 _MOST_FOR_RARE_CLASSES, _MOST_BACKLOG = 20_000, 1_000_000
 _DELAYS = 10  # the outage lasts this many of the longest delay, so that those who wait one out are a small part
+_GOLDEN = (5**0.5 - 1) / 2
 _LONGEST_OUTAGE = 10  # on a day, in backlogs
 _MARKS = 8
 
@@ -106,7 +107,8 @@ class Outage:
         days = _MARKS * math.ceil(step / cycle_volume(self.system))
         # The days' factors are made to average 1, so that their luck is not taken for growth or for recovery.
         factors = day.draw_factors(days, self._generator) + np.finfo(float).tiny
-        for some in np.split(factors / factors.mean(), _MARKS):
+        lots = np.arange(1, days + 1) * _GOLDEN % 1  # likewise spread evenly, over any stretch of days
+        for some, own in zip(np.split(factors / factors.mean(), _MARKS), np.split(lots, _MARKS), strict=True):
             self.run.state.classes["shortest_queue"] = self.queues
-            self.run.pass_days(some)
+            self.run.pass_days(some, own)
             yield self.run.state.classes["shortest_queue"].copy()

@@ -6,12 +6,13 @@ A steady state is its own best and worst case.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.arrays import Floats, Ints, ratio
 from flexdesign.model.day import Day
-from flexdesign.model.head_counts import rounded_up
+from flexdesign.model.head_counts import ROUNDING
 from flexdesign.model.system import System
 
 # Stands for a share of the roster's time that is above 0 but not worked out. It exceeds what a load may be rounded by.
@@ -56,9 +57,39 @@ def _steady(system: System, day: Day, persistent: Floats, rates: Floats, overtim
     )
 
 
-def _leavers(day: Day) -> Floats:
-    """Periods × pools: how many fewer are on duty than in the period before."""
-    return np.maximum(np.roll(day.counts, 1, axis=0) - day.counts, 0)
+class _Changes(NamedTuple):
+    """How the servers on duty change as each period starts. Arrays are outcomes × periods × pools.
+
+    A fractional count is rounded down or up, before and after, which makes four outcomes.
+    """
+
+    chances: Floats
+    after: Ints
+    leavers: Ints  # how many fewer are on duty than in the period before
+
+    @classmethod
+    def of(cls, day: Day, both_up: Floats) -> "_Changes":
+        """`both_up` is the chance that a period's count and the one before are both rounded up."""
+        up, whole = np.modf(day.counts)
+        was_up, was_whole = np.roll(up, 1, axis=0), np.roll(whole, 1, axis=0)
+        chances = np.array([1 - up - was_up + both_up, up - both_up, was_up - both_up, both_up])
+        possible = chances > ROUNDING / 10
+        before = np.array([was_whole, was_whole, was_whole + 1, was_whole + 1]) * possible
+        after = np.array([whole, whole + 1, whole, whole + 1]) * possible
+        return cls(chances, after.astype(np.int64), np.maximum(before - after, 0).astype(np.int64))
+
+    def at(self, pool: int | np.integer) -> "_Changes":
+        return _Changes(self.chances[..., pool], self.after[..., pool], self.leavers[..., pool])
+
+
+def _both_up(day: Day) -> Floats:
+    """A count is rounded up if the day's number lies on an arc of a circle of length 1. This is the overlap of two
+    periods' arcs; but the first period has another day's number than the last."""
+    up = day.counts % 1
+    ends, was_up = up.cumsum(axis=1), np.roll(up, 1, axis=0)
+    end = (ends - np.roll(ends - up, 1, axis=0)) % 1  # of this period's arc, from the start of the one before
+    overlap = sum(np.maximum(np.minimum(end + turn, was_up) - np.maximum(end + turn - up, 0), 0) for turn in (0, 1))
+    return np.vstack([up[:1] * was_up[:1], np.minimum(overlap, np.minimum(up, was_up))[1:]])
 
 
 def _most_overtime(system: System, day: Day, slowest: Floats) -> Floats:
@@ -68,34 +99,37 @@ def _most_overtime(system: System, day: Day, slowest: Floats) -> Floats:
     The first to finish leave first. So with exponential times, the n-th place is given up within Σ 1 / (kμ) on average,
     for k from n to the pool's peak count.
     """
-    leavers, overtime = _leavers(day), np.zeros(system.shape[1])
-    for j in np.flatnonzero(leavers.any(axis=0)):
+    changes, overtime = _Changes.of(day, _both_up(day)), np.zeros(system.shape[1])
+    for j in np.flatnonzero(changes.leavers.any(axis=(0, 1))):
+        chances, after, leavers = changes.at(j)
         times = [(1 / slowest[i, j], system.service_laws[i][j]) for i in np.flatnonzero(system.links[:, j])]
         memoryless = max((time for time, law in times if law.exponential), default=0.0)
         others = sum(1.5 * time * (1 + law.scv) for time, law in times if not law.exponential)
-        overtime[j] = leavers[:, j].sum() * (memoryless + others)
+        overtime[j] = (chances * leavers).sum() * (memoryless + others)
         if not others:
             by_place = np.cumsum(1 / np.arange(system.counts[j], 0, -1))[::-1]
-            up_to, after = np.append(0, by_place.cumsum()), day.counts[:, j]
-            overtime[j] = min(
-                overtime[j], memoryless * (up_to[rounded_up(after + leavers[:, j])] - up_to[after.astype(int)]).sum()
-            )
+            up_to = np.append(0, by_place.cumsum())
+            overtime[j] = min(overtime[j], memoryless * (chances * (up_to[after + leavers] - up_to[after])).sum())
     return overtime
 
 
 def _least_overtime(system: System, day: Day, fastest: Floats) -> Floats:
     """Of n busy servers with exponential times, at least n exp(−μt) on average still have the same service t later.
     What exceeds the period's count of that is overtime. Other continuous times give some, and fixed ones may give none.
+
+    Fractional counts give least when they are rounded up together. So the bound holds whatever other pools there are,
+    and that of a part of a system holds within the whole.
     """
-    leavers, overtime = _leavers(day), np.zeros(system.shape[1])
-    for j in np.flatnonzero(leavers.any(axis=0) & system.links.any(axis=0)):
+    up, overtime = day.counts % 1, np.zeros(system.shape[1])
+    changes = _Changes.of(day, np.minimum(up, np.roll(up, 1, axis=0)))
+    for j in np.flatnonzero(changes.leavers.any(axis=(0, 1)) & system.links.any(axis=0)):
+        chances, after, leavers = changes.at(j)
         classes = np.flatnonzero(system.links[:, j])
         laws = [system.service_laws[i][j] for i in classes]
         if all(law.exponential for law in laws):
-            rate, after = fastest[classes, j].max(), day.counts[:, j]
-            before = after + leavers[:, j]
+            rate, before = fastest[classes, j].max(), after + leavers
             until = np.minimum(day.durations, np.log(ratio(before, after, np.inf)) / rate)
-            overtime[j] = (-before * np.expm1(-rate * until) / rate - after * until).sum()
+            overtime[j] = (chances * (-before * np.expm1(-rate * until) / rate - after * until)).sum()
         if all(not law.fixed and law.family != "empirical" for law in laws):
             overtime[j] = max(overtime[j], _SOME * day.server_time[:, j].sum())
     return overtime

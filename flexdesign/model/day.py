@@ -59,6 +59,11 @@ class Day:
         return float(self.durations.sum())
 
     @property
+    def varies(self) -> bool:
+        """Whether one day's demand or staff may differ from another's."""
+        return bool(self.spread or (self.counts % 1).any())
+
+    @property
     def peak_counts(self) -> Ints:
         """The most servers that each pool can have at work at once."""
         return rounded_up(self.counts.max(axis=0))
@@ -97,6 +102,21 @@ class Day:
     def patient_shares(self) -> Floats:
         """The share of each class that comes in a period without abandonment."""
         return self.durations @ (self.profile * (self.patience == 0)) / self.length
+
+    def stretches(self, chosen: Bools) -> list[Ints]:
+        """The runs of chosen periods. On a repeating day one may wrap round."""
+        order = np.arange(len(chosen))
+        if self.repeat:
+            order = np.roll(order, -int(chosen.argmin()))
+        return [run for run in np.split(order, np.flatnonzero(np.diff(chosen[order])) + 1) if chosen[run[0]]]
+
+    def in_words(self, stretch: Ints) -> str:
+        periods = len(self.names)
+        if len(stretch) == periods:
+            return "in any period"
+        if stretch[-1] == periods - 1 and not self.repeat:
+            return f"from {self.names[stretch[0]]} on"
+        return f"from {self.names[stretch[0]]} until {self.names[(stretch[-1] + 1) % periods]}"
 
     def draw_factors(self, days: int, generator: np.random.Generator) -> Floats:
         """Some days' factors on demand."""

@@ -285,7 +285,7 @@ class System:
     @cached_property
     def regular(self) -> Bools:
         """The classes whose work involves no chance: all of them stay, and their gaps and service times are fixed."""
-        fixed = np.array([law.fixed for law in self.arrival_laws]) & (not (self.day and self.day.spread))
+        fixed = np.array([law.fixed for law in self.arrival_laws]) & (not (self.day and self.day.varies))
         for i in np.flatnonzero(fixed):
             all_stay = self.persistent_rates[i] > (1 - 1e-12) * self.arrival_rates[i]
             fixed[i] = all_stay and all(self.service_laws[i][j].fixed for j in np.flatnonzero(self.links[i]))

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
+from flexdesign.evaluators.discrete_event.state import Layout, Run
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.evaluators.simulation.evaluator import EVALUATOR
 from flexdesign.evaluators.stability.verdict import stability
@@ -231,3 +232,33 @@ def test_every_command_takes_a_regular_load_of_1():
     assert fd.resilience(scenario).today.stable
     with pytest.raises(fd.MethodError, match="fill their pools exactly"):
         fd.evaluate(scenario, "fluid")
+
+
+def beside_an_idle_pool(own, other, rate):
+    """Fractional counts. The other pool serves nobody, and only moves the days on which this one's are rounded up."""
+    pools = [{"name": "T"}, {"name": "S", "skills": ["A"]}]
+    rows = [{"name": str(p), "duration": 6, "counts": {"T": other[p], "S": count}} for p, count in enumerate(own)]
+    return day([(1, 1)], rate).replace(servers=pools, periods=rows)
+
+
+@pytest.mark.parametrize(
+    ("own", "other"), [([2.5, 2.5], [0, 0]), ([2.5, 2.5], [0, 0.5]), ([3.7, 0.2, 1.5], [0.9, 0.4, 0]), ([0.3], [0])]
+)
+def test_the_bounds_hold_for_fractional_counts(own, other):
+    built = System.of(beside_an_idle_pool(own, other, 1))
+    lower, upper = (load_limit(case(built)).factor for case in (worst_case, best_case))
+    # With a queue that never empties, the rate of service is the capacity.
+    run = Run(Layout(built.with_demand([1.3 * upper])), np.uint64(1))
+    run.pass_days(np.ones(20_000))
+    served = run.state.served.sum() / (20_000 * built.day.length)
+    assert np.mean(own) <= lower + 1e-12 <= served * 1.01
+    assert upper == pytest.approx(served, rel=0.015)
+
+
+def test_fractional_counts_are_chance_enough_to_make_a_load_of_one_unstable():
+    assert verdict(day([(10, 2), (10, 2)], classes=[steady_stream(2)])) == (True, True)
+    assert verdict(day([(10, 2.5), (10, 2.5)], classes=[steady_stream(2.5)]))[0] is not True
+
+
+def steady_stream(rate):
+    return {"name": "A", "interarrival_time": fixed(1 / rate), "service_time": fixed(1)}
