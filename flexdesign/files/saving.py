@@ -43,7 +43,7 @@ def require_saveable(path: AnyPath, *, overwrite: bool, inputs: Iterable[AnyPath
         )
     require_writable(path, overwrite=overwrite, inputs=inputs, folder=not suffix)
     if not suffix and Path(path).is_dir():
-        ours = {*(f"{kind}.csv" for kind in layout.SHEETS), *_LEFT_BY_FILE_MANAGERS}
+        ours = {*(f"{kind}.csv" for kind in (*layout.SHEETS, *layout.SHIFT_SHEETS)), *_LEFT_BY_FILE_MANAGERS}
         if others := sorted(entry.name for entry in Path(path).iterdir() if entry.name not in ours or entry.is_dir()):
             raise InputError(f"{path}: also holds {listed(others)}, which would be lost. Choose another folder.")
 
@@ -65,8 +65,6 @@ def _document(scenario: Scenario, suffix: str) -> str:
 
 
 def _write_sheets(scenario: Scenario, draft: Path, where: str, as_workbook: bool) -> None:
-    if scenario.shifts:
-        raise InputError(f"{where}: sheets cannot hold shifts. Save as .toml or .json.")
     sheets = pages(scenario)
     for page in sheets:
         require_size(f'{where}: sheet "{page.title}"', len(page.rows) + 1, len(page.header))

@@ -18,7 +18,7 @@ from flexdesign.model.periods import Period
 from flexdesign.model.reading.clock import find_time, time_of_day
 from flexdesign.model.reading.spelling import folded, shown
 from flexdesign.model.reading.validation import Record
-from flexdesign.model.reading.values import HeadCount, Name, PositiveDuration, Ratio
+from flexdesign.model.reading.values import HeadCount, Name, PositiveDuration, Scale
 from flexdesign.model.reading.weekdays import weekdays
 from flexdesign.model.tables import listed
 
@@ -39,7 +39,7 @@ class Shift(Named):
     start: Name
     duration: PositiveDuration
     breaks: Annotated[tuple[Break, ...], Field(max_length=limits.PERIODS)] = ()
-    premium: Annotated[Ratio, Field(gt=0)] = 1.0
+    premium: Annotated[Scale, Field(gt=0)] = 1.0
     max_people: HeadCount | None = None
 
 
@@ -113,9 +113,9 @@ class Timeline:
         """The period of this name, or else each that begins at this time: "8am", "Tue 8:00" or "Mon-Fri 08:00"."""
         if found := _periods_called(start, self.names):
             return found
-        advice = suggestion(start, self.names) or f" They run from {shown(self.names[0])} to {shown(self.names[-1])}."
-        if _moment(start)[1] is not None:  # a time that looks like another is no misspelling of it
-            advice = f" They are {listed(self.names)}."
+        is_time = moment(start)[1] is not None  # one that looks like another is no misspelling of it
+        advice = "" if is_time else suggestion(start, self.names)
+        advice = advice or f" The periods are {listed(map(shown, self.names))}."
         raise Misfit("start", f"start {shown(start)} is not a period.{advice}")
 
     def _end(self, shift: Shift, first: int) -> int:
@@ -159,15 +159,15 @@ class Timeline:
 def _periods_called(start: str, names: tuple[str, ...]) -> tuple[int, ...]:
     if named := tuple(p for p, name in enumerate(names) if folded(name) == folded(start)):
         return named
-    days, time = _moment(start)
+    days, time = moment(start)
     if not days and time is None:
         return ()
-    moments = enumerate(map(_moment, names))
+    moments = enumerate(map(moment, names))
     return tuple(p for p, (on, at) in moments if at == time and (not days or (on and on <= days)))
 
 
 @lru_cache(maxsize=4096)
-def _moment(text: str) -> tuple[frozenset[int], float | None]:
+def moment(text: str) -> tuple[frozenset[int], float | None]:
     """The weekdays and the time of day that a name gives, if any."""
     if (time := time_of_day(text)) is not None:
         return frozenset(), time

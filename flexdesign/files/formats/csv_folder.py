@@ -12,7 +12,7 @@ from flexdesign.files.formats.atomic import reason
 from flexdesign.files.formats.cells import unguarded
 from flexdesign.files.formats.decoding import read_texts
 from flexdesign.files.formats.sheet import HEADER_ROWS, Opener, Recogniser, Sheet, filled_rows, require_size
-from flexdesign.files.sheets.layout import likely_kind, sheet_kind
+from flexdesign.files.sheets.layout import likely_kind, sheet_kind, shift_kind
 from flexdesign.model.errors import InputError
 
 SUFFIXES = (".csv", ".tsv", ".txt")
@@ -39,13 +39,14 @@ def open_folder(folder: Path) -> list[tuple[str, str, Opener | None]]:
     texts = dict(zip(wanted, read_texts(list(wanted)), strict=True))
     openers: dict[Path, Opener] = {path: partial(_sheet, path, text) for path, text in texts.items()}
     for path in tables:
-        if path not in openers and (likely_kind(titles[path]) or (0, ""))[1] == "servers":
-            openers[path] = partial(_second_sheet_of_servers, path)
+        of_staff = shift_kind(titles[path]) or (likely_kind(titles[path]) or (0, ""))[1] == "servers"
+        if of_staff and path not in openers:
+            openers[path] = partial(_sheet_of_staff, path)
     return [(titles[path], str(path), openers.get(path)) for path in tables]
 
 
-def _second_sheet_of_servers(path: Path, known: Recogniser) -> Sheet:
-    """It may list the people of the teams, or be the user's own, so it is decoded only when it is looked at."""
+def _sheet_of_staff(path: Path, known: Recogniser) -> Sheet:
+    """It may hold people, shifts or a roster, or be the user's own, so it is decoded only when it is looked at."""
     return _sheet(path, read_texts([path])[0], known)
 
 

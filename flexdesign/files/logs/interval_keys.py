@@ -56,6 +56,9 @@ def _add_day(day: TypicalDay, data: Keys) -> None:
         if weights.any() and not pools_timed and not _TIME_KEYS & row.keys():
             row["service_time"] = _time(means[k] if means[k] > 0 else work.sum() / weights.sum())
     counts = _counts(day, data, names, shares)
+    for name in (str(as_text(row.get("name", ""))) for row in data["servers"] if "roster" in row):
+        if counts.pop(name, None) is not None:
+            log.warning("%s: its staff were not used for %s, which has a roster.", day.where, shown(name))
     data["periods"] = [
         {
             "name": name,

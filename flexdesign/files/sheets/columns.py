@@ -66,6 +66,7 @@ def find_columns(draft: Draft, kind: str, table: SheetTable) -> dict[int, Column
                 found[k] = Column(meant, rank=_LAST if meant in taken else 0)
     faulted = {k for k, column in found.items() if not column.title}
     _choose_names(kind, table, found, titles)
+    _settle_people(found)
     included = _settle_wrap_up(table, found)
     _keep_the_best(draft, table, found)
     unread = filled - found.keys()
@@ -99,11 +100,12 @@ def _column(draft: Draft, kind: str, classes: set[str], title: str, prefixed: bo
 
 
 def _as_its_cells_show(column: Column, table: SheetTable, k: int) -> Column | None:
-    """Under "Staff" or "Service" stand either numbers or names."""
+    """Under "Staff", "People" or "Service" stand either numbers or names."""
     texts = [row.cells[k] for row in table.body if k in row.cells]
     texts = [cell for cell in texts if folded(text_of(cell)) not in words(vocabulary.UNLIMITED)]
     worded = sum(isinstance(cell, str) and cell.strip()[0].isalpha() and not is_dash(cell) for cell in texts)
-    return column if not column.rank or column.key in TEXT_KEYS or 2 * worded <= len(texts) else None
+    doubtful = column.key not in TEXT_KEYS if column.rank else column.key == "people"
+    return None if doubtful and 2 * worded > len(texts) else column
 
 
 def _misspelt(draft: Draft, kind: str, table: SheetTable, k: int, taken: set[KeyPath]) -> KeyPath:
@@ -141,6 +143,12 @@ def _choose_names(kind: str, table: SheetTable, found: dict[int, Column], titles
     choices = [*teams, *spare]
     for k in ([k for k in choices if len(set(cells(k))) == len(cells(k))] or choices)[:1]:
         found[k] = Column(_NAME, title=titles[k])
+
+
+def _settle_people(found: dict[int, Column]) -> None:
+    """With no count beside it, "People" is read as any heading over the staff is, and headcount.py then moves it."""
+    if not any(column.key == "count" for column in found.values()):
+        found |= {k: replace(column, path=("count",), rank=1) for k, column in found.items() if column.key == "people"}
 
 
 def _settle_wrap_up(table: SheetTable, found: dict[int, Column]) -> set[int]:

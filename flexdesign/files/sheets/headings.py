@@ -16,7 +16,7 @@ _FILLERS = frozenset(words(vocabulary.FILLERS))
 _CUSTOMERS = {form for word in words(vocabulary.CUSTOMERS) for form in (word, word + "s")}
 _SERVERS = {form for word in words(vocabulary.SERVERS) for form in (word, word + "s")}
 _TARGETS = ("min_service_level", "overall_service_level", "max_mean_wait", "max_loss", "max_occupancy", "answer_within")
-_UNTIMED = ("cost", "payoff", "budget", "count", "min_count", "max_count", "name", "team", "skills")
+_UNTIMED = ("cost", "hire_cost", "payoff", "budget", "count", "min_count", "max_count", "name", "team", "skills")
 _BY_NOUN = 100  # ranks after every listed word
 
 

@@ -26,7 +26,9 @@ LINK_GRIDS = {
 }
 READ_GRIDS = LINK_GRIDS | {"service_times": "service_time"}  # a pair's time is saved in links, with its shape
 SHEETS = ("settings", "classes", "servers", "skills", *READ_GRIDS, "links", "cases", "periods", "alternatives", "lists")
+SHIFT_SHEETS = tuple(vocabulary.SHIFT_SHEETS)  # known by what they hold, as well as by their titles
 CORNER = "class \\ server"
+ROSTER_CORNER = "server \\ shift"
 CLASS_PREFIX = "class: "  # tells a class's column from a key's, where a class is called "weight", say
 LIST_KEYS = ("balking", "eligibility", "values")
 SIDES = {
@@ -42,10 +44,12 @@ _OTHER_HEADINGS = {
     "classes": {"class": "name"},
     "servers": {"server": "name", "pool": "name"},
     "links": {"pool": "server"},
+    "shifts": {},
     "cases": {"case": "name"},
     "alternatives": {"alternative": "name", "pool": "server"},
 }
 BY_CLASS = {"cases": "arrival_rates", "alternatives": "skills"}  # the key that is spread over a column for each class
+_SHEET_COLUMNS = {"alternatives": ("server",), "shifts": ("end", "days")}  # which are no keys of a file
 _OTHER_TITLES = {
     "class": "classes",
     "pool": "servers",
@@ -63,11 +67,16 @@ _PLANNERS_TITLES = {
     for rank, title in enumerate(vocabulary.words(text), 1)
     for form in (keyword(title), keyword(title).removesuffix("s"))
 } | {title: (0, kind) for title, kind in TITLES.items()}
+_SHIFT_TITLES = {
+    keyword(title).removesuffix("s"): kind
+    for kind, text in vocabulary.SHIFT_SHEETS.items()
+    for title in vocabulary.words(text)
+}
 # Settings that only sheets have: the level that counts as a skill, and keys for every row that has none of its own.
 SHEET_SETTINGS = {
     "qualifying_level": "skills",
     **dict.fromkeys(("answer_within", "patience", "service_time", "wrap_up"), "classes"),
-    "shrinkage": "servers",
+    **dict.fromkeys(("shrinkage", "hire_cost"), "servers"),
 }
 
 
@@ -80,6 +89,11 @@ def likely_kind(title: str) -> tuple[int, str] | None:
     """How far down the list of words a planner's title comes, and which of SHEETS it may stand for."""
     said = [word for word in terms(title.partition("(")[0]) if not word.isdigit() and word not in ("list", "data")]
     return None if is_remark(title) else _PLANNERS_TITLES.get(keyword(title)) or _PLANNERS_TITLES.get("".join(said))
+
+
+def shift_kind(title: str) -> str:
+    """Which of SHIFT_SHEETS a title may stand for, or nothing."""
+    return "" if is_remark(title) else _SHIFT_TITLES.get(keyword(title).removesuffix("s"), "")
 
 
 def is_remark(title: str) -> bool:
@@ -102,8 +116,8 @@ def headings(kind: str) -> dict[str, KeyPath]:
     """The keys that a sheet of rows may have as columns."""
     record = slots(Scenario)[kind].record
     assert record
-    own = {heading: path for heading, path in _columns(record).items() if heading != BY_CLASS.get(kind)}
-    return own | ({"server": ("server",)} if kind == "alternatives" else {})
+    own = {heading: path for heading, path in _columns(record).items() if heading not in (BY_CLASS.get(kind), "roster")}
+    return own | {heading: (heading,) for heading in _SHEET_COLUMNS.get(kind, ())}
 
 
 def spellings(kind: str) -> dict[str, KeyPath]:

@@ -20,10 +20,10 @@ from flexdesign.model.tables import listed
 
 log = logging.getLogger(__name__)
 
-_NAMING_POOLS = ("skills", *layout.READ_GRIDS, "links", "periods", "alternatives")
+_NAMING_POOLS = ("skills", *layout.READ_GRIDS, "links", "periods", "roster", "alternatives")
 _TIMES = {"service_time", "service_rate"}
 _ABILITIES = ("skills", "speed", *_TIMES)  # people who differ in one of these cannot be one pool
-_OF_WHOLE_TEAM = ("min_count", "max_count")
+_OF_WHOLE_TEAM = ("min_count", "max_count", "people", "max_hires")
 
 
 @dataclass
@@ -159,7 +159,7 @@ def _join(draft: Draft, teams: list[_Entry], people: list[_Entry]) -> None:
         for person in strays:
             log.warning("%s: %s is in none of the teams, and was left out.", person.place(), shown(person.text("name")))
         if all("count" not in team.keys for team in teams):
-            draft.count_heading = "People", where  # a list of people is the payroll
+            draft.count_heading = "List of people", where  # a list of people is the payroll
     log.warning("%s: was joined to the teams: %s.", where, read)
     draft.data["servers"] = [pool.keys for pool in pools]
     draft.places = {keys: at for keys, at in draft.places.items() if keys[0] != "servers" or len(keys) == 1}

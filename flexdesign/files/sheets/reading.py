@@ -9,12 +9,14 @@ from flexdesign.files.formats.sheet import Opener
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.draft import Draft
 from flexdesign.files.sheets.grids import add_to_links, mention_free_links, read_link_grid
-from flexdesign.files.sheets.headcount import take_off_shrinkage
+from flexdesign.files.sheets.headcount import mention_headcount, settle_headcount
 from flexdesign.files.sheets.people import join_people, join_people_in_skills
 from flexdesign.files.sheets.periods import read_periods
+from flexdesign.files.sheets.roster import Listed, read_roster, take_shift_sheets
 from flexdesign.files.sheets.rows import read_rows
 from flexdesign.files.sheets.settings import apply_defaults, read_lists, read_settings
 from flexdesign.files.sheets.shares import mention_unused_total
+from flexdesign.files.sheets.shifts import read_shifts
 from flexdesign.files.sheets.skills import read_skills
 from flexdesign.files.sheets.table import text_of
 from flexdesign.files.sheets.teams import pool_by_team
@@ -29,7 +31,7 @@ from flexdesign.model.scenario import Scenario
 
 log = logging.getLogger(__name__)
 
-Listing = Iterable[tuple[str, str, Opener | None]]  # title, place for messages, opener
+Listing = Iterable[Listed]
 
 _ROSTERS = {"classes": ("class", "class", limits.CLASSES), "servers": ("server", "pool", limits.POOLS)}
 
@@ -40,7 +42,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
     `complete` adds to the keys that were read, and can stand in for the sheets of classes and servers.
     """
     draft = Draft(file, has_report=complete is not None)
-    more_servers = _choose_sheets(draft, listing)
+    more_servers = _choose_sheets(draft, take_shift_sheets(draft, listing))
     if not complete:
         draft.faults += [f'{file}: the sheet "{kind}" is missing.' for kind in _ROSTERS if kind not in draft.openers]
         if not draft.openers:
@@ -59,7 +61,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
             _read_what_refers_to_names(draft)
     _read(draft, "lists", read_lists)
     apply_defaults(draft)
-    take_off_shrinkage(draft)
+    settle_headcount(draft)
     infer_time_unit(draft)
     carry_units_over(draft)
     try:
@@ -70,6 +72,7 @@ def read_sheets(file: str, listing: Listing, complete: Callable[[dict[str, Any]]
         raise InputError(report([*draft.faults, *map(draft.describe, fresh)])) from None
     if draft.faults:
         raise InputError(report(draft.faults))
+    mention_headcount(draft, scenario)
     mention_free_links(draft, scenario)
     if not scenario.matrix.any() and "skills" not in draft.openers:
         log.warning("%s: has no grid of skills, so today no pool serves any class.", file)
@@ -163,6 +166,8 @@ def _list_names(draft: Draft) -> bool:
 def _read_what_refers_to_names(draft: Draft) -> None:
     _read(draft, "skills", read_skills)
     _read(draft, "periods", read_periods)
+    _read(draft, "shifts", read_shifts)
+    _read(draft, "roster", read_roster)
     for kind in ("links", "cases", "alternatives"):
         _read(draft, kind, read_rows, kind)
     positions = {

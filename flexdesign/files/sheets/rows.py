@@ -31,7 +31,7 @@ log = logging.getLogger(__name__)
 
 Columns = Mapping[int, Column]
 
-_UNLIMITED_IF_EMPTY = ("waiting_room", "patience", "max_count")
+_UNLIMITED_IF_EMPTY = ("waiting_room", "patience", "max_count", "max_hires")
 _ZERO_IF_DASHED = ("arrival_rate", "count", "cost", "payoff")
 
 

@@ -87,7 +87,7 @@ def _unknown(draft: Draft, word: str, at: Place) -> None:
 
 def _put(draft: Draft, path: layout.KeyPath, cell: Any, unit: str, place: Place) -> None:
     plain = unit_in(unit) if path[-1] != "open_hours" else None
-    value = cell if path[-1] in ("name", "budget") else with_unit(cell, unit if plain is None else plain)
+    value = cell if path[-1] in ("name", "budget", "hire_cost") else with_unit(cell, unit if plain is None else plain)
     if path[-1] == "qualifying_level":
         draft.qualifying_level = level_of(value)
         if draft.qualifying_level is None:

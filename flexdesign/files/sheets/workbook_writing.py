@@ -49,7 +49,7 @@ _MEANINGS = {
     "train": "Who learns a skill: whole teams, or any number of their people.",
     "max_links": "The most links in the whole design.",
     "max_skills": "The most classes that one pool may serve.",
-    "max_people": "The most people, or beds, in all pools together.",
+    "max_people": "The most people, or beds, of all pools together.",
     "budget": "The most that added links may cost.",
     "keep_current": "Whether links may only be added.",
     "method": "auto for queues, or allocation for plants and products, where nobody waits.",
@@ -84,6 +84,12 @@ _MEANINGS = {
     "min_count": "The fewest servers that staffing may give this pool.",
     "max_count": "The most servers that staffing may give this pool.",
     "shrinkage": "The share of paid time in which a server is not available, such as 30%.",
+    "people": "The pool's people on the payroll. With no count, those at work are these less the shrinkage.",
+    "hire_cost": "The one-off cost of one more person.",
+    "max_hires": "The most people that may be hired. Empty is unlimited.",
+    "start": 'The period in which the shift starts, such as "08:00" or "Mon-Fri 08:00".',
+    "breaks": 'Unpaid, and set apart by semicolons: "12:00-12:30", or "4 h for 30 min" from the start.',
+    "premium": "A factor on the pool's cost, such as 1.1.",
     "weight": "How likely or how long this case is, against the others.",
     "scale": "Multiplies the rate of each class whose cell is empty.",
 }
@@ -155,12 +161,12 @@ def _write_settings(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
 
 
 def _write_table(sheet: Any, page: Page, styles: dict[str, Any]) -> None:
-    is_grid = page.header[0] == layout.CORNER
+    is_grid = page.header[0] in (layout.CORNER, layout.ROSTER_CORNER)
     keys = {} if is_grid or page.title == "lists" else layout.headings(page.title)
     last = len(page.rows) + _SPARE_ROWS
     for column, heading in enumerate(page.header):
         path = keys.get(heading, ("",))
-        names = path[0] in ("name", "class", "server") or (is_grid and column == 0)
+        names = path[0] in ("name", "class", "server", "start") or (is_grid and column == 0)
         sheet.set_column(
             column, column, _width(heading, [row[column] for row in page.rows]), styles["name" if names else "mark"]
         )

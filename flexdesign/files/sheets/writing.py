@@ -8,7 +8,7 @@ from typing import Any
 from flexdesign.files.formats.cells import Value
 from flexdesign.files.sheets import layout
 from flexdesign.files.sheets.extras import is_summary
-from flexdesign.files.sheets.layout import CLASS_PREFIX, CORNER, KeyPath
+from flexdesign.files.sheets.layout import CLASS_PREFIX, CORNER, ROSTER_CORNER, KeyPath
 from flexdesign.files.sheets.periods import period_columns
 from flexdesign.files.sheets.quoting import quoted
 from flexdesign.model.reading import vocabulary
@@ -22,7 +22,7 @@ _OFFERED = {
     "classes": "name arrival_rate waiting_room patience answer_within spread service_time wrap_up max_mean_wait "
     "min_service_level max_loss",
     "servers": "name count service_rate service_time service_time_distribution service_time_scv cost min_count "
-    "max_count shrinkage speed max_occupancy",
+    "max_count shrinkage speed max_occupancy people hire_cost",
     "links": "class server",
 }
 _OFFERED_GRIDS = ("payoffs", "costs", "rules")
@@ -53,6 +53,7 @@ def pages(scenario: Scenario) -> list[Page]:
         *([_table("links", timed, lists, without=list(layout.LINK_GRIDS.values()))] if timed else []),
         _cases(scenario),
         *([Page("periods", list(day), list(zip(*day.values(), strict=True)))] if scenario.periods else []),
+        *([_shifts(scenario), _roster(scenario)] if scenario.shifts else []),
         *([_alternatives(scenario)] if scenario.alternatives else []),
     ]
     found = [_with_notes(page) if page.title in _SUMMED else page for page in found]
@@ -151,6 +152,20 @@ def _cases(scenario: Scenario) -> Page:
         for case in scenario.cases
     ]
     return Page("cases", ["name", "weight", "scale", *_class_headings(scenario, "cases")], rows, unused=not rows)
+
+
+def _shifts(scenario: Scenario) -> Page:
+    rows: list[list[Value]] = []
+    for shift in scenario.shifts:
+        breaks = "; ".join(f"{rest.after!r} for {rest.duration!r}" for rest in shift.breaks)
+        rows.append([shift.name, shift.start, shift.duration, breaks or None, shift.premium, shift.max_people])
+    return Page("shifts", ["name", "start", "duration", "breaks", "premium", "max_people"], rows)
+
+
+def _roster(scenario: Scenario) -> Page:
+    names = [shift.name for shift in scenario.shifts]
+    rows = [[pool.name, *map(dict(pool.roster).get, names)] for pool in scenario.servers]
+    return Page("roster", [ROSTER_CORNER, *names], rows, unused=not any(pool.roster for pool in scenario.servers))
 
 
 def _alternatives(scenario: Scenario) -> Page:

@@ -90,6 +90,18 @@ SHEETS = {
     "speeds": "efficiency",
     "cases": "scenarios, demand scenarios, what ifs, seasons",
 }
+SHIFT_SHEETS = {
+    "shifts": "shifts, shift patterns, shift types, shift times, shift list",
+    "roster": "roster, rota, schedule, shift plan, shift roster, current roster",
+}
+# The heading of a break's column has one of BREAKS, and perhaps a word for a part: "Lunch start", "Break 2 (min)".
+BREAKS = "break, breaks, lunch, meal"
+BREAK_PARTS = {
+    "start": "start, starts, begin, begins, at, from",
+    "after": "after",
+    "end": "end, ends, finish, until, to",
+    "duration": "duration, length",
+}
 
 _HANDLING = (
     "aht, handle time, handling time, handle, length of stay, los, alos, stay, processing time, process time, "
@@ -109,6 +121,7 @@ _WAITING = {
     "wrap_up": "wrap, wrap time, wrap up time, acw, acw time, after call work, after call work time",
 }
 _OCCUPANCY = "target occupancy, maximum occupancy, occupancy cap, occupancy limit, max utilisation, max utilization"
+_HIRING = "hiring cost, cost per hire, cost to hire, cost of hire, cost of hiring, recruitment cost, recruiting cost"
 _CLASS = (
     "queue, call type, contact type, customer type, customer class, patient type, patient group, job type, work type, "
     "product, product family, part, specialty, speciality, skill, task, job, process, operation, service line, "
@@ -134,7 +147,7 @@ HEADINGS = {
     "servers": {
         "name": _PERSON,
         "team": _TEAM,
-        "count": "headcount, staff, people, hc, staffing, staffed beds, staff count, agent count, bed count, "
+        "count": "headcount, staff, hc, staffing, staffed beds, staff count, agent count, bed count, "
         "team size, size, positions, on duty, on shift, quantity, qty",
         "service_time": _HANDLING,
         "service_rate": "throughput, output, production rate, run rate, productivity",
@@ -147,6 +160,17 @@ HEADINGS = {
         "shrinkage": "shrink, shrinkage rate",
         "speed": "efficiency, eff, relative speed",
         "max_occupancy": _OCCUPANCY,
+        "hire_cost": _HIRING,
+        "max_hires": "maximum hires, max new hires, hiring limit, hire limit",
+    },
+    "shifts": {
+        "name": "shift, shift name, shift pattern, pattern, shift type, shift code, code",
+        "start": "start time, starts, starts at, shift start, from, begin, begins, time, times, shift times",
+        "end": "end time, ends, ends at, shift end, to, until, finish, finish time, finishes",
+        "duration": "length, shift length, shift duration, hours, shift hours",
+        "days": "day, weekdays, weekday, working days",
+        "premium": "shift premium, pay premium, pay factor, cost factor, pay multiplier, multiplier, uplift",
+        "max_people": "max staff, max agents, max headcount, maximum people, maximum, max, limit, seats",
     },
     "links": {
         "class": _CLASS,
@@ -174,6 +198,8 @@ HEADINGS = {
         "max_occupancy": _OCCUPANCY,
         "service_time": "aht, handle time, handling time",
         "shrinkage": "shrink",
+        "hire_cost": _HIRING,
+        "max_people": "maximum people, max headcount, headcount limit, headcount cap",
         **_WAITING,
         **_TARGETS,
     },

@@ -80,9 +80,11 @@ def cells():
     """For each place that sheets have for a key: its path, and a function from a value to the sheets that hold it."""
     first = {
         "classes": {"name": "A", "arrival_rate": 1},
-        "servers": {"name": "S", "service_rate": 2, "skills": "A"},
+        "servers": {"name": "S", "count": 1, "service_rate": 2, "skills": "A"},
         "links": {"class": "A", "server": "S"},
         "cases": {"name": "usual"},
+        "periods": {"name": "08:00", "duration": 1},
+        "shifts": {"name": "early", "start": "08:00", "duration": 1},
         "alternatives": {"name": "mine", "server": "S"},
     }
 
@@ -90,23 +92,29 @@ def cells():
         return [list(row), list(row.values())]
 
     def sheets(title, rows):
-        return {kind: table(first[kind]) for kind in ("classes", "servers")} | {title: rows}
+        needed = ("classes", "servers", "periods", "shifts") if title in layout.SHIFT_SHEETS else ("classes", "servers")
+        return {kind: table(first[kind]) for kind in needed} | {title: rows}
 
     for word, path in layout.settings().items():
         yield path, lambda value, word=word: sheets("settings", [["setting", "value"], [word, value]])
-    for kind in (key for key, *inner in KEYS if not inner and KEYS[key,].holds_rows and key != "shifts"):
+    for kind in (key for key, *inner in KEYS if not inner and KEYS[key,].holds_rows):
         columns = layout.headings(kind) | ({"A": (layout.BY_CLASS[kind],)} if kind in layout.BY_CLASS else {})
         for word, path in columns.items():
             row = first.get(kind, {})
             yield (kind, *path), lambda value, k=kind, w=word, row=row: sheets(k, table(row | {w: value}))
     for title, key in layout.LINK_GRIDS.items():
         yield ("links", key), lambda value, title=title: sheets(title, [[layout.CORNER, "S"], ["A", value]])
+    yield (
+        ("servers", "roster"),
+        lambda value: sheets("roster", [[layout.ROSTER_CORNER, "early"], ["S", value], ["Total", 1]]),
+    )
+    for key, other in (("after", "duration"), ("duration", "after")):
+        row = first["shifts"] | {"duration": 1, f"break_{other}": 1}
+        yield ("shifts", "breaks", key), lambda value, k=key, r=row: sheets("shifts", table(r | {f"break_{k}": value}))
 
 
 def test_sheets_have_a_place_for_every_key():
-    assert {path for path, slot in KEYS.items() if not slot.record and path[0] != "shifts"} <= {
-        path for path, _ in cells()
-    }
+    assert {path for path, slot in KEYS.items() if not slot.record} <= {path for path, _ in cells()}
 
 
 @pytest.mark.parametrize(("write", "tries"), [(as_folder, 4), (as_workbook, 1)])
@@ -115,6 +123,8 @@ def test_in_sheets(tmp_path_factory, write, tries):
     for path, sheets in cells():
         is_text = path not in KEYS or wrong_values(path) is NEVER
         values = ["?" * 501] if is_text else ["?" * 501, 1e300, "nan", *wrong_values(path)[len(NEVER) :]]
+        if path == ("servers", "people"):  # words under this heading are names, and get a warning
+            values = [value for value in values if not str(value)[0].isalpha()]
         for value in generator.sample(values, min(tries, len(values))):
             with pytest.raises(InputError, match=r"row \d") as caught:
                 load(write(tmp_path_factory.mktemp("sheets"), sheets(value)))

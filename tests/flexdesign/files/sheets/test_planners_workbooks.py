@@ -226,7 +226,6 @@ TOLD = [
         "was read as each pair's speed (50% to 75%)",
     ),
     (servers("Team|count|service_time|Efficiency", "8|1.75|50", "7|3.15|75"), "was read in per cent"),
-    (servers("Team|Headcount|service_time|Shrinkage", "11|3.5|30%", "10|4.2|30%"), "today's cost is that of 22"),
     (marks("✓", "×"), '"×" beside "✓" was read as no skill'),
     (marks("yes", "x"), "was read as no skill"),
     (marks("○", "×"), "was read as no skill"),
