@@ -8,6 +8,7 @@ import numpy as np
 
 from flexdesign.evaluators import auto
 from flexdesign.evaluators.protocol import SCALING_METHODS, Settings
+from flexdesign.model.closed_queues import closed_queue_notes
 from flexdesign.model.demand import Demand, demands, expected, is_sampled
 from flexdesign.model.errors import InputError, MethodError, UnstableError
 from flexdesign.model.goals import Objective, overall_wait
@@ -46,7 +47,9 @@ class Measured:
     @cached_property
     def evaluation(self) -> Evaluation:
         simulated = any(part.replications for part in self.parts)
-        return replace(_combined(self.system, self.cases, self.parts), seed=self.seed if simulated else None)
+        found = _combined(self.system, self.cases, self.parts)
+        warnings = (*closed_queue_notes(self.system), *found.warnings)
+        return replace(found, seed=self.seed if simulated else None, warnings=warnings)
 
 
 def measured(scenario: Scenario, method: auto.Method, settings: Settings, case: Demand | None = None) -> Measured:

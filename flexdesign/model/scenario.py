@@ -68,7 +68,7 @@ class Scenario(ScenarioKeys):
         service_rates: ArrayLike | None,
         matrix: ArrayLike | None = None,
         *,
-        counts: ArrayLike = 1,
+        counts: ArrayLike | None = None,
         waiting_rooms: ArrayLike | None = None,
         patience: ArrayLike | None = None,
         answer_within: ArrayLike | None = None,
@@ -86,12 +86,15 @@ class Scenario(ScenarioKeys):
         delays: ArrayLike | None = None,
         reserves: ArrayLike | None = None,
         pick_weights: ArrayLike | None = None,
+        people: ArrayLike | None = None,
+        hire_costs: ArrayLike | None = None,
         **settings: Any,
     ) -> Self:
         """A scenario from arrays; grids are classes × pools, and a single number stands for all.
 
         `service_rates` has one rate per pool, or one per pair. It may be None if `service_times` gives each class's
-        time. Without `matrix`, every pool serves every class. `speeds` and `max_occupancies` are per pool.
+        time. Without `matrix`, every pool serves every class. `speeds`, `max_occupancies`, `people` and
+        `hire_costs` are per pool, and so are `counts`, which are 1 unless `people` give them.
         `settings` are top-level keys of a scenario file, such as `policy={"pick": "longest-queue"}`.
         """
         tables = construction.tables_from_arrays(
@@ -107,7 +110,13 @@ class Scenario(ScenarioKeys):
                 "service_time": service_times,
                 "wrap_up": wrap_ups,
             },
-            per_pool={"count": counts, "speed": speeds, "max_occupancy": max_occupancies},
+            per_pool={
+                "count": counts,
+                "speed": speeds,
+                "max_occupancy": max_occupancies,
+                "people": people,
+                "hire_cost": hire_costs,
+            },
             per_link={
                 "payoff": payoffs,
                 "cost": link_costs,

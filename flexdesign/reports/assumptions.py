@@ -6,12 +6,15 @@ from typing import get_args
 
 import numpy as np
 
+from flexdesign.model.day import counts_by_period
 from flexdesign.model.demand import is_sampled, mean_demand
 from flexdesign.model.distributions import Law
 from flexdesign.model.handling import Handling
+from flexdesign.model.head_counts import as_count
 from flexdesign.model.parts import CustomerClass, ObjectiveName, Pool
 from flexdesign.model.results.plant_words import in_own_words
 from flexdesign.model.results.result import Result, known
+from flexdesign.model.results.shifts import shift_table
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.system import System, pool_capacities
 from flexdesign.model.tables import Cell, Table, as_rate, as_time, counted, listed, show, show_time
@@ -43,6 +46,7 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
             else "Figures are long-run averages under steady demand."
         ),
         "Day": _day(scenario),
+        "People": _people(scenario),
         "Redials": _named(
             (row.name for row in classes if row.retry), "may try again, and each try counts as an arrival."
         ),
@@ -79,7 +83,8 @@ def assumption_rows(result: Result) -> list[tuple[str, str]]:
 def _servers(scenario: Scenario) -> str:
     system = System.of(scenario)
     if system.day:
-        return f"at most {counted(int(system.day.counts.sum(axis=1).max()), 'server')} at a time"
+        most = as_count(system.day.counts.sum(axis=1).max())
+        return f"at most {show(most)} {'server' if most == 1 else 'servers'} at a time"
     return f"{counted(int(system.counts.sum()), 'server')} in all"
 
 
@@ -97,6 +102,19 @@ def _day(scenario: Scenario) -> str:
         + f"All demand varies from day to day by {100 * spread:.3g}% (one standard deviation). " * bool(spread)
         + f"Any targets hold {ServiceTargets.of(scenario).span}."
     )
+
+
+def _people(scenario: Scenario) -> str:
+    payroll = [pool.on_payroll for pool in scenario.servers if pool.on_payroll is not None]
+    sentences = []
+    if payroll:
+        partly = f" of {counted(len(payroll), 'pool')}" if len(payroll) < len(scenario.servers) else ""
+        sentences.append(f"{counted(sum(payroll), 'person', 'people')} on the payroll{partly}.")
+    if scenario.shifts:
+        sentences.append("Each person works one shift. Breaks are unpaid, and shrinkage is taken off those on shift.")
+    if scenario.periods and (counts_by_period(scenario) % 1).any():
+        sentences.append("A count such as 2.4 is 3 servers on 40% of days, and 2 on the others.")
+    return " ".join(sentences)
 
 
 def input_tables(scenario: Scenario) -> dict[str, Table]:
@@ -124,6 +142,9 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
         [
             pool.name,
             None if scenario.periods else pool.count,
+            pool.on_payroll,
+            pool.hire_cost,
+            pool.max_hires,
             as_time(_mean_time(pool), unit),
             pool.speed if speeds else None,
             None if by_class else as_rate(capacity, unit),
@@ -133,7 +154,8 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
             scenario.servers, pool_capacities(scenario).tolist(), targets.occupancies, strict=True
         )
     )
-    headings = ["Pool", "Servers", "Mean service time", "Speed", "Capacity", "Largest occupancy"]
+    headings = ["Pool", "Servers", "People", "Hire cost", "Most hires"]
+    headings += ["Mean service time", "Speed", "Capacity", "Largest occupancy"]
     tables = {
         "stated_classes": Table.of(
             "Classes as stated", columns, classes, ["Spread", *columns[-2:]]
@@ -141,6 +163,8 @@ def input_tables(scenario: Scenario) -> dict[str, Table]:
         "stated_servers": Table.of("Pools as stated", headings, pools, headings[-1:]).without_empty_columns(),
         **_handling_times(scenario),
     }
+    if scenario.shifts:
+        tables["stated_shifts"] = shift_table(scenario, "Shifts as stated")
     return in_own_words(scenario, tables)
 
 
@@ -253,6 +277,8 @@ def _limits(scenario: Scenario) -> Iterator[str]:
         yield "people learn one by one, and keep their skills"
     if brief.max_skills is not None:
         yield f"at most {counted(brief.max_skills, 'skill')} a {'person' if brief.train == 'people' else 'pool'}"
+    if brief.max_people is not None:
+        yield f"at most {counted(brief.max_people, 'person', 'people')} in all"
     if brief.budget is not None:
         yield f"a training budget of {show(brief.budget)}"
     if brief.keep_current:

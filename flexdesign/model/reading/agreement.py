@@ -48,6 +48,30 @@ def cautions(scenario: ScenarioKeys) -> Iterator[str]:
     compares_waits = policy.pick_ties == "fcfs" if policy.name or policy.pick != "fcfs" else True
     if any(link.pick_weight != 1 for link in scenario.links) and not compares_waits:
         yield 'pick_weight has no effect, since no waits are compared. Set pick or pick_ties to "fcfs".'
+    yield from _workforce_cautions(scenario)
+
+
+def _workforce_cautions(scenario: ScenarioKeys) -> Iterator[str]:
+    """Today's staff may break a limit that a plan is to keep, so none of these is a fault."""
+    pools, in_periods = scenario.servers, defaultdict(list)
+    for name, count in (entry for period in scenario.periods for entry in period.counts):
+        in_periods[name].append(count)
+    for pool in pools:
+        counts = in_periods[pool.name]
+        peak = max(counts if counts and len(counts) == len(scenario.periods) else [*counts, pool.count])
+        if not pool.roster and pool.people is not None and peak > pool.people:
+            yield f"{shown(pool.name)} has {peak:g} at work, which is more than its people, {pool.people:,}."
+    unplanned = [shown(pool.name) for pool in pools if not pool.roster and not in_periods[pool.name] and pool.count]
+    if unplanned and any(pool.roster for pool in pools):
+        yield f"There is no roster for {listed(unplanned)}, whose count is at work in every period."
+    rosters = [dict(pool.roster) for pool in pools if pool.roster]
+    for shift in scenario.shifts:
+        people = sum(roster.get(shift.name, 0) for roster in rosters)
+        if shift.max_people is not None and people > shift.max_people:
+            yield f"Today's rosters have {people:,} on {shown(shift.name)}, whose max_people is {shift.max_people:,}."
+        if shift.premium < 1:
+            advice = "For 10% more than the usual pay, write 1.1."
+            yield f"The premium of {shown(shift.name)} is {shift.premium:g}, so the shift costs less. {advice}"
 
 
 def too_many_pairs(classes: int, others: int, noun: str = "pool") -> str:
@@ -239,6 +263,9 @@ def _rosters(scenario: ScenarioKeys) -> Iterator[Finding]:
             yield from shifts.check_all(at, "roster:", [name for name, _ in pool.roster])
             if period := counted_in.get(folded(pool.name)):
                 yield at, f"the roster gives the pool's counts, and the period {shown(period)} has one too. Give either"
+        scheduled = sum(people for _, people in pool.roster)
+        if pool.people is not None and scheduled > pool.people:
+            yield at, f"the roster has {scheduled:,} people, and the pool {pool.people:,}. Each works one of the shifts"
 
 
 def _targets(scenario: ScenarioKeys) -> Iterator[Finding]:

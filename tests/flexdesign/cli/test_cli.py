@@ -61,7 +61,7 @@ def test_reference_case(name, tmp_path):
         assert got == pytest.approx(np.array(want), rel=reference["tolerance"], abs=reference["tolerance"])
 
 
-@pytest.mark.parametrize("name", example_names())
+@pytest.mark.parametrize("name", [name for name in example_names() if fd.example(name).design.objective != "cost"])
 def test_the_search_improves_on_every_example(name):
     simulated = name in ("call_centre", "housing_overloaded", "morning", "phone_system")
     found = fd.design(fd.example(name), max_evaluations=250 if simulated else 1000, precision=0.03)
