@@ -6,7 +6,7 @@ from pathlib import PurePath
 import numpy as np
 from scipy import special
 
-from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.arrays import Bools
 from flexdesign.model.errors import InputError
 from flexdesign.model.notes import Note
 from flexdesign.model.reading.clock import clock_text
@@ -46,14 +46,7 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         blind = calibrated(replace(start, habits=Habits.of(floor, ~held)), floor, ~held, seed + 1)
         held_test = with_chance(back_test(blind, floor, held, seed), blind, floor, held, [held, ~held])
     names = [day_name(day, log.dated) for day in calendar.days]
-    day = to_plan_for(floor.volumes, floor.present, floor.pattern)
-    scenario = model.scenario(floor, day, f"Fitted to {PurePath(log.source).name}"[:200])
-    shifts: tuple[FittedShift, ...] = ()
-    if floor.worked is not None:
-        counts = model.counts(floor, day)
-        people = people_of(floor.worked[usual_days(floor.pattern)].mean(axis=0), day.present, counts)
-        shifts = shifts_of(calendar, day.present.sum(axis=1), int(people.sum()))
-        scenario = _with_people(scenario, model, people, counts, shifts)
+    day, scenario, shifts = _to_plan_on(floor, model, f"Fitted to {PurePath(log.source).name}"[:200])
     questions = tuple(note for note in log.notes if note.kind == "question")
     verdict = QUESTIONED if questions else verdict_of(test, held_test, within / model.seconds)
     fit = Fit(
@@ -99,21 +92,23 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     return replace(fit, warnings=tuple(notes))
 
 
-def _with_people(
-    scenario: Scenario, model: Model, people: Ints, counts: Floats, shifts: tuple[FittedShift, ...]
-) -> Scenario:
-    return scenario.replace(
-        servers=[
-            {
-                **dict(pool),
-                "count": min(pool.count, own),
-                "people": own,
-                "shrinkage": shrinkage_of(model.availability, own, peak),
-            }
-            for pool, own, peak in zip(scenario.servers, people.tolist(), counts.max(axis=0).tolist(), strict=True)
-        ],
-        shifts=[{"name": one.name, "start": one.start, "duration": f"{60 * one.hours:g} min"} for one in shifts],
-    )
+def _to_plan_on(floor: Floor, model: Model, name: str) -> tuple[TypicalDay, Scenario, tuple[FittedShift, ...]]:
+    """The day that is saved, with its people and their shifts if the log names them."""
+    day = to_plan_for(floor.volumes, floor.present, floor.pattern)
+    if floor.worked is None:
+        return day, model.scenario(floor, day, name), ()
+    worked = floor.worked[usual_days(floor.pattern)].mean(axis=0)
+    # A team that has nobody on most days would else give a plan a whole person every day.
+    day = replace(day, present=np.where(worked < 0.5, 0.0, day.present))
+    scenario, counts = model.scenario(floor, day, name), model.counts(floor, day)
+    people = people_of(worked, day.present, counts)
+    shifts = shifts_of(floor.calendar, day.present.sum(axis=1), int(people.sum()))
+    pools = []
+    for pool, own, peak in zip(scenario.servers, people.tolist(), counts.max(axis=0).tolist(), strict=True):
+        shrinkage = shrinkage_of(model.availability, own, peak)
+        pools.append({**dict(pool), "count": min(pool.count, own), "people": own, "shrinkage": shrinkage})
+    stated = [{"name": one.name, "start": one.start, "duration": f"{60 * one.hours:g} min"} for one in shifts]
+    return day, scenario.replace(servers=pools, shifts=stated), shifts
 
 
 def usual_target(handling_time: float) -> tuple[float, float]:

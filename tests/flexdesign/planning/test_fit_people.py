@@ -49,6 +49,12 @@ def test_people_who_work_all_day_need_no_shifts():
     assert fd.fit(rota_log([9, 9], 8, agents=2, days=3)).shifts == ()
 
 
+def test_a_team_that_seldom_works_gives_a_plan_nobody():
+    temps = rota_log([10], 2, agents=1, days=1).assign(Agent="Temp", Team="Temps")
+    log = pd.concat([rota_log([9, 9], 8, agents=2).assign(Team="Main"), temps]).sort_values("Arrival time")
+    assert [(pool.name, pool.people) for pool in fd.fit(log).scenario.servers] == [("Main", 2), ("Temps", 0)]
+
+
 def test_a_shift_is_lengthened_until_the_people_can_cover_the_day():
     """Four people are present throughout 12 hours. Eight could do 6 hours each, and six must stay all day."""
     calendar, present = Calendar(np.arange(1), 3600.0 * np.arange(8, 21)), np.full(12, 4.0)
