@@ -33,13 +33,19 @@ def key_notes(scenario: Scenario, command: str, free: Collection[str] = ()) -> l
 
 def _shrinkage_without_absence(scenario: Scenario) -> Iterator[Note]:
     stated = (pool for pool in scenario.servers if pool.shrinkage and not pool.roster)
-    if pools := listed(pool.name for pool in stated if not _count_follows_people(scenario, pool)):
+    if pools := listed(pool.name for pool in stated if not _allows_for_absence(scenario, pool)):
         yield Note(
             "shrinkage-unused",
             f"In {pools}, every server in count is at work: shrinkage does not make anyone absent from it, and only "
             "tells staff how many people to employ for them. To see the effect of more people being away, lower "
             "count, or give people or a roster in its place.",
         )
+
+
+def _allows_for_absence(scenario: Scenario, pool: Pool) -> bool:
+    """Whether the pool's counts come from its people, or never have them all at work."""
+    counts = [dict(period.counts).get(pool.name, pool.count) for period in scenario.periods] or [pool.count]
+    return _count_follows_people(scenario, pool) or max(counts) < (pool.people or 0)
 
 
 def _count_follows_people(scenario: Scenario, pool: Pool) -> bool:

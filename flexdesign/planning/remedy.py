@@ -65,14 +65,14 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     try:
         if not scenario.allocates:
             Capacity(problem, problem.allowed).require_attainable()
-        found = cheapest_roster(question, problem, means, budget.apart(_WORK), quiet=True).winner.verified
+        roster = cheapest_roster(question, problem, means, budget.apart(_WORK), quiet=True)
     except (NoAnswerError, MethodError):
-        found = None
-    if not found or any(note.kind == "unconfirmed" for note in found.evaluation.warnings):
+        roster = None
+    if not roster or any(note.kind == "unconfirmed" for note in roster.winner.run.evaluation.warnings):
         hurried = " in the time that was left" if budget.end < np.inf else ""
-        return Remedy(
-            f"No addition of {'lines' if scenario.allocates else 'people'} that would close the gap was found{hurried}."
-        )
+        what = "lines" if scenario.allocates else "people"
+        return Remedy(f"No addition of {what} that would close the gap was found{hurried}.")
+    found = roster.winner.verified
     as_asked = TeamStaff(closest.question, Proposal(found.scenario, closest.proposal.teams))
     limits = tuple(
         f"{one.key} = {one.needed:,}" + (f" for {one.owner}" if one.owner else "") for one in as_asked.excesses()
@@ -80,6 +80,8 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     advice = _change(closest, found, as_asked)
     if limits:
         advice += f" That needs {listed(limits)}."
+    if found.staff.hires.sum() > 1 and not roster.proven:
+        advice += " That is from a short search, and staff may find that fewer will do."
     return Remedy(advice, frozen(found.staff.hires), limits, found.scenario)
 
 

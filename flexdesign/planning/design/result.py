@@ -153,7 +153,8 @@ class Design(Result):
             lines.append(who_learns_what(lessons + self._drops, self._sizes))
         if not self.meets_targets:
             lines = with_shortfall(lines, self.missed_targets, self.remedy)
-        lines.append(self._outcome())
+        if outcome := self._outcome():
+            lines.append(outcome)
         lines += [self.fresh.sentence(measure_name(self.objective_name), self.figure)] if self.fresh else []
         if self.current and (self.changes or self.changes_policy):
             lines.append(setback_line(self.setbacks, self.scenario.time_unit, self.scenario.allocates))
@@ -206,7 +207,7 @@ class Design(Result):
         name, changed = self.objective_name, self.changes or self.changes_policy
         if name in ("links", "cost"):
             if not self.meets_targets:
-                return "This does not meet every target."
+                return ""
             doubted = any(note.kind in _DOUBTS for note in self.warnings)
             aim = "meets every target" if ServiceTargets.of(self.today).needs else "keeps every queue stable"
             return "This may not meet every target: see the notes." if doubted else f"This {aim}."
@@ -235,9 +236,9 @@ class Design(Result):
     def _outcome(self) -> str:
         sentences, changed = [self._headline()], self.changes or self.changes_policy
         if self.current is None:
-            return f"{sentences[0]} Today's design has no value to compare: see the note."
+            return f"{sentences[0]} Today's design has no value to compare: see the note.".lstrip()
         if self.current_objective is None or self.gain is None:
-            return f"{sentences[0]} Today's design leaves a class unserved."
+            return f"{sentences[0]} Today's design leaves a class unserved.".lstrip()
         decided_by_wait = self.worth_measure != self.objective_name or (not self.gain and self.objective_name != "wait")
         if changed and decided_by_wait and self.current.mean_wait and self.evaluation.mean_wait is not None:
             before, after = (show(one.cell("mean_wait")) for one in (self.current, self.evaluation))
@@ -245,7 +246,7 @@ class Design(Result):
         sentences += self._shortfall()
         if self.significant is False and self.gain > -(self.gain_half_width or 0):
             sentences.append(f"The lead, {show(self.figure(self.gain, self.gain_half_width))}, is not significant.")
-        return " ".join(sentences)
+        return " ".join(sentences).lstrip()
 
     def _quality(self) -> str:
         if self.proven_optimal:

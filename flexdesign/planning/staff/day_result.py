@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from flexdesign.model.head_counts import as_count
-from flexdesign.model.payroll import Payroll, hours_in
+from flexdesign.model.payroll import hours_in
 from flexdesign.model.tables import Table, counted, show
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.planning.rosters import roster_table
@@ -58,7 +58,11 @@ class DayStaffing(Staffing):
 
     def text(self) -> str:
         policy = self.policy.worth_showing if self.tune else ()
-        plan = "roster" if self.shifts else "requirements"
+        plan = "requirements"
+        if self.shifts:
+            plan = "roster"
+        elif any(pool.shrinkage and pool.on_payroll is not None for pool in self.today.servers):
+            plan = "head_counts"  # which are whole people, where those at work are not
         return self.text_of("people", "changes", *policy, plan, "counts", "case_counts", "periods", "classes")
 
     def tables(self) -> dict[str, Table]:
@@ -73,8 +77,10 @@ class DayStaffing(Staffing):
         }
         rows: Iterable[list[Any]]
         if any(pool.shrinkage for pool in self.scenario.servers):
-            rows = ([name, *row] for name, row in zip(self.periods, self.unrounded_head_counts.tolist(), strict=True))
-            tables["head_counts"] = Table.of("People to schedule, with shrinkage", ["Period", *names], rows)
+            people = self._team_staff.payroll.unrounded(self._team_staff.counts).round(1).tolist()
+            rows = ([name, *map(as_count, row)] for name, row in zip(self.periods, people, strict=True))
+            columns = ["Period", *self.today.server_names]
+            tables["head_counts"] = Table.of("People to schedule, with shrinkage", columns, rows)
         if self.cases:
             rows = (
                 [case.name, name, *row]
@@ -94,11 +100,11 @@ class DayStaffing(Staffing):
 
     def _paid_table(self) -> Table:
         """By team, since today's hours are a team's."""
-        payroll, plan, today = Payroll.of(self.today), self._team_staff, self._todays_staff
+        plan, today = self._team_staff, self._todays_staff
         rows: list[list[Any]] = []
         for j, team in enumerate(self.today.servers):
             before, after = float(today.paid[j]), float(plan.paid[j])
-            cost = float(payroll[j : j + 1].cost(plan.counts[:, j : j + 1], plan.roster[j : j + 1]))
+            cost = float(plan.payroll[j : j + 1].cost(plan.counts[:, j : j + 1], plan.roster[j : j + 1]))
             peak = as_count(plan.counts[:, j].max())
             rows.append([team.name, peak, team.shrinkage or None, before, after, after - before, cost])
         paid = f"Paid {self._hours}"

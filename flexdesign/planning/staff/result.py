@@ -23,6 +23,8 @@ from flexdesign.planning.remedy import Remedy, with_shortfall
 from flexdesign.verification.people import TeamStaff
 from flexdesign.verification.proposal import Change, Proposal, Question
 
+_MOST_IN_FIRST_LINE = 4  # changes
+
 
 @dataclass(frozen=True, eq=False)
 class HeadCounts:
@@ -134,7 +136,7 @@ class Staffing(Result, HeadCounts):
         return listed(f"{n:,} in {team}" for team, n in zip(self.teams, numbers, strict=True) if n)
 
     def _advice(self) -> list[str]:
-        """One line on whom to hire and train, and who is spare. None if there are no people or skills to speak of."""
+        """A line on whom to hire and train, and who is spare. A long list of lessons follows on a line of its own."""
         sentences = []
         if self._on_a_payroll:
             hires = int(self.hires.sum())
@@ -147,11 +149,22 @@ class Staffing(Result, HeadCounts):
             sentences.append(f"{self._by_team(self.spare)} {'is' if spare == 1 else 'are'} {state}.")
         elif self._on_a_payroll:
             sentences.append("Nobody is spare.")
-        return [" ".join(sentences)] if sentences else []
+        lines = [" ".join(sentences)] if sentences else []
+        if self._many_lessons:
+            lines.append(who_learns_what(self.changes, team_sizes(self.scenario, self.teams)))
+        return lines
+
+    @property
+    def _many_lessons(self) -> bool:
+        return bool(self.people_trained) and len(self.changes) > _MOST_IN_FIRST_LINE
 
     def _training(self) -> list[str]:
+        opening = f"Train {counted(self.people_trained, 'person', 'people')}: " if self.people_trained else ""
+        if self._many_lessons:
+            plan = self._team_staff.proposal
+            learns = (plan.matrix & ~self.today.matrix[:, plan.teams]).any(axis=0)
+            return [f"{opening}{self._by_team(plan.beside_first_pools(plan.by_team(learns * plan.people)))}."]
         if any(one.people for one in self.changes):
-            opening = f"Train {counted(self.people_trained, 'person', 'people')}: " if self.people_trained else ""
             return [who_learns_what(self.changes, team_sizes(self.scenario, self.teams), opening)]
         sentences = []
         if added := [f"{one.customer_class} to {one.server}" for one in self.changes if one.action == "add"]:
@@ -189,7 +202,7 @@ class Staffing(Result, HeadCounts):
         lines = []
         one_offs = {"hiring": self.hiring_cost, "training": self.training_cost}
         if costs := listed(f"{what} costs {show(cost)}" for what, cost in one_offs.items() if cost):
-            lines.append(f"The {costs}. With the staff over the horizon, that is {show(self.total_cost)}.")
+            lines.append(f"{costs.capitalize()}. With the staff over the horizon, that is {show(self.total_cost)}.")
         if self._fewest_hires_first and self.hires.any() and self.meets_targets and not self.objective_name:
             lines.append("Where no hire_cost is given, the fewest hires came first, and then the least cost.")
         return lines

@@ -86,7 +86,7 @@ DAY = {"periods": [{"name": "am", "duration": 50}], "shifts": [{"name": "all", "
         ({"people": 4}, {}, True),
         ({"people": 4, "count": 4}, {}, False),
         ({"people": 4}, {"periods": DAY["periods"]}, True),
-        ({"people": 4}, {"periods": [{"name": "am", "duration": 50, "counts": {"S": 3}}]}, False),
+        ({"people": 4}, {"periods": [{"name": "am", "duration": 50, "counts": {"S": 4}}]}, False),
         ({"roster": {"all": 4}}, DAY, True),
     ],
 )
