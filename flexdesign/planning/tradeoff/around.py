@@ -1,24 +1,23 @@
 """The trade-off against links round a recommended design: what fewer links would lose, and more would gain."""
 
-import logging
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from flexdesign.model.errors import InfeasibleError, MethodError
+from flexdesign.model.errors import MethodError
 from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.tables import Cell, Table, counted, listed, show
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.run import problem_of
+from flexdesign.planning.tradeoff.front import fewest_links, level_of, search_levels, undominated, widening_steps
 from flexdesign.planning.tradeoff.result import Point, Tradeoff
 from flexdesign.planning.tradeoff.sweep import Sweep
 from flexdesign.search.problem.objectives import is_flat
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget, Meter
 from flexdesign.search.scoring.workers import means_for
-
-log = logging.getLogger(__name__)
 
 # Estimated seconds of search for each point: a floor, a rate for each pair of class and pool, and a ceiling.
 _LEAST_WORK, _WORK_PER_PAIR, _MOST_WORK = 0.5, 0.002, 3.0
@@ -97,42 +96,25 @@ def front_of(design: Design, method: str, precision: float) -> Front:
     objective = "wait" if design.objective_name in ("links", "cost") or is_flat(problem) else design.objective_name
     if objective == "wait" and design.scenario.allocates:
         raise MethodError("A count or a cost of links cannot be traded against links.")
-    links, notes = int(design.matrix.sum()), []
-    sides = _levels(problem, links)
-    left = sum(map(len, sides))
+    levels = _levels(problem, int(design.matrix.sum()), objective)
     work = min(max(_LEAST_WORK, _WORK_PER_PAIR * design.matrix.size), _MOST_WORK)
     work = _MOST_WORK if design.evaluation.half_widths else work  # less would not finish one race
     with means_for(problem, method, design.seed, precision, 1) as means:
-        sweep = Sweep(means, Budget(Meter(), "work", work * left), [design])
-        for levels in sides:
-            for level in levels:
-                if sweep.budget.meter.seconds > _LAST_START:
-                    notes.append(Note("fewer-points", "To bound the time, the curve has fewer points than usual."))
-                    break
-                log.info("Report: the best design with %d links", level)
-                limits = {"max_links": level} if level < links else {"max_links": level, "budget": None}
-                left -= 1
-                try:
-                    sweep.search(problem_of(design.today, objective, limits), left + 1)
-                except InfeasibleError:
-                    text = f"A short search found no design of {counted(level, 'link')} that is stable and on target."
-                    notes.append(Note("barren", text))
-                    break
+        sweep = Sweep(means, Budget(Meter(), "work", work * len(levels)), [design])
+        notes = list(search_levels(sweep, "links", levels, _LAST_START))
     if sweep.budget.meter.interrupted:
         raise KeyboardInterrupt
     return front_through(design, sweep.designs[1:], objective, notes)
 
 
-def _levels(problem: Problem, links: int) -> tuple[list[int], list[int]]:
-    """Numbers of links below and above the design's, the nearest first, in steps that widen."""
-    least = max(int((problem.mean_demand > 0).sum()), int(problem.required.sum()))
+def _levels(problem: Problem, links: int, objective: str) -> list[tuple[int, Problem]]:
+    """Numbers of links below and above the design's, the nearest first, each with its problem."""
     most = min(int(np.minimum(problem.allowed.sum(axis=0), problem.max_skills).sum()), max(2 * links, links + 6))
-
-    def steps(span: int) -> list[int]:
-        widening = np.ceil(span * (np.arange(1, _EACH_SIDE + 1) / _EACH_SIDE) ** 2).astype(int)
-        return sorted({min(max(int(step), k), span) for k, step in enumerate(widening, 1)}) if span > 0 else []
-
-    return [links - step for step in steps(links - least)], [links + step for step in steps(most - links)]
+    limits: list[dict[str, Any]] = [
+        *({"max_links": links - step} for step in widening_steps(links - fewest_links(problem), _EACH_SIDE)),
+        *({"max_links": links + step, "budget": None} for step in widening_steps(most - links, _EACH_SIDE)),
+    ]
+    return [(own["max_links"], problem_of(problem.scenario, objective, own)) for own in limits]
 
 
 def front_through(design: Design, others: list[Design], objective: str, notes: list[Note]) -> Front:
@@ -143,25 +125,23 @@ def front_through(design: Design, others: list[Design], objective: str, notes: l
     """
     ours, problem = _measured_in(design, objective), Problem.of(design.today)
     sign, links = -1 if objective == "wait" else 1, int(design.matrix.sum())
-    points, rivals = [Point(links, ours.objective, None, ours)], []
-    best = -np.inf
-    for other in sorted(others, key=lambda one: (one.matrix.sum(), -sign * one.objective)):
-        point = Point(int(other.matrix.sum()), other.objective, None, other)
-        lead = sign * (other.objective - ours.objective)
-        noise = (other.objective_half_width or 0) + (ours.objective_half_width or 0)
-        better = lead > max(noise, _ROUNDING * abs(ours.objective))
-        wins = point.level < links if design.objective_name == "links" else better
-        if design.objective_name == "cost":
-            wins = float(problem.training_cost(other.matrix)) < design.objective * (1 - _ROUNDING)
-        rival = wins and bool(problem.admits(other.matrix))
-        fits = lead <= _ROUNDING * abs(ours.objective) if point.level < links else better and point.level > links
-        if (rival or fits) and (lead > best or (rival and design.objective_name == "cost")):
-            best = max(best, lead)
-            points.append(point)
-            rivals += [point] * rival
-    points.sort(key=lambda point: (point.level, sign * point.objective))
-    curve = Tradeoff(design.today, "links", objective, tuple(points), design.seed, tuple(dict.fromkeys(notes)))
-    return Front(curve, ours, rivals[-1] if rivals else None)
+    fitting, rivals = [], {}
+    for other in others:
+        lead, rounding = sign * (other.objective - ours.objective), _ROUNDING * abs(ours.objective)
+        better = lead > max((other.objective_half_width or 0) + (ours.objective_half_width or 0), rounding)
+        if (other.matrix.sum() < links and lead <= rounding) or (other.matrix.sum() > links and better):
+            fitting.append(other)
+        gain = lead if better else 0.0
+        if design.objective_name in ("links", "cost"):
+            gain = design.objective * (1 - _ROUNDING) - (other.matrix * problem.objective.link_weights).sum()
+        if gain > 0 and problem.admits(other.matrix):
+            rivals[other] = gain
+    rival = max(rivals, key=rivals.__getitem__, default=None)
+    shown = [*undominated(fitting, "links", sign), *filter(None, [rival, ours])]
+    points = {one: Point(level_of(one, "links"), one.objective, None, one) for one in shown}
+    ordered = sorted(points.values(), key=lambda point: (point.level, sign * point.objective))
+    curve = Tradeoff(design.today, "links", objective, tuple(ordered), design.seed, tuple(notes))
+    return Front(curve, ours, points[rival] if rival else None)
 
 
 def _measured_in(design: Design, objective: str) -> Design:

@@ -1,9 +1,7 @@
 """`tradeoff`: the best design at each level of links, cost or waiting. How much flexibility is enough?"""
 
-import logging
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,24 +11,30 @@ from flexdesign.model.errors import InfeasibleError, InputError, require_choice
 from flexdesign.model.goals import counts_lessons
 from flexdesign.model.notes import Note
 from flexdesign.model.scenario import Scenario
-from flexdesign.model.tables import listed, show
 from flexdesign.model.unused_keys import key_notes
-from flexdesign.planning.changes import lessons_in, training_cost
+from flexdesign.planning.changes import lessons_in
 from flexdesign.planning.design.result import Design, measure_name
 from flexdesign.planning.design.run import default_work, problem_of
 from flexdesign.planning.limits import budget_for
+from flexdesign.planning.tradeoff.front import (
+    LIMITS,
+    fewest_links,
+    level_of,
+    limited,
+    search_levels,
+    undominated,
+    widening_steps,
+)
 from flexdesign.planning.tradeoff.result import AXES, Point, Tradeoff
 from flexdesign.planning.tradeoff.sweep import Sweep
 from flexdesign.search.problem.objectives import OwnScore, is_flat
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.workers import means_for
 
-log = logging.getLogger(__name__)
-
-_LIMITS = {"links": "max_links", "cost": "budget", "wait": "max_mean_wait"}
 # The front against waiting stops at this many times the shortest wait.
 _WIDEST_WAIT = 50
 _ANY_WAIT = 1e6  # service times
+_SECONDS_PER_PAIR = 1.3e-3  # of a class and a pool: the least in which the search for one point gets anywhere
 
 
 def tradeoff(
@@ -66,6 +70,9 @@ def tradeoff(
         against = "people"
     problem, notes = _unlimited(scenario, against, objective, limits)
     budget = budget_for(problem, time_limit, max_evaluations, 2 * default_work(problem))
+    if time_limit and (fitting := max(int(time_limit / _SECONDS_PER_PAIR / problem.allowed.size), 2)) < points:
+        notes.append(Note("fewer-points", f"At this size, the time limit has room for {fitting} points, not {points}."))
+        points = fitting
     with means_for(problem, method, seed, precision, workers, cluster) as means, budget.meter.ctrl_c.deferred():
         sweep = Sweep(means, budget)
         notes += _search_levels(sweep, problem, objective if callable(objective) else None, against, points)
@@ -95,53 +102,24 @@ def _unlimited(
 
 
 def _lifted(against: str) -> dict[str, Any]:
-    return {"train": "people"} if against == "people" else {_LIMITS[against]: None}
-
-
-def _limited(problem: Problem, own: OwnScore | None, against: str, level: float) -> Problem:
-    if against == "people":
-        return replace(problem, max_lessons=level)
-    return problem_of(problem.scenario, own, {_LIMITS[against]: level})
-
-
-def _level(design: Design, against: str) -> float:
-    if against == "people":
-        return lessons_in(design.changes)
-    if against == "links":
-        return int(design.matrix.sum())
-    if against == "cost":
-        return training_cost(design.changes)
-    evaluation = design.evaluation
-    cases = [case.evaluation for case in evaluation.cases] if evaluation.worst_case else [evaluation]
-    return max(row.mean_wait or 0.0 for case in cases for row in case.classes)
+    return {"train": "people"} if against == "people" else {LIMITS[against]: None}
 
 
 def _search_levels(sweep: Sweep, problem: Problem, own: OwnScore | None, against: str, points: int) -> Iterator[Note]:
     """One search with no limit on the axis, then one for each level below what that design uses."""
     if against == "wait" and problem.objective.name == "cost" and not problem.targets.needs:
         # The least cost needs a target, so it gets one that any stable design meets.
-        problem = _limited(problem, own, against, _ANY_WAIT / problem.system.rates.mean())
+        problem = limited(problem, own, against, _ANY_WAIT / problem.system.rates.mean())
     try:
         widest = sweep.search(problem, points)
     except InfeasibleError:
         widest = sweep.search(problem, 2)  # every other point depends on this one, so it gets a longer try
-    barren = []
-    with suppress(KeyboardInterrupt):
-        levels = _levels(sweep, problem, against, _level(widest, against), points - 1)
-        for done, level in enumerate(levels):
-            if sweep.budget.meter.seconds > (sweep.budget.deadline + sweep.budget.end) / 2:
-                yield Note("fewer-points", f"The time limit left {len(levels) - done} of the points unsearched.")
-                break
-            log.info("%s", f"Point {done + 2} of {len(levels) + 1}: {against} up to {show(level)}")
-            try:
-                sweep.search(_limited(problem, own, against, level), len(levels) - done)
-            except InfeasibleError:
-                barren.append(show(level))
-        if barren:
-            limit = _LIMITS.get(against, "the lessons")
-            yield Note("barren", f"No usable design was found with {limit} at {listed(barren, last='or')}.")
-        return
-    yield Note("interrupted", "The search was interrupted, so the front has fewer points.")
+    try:
+        levels = _levels(sweep, problem, against, level_of(widest, against), points - 1)
+        problems = [(level, limited(problem, own, against, level)) for level in levels]
+        yield from search_levels(sweep, against, problems, (sweep.budget.deadline + sweep.budget.end) / 2)
+    except KeyboardInterrupt:
+        yield Note("interrupted", "The search was interrupted, so the front has fewer points.")
 
 
 def _levels(sweep: Sweep, problem: Problem, against: str, top: float, count: int) -> list[Any]:
@@ -152,29 +130,23 @@ def _levels(sweep: Sweep, problem: Problem, against: str, top: float, count: int
         low = float(problem.training_cost(problem.required))
         return np.unique(low + (top - low) * np.linspace(0, 1, count + 1)[:-1] ** 1.5).tolist()
     if against == "wait":
-        low = _level(least("wait"), "wait") * (1 + 1e-6)
+        low = level_of(least("wait"), "wait") * (1 + 1e-6)
         return np.geomspace(low, min(top, _WIDEST_WAIT * low), count + 1)[:-1].tolist() if 0 < low < top else []
-    if against == "people":
-        low = 0
-        if problem.targets.needs:
-            with suppress(InfeasibleError):
-                low = lessons_in(least("cost").changes)
-    else:  # the fewest links that serve every class and meet the targets
-        low = min(max((problem.mean_demand > 0).sum(), problem.required.sum()), top)
-        if problem.targets.needs or problem.system.persistent_rates.any():
-            low = max(low, least("links").objective)
-    # The gain comes early, so single steps come first and the later ones widen.
-    steps = np.maximum(np.arange(count), np.round(max(top - low + 1, 1) ** (np.arange(count) / count)) - 1)
-    return [int(level) for level in low + steps if level < top]
+    fewest = 0 if against == "people" else min(fewest_links(problem), int(top))
+    must_be_stable = problem.system.persistent_rates.any() and not problem.scenario.allocates
+    with suppress(InfeasibleError):  # a short search may miss what a longer one has found
+        if against == "people" and problem.targets.needs:
+            fewest = lessons_in(least("cost").changes)
+        elif against == "links" and (problem.targets.needs or must_be_stable):
+            fewest = max(fewest, int(least("links").objective))
+    levels = [fewest + step - 1 for step in widening_steps(int(top) - fewest + 1, count + 1)]
+    return [level for level in levels if level < top][:count]
 
 
 def _front(designs: list[Design], against: str, sign: float) -> tuple[Point, ...]:
-    kept: list[Design] = []
-    for design in sorted(designs, key=lambda one: (_level(one, against), -sign * one.objective)):
-        if not kept or sign * (design.objective - kept[-1].objective) > 1e-9 * abs(design.objective):
-            kept.append(design)
+    kept = undominated(designs, against, sign)
     first, span = kept[0].objective, kept[-1].objective - kept[0].objective
     return tuple(
-        Point(_level(one, against), one.objective, (one.objective - first) / span + 0.0 if span else None, one)
+        Point(level_of(one, against), one.objective, (one.objective - first) / span + 0.0 if span else None, one)
         for one in kept
     )

@@ -66,3 +66,10 @@ def test_a_point_whose_share_of_the_time_is_gone_long_before_the_limit_gets_a_no
     scenario = fd.Scenario.from_arrays(*RATES, waiting_rooms=1)
     front = fd.tradeoff(scenario, points=2, time_limit=600, method="simulation", precision=0.2)
     assert "no-search" in {note.kind for note in front.warnings}
+
+
+def test_a_time_limit_too_short_for_every_point_goes_to_fewer():
+    scenario = fd.Scenario.from_arrays([0.5] * 20, [1] * 20, fd.dedicated(20), design={"objective": "wait"})
+    front = fd.tradeoff(scenario, time_limit=1)
+    assert "At this size, the time limit has room for 2 points, not 8." in front.warnings
+    assert len(front.points) <= 2
