@@ -38,8 +38,8 @@ def search(name: str, seconds: float, seed: int, skip: tuple[str, ...] = ()) -> 
     """The score reached, and whether it is proven."""
     problem, means = Problem.of(instance(name)), Means(settings=Settings(seed=seed))
 
-    def first_designs(problem: Problem, from_milp: np.ndarray) -> np.ndarray:
-        return layouts.first_designs(problem, from_milp[: 0 if "milp" in skip else None])
+    def first_designs(problem: Problem, from_milp: np.ndarray, seconds: float) -> np.ndarray:
+        return layouts.first_designs(problem, from_milp[: 0 if "milp" in skip else None], seconds)
 
     steps = [step for step in pipeline.LINKS if step.name not in skip]
     with patch.object(pipeline, "LINKS", steps), patch.object(strategy, "first_designs", first_designs):

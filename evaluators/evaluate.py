@@ -87,7 +87,9 @@ def measure_cases(system: System, cases: Sequence[Demand], method: auto.Method, 
         try:
             parts.append(_measure(system.with_demand(case.arrival_rates), method, settings))
         except UnstableError as error:
-            raise UnstableError(f'Demand case "{case.name}": {error}' if case.name else str(error)) from None
+            if not case.name:
+                raise
+            raise UnstableError(f'Demand case "{case.name}": {error}') from None
     return parts
 
 

@@ -89,7 +89,8 @@ class Confirmer:
             try:
                 self._confirmed[key] = self._despite_ctrl_c(lambda: self._judged(plan, settled))
             except (UnstableError, MethodError) as error:
-                self._confirmed[key], self.reasons[key] = None, str(error)
+                why = error.finding if isinstance(error, UnstableError) else str(error)
+                self._confirmed[key], self.reasons[key] = None, why
             except ScenarioError as error:
                 self._confirmed[key], self.reasons[key] = None, str(error)
                 self.faults.append(f"its file would not load ({error})")

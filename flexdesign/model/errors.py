@@ -24,6 +24,11 @@ class NoAnswerError(FlexdesignError):
 class UnstableError(NoAnswerError):
     """A queue grows without limit, so there is no steady state."""
 
+    @property
+    def finding(self) -> str:
+        """The message's first line, without the remedies, which take long to work out for a large system."""
+        return getattr(self.args[0], "finding", None) or str(self).partition("\n")[0]
+
 
 class InfeasibleError(NoAnswerError):
     """No design or head count was found that meets the targets.

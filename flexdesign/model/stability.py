@@ -47,7 +47,7 @@ def most_overloaded(matrix: Bools, demand: list[int], capacity: list[int]) -> li
     graph.add_edges_from(("source", n + j, {"capacity": rate}) for j, rate in enumerate(capacity))
     graph.add_edges_from((n + j, i) for i, j in np.argwhere(matrix).tolist())
     graph.add_edges_from((i, "sink", {"capacity": rate}) for i, rate in enumerate(demand))
-    _, (_, sink_side) = nx.minimum_cut(graph, "source", "sink")
+    _, (_, sink_side) = nx.minimum_cut(graph, "source", "sink", flow_func=nx.flow.boykov_kolmogorov)
     return [i for i in range(n) if i in sink_side]
 
 

@@ -33,9 +33,12 @@ class _Diagnosis:
 
     system: System
 
+    @property
+    def finding(self) -> str:
+        return f"Unstable: {describe_overload(self.system, load_limit(self.system))}"
+
     def __str__(self) -> str:
-        found = f"Unstable: {describe_overload(self.system, load_limit(self.system))}"
-        return f"{found}\n{advice(remedies([self.system]))}"
+        return f"{self.finding}\n{advice(remedies([self.system]))}"
 
     def __repr__(self) -> str:
         return repr(str(self))

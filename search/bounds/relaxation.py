@@ -25,12 +25,12 @@ class Relaxation:
     prices: Floats  # classes × pools: the score of a unit of flow on each link, less the duals of its class and pool
 
 
-def relax(problem: Problem, *, seed: int = 0, nodes: int = 20, seconds: float | None = None) -> Relaxation:
+def relax(problem: Problem, *, seed: int = 0, nodes: int = 20, seconds: float = np.inf) -> Relaxation:
     """Solve the relaxation, with at most `nodes` nodes in each MILP. Only `seconds` can make two runs differ.
 
     A problem too large for the program gets the screen's bound alone, no designs, and prices without duals.
     """
-    deadline = time.monotonic() + (np.inf if seconds is None else seconds)
+    deadline = time.monotonic() + seconds
     screen, shape = Screen(problem), problem.system.shape
     impossible = Relaxation(False, -np.inf, np.zeros((0, *shape), dtype=bool), np.zeros(shape))
     ceiling = screen.ceilings(problem.allowed[None], np.full(1, -np.inf))[0]

@@ -23,7 +23,7 @@ _AFFINITY_WEIGHTS = (1e3, 1.0, 1e-4)
 _FORBIDDEN = -10.0
 _MOST_CHAINS = 4
 # Past this, forming groups takes longer than a search, which starts from the ring of arcs alone.
-_MOST_PAIRS_TO_GROUP = 20_000
+_MOST_PAIRS_TO_GROUP, _SECONDS_PER_PAIR = 20_000, 3e-4
 
 
 def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Bools]:
@@ -43,10 +43,10 @@ def named_layouts(system: System, allowed: Bools | None = None) -> dict[str, Boo
     return {name: plan.whole(matrix) for name, matrix in layouts.items()}
 
 
-def first_designs(problem: Problem, from_relaxation: Bools) -> Bools:
-    """Today's matrix, the MILP's and the named families', each made to keep to the rules."""
+def first_designs(problem: Problem, from_relaxation: Bools, seconds: float = np.inf) -> Bools:
+    """Today's matrix, the MILP's and, if they fit in the `seconds`, the named families', each kept to the rules."""
     system, families = problem.system, []
-    if problem.free.any() and system.matrix.size > _MOST_PAIRS_TO_GROUP:
+    if problem.free.any() and system.matrix.size > min(_MOST_PAIRS_TO_GROUP, seconds / _SECONDS_PER_PAIR):
         plan, links = _Plan.of(system, problem.allowed), min(problem.max_links, 4 * max(system.shape))
         families = [plan.whole(_lowest(plan.arcs(*map(np.arange, plan.rates.shape)), links))] if plan.groups else []
     elif problem.free.any():

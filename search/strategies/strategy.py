@@ -26,6 +26,7 @@ from flexdesign.search.scoring.scorer import Scorer
 log = logging.getLogger(__name__)
 
 _REPORT_SECONDS = 0.25
+_PREPARATION_SHARE = 0.15  # of a time limit
 
 # What was shown by going through every plan: of links or counts under one policy, of ranks too, or of any policy.
 Proof = Literal["links", "counts", "priorities", "all"]
@@ -100,13 +101,17 @@ class Search:
     def relaxation(self) -> Relaxation:
         if self.parent:
             return self.parent.relaxation
-        seconds = 0.15 * self.budget.limit if self.budget.pace == "seconds" else None
-        found = relax(boundable(self.problem), seconds=seconds)
+        found = relax(boundable(self.problem), seconds=self._preparation)
         return found if self.problem.system.steady else replace(found, bound=np.inf)
 
     @cached_property
     def first_matrices(self) -> Bools:
-        return first_designs(self.problem, self.relaxation.matrices)
+        return first_designs(self.problem, self.relaxation.matrices, self._preparation)
+
+    @property
+    def _preparation(self) -> float:
+        """The seconds that the relaxation may take, and the named families."""
+        return _PREPARATION_SHARE * self.budget.limit if self.budget.pace == "seconds" else np.inf
 
     @cached_property
     def base_policies(self) -> list[System]:
