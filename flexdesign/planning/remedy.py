@@ -1,7 +1,7 @@
 """When the targets are out of reach: what the closest plan misses, and what would close the gap."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -62,12 +62,16 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     log.info("Finding what would close the gap")
     scenario = _without_caps(closest)
     question, problem = Question(scenario, frozenset({"counts"})), Problem.of(scenario, (), Payroll.of(scenario))
+    side = budget.apart(_WORK)
+    side = replace(side, end=2 * side.end, kept=0.0)  # as long again for the check as for the search
     try:
         if not scenario.allocates:
             Capacity(problem, problem.allowed).require_attainable()
-        roster = cheapest_roster(question, problem, means, budget.apart(_WORK), quiet=True)
+        roster = cheapest_roster(question, problem, means, side, quiet=True)
     except (NoAnswerError, MethodError):
         roster = None
+    except Exception as error:  # the closest plan must outlast any failure in what only adds to it
+        return Remedy(f"What would close the gap could not be worked out ({str(error) or type(error).__name__}).")
     if not roster or any(note.kind == "unconfirmed" for note in roster.winner.run.evaluation.warnings):
         hurried = " in the time that was left" if budget.end < np.inf else ""
         what = "lines" if scenario.allocates else "people"
@@ -81,7 +85,7 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     if limits:
         advice += f" That needs {listed(limits)}."
     if found.staff.hires.sum() > 1 and not roster.proven:
-        advice += " That is from a short search, and staff may find that fewer will do."
+        advice += " That is from a short search, and the staff command may find that fewer will do."
     return Remedy(advice, frozen(found.staff.hires), limits, found.scenario)
 
 
@@ -118,12 +122,10 @@ def _change(closest: Assessment, found: Assessment, as_asked: TeamStaff) -> str:
 
 
 def _more(plan: Scenario, numbers: Ints, where: str = "") -> str:
-    """Such as "2 more people in Billing and 1 in Sales"."""
+    """Such as "2 more people in Billing", or "3 more people (2 in Billing and 1 in Sales)"."""
     one, several = ("more line", "more lines") if plan.allocates else ("more person", "more people")
-    phrases: list[str] = []
-    for name, n in zip(plan.server_names, numbers.tolist(), strict=True):
-        if n and phrases:
-            phrases.append(f"{n:,} in {name}")
-        elif n:
-            phrases.append(f"{counted(n, one, several)}{where} in {name}")
-    return listed(phrases)
+    total = counted(int(numbers.sum()), one, several) + where
+    pools = {name: n for name, n in zip(plan.server_names, numbers.tolist(), strict=True) if n}
+    if len(pools) == 1:
+        return f"{total} in {listed(pools)}"
+    return f"{total} ({listed(f'{n:,} in {name}' for name, n in pools.items())})"

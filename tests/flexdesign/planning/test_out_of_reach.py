@@ -80,6 +80,11 @@ def test_a_remedy_that_is_not_found_is_said_not_to_be():
     assert found.remedy.hires is None
 
 
+def test_the_closest_plan_outlasts_a_failure_in_the_search_for_a_remedy(monkeypatch):
+    monkeypatch.setattr(remedy, "cheapest_roster", lambda *_, **__: 1 / 0)
+    assert closest_of(fd.design, short_of_lines(0.22)).remedy.advice.endswith("worked out (division by zero).")
+
+
 def test_there_is_no_closest_plan_where_none_is_stable():
     with pytest.raises(fd.InfeasibleError, match="unstable") as raised:
         fd.design(fd.Scenario.from_arrays([3], [1], design={"max_mean_wait": 1}))
