@@ -73,7 +73,7 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     except Exception as error:  # the closest plan must outlast any failure in what only adds to it
         return Remedy(f"What would close the gap could not be worked out ({str(error) or type(error).__name__}).")
     if not roster or any(note.kind == "unconfirmed" for note in roster.winner.run.evaluation.warnings):
-        hurried = " in the time that was left" if budget.end < np.inf else ""
+        hurried = " in the time that was left. Allow more time" if budget.end < np.inf else ""
         what = "lines" if scenario.allocates else "people"
         return Remedy(f"No addition of {what} that would close the gap was found{hurried}.")
     found = roster.winner.verified

@@ -183,10 +183,9 @@ class Staffing(Result, HeadCounts):
             staff += f" ({listed(pools)})"
         lines = [f"Staff {staff}, at a cost of {show(self.cost)}. Today's counts cost {show(self.current_cost)}."]
         if (self.head_counts != self.counts).any():
-            lines.append(
-                f"After shrinkage that takes {show(self.unrounded_head_counts.sum(), digits=3)} people, "
-                f"or {self.head_counts.sum():,} with each team rounded. The cost is theirs."
-            )
+            unrounded, whole = show(self.unrounded_head_counts.sum(), digits=3), f"{self.head_counts.sum():,}"
+            rounded = "" if unrounded == whole else f", or {whole} with each team rounded"
+            lines.append(f"After shrinkage that takes {unrounded} people{rounded}. The cost is theirs.")
         return lines
 
     def _objective_lines(self) -> list[str]:

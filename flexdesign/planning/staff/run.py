@@ -79,7 +79,7 @@ def staff(
     with budget.meter.ctrl_c.deferred(), means_for(problem, method, seed, precision, workers, cluster) as means:
         record = Study(study, problem) if study is not None else None
         starts = record.plans() if record else []
-        share = budget.whole_share(0.5 if cases_to_staff(problem) and time_limit else 1.0)
+        share = budget.whole_share(_share_of_time(problem) if time_limit else 1.0)
         answer = _answer(question, problem, means, share, starts[-1:], record)
         result = findings(problem, answer, means, budget, tune, resumed=len(starts))
     if answer.why_missed:
@@ -94,6 +94,16 @@ def _default_work(problem: Problem, redesign: bool) -> float:
     if problem.tunes:
         work += POLICY_WORK
     return work
+
+
+def _share_of_time(problem: Problem) -> float:
+    """That of the search. The rest is for the demand cases, or for a remedy if a cap puts the targets out of reach."""
+    if cases_to_staff(problem):
+        return 0.5
+    scenario = problem.scenario
+    caps = [scenario.design.max_people, *(shift.max_people for shift in scenario.shifts)]
+    caps += [cap for pool in scenario.servers for cap in (pool.max_count, pool.max_hires)]
+    return 0.75 if problem.targets.needs and any(cap is not None for cap in caps) else 1.0
 
 
 def _answer(

@@ -59,6 +59,13 @@ def test_staffing_ends_in_time_with_counts_that_hold(clock, options):
     assert min(levels) > 0.78
 
 
+def test_a_closest_plan_and_the_search_for_its_remedy_end_in_time(clock):
+    with pytest.raises(fd.InfeasibleError) as raised:
+        fd.design(centre(min_service_level=0.99), method="simulation", time_limit=3)
+    assert clock.now < 1.2 * 3 + 5
+    assert raised.value.closest.remedy.advice
+
+
 def test_a_front_ends_in_time(clock):
     front = fd.tradeoff(centre(objective="wait"), method="simulation", time_limit=3)
     assert clock.now < 1.2 * 3 + 5
