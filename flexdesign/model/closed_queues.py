@@ -17,17 +17,19 @@ def closed_queue_notes(system: System) -> list[Note]:
     """One warning for all such gaps, except those that the customers can plainly wait out."""
     if not (day := system.day):
         return []
-    phrases, sometimes_open = [], False
+    closed: dict[str, list[str]] = {}  # the classes, by their times
+    sometimes_open = False
     for i in np.flatnonzero(system.arrival_rates).tolist():
         able = np.maximum(day.counts - system.reserves[i], 0) @ system.matrix[i]
         # Less than half a server is nobody on most days.
         gaps = [gap for gap in _gaps(day, able < 0.5, day.profile[:, i] > 0) if not _can_wait(system, day, i, gap)]
         if gaps:
-            phrases.append(f"{system.class_names[i]} {listed((day.in_words(gap) for gap in gaps), _MOST_NAMED)}")
+            closed.setdefault(listed(map(day.in_words, gaps), _MOST_NAMED), []).append(system.class_names[i])
             sometimes_open |= any(able[gap].any() for gap in gaps)
-    if not phrases:
+    if not closed:
         return []
-    more = f"; nor {len(phrases) - _MOST_NAMED} more at times" if len(phrases) > _MOST_NAMED else ""
+    phrases = [f"{listed(names, last='or')} {times}" for times, names in closed.items()]
+    more = "; nor some others at other times" if len(phrases) > _MOST_NAMED else ""
     start = "On most days nobody" if sometimes_open else "Nobody"
     text = f"{start} at work can serve {'; nor '.join(phrases[:_MOST_NAMED])}{more}. Customers still come then."
     return [Note("closed-queues", text)]

@@ -43,6 +43,7 @@ def take_shift_sheets(draft: Draft, listing: Iterable[Listed]) -> list[Listed]:
             draft.openers["roster"], draft.titles["roster"] = opener, title
             others.remove((title, where, opener))
             break
+        log.warning("%s: was not read as a roster, which is a grid with the names of the shifts along one edge.", where)
     return others
 
 
@@ -53,6 +54,8 @@ def _titled(listing: list[Listed], kind: str) -> list[tuple[str, str, Opener]]:
 def _is_grid(sheet: Sheet, shifts: set[str]) -> bool:
     """Whether the first row that names a shift is a grid's header or one of its rows, and not a person's entry."""
     for position, row in enumerate(sheet.rows[:HEADER_ROWS]):
+        if layout.ROSTER_CORNER in row.cells.values():
+            return True
         if named := [k for k, cell in row.cells.items() if folded(text_of(cell)) in shifts]:
             below = (later.cells.get(k) for later in sheet.rows[position + 1 :] for k in named)
             beside = (cell for k, cell in row.cells.items() if k > named[0])

@@ -11,6 +11,7 @@ import flexdesign as fd
 from flexdesign.model.payroll import Payroll
 from flexdesign.model.restate import scenario_of
 from flexdesign.model.system import System, pool_capacities
+from flexdesign.reports.assumptions import assumption_rows
 
 HOURS = [f"{hour:02}:00" for hour in range(8, 14)]
 WEEK = [f"{day} {hour}" for day in ("Fri", "Sat", "Sun") for hour in ("08:00", "09:00")]
@@ -214,6 +215,13 @@ def test_check_states_the_people_shifts_and_rosters_of_the_example():
     assert tables["servers_as_read"].rows[0] == ("Sales", 11, 5.4, 0.1, 4000, "Orders")
     early = ("early", "from 08:00 until 12:00 and from 13:00 until 14:00", 300, 1, 6, 4, 3)
     assert tables["shifts_as_read"].rows[0] == early
+
+
+def test_a_reports_assumptions_state_the_people_and_what_a_fraction_means():
+    rows = dict(assumption_rows(fd.check(fd.example("rosters"))))
+    assert rows["System"].endswith("at most 11.7 servers at a time.")
+    assert rows["People"].startswith("26 people on the payroll.")
+    assert "on 40% of days" in rows["People"]
 
 
 def test_the_example_misses_its_target_today_and_second_skills_can_meet_it():

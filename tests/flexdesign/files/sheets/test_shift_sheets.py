@@ -85,6 +85,7 @@ def test_a_fault_has_its_cell(loaded, changes, message):
         (SHIFTS, "shifts need periods"),
         (DAY | {"Shifts": "Name|Mon|Tue // Ann|early|off"}, 'has no column "Start"'),
         (DAY | SHIFTS | {"Roster": "Name|Team|Shift // Ann|North|Early // Bo|South|Late"}, '"Shift" was not read'),
+        (DAY | SHIFTS | {"Rota": "Team|Earlies|Lates // North|4|3"}, "was not read as a roster"),
         (servers("Team|count|service_time|Roster", "8|3.5|A", "7|4.2|B"), '"Roster" was not read'),
         (servers("Team|count|service_time|People", "8|3.5|Ann", "7|4.2|Bo"), '"People" was not read'),
     ],
@@ -119,6 +120,13 @@ def test_a_roster_goes_before_the_staff_of_an_interval_report(loaded, caplog):
     scenario = loaded(report | SHIFTS | {"Roster": "Team|Early|Late // North|4|3"})
     assert [name for name, _ in scenario.periods[0].counts] == ["South"]
     assert 'were not used for "North"' in caplog.text
+
+
+def test_a_saved_roster_that_is_not_filled_in_loads_in_silence(loaded, tmp_path, caplog):
+    scenario = loaded(DAY | {"Shifts": "Shift|Start|End // Early|08:00|14:00"})
+    fd.save(scenario, tmp_path / "saved.xlsx")
+    assert fd.load(tmp_path / "saved.xlsx") == scenario
+    assert caplog.messages == []
 
 
 @pytest.mark.parametrize("suffix", [".toml", ".json", ".xlsx", ""])
