@@ -19,7 +19,7 @@ from flexdesign.model.system import System
 from flexdesign.model.tables import show
 from flexdesign.search import pipeline
 from flexdesign.search.confirmation import Confirmer
-from flexdesign.search.problem.people import with_people
+from flexdesign.search.problem.groups import with_learners
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring import budget
 from flexdesign.search.scoring.candidate import Candidate
@@ -83,7 +83,7 @@ def encoding(problem: Problem) -> tuple[Ints, Ints, Callable[[Ints], System]]:
             values[key][cells] = piece
         plan = today.with_counts(heads) if len(heads) else today
         if problem.by_person:
-            return with_people(plan, values["skills"])
+            return with_learners(problem, values["skills"])
         if problem.optimize_policy:
             ranks = {key: 1.0 * values[key] for key in ("route_ranks", "pick_ranks")}
             plan = replace(

@@ -18,8 +18,8 @@ from flexdesign.model.notes import Note
 from flexdesign.model.reading.faults import ScenarioError
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
-from flexdesign.search.problem.people import proposal_of
 from flexdesign.search.problem.problem import identity
+from flexdesign.search.problem.saving import proposal_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
@@ -169,7 +169,7 @@ class Confirmer:
         return found
 
     def _verified(self, asked: Asked, plan: System, settings: Settings) -> Confirmed:
-        proposal = proposal_of(asked.in_todays_pools(plan))
+        proposal = proposal_of(asked.in_todays_pools(plan), hiring="counts" in asked.question.free)
         found = verify(asked.question, proposal, self.scorer.means.method, settings)
         run, score = found.run, found.score(asked.objective)
         mean = expected(run.parts, [case.weight for case in run.cases])

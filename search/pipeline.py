@@ -7,7 +7,7 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.strategies.links import allotting, annealing, descent, proof, thrift
 from flexdesign.search.strategies.routing import racing, surrogates, tuning
 from flexdesign.search.strategies.strategy import Search, Step
-from flexdesign.search.strategies.workforce import counts, economising, periods, relinking, trading, training
+from flexdesign.search.strategies.workforce import finishing, stepping
 
 LINKS = (
     Step("first designs", descent.try_first_designs),
@@ -33,58 +33,21 @@ SIMULATED = (
     Step("first designs", racing.race_first_designs),
     Step("racing", racing.race_neighbours),
 )
-PEOPLE = (
-    Step("first designs", training.race_first_people),
-    Step("policies", racing.race_policies, 0.2),
-    Step("training", training.train_greedily, 0.6),
-    SIMULATED[-1],
-)
 SETTINGS = (
     Step("settings", tuning.race_shared_settings, 0.3),
     Step("sampling", tuning.sample_settings, 0.6),
     SIMULATED[-1],
 )
 PLAIN_SETTINGS = (Step("plain settings", tuning.drop_idle_settings, after_proof=True),)
-POLICY = (replace(PEOPLE[1], share=0.5), *SETTINGS)
-LESSONS = (*POLICY[:2], *PEOPLE[2:])
-LEAST_TRAINING = (
-    Step("training", partial(economising.reach_targets, steps=(PEOPLE[0], *LESSONS))),
-    Step("saving", partial(economising.economise, steps=LESSONS)),
-)
+POLICY = (Step("policies", racing.race_policies, 0.5), *SETTINGS)
 THRIFT = (Step("tolerance", thrift.drop_trifling_links, after_proof=True),)
 
-TRIMMING = Step("trimming", counts.trim, after_proof=True)
-REPAIR = (Step("first counts", counts.first_counts), TRIMMING)
-QUICK_COUNTS = (
-    REPAIR[0],
-    Step("trading", trading.trade_pools, 0.55),
-    Step("settling", trading.settle_counts, 0.8),
+TRIMMING = Step("trimming", finishing.trim, after_proof=True)
+PEOPLE = (
+    Step("people", partial(stepping.plan_people, tuning=POLICY), 0.92),
     TRIMMING,
+    Step("proof", finishing.prove),
 )
-NEIGHBOURS = (Step("neighbours", counts.try_cheaper_neighbours, 0.8),)
-COUNTS = (*QUICK_COUNTS, Step("proof", counts.prove_counts, 0.8), *NEIGHBOURS, TRIMMING)
-LINKS_AND_COUNTS = (
-    Step("layouts", partial(relinking.staff_layouts, steps=QUICK_COUNTS + NEIGHBOURS), 0.5),
-    Step("links", partial(relinking.move_links, steps=QUICK_COUNTS + NEIGHBOURS), 0.5),
-    Step("proof", relinking.prove_links_and_counts),
-    Step("tidying", relinking.tidy_links, after_proof=True),
-)
-COUNTS_AND_POLICY = (
-    *(replace(step, share=0.2) for step in QUICK_COUNTS),
-    Step("tuning", partial(economising.gain_slack, steps=POLICY), 0.2),
-    *(replace(step, share=0.25) for step in QUICK_COUNTS[1:]),
-    Step("saving", partial(economising.economise, steps=POLICY), 0.85),
-    *PLAIN_SETTINGS,
-    TRIMMING,
-)
-COUNTS_AND_PEOPLE = (
-    replace(LINKS_AND_COUNTS[0], share=0.3),
-    Step("saving", partial(economising.economise, steps=LESSONS), 0.85),
-    *PLAIN_SETTINGS,
-    TRIMMING,
-)
-DAY_COUNTS = (Step("first counts", periods.first_roster), Step("trading", periods.trade_periods))
-DAY_REPAIR = (Step("first counts", periods.repair_roster),)
 
 
 def run_pipeline(search: Search, budget: Budget) -> None:
@@ -92,14 +55,10 @@ def run_pipeline(search: Search, budget: Budget) -> None:
     problem = search.problem
     if problem.scenario.allocates and not problem.payroll:
         search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + THRIFT, budget)
-    elif not problem.payroll:
-        _design(search, budget)
-    elif problem.system.day:
-        search.run(DAY_COUNTS, budget)
-    elif problem.free.any():
-        search.run(COUNTS_AND_PEOPLE if problem.by_person else LINKS_AND_COUNTS, budget)
+    elif problem.payroll:
+        search.run((*PEOPLE, *PLAIN_SETTINGS, TRIMMING), budget)
     else:
-        search.run(COUNTS_AND_POLICY if problem.tunes else COUNTS, budget)
+        _design(search, budget)
 
 
 def _design(search: Search, budget: Budget) -> None:
@@ -121,7 +80,7 @@ def _design(search: Search, budget: Budget) -> None:
 
 def _raced(search: Search) -> tuple[Step, ...]:
     problem = search.problem
-    if problem.objective.name == "cost":
-        return LEAST_TRAINING[bool(search.best and search.best.met) :]
-    steps = PEOPLE if problem.by_person else SIMULATED[bool(search.best) :]
+    if problem.plans_people:
+        return PEOPLE
+    steps = SIMULATED[1:] if search.best else SIMULATED
     return (*steps[:-1], SETTINGS[0], replace(steps[-1], share=0.3), *SETTINGS) if problem.levers else steps

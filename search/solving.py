@@ -10,8 +10,7 @@ from flexdesign.model.errors import InfeasibleError, NoAnswerError
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.confirmation import Confirmed, Confirmer
-from flexdesign.search.pipeline import DAY_REPAIR, REPAIR, run_pipeline
-from flexdesign.search.problem.people import Split
+from flexdesign.search.pipeline import TRIMMING, run_pipeline
 from flexdesign.search.scoring.budget import OutOfTime
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.strategy import Search
@@ -56,7 +55,7 @@ def solve(search: Search, confirm: Confirmer, rivals: Sequence[System] = ()) -> 
     if not (winner := winner or next(close, None) or next(upheld, None)):
         why = _why_none(search, confirm, tried)
         if tried and not confirm.faults:
-            raise OutOfReach(why, min(tried, key=lambda one: one.candidate.with_margins(0).miss))
+            raise OutOfReach(why, _closest(search, tried))
         raise InfeasibleError(why)
     return winner
 
@@ -102,16 +101,17 @@ def _finalists(search: Search, confirm: Confirmer) -> list[Confirmed]:
         fresh = confirm.vouched_for(best.plan, settled=best.met and best.samples is None)
         if fresh:
             tried.append(fresh)
-            nothing_better = best.samples is None and not best.met
+            is_closest = search.problem.plans_people and len(tried) == 1
+            nothing_better = not best.met and (best.samples is None or is_closest)
             if fresh.candidate.met or nothing_better or _stands(search, fresh):
                 break
             search.scorer.overrule(replace(fresh.candidate, plan=best.plan))
         search.proof = None
         search.incumbents.strike(best.plan, 2 * search.scorer.caution - 1)
-        if fresh and search.problem.payroll and not isinstance(best.plan, Split):
-            search.starts = [best.plan]
+        if fresh and search.repair:
             with suppress(OutOfTime, InfeasibleError), _searching(search):
-                search.run(DAY_REPAIR if best.plan.day else REPAIR, search.budget)
+                search.repair(best.plan, search.budget)
+                search.run([TRIMMING], search.budget)
     return tried
 
 
@@ -126,19 +126,40 @@ def _beats(one: Candidate, other: Candidate) -> bool:
     return one.score - doubt > other.score + 1e-9 * abs(other.score)
 
 
+def _closest(search: Search, tried: list[Confirmed]) -> Confirmed:
+    """The search over people has weighed each shortfall against the cost of closing it, so its choice stands."""
+    if search.problem.plans_people:
+        return tried[0]
+    return min(tried, key=lambda one: one.candidate.with_margins(0).miss)
+
+
 def _why_none(search: Search, confirm: Confirmer, tried: list[Confirmed]) -> str:
     if confirm.faults:
         return confirm.failure()
-    if search.problem.payroll and any(one.cut_short for one in tried):
-        return "No head count held up on fresh random numbers within the time limit. Allow more time."
     if search.problem.payroll:
-        return "No head count held up on fresh random numbers. A smaller precision runs longer simulations."
+        return _why_no_counts(search, tried)
     aim = "meets the targets" if tried else "is stable"
     opening = f"The search found no design within the limits that {aim}. One may exist, and a longer search find it."
     if search.proof and search.scorer.exact and not search.problem.tunes:
         opening = f"No design within the limits {aim}: every one was evaluated or ruled out by a bound."
     if not tried:
         return f"{opening} Allow more links, or add servers."
-    misses = [miss.keyed for miss in tried[0].candidate.with_margins(0).reasons]
+    misses = [miss.keyed for miss in _closest(search, tried).candidate.with_margins(0).reasons]
     closest = listed(misses or ["a class is never served"], most=3)
     return f"{opening} In the closest found, {closest}. Relax a target or a limit, or add servers."
+
+
+def _why_no_counts(search: Search, tried: list[Confirmed]) -> str:
+    closest = _closest(search, tried).candidate if tried else search.near
+    if not closest:
+        return "No plan was found that keeps to the limits on links, counts and people."
+    if not closest.missed and not closest.instability:
+        if any(one.cut_short for one in tried):
+            return "No head count held up on fresh random numbers within the time limit. Allow more time."
+        return "No head count held up on fresh random numbers. A smaller precision runs longer simulations."
+    opening = "No head count meets the targets" if search.proof else "No head count was found that meets the targets"
+    teams, most = search.problem.by_teams(closest.plan), search.problem.staff.most
+    pools = zip(teams.pool_names, teams.counts, most, strict=True)
+    sizes = listed(f"{n:,} in {name}" + (" (its max_count)" if n == top else "") for name, n, top in pools if n)
+    reasons = [miss.keyed for miss in closest.with_margins(0).reasons] or ["a class is never served"]
+    return f"{opening}. With {'up to ' if teams.day else ''}{sizes or 'nobody'}, {reasons[0]}."

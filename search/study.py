@@ -66,12 +66,17 @@ class Study:
         found = []
         for trial in self._study.get_trials(deepcopy=False):
             stored = trial.user_attrs
-            system = today.with_counts(stored["counts"]) if self.problem.payroll else today
-            if teams := stored.get("teams"):
-                if not self.problem.by_person:
-                    continue
-                wide = with_pools(today, np.array(teams))
-                system = as_split(replace(wide, counts=np.array(stored["counts"])), np.array(teams))
+            teams = np.array(stored.get("teams") or range(today.shape[1]))
+            if "teams" in stored and not self.problem.by_person:
+                continue
+            system = with_pools(today, teams)
+            if system.day and "roster" in stored:
+                rostered = system.day.rostered | bool(self.problem.payroll)
+                system = replace(system, day=replace(system.day, roster=np.array(stored["roster"]), rostered=rostered))
+            if self.problem.payroll or "teams" in stored:
+                system = system.with_counts(np.array(stored["counts"]))
+            if "teams" in stored:
+                system = as_split(system, teams, np.array(stored.get("people", stored["counts"])))
             settings: dict[str, Any] = {key: np.array(stored[key]) for key in self._settings if key in stored}
             system = replace(system, **settings)
             if self.problem.optimize_policy:
@@ -105,7 +110,10 @@ class Study:
             "pick_ranks": pick.tolist(),
         }
         stored |= {key: getattr(system, key).tolist() for key in self._settings}
-        stored |= {"teams": system.teams.tolist()} if isinstance(system, Split) else {}
+        if isinstance(system, Split):
+            stored |= {"teams": system.teams.tolist(), "people": system.people.tolist()}
+        if system.day and system.day.shifts:
+            stored["roster"] = system.day.roster.tolist()
         value = candidate.score if candidate.met else -np.inf
         try:
             self._study.add_trial(optuna.trial.create_trial(value=value, user_attrs=stored))

@@ -17,7 +17,6 @@ from flexdesign.search.problem.problem import Problem
 
 _ALL_SUBSETS_UP_TO = 6
 _MOST_LISTED = 100_000
-_MOVE_COST = 0.01  # of hiring or losing one server, as a share of an average server's cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +39,6 @@ class Capacity:
     def payroll(self) -> Payroll:
         """The payroll, with pools that can serve nobody held at their minimum."""
         return replace(self.offered, most=np.where(self.links.any(axis=0), self.offered.most, self.offered.least))
-
-    @property
-    def unit(self) -> float:
-        """The cost of an average server."""
-        return max(float(self.offered.costs.mean()), 1e-300)
 
     @cached_property
     def musts(self) -> Floats:
@@ -118,19 +112,6 @@ class Capacity:
                 "servers. Allow a little."
             )
 
-    def with_safety(self, safety: float) -> Ints:
-        """The cheapest counts that can serve each class's peak and `safety` standard deviations more, or the nearest.
-
-        This is square-root staffing (Halfin and Whitt, 1981), spread over the pools by a linear program.
-        """
-        payroll = self.payroll
-        # No pool can carry even this load, and the solver takes a far larger one for infinite.
-        load = np.minimum(self.problem.peak_demand / self._fastest, 1e12)
-        # Among pools of one price, those with more skills go first.
-        prices = (payroll.rates / (payroll.rates.max() or 1) + 1e-5) * (1 - 1e-3 * self.links.mean(axis=0))
-        servers = self._carrying(np.maximum(load + safety * np.sqrt(load), 0.1 * load), prices, self.usable)
-        return np.clip(np.ceil(servers * (1 - ROUNDING)), payroll.least, payroll.most).astype(np.int64)
-
     def least_cost(self) -> float:
         """No counts that cost less meet the targets, under any policy: they could not serve those who must be."""
         payroll, (rates, needed), unit = self.payroll, self.conditions, self.payroll.rates.max() or 1.0
@@ -169,54 +150,10 @@ class Capacity:
             raise MethodError("The rates are too far apart to work out the servers needed. Check their units.")
         return values[servers]
 
-    def best_by_model(
-        self, around: Ints, down: Ints, up: Ints, slopes: Floats, excess: Floats, price: float, seconds: float = np.inf
-    ) -> Ints | None:
-        """The cheapest counts from `down` below `around` to `up` above, with excess + slopes · move ≤ 0.
-
-        A unit of excess above that costs `price` servers. Among counts of about equal cost, those with fewer moves
-        from today win, and then the safer ones.
-        """
-        from scipy.sparse import block_array, diags_array, eye_array
-
-        payroll, pools, (rates, needed) = self.payroll, len(around), self.conditions
-        rates, today = rates[needed > 0] / needed[needed > 0, None], self.problem.system.counts
-        near = excess + np.abs(slopes) @ up > -1
-        slopes, excess, each, targets = slopes[near], excess[near], eye_array(pools), int(near.sum())
-        # The variables: counts, head counts, moves from today, each target's excess, and then the largest excess, the
-        # least room below 0 and the largest lack of capacity.
-        tail = np.eye(3)[:, None]
-        rows = [
-            ([slopes, None, None, -eye_array(targets), np.repeat(tail[1], targets, 0)], slopes @ around - excess),
-            ([None, None, None, eye_array(targets), -np.repeat(tail[0], targets, 0)], np.zeros(targets)),
-            ([each, -diags_array(1 - payroll.shrinkage), None, None, None], np.zeros(pools)),
-            ([each, None, -each, None, None], today),
-            ([-each, None, -each, None, None], -today),
-            ([-rates, None, None, None, -np.repeat(tail[2], len(rates), 0)], -np.ones(len(rates))),
-        ]
-        table, most = block_array([row for row, _ in rows]), np.concatenate([limit for _, limit in rows])
-        costs = [np.zeros(pools), payroll.costs / self.unit, np.full(pools, _MOVE_COST), np.full(targets, price / 10)]
-        program = Program(mip_max_nodes=2000 // pools + 1, mip_rel_gap=2e-4)
-        counts = program.add_variables(
-            pools, np.maximum(payroll.least, around - down), np.minimum(payroll.most, around + up)
-        )
-        program.add_variables(2 * pools + targets)
-        program.add_variables(3, upper=[np.inf, 1, np.inf])
-        program.set_costs(np.arange(table.shape[1]), np.concatenate([*costs, [price, -0.01, 1e6]]))
-        program.set_whole(np.arange(2 * pools))
-        program.add_rows(table, most=most)
-        values = program.solve(seconds).values
-        return None if values is None else values[counts].round().astype(np.int64)
-
-    def cheaper_than(self, ceiling: float, within: tuple[Ints, int] | None = None) -> Ints | None:
-        """All counts below this cost that satisfy the conditions, the cheapest first. None if there are too many.
-
-        `within` is a centre and a radius to keep to.
-        """
+    def cheaper_than(self, ceiling: float) -> Ints | None:
+        """All counts below this cost that satisfy the conditions, the cheapest first. None if there are too many."""
         payroll, (rates, needed) = self.payroll, self.conditions
         least, most, ceiling = payroll.least, payroll.most, ceiling * (1 - ROUNDING)
-        if within:
-            least, most = np.maximum(least, within[0] - within[1]), np.minimum(most, within[0] + within[1])
         listed = least[None]
         if payroll.cost(least) >= ceiling:
             return listed[:0]

@@ -14,7 +14,7 @@ def least_day_cost(problem: Problem) -> float:
     a day that closes only those who must be answered in time count. Redials only add to the services.
     """
     system, payroll, targets = problem.system, problem.payroll, problem.targets
-    day, links = system.day, problem.required
+    day, links = system.day, problem.allowed
     assert day and payroll and payroll.hours is not None
     times = np.where(links, 1 / day.rates.min(axis=0), 0)
     plain = np.array([[law.exponential for law in row] for row in system.service_laws])

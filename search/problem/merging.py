@@ -21,7 +21,7 @@ class Merger:
 
     @classmethod
     def of(cls, scenario: Scenario, allowed: bool = True) -> "Merger":
-        """Shrinkage, a reserve, a bound on the count or on occupancy, and two policies tell pools apart."""
+        """People, shrinkage, a reserve, a bound on the count or on occupancy, and two policies tell pools apart."""
         policy, today = scenario.policy or Policy(), System.of(scenario)
         allowed &= policy.route != "shortest-idle" and policy.name != "H2" and scenario.design.max_occupancy is None
         allowed &= not (scenario.periods or scenario.allocates)  # which fills the plant listed first
@@ -30,7 +30,8 @@ class Merger:
             facts[link.server].append(link.model_copy(update={"server": ""}))
         members: dict[object, list[int]] = {}
         for j, pool in enumerate(scenario.servers):
-            own = pool.shrinkage or pool.min_count or pool.max_count is not None or pool.max_occupancy
+            bounded = pool.min_count or pool.max_count is not None or pool.max_occupancy
+            own = bounded or pool.shrinkage or pool.on_payroll is not None
             key = pool.model_copy(update={"name": "", "count": 0}), *facts[pool.name]
             members.setdefault(key if allowed and not (own or today.reserves[:, j].any()) else j, []).append(j)
         groups, pools, names = np.zeros(len(facts), dtype=np.int64), [], {}

@@ -50,16 +50,11 @@ def with_objective(problem: Problem, name: str) -> Problem:
     return replace(problem, objective=Objective(name, stated.payoffs, stated.link_costs, stated.horizon))
 
 
-def for_slack(problem: Problem, ceiling: float) -> Problem:
-    """The most slack to the targets, at a cost of at most `ceiling`."""
+def for_slack(problem: Problem) -> Problem:
+    """The most slack to the targets."""
     stated, targets = problem.objective, problem.targets
-    return replace(
-        problem,
-        objective=Slack("slack", stated.payoffs, stated.link_costs, stated.horizon, targets),
-        targets=targets.dropped(),
-        budget=problem.budget if problem.payroll else min(problem.budget, ceiling),
-        ceiling=ceiling,
-    )
+    slack = Slack("slack", stated.payoffs, stated.link_costs, stated.horizon, targets)
+    return replace(problem, objective=slack, targets=targets.dropped())
 
 
 def boundable(problem: Problem) -> Problem:

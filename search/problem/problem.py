@@ -13,18 +13,21 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.demand import Demand, demands
 from flexdesign.model.goals import Objective
-from flexdesign.model.payroll import Payroll
+from flexdesign.model.payroll import ROUNDING, Payroll
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import unconnected_parts
 from flexdesign.model.system import System, barred_links, link_grid
 from flexdesign.model.targets import ServiceTargets
-from flexdesign.search.problem.people import Split, by_team, teams_of, trained
+from flexdesign.search.problem.people import Split, by_team, counts_of, people_of, team_staff, teams_of, trained
 from flexdesign.search.problem.slack import Slack
 
 BUDGET_ROUNDING = 1e-9
 LEVERS = frozenset({"delays", "reserves", "weights"})
 
+# A hire without a hire_cost is ranked as if it cost this many times the dearest person's wages and lesson, which no
+# saving elsewhere makes up for.
+_UNPRICED_HIRE = 20
 _MOST_REPAIR = 20_000_000  # links dropped × pairs
 
 
@@ -53,7 +56,7 @@ class Problem:
     # Set only if people are trained one by one. The limits on a matrix are then those that hold for whole teams too.
     person_skills: int | None = None
     max_lessons: float = np.inf  # each is one person who learns one class
-    ceiling: float = np.inf  # on `cost`
+    max_people: float = np.inf
 
     @classmethod
     def of(
@@ -78,7 +81,7 @@ class Problem:
             required = allowed = system.matrix
             if payroll:  # staffing today's links is not held to the limits on new ones
                 brief = brief.model_copy(update={"max_links": None, "max_skills": None})
-        objective, most = Objective.of(scenario), len(allowed)
+        objective, targets, most = Objective.of(scenario), ServiceTargets.of(scenario), len(allowed)
         skills = most if brief.max_skills is None else min(brief.max_skills, most)
         limited = allowed.sum(axis=0) > skills
         if brief.train == "people":  # who give up a skill only where max_skills leaves no room for it
@@ -89,8 +92,8 @@ class Problem:
             system=system,
             cases=cases,
             worst_case=scenario.uncertainty.take == "worst",
-            objective=replace(objective, name="cost") if payroll else objective,
-            targets=ServiceTargets.of(scenario),
+            objective=replace(objective, name="cost") if payroll and targets.needs else objective,
+            targets=targets,
             required=required,
             allowed=allowed,
             max_links=allowed.size if brief.max_links is None else min(brief.max_links, allowed.size),
@@ -100,11 +103,30 @@ class Problem:
             payroll=payroll,
             levers=LEVERS.intersection(optimize),
             person_skills=skills if by_person else None,
+            max_people=np.inf if brief.max_people is None or not payroll else brief.max_people,
         )
 
     @property
     def by_person(self) -> bool:
         return self.person_skills is not None
+
+    @property
+    def plans_people(self) -> bool:
+        """Whether the search over people in groups chooses the links, where a race would otherwise."""
+        return bool(self.payroll) or self.by_person or self.objective.name in ("cost", "slack")
+
+    @cached_property
+    def staff(self) -> Payroll:
+        """Today's people, whether or not their counts are free."""
+        return self.payroll or Payroll.of(self.scenario)
+
+    @cached_property
+    def hire_prices(self) -> Floats:
+        """What one hire adds to `cost`, in each team."""
+        staff = self.staff
+        wages = self.objective.horizon * staff.costs.max() * (1 if staff.hours is None else staff.hours.sum())
+        unpriced = _UNPRICED_HIRE * (wages + self.objective.link_costs.max() or 1.0)
+        return np.where(np.isnan(staff.hire_costs), unpriced, staff.hire_costs)
 
     @property
     def most_skills(self) -> int:
@@ -149,28 +171,28 @@ class Problem:
         """Today's pools with the plan's counts, and with every link that any of their people has."""
         if not isinstance(plan, Split):
             return plan
-        matrix, counts = by_team(plan, plan.matrix) > 0, by_team(plan, plan.counts).astype(np.int64)
-        return replace(self.system, matrix=matrix, counts=counts)
+        teams = replace(self.system, matrix=by_team(plan, plan.matrix) > 0)
+        return teams.with_counts(team_staff(plan)[0]) if self.payroll else teams
 
     def training(self, plan: System) -> float:
         lessons = trained(plan, self.system.matrix) if self.by_person else plan.matrix
         return float((lessons * self.objective.link_costs).sum())
 
     def wages(self, plan: System) -> float:
-        counts = (plan.day or plan).counts
-        return self.objective.horizon * float(self.payroll[teams_of(plan)].cost(counts)) if self.payroll else 0.0
+        return self.objective.horizon * float(self.payroll.cost(*team_staff(plan))) if self.payroll else 0.0
+
+    def hiring(self, plan: System) -> float:
+        return float(self.payroll.hires(*team_staff(plan)) @ self.hire_prices) if self.payroll else 0.0
 
     def cost(self, plan: System) -> float:
-        return self.wages(plan) + self.training(plan)
+        return self.wages(plan) + self.hiring(plan) + self.training(plan)
 
     def charges(self, plan: System) -> float:
-        """What comes off the objective's value, which knows of no wages, and of each link's cost just once."""
-        if isinstance(self.objective, Slack):
+        """What comes off the objective's value, which knows of no people, and of each link's cost just once."""
+        if self.objective.name not in ("profit", "cost"):
             return 0.0
-        repeats = self.by_person and self.objective.name in ("profit", "cost")
-        return self.wages(plan) + float(
-            self.training(plan) - self.training_cost(self.by_teams(plan).matrix) if repeats else 0
-        )
+        paid = self.cost(plan) if self.objective.name == "cost" else self.training(plan)
+        return paid - float(self.training_cost(self.by_teams(plan).matrix))
 
     def unnoticed(self, score: float) -> float:
         """The largest change in this score that is not worth paying for. 0 if the objective counts costs itself."""
@@ -179,39 +201,62 @@ class Problem:
         service = np.average(1 / self.system.rates.max(axis=1), weights=self.mean_demand + 1e-300)
         return float(self.scenario.design.tolerance * (abs(score) + service * (self.objective.name == "wait")))
 
+    def changed_skills(self, plan: System) -> int:
+        """Those that are added or given up: by each person, or where teams learn together, by each team."""
+        changed = plan.matrix != self.system.matrix[:, teams_of(plan)]
+        return int((changed * people_of(plan)).sum() if self.by_person else changed.sum())
+
     def changes(self, plan: System) -> tuple[int, int]:
         """How many links (or lessons), rules and settings differ from today's, and how many servers."""
         today, teams = self.system, teams_of(plan)
-        changed = ((plan.matrix != today.matrix[:, teams]) * (plan.counts if self.by_person else 1)).sum()
+        changed = self.changed_skills(plan)
         for key in ("delays", "reserves", "pick_weights") if self.levers else ():
             changed += (getattr(plan, key) != getattr(today, key)[:, teams])[plan.matrix].sum()
-        return int(changed) + (plan.rules != today.rules), int(np.abs(by_team(plan, plan.counts) - today.counts).sum())
-
-    def spare(self, plan: System) -> Ints:
-        """How many servers each pool may lose."""
-        least = self.payroll.least if self.payroll else self.system.counts
-        return np.minimum(plan.counts, (self.by_teams(plan).counts - least)[teams_of(plan)])
+        moved = np.abs(by_team(plan, counts_of(plan)) - counts_of(today)).sum() if self.payroll else 0
+        return int(changed) + (plan.rules != today.rules), round(moved)
 
     def admits_plan(self, plan: System) -> bool:
         if self.by_person and self.training(plan) > self.budget:
             return False
         if self.max_lessons < np.inf and trained(plan, self.system.matrix).sum() > self.max_lessons:
             return False
-        counts = self.by_teams(plan).counts
-        if self.payroll and (counts.clip(self.payroll.least, self.payroll.most) != counts).any():
+        return self.admits_staff(plan) and self.admits_skills(plan)
+
+    def admits_staff(self, plan: System) -> bool:
+        """Whether the plan keeps to the limits on counts, hires and people."""
+        if not (payroll := self.payroll):
+            return True
+        counts, roster = team_staff(plan)
+        if (counts < payroll.least - ROUNDING).any() or (counts > payroll.most + ROUNDING).any():
             return False
-        return self.admits_skills(plan) and (self.ceiling == np.inf or self.cost(plan) <= self.ceiling)
+        if payroll.shifts and roster is not None:
+            off_roster = counts.any(axis=0) & ~roster.any(axis=1)
+            if off_roster.any() or (roster.sum(axis=0) > payroll.shifts.most).any():
+                return False
+        within_hires = (payroll.hires(counts, roster) <= payroll.most_hires).all()
+        return bool(within_hires and payroll.needed(counts, roster).sum() <= self.max_people)
 
     def admits_skills(self, plan: System) -> bool:
         """Whether the plan keeps to the rules on links that do not depend on its counts."""
-        if self.by_person:
-            teams, sizes = teams_of(plan), plan.matrix.sum(axis=0)
-            if (sizes > self.most_skills).any() or (self.required[:, teams] & ~plan.matrix).any():
-                return False
-            gives_up = ((self.system.matrix & self.allowed)[:, teams] & ~plan.matrix).any(axis=0)
-            if self.keeps_skills and (gives_up & (sizes < self.most_skills)).any():
-                return False
+        if self.by_person and not all(map(self.admits_skill_set, teams_of(plan), plan.matrix.T)):
+            return False
         return bool(self.admits(self.by_teams(plan).matrix))
+
+    def admits_skill_set(self, team: int, skills: Bools) -> bool:
+        """Whether someone in this team may have just these skills."""
+        if skills.sum() > self.most_skills or (self.required[:, team] & ~skills).any():
+            return False
+        gives_up = (self.system.matrix[:, team] & self.allowed[:, team] & ~skills).any()
+        return not (self.keeps_skills and gives_up and skills.sum() < self.most_skills)
+
+    @cached_property
+    def untrained_skills(self) -> Bools:
+        """Classes × teams: today's skills, changed no more than the rules and limits ask."""
+        return self.repaired_for_teams(self.system.matrix)
+
+    def repaired_for_teams(self, matrix: Bools) -> Bools:
+        """`repaired`, as if everyone in a team had all its links."""
+        return replace(self, max_skills=self.most_skills).repaired(matrix)
 
     def admits(self, matrices: Bools) -> Bools:
         """Whether each matrix keeps to the rules on links, skills and cost."""
@@ -247,10 +292,6 @@ class Problem:
             matrix.flat[np.flatnonzero(spare)[order[0]]] = False
         return matrix
 
-    def with_links_of(self, plan: System) -> "Problem":
-        """The problem that is left once these links are settled."""
-        return replace(self, required=plan.matrix, allowed=plan.matrix)
-
     def with_cases(self, cases: tuple[Demand, ...]) -> "Problem":
         mean = np.sum([case.weight * case.arrival_rates for case in cases], axis=0)
         return replace(self, cases=cases, system=self.system.with_demand(mean))
@@ -266,8 +307,8 @@ class Problem:
         widest = replace(system.without_reserves(), matrix=self.allowed, counts=staffable, arrival_rates=demand)
         groups = [(rows, pools) for rows, pools in unconnected_parts(widest) if widest.links[rows].any()][1:]
         # Under allocation, the draws of demand and the order in which ties are filled belong to the whole scenario.
-        tied = np.isfinite(system.capacity) or np.isfinite(self.targets.overall) or self.scenario.allocates
-        if not (split and groups) or tied or self.free.any() or self.tunes:
+        tied = np.isfinite([system.capacity, self.targets.overall, self.max_people]).any() or self.scenario.allocates
+        if not (split and groups) or tied or system.day or self.free.any() or self.tunes:
             return [(np.arange(n), np.arange(m), self)]
         taken = [np.concatenate(side) for side in zip(*groups, strict=True)]
         groups.insert(0, (np.setdiff1d(range(n), taken[0]), np.setdiff1d(range(m), taken[1])))
@@ -293,7 +334,8 @@ def identity(plan: System) -> bytes:
     grids = (*ranks, plan.delays, plan.reserves, plan.pick_weights)
     arrays: tuple[Any, ...] = (
         np.packbits(plan.matrix),
-        (plan.day or plan).counts,
+        counts_of(plan),
+        plan.day.roster if plan.day else np.zeros(0),
         teams_of(plan),
         *(grid[plan.matrix] for grid in grids),
     )

@@ -67,8 +67,8 @@ class Search:
     stages: list[Stage] = field(default_factory=list, init=False)
     proposals: list[System] = field(default_factory=list, init=False)  # for the first race
     tried: set[bytes] = field(default_factory=set, init=False)  # the plans, or the matrices, not to try again
-    near: Candidate | None = field(default=None, init=False)  # counts close to the targets, on either side
-    slopes: Floats | None = field(default=None, init=False)  # of the targets in the counts, as last measured
+    near: Candidate | None = field(default=None, init=False)  # the last plan tried, if none was stable
+    repair: Callable[[System, Budget], None] | None = field(default=None, init=False)  # of a plan that failed afresh
     goal: float = field(default=np.inf, init=False)  # the headroom at which a search for slack is satisfied
     stretch: float = field(default=1.0, init=False)  # of every run in a race
     unthinned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went

@@ -31,6 +31,8 @@ class Grouping:
             return None
         if "reserves" in asked.levers:  # a reserve counts the idle servers of one pool, so a group's is no member's
             return None
+        if not np.isnan(asked.staff.people).all():
+            return None
         singles = (today.counts == 1).all() and (asked.allowed & ~today.matrix).any()
         if not (asked.by_person or singles) or not (merger := Merger.of(scenario)).merges:
             return None
@@ -42,8 +44,7 @@ class Grouping:
         return cls(asked, replace(merged, max_lessons=asked.max_lessons), merger)
 
     def merged(self, plan: System) -> System:
-        wide = as_split(replace(plan, source=self.problem.scenario), self.merger.groups[teams_of(plan)])
-        return regrouped(wide, np.arange(plan.shape[1]), plan.matrix, plan.counts)
+        return regrouped(as_split(replace(plan, source=self.problem.scenario), self.merger.groups[teams_of(plan)]))
 
     def apart(self, merged: System) -> System:
         """The plan in today's pools. Of people who are alike, the first in the file learn."""

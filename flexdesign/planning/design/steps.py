@@ -8,7 +8,8 @@ from flexdesign.model.results.result import known
 from flexdesign.model.system import System
 from flexdesign.planning.design.result import TrainingStep
 from flexdesign.planning.design.worth import worth_measure
-from flexdesign.search.problem.people import by_team, proposal_of, teams_of
+from flexdesign.search.problem.people import by_team, teams_of
+from flexdesign.search.problem.saving import proposal_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH

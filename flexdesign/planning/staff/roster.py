@@ -1,4 +1,4 @@
-"""One verified set of head counts: first the links, if they are free, and then each unconnected part on its own."""
+"""One verified plan of people. The head counts of a steady state are found for each unconnected part on its own."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -19,10 +19,10 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
 from flexdesign.search.scoring.workers import Means
-from flexdesign.search.solving import search_until_interrupted, solve
+from flexdesign.search.solving import OutOfReach, solve
 from flexdesign.search.strategies.strategy import Search
-from flexdesign.search.strategies.workforce.counts import moved
-from flexdesign.search.strategies.workforce.periods import verdict_length
+from flexdesign.search.strategies.workforce.finishing import with_fewer
+from flexdesign.search.strategies.workforce.judging import verdict_length
 from flexdesign.verification.proposal import Question
 
 Record = Callable[[Candidate], None]
@@ -70,14 +70,8 @@ def cheapest_roster(
 ) -> Roster:
     job, asked = _Job(means, record, quiet), Asked(question, problem.objective)
     starts = [plan for plan in starts if problem.admits_skills(plan)]
-    if problem.by_person or problem.system.day:
+    if problem.by_person or problem.system.day or problem.free.any() or not problem.targets.needs:
         return _as_one(job, asked, problem, budget, starts)
-    if problem.free.any():
-        search = Search(Scorer(problem, means), budget.whole_share(0.5 if problem.tunes else 0.8), starts, record)
-        search_until_interrupted(search)
-        assert search.best
-        roster = _in_parts(job, asked, problem.with_links_of(search.best.plan), budget, [search.best.plan])
-        return replace(roster, proven=roster.proven and bool(search.proof))
     if not problem.admits(problem.required):
         raise InfeasibleError("No matrix keeps to the limits in [design].")
     # A user's own model is promised the pools as they are, and a reserve counts the idle servers of one pool.
@@ -104,13 +98,13 @@ def _in_parts(job: _Job, asked: Asked, problem: Problem, budget: Budget, starts:
     """Parts that no link joins are staffed one by one, and then verified together."""
     if problem.tunes:
         return _as_one(job, asked, problem, budget, starts)
-    nobody = problem.system.with_matrix(problem.required).with_counts(0 * problem.system.counts)
-    whole = starts[-1] if starts else nobody
+    whole = starts[-1] if starts else problem.system
     # A user's own model is promised whole scenarios.
     parts = problem.parts(split=isinstance(job.means.method, str))
     if len(parts) == 1:
-        return _as_one(job, asked, problem, budget, [whole])
+        return _as_one(job, asked, problem, budget, starts)
     rosters: list[Roster] = []
+    out_of_reach = None
     for _, pools, part in parts:
 
         def with_part(plan: System, pools: Ints = pools, rest: System = whole) -> System:
@@ -118,11 +112,18 @@ def _in_parts(job: _Job, asked: Asked, problem: Problem, budget: Budget, starts:
             counts[pools] = plan.counts
             return rest.with_counts(counts)
 
-        start, left = part.system.with_matrix(part.required).with_counts(whole.counts[pools]), len(parts) - len(rosters)
+        own_starts, left = [part.system.with_counts(plan.counts[pools]) for plan in starts], len(parts) - len(rosters)
         share = replace(budget.share(1 / left), claim=budget.claim / (left + 1))  # one claim is the whole plan's check
-        rosters.append(_as_one(job.recording(with_part), None, part, share, [start]))
+        try:
+            rosters.append(_as_one(job.recording(with_part), None, part, share, own_starts))
+        except OutOfReach as error:
+            rosters.append(Roster(error.found, False, {}))
+            out_of_reach = out_of_reach or error
         whole = with_part(rosters[-1].winner.candidate.plan)
     confirm = confirmer(Scorer(problem, job.means, typical=whole), budget, asked, len(parts) * AFFORDABLE)
+    if out_of_reach:
+        closest = confirm.vouched_for(whole, settled=False)
+        raise OutOfReach(str(out_of_reach), closest) if closest else InfeasibleError(str(out_of_reach))
     return _together(confirm, whole, [(classes, pools) for classes, pools, _ in parts], rosters)
 
 
@@ -151,8 +152,8 @@ def _as_one(job: _Job, asked: Asked | None, problem: Problem, budget: Budget, st
     search = Search(scorer := Scorer(problem, job.means), budget, starts, job.record, job.quiet)
     winner = solve(search, confirm := confirmer(scorer, budget, asked))
     plan, one_fewer = winner.candidate.plan, {}
-    for j in np.flatnonzero(plan.counts).tolist():
-        if (fewer := scorer.decided(moved(plan, j, -1))) and not fewer.met:
+    for j in () if plan.day else np.flatnonzero(plan.counts).tolist():
+        if (fewer := scorer.decided(with_fewer(problem, plan, j, 1))) and not fewer.met:
             one_fewer[j] = fewer.reasons[0] + ("" if fewer.missed else ", which is too close to call")
     searched = scorer.decided(plan)
     roster = Roster(winner, bool(search.proof), one_fewer, tuple(confirm.notes))

@@ -1,7 +1,6 @@
 """Design searches along one limit, each of which starts from the designs that the others found."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +8,8 @@ from flexdesign.model.errors import InfeasibleError, NoAnswerError
 from flexdesign.model.system import System
 from flexdesign.planning.design.result import Design
 from flexdesign.planning.design.run import best_design
-from flexdesign.search.problem.people import as_split
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.problem.saving import plan_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.workers import Means
 
@@ -43,8 +42,7 @@ class Sweep:
 
 
 def _plan(design: Design, problem: Problem) -> System:
-    plan, teams = replace(System.of(design.scenario), source=problem.scenario), design.today.server_names
-    return as_split(plan, np.array(list(map(teams.index, design.teams)))) if len(design.teams) > len(teams) else plan
+    return plan_of(design.scenario, design.teams, problem.scenario)
 
 
 def _thinned(design: Design, problem: Problem) -> System:

@@ -24,7 +24,6 @@ from flexdesign.search.strategies.routing.guided_moves import GuidedMoves
 from flexdesign.search.strategies.routing.races import fresh, leader_of, lengthen_races, race, start_briefly
 from flexdesign.search.strategies.routing.tuning import setting_neighbours
 from flexdesign.search.strategies.strategy import Search
-from flexdesign.search.strategies.workforce.training import training_neighbours
 
 _FIELD = 24
 _ATTEMPTS = 30
@@ -117,7 +116,7 @@ def _reranked(plan: System, generator: np.random.Generator, most: int) -> list[S
 
 def _challengers(search: Search, leader: Candidate, stalled: int) -> list[System]:
     problem, plan, generator = search.problem, leader.plan, search.generator
-    relinks = problem.free.any() and (problem.by_person or not problem.payroll)
+    relinks = problem.free.any() and not problem.plans_people
 
     def some(plans: Sequence[System], most: int) -> list[System]:
         return fresh(search, [plans[k] for k in generator.permutation(len(plans))[: 4 * most]])[:most]
@@ -127,8 +126,6 @@ def _challengers(search: Search, leader: Candidate, stalled: int) -> list[System
     if problem.optimize_policy:
         plain = some(plain_routes(problem, plan) + plain_picks(problem, plan), share // 3)
         field += plain + some(_reranked(plan, generator, 4 * share), share - len(plain))
-    if relinks and problem.by_person:
-        return field + some(training_neighbours(search, leader, 4 * _FIELD), _FIELD - len(field))
     if relinks:
         moves = GuidedMoves(problem, leader, search.relaxation.prices)
         if stalled and plan.matrix.size <= _MOST_PAIRS_TO_TRADE:

@@ -14,8 +14,10 @@ from flexdesign.planning.changes import who_learns_what
 from flexdesign.planning.context import context_of
 from flexdesign.reports.content import plan_tables
 from flexdesign.reports.drawing_flows import _links
-from flexdesign.search.problem.people import as_split, proposal_of, retrained, trained, with_people
+from flexdesign.search.problem.groups import with_learners
+from flexdesign.search.problem.people import as_split, regrouped, trained
 from flexdesign.search.problem.problem import Problem, identity
+from flexdesign.search.problem.saving import proposal_of
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.study import Study
 from flexdesign.verification.proposal import Change
@@ -46,6 +48,10 @@ def by_hand(a, b):
     return centre([{"name": f"P{k}", "skills": skills, "count": n} for k, (skills, n) in enumerate(pools) if n])
 
 
+def taught_billing(problem, people):
+    return with_learners(problem, np.array([[0, people], [0, 0]]))
+
+
 def losses(scenario):
     return [row.loss_probability for row in fd.evaluate(scenario).classes]
 
@@ -59,13 +65,12 @@ def test_a_split_team_that_learned_nothing_is_the_whole_team():
     today, teams = System.of(centre()), np.array([0, 1, 1])
     split = as_split(replace(today.part(np.arange(2), teams), counts=np.array([2, 2, 3])), teams)
     assert losses(proposal_of(split).scenario) == pytest.approx(losses(centre()))
-    assert retrained(split, []).counts.tolist() == [2, 5]
+    assert regrouped(split).counts.tolist() == [2, 5]
 
 
 def test_a_plan_is_the_scenario_that_one_would_write():
     today = System.of(centre())
-    plan = with_people(today, np.array([[0, 3], [1, 0]]))
-    assert identity(plan) == identity(retrained(today, [(0, 1, 3), (1, 0, 1)]))
+    plan = with_learners(Problem.of(centre()), np.array([[0, 3], [1, 0]]))
     assert trained(plan, today.matrix).tolist() == [[0, 3], [1, 0]]
     assert proposal_of(plan).scenario.server_names == ("Team A", "Team A + sales", "Team B", "Team B + billing")
     assert losses(proposal_of(plan).scenario) == pytest.approx(losses(by_hand(1, 3)))
@@ -76,7 +81,7 @@ def test_the_parts_of_a_team_share_its_bounds():
         pool.model_dump(exclude_defaults=True) | {"min_count": pool.count - 1, "max_count": 9}
         for pool in centre().servers
     ]
-    pools = proposal_of(retrained(System.of(centre(teams)), [(0, 1, 2)])).scenario.servers
+    pools = proposal_of(taught_billing(Problem.of(centre(teams)), 2)).scenario.servers
     assert [(pool.min_count, pool.max_count) for pool in pools] == [(1, 9), (3, 7), (1, 2)]
 
 
@@ -97,11 +102,11 @@ def test_a_saved_design_evaluates_to_its_figures(least, tmp_path):
 def test_the_limits_hold_for_each_person():
     def admits(people, **keys):
         problem = Problem.of(centre(**keys))
-        return problem.admits_plan(retrained(problem.system, [(0, 1, people)]))
+        return problem.admits_plan(taught_billing(problem, people))
 
     link = {"class": "billing", "server": "Team B"}
     priced = Problem.of(centre(links=[{**link, "cost": 7}]))
-    assert priced.cost(retrained(priced.system, [(0, 1, 3)])) == 21
+    assert priced.cost(taught_billing(priced, 3)) == 21
     assert [admits(n, links=[{**link, "cost": 7}], budget=20) for n in (2, 3)] == [True, False]
     assert [admits(1, max_skills=n) for n in (2, 1)] == [True, False]
     assert not admits(1, links=[{**link, "rule": "forbidden"}])
@@ -111,7 +116,7 @@ def test_occupancy_is_capped_for_those_who_learn_and_not_only_for_their_team():
     def meets(cap):
         teams = [pool.model_dump(exclude_defaults=True) for pool in centre().servers]
         problem = Problem.of(centre([teams[0], {**teams[1], "max_occupancy": cap}], max_loss=None))
-        plan = retrained(problem.system, [(0, 1, 1)])
+        plan = taught_billing(problem, 1)
         return Candidate.of(problem, plan, measure_cases(plan, problem.cases, "auto", Settings())).met
 
     _, others, learner = (row.utilization for row in fd.evaluate(by_hand(0, 1)).servers)
@@ -224,7 +229,7 @@ def test_a_row_for_each_person_is_answered_by_name(train, least, tmp_path):
 
 def test_a_study_gives_back_a_split_plan(tmp_path):
     problem = Problem.of(centre())
-    plan = retrained(problem.system, [(0, 1, 2)])
+    plan = taught_billing(problem, 2)
     Study(tmp_path / "study.log", problem).record(Candidate(plan, -2.0, 0.0, 0.0))
     assert [identity(one) for one in Study(tmp_path / "study.log", problem).plans()] == [identity(plan)]
 

@@ -13,6 +13,7 @@ from flexdesign.model.scenario import Scenario
 from flexdesign.planning.staff.run import staff
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.problem import Problem
+from flexdesign.search.strategies.workforce import start, stepping
 from tests.support import case, case_names, case_scenario, random_matrix
 
 LEVEL = {"min_service_level": 0.8}
@@ -291,7 +292,7 @@ def test_ctrl_c_gives_counts_that_meet_the_targets(monkeypatch):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Capacity, "best_by_model", interrupt)
+    monkeypatch.setattr(stepping, "propose_step", interrupt)
     plan = staff(two_chains(), precision=0.03)
     assert plan.interrupted
     assert not plan.proven_optimal
@@ -304,7 +305,7 @@ def test_a_study_gives_its_counts_to_the_next_run(tmp_path, monkeypatch, caplog)
     caplog.set_level("INFO", "flexdesign")
     first = staff(case_scenario("staff-shared-agents"), study=tmp_path / "run.study")
     assert "best cost" in caplog.text
-    monkeypatch.delattr(Capacity, "with_safety")  # so that it has no other start
+    monkeypatch.delattr(start, "_families")  # so that it has no other start
     again = staff(case_scenario("staff-shared-agents"), study=tmp_path / "run.study")
     assert again.counts.tolist() == first.counts.tolist()
     assert "resumed" in [note.kind for note in again.warnings]

@@ -6,7 +6,7 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.model.system import System
-from flexdesign.search.strategies.workforce.period_slopes import PeriodSlopes
+from flexdesign.search.strategies.workforce import stepping
 
 QUICK = {"precision": 0.04}
 SCALES = (0.4, 1.0, 1.6, 0.8)
@@ -121,7 +121,7 @@ def test_ctrl_c_and_a_time_limit_give_a_confirmed_plan(monkeypatch):
         raise KeyboardInterrupt
 
     assert levels(fd.staff(day(), time_limit=1, **QUICK).scenario).min() >= 0.8
-    monkeypatch.setattr(PeriodSlopes, "around", interrupt)
+    monkeypatch.setattr(stepping, "measure_slopes", interrupt)
     found = fd.staff(day(), **QUICK)
     assert found.interrupted
     assert levels(found.scenario).min() >= 0.8
@@ -129,14 +129,14 @@ def test_ctrl_c_and_a_time_limit_give_a_confirmed_plan(monkeypatch):
 
 def test_a_study_keeps_the_counts_of_every_period(tmp_path, monkeypatch):
     first = fd.staff(day(), study=tmp_path / "study", **QUICK)
-    monkeypatch.setattr(PeriodSlopes, "around", lambda *_: None)
+    monkeypatch.setattr(stepping, "measure_slopes", lambda *_: None)
     again = fd.staff(day(), study=tmp_path / "study", **QUICK)
     assert again.counts.tolist() == first.counts.tolist()
     assert "resumed" in [note.kind for note in again.warnings]
 
 
 def test_what_cannot_be_done_is_explained():
-    with pytest.raises(fd.InfeasibleError, match=r"max_count, Calls has a service level of .* in period T[23]"):
+    with pytest.raises(fd.InfeasibleError, match=r"max_count\), Calls has a service level of .* in period T[23]"):
         fd.staff(day(pools=[{"max_count": 11}]), **QUICK)
 
 

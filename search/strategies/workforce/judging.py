@@ -1,0 +1,85 @@
+"""Runs that judge a plan, and the rule by which one becomes the best."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flexdesign.model.system import System
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import GROWTH, Scorer
+from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.excess import excess_by_target
+from flexdesign.search.strategies.workforce.params import STEPS
+from flexdesign.search.strategies.workforce.prices import Prices
+
+
+def verdict_length(scorer: Scorer) -> int:
+    """The customers of the longest run that judges a plan."""
+    if not scorer.problem.system.day:
+        return scorer.long
+    length_factor = (0.01 / scorer.settings.precision) ** 2
+    affordable = scorer.customers_in(scorer.typical, length_factor * STEPS.verdict_share * scorer.work)
+    return max(min(affordable, 64 * scorer.usual), scorer.short)
+
+
+class Judge:
+    def __init__(self, search: Search) -> None:
+        from scipy.special import ndtri
+
+        self.search, scorer = search, search.scorer
+        self.full = verdict_length(scorer)
+        self.rough = max(
+            min(self.full // GROWTH, scorer.customers_in(scorer.typical, STEPS.rough_run * scorer.work)),
+            min(scorer.short, self.full),
+        )
+        self.quick = min(scorer.usual, self.rough)
+        self.prices, self.fine_factor = Prices(search.problem, search.problem.system), 1.0
+        if not self.prices.by_cost:  # scores are compared only between runs of one length
+            self.quick = self.full = self.rough
+        if search.problem.system.day and (targets := len(search.problem.targets.kinds)):
+            # Of hundreds of targets, some pass by luck. They would fail afresh, so the margin grows with their number.
+            scorer.caution = max(scorer.caution, float(ndtri(1 - STEPS.false_passes / targets) / ndtri(0.975)))
+
+    def __call__(self, plan: System, customers: int, budget: Budget) -> Candidate:
+        """One run, whatever the budget has left. A plan that meets the targets and does best so far takes the lead."""
+        search = self.search
+        if customers == self.full and self.prices.by_cost and len(search.problem.targets.kinds) <= STEPS.few_targets:
+            found = search.scorer.decide(plan, budget, customers)
+        else:
+            (found,) = search.scorer.score([plan], customers, budget.unlimited())
+        if np.isfinite(found.score) and not self.prices.score:
+            self.prices = Prices(search.problem, found.plan, found.score)
+        if found.met and self.improves(found):
+            search.incumbents.promote(found)
+        search.report()
+        return found
+
+    def improves(self, found: Candidate) -> bool:
+        """Noise alone must not add to the changes that the user is asked to make."""
+        if not (best := self.search.best) or not best.met:
+            return True
+        lead, problem = self.prices.total(best) - self.prices.total(found), self.search.problem
+        if not self.prices.by_cost and problem.changes(found.plan) > problem.changes(best.plan):
+            lead -= found.lead(best)[1] / 2
+        return lead > 0 or (lead == 0 and found.excess.max(initial=-1) < best.excess.max(initial=-1))
+
+    def margins(self, found: Candidate) -> float:
+        """The margin that a run of full length will need, in this run's half-widths."""
+        if found.samples is None or not found.measures:
+            return 0.0
+        return self.search.scorer.caution * min(1.0, float(np.sqrt(found.measures.customers / self.full)))
+
+    def merit(self, found: Candidate, fined_as: System) -> float:
+        """Lower is better."""
+        return self.prices.total(found) + self.fine_factor * self.prices.shortfall(found, self.margins(found), fined_as)
+
+    def best_of(self, plans: Sequence[Candidate], fined_as: System) -> Candidate:
+        """By merit. The fine grows for as long as it favours a plan that is far off target over one that is nearer."""
+        shortfalls = [self.prices.shortfall(one, self.margins(one), fined_as) for one in plans]
+        while True:
+            best = int(np.argmin([self.merit(one, fined_as) for one in plans]))
+            worst = excess_by_target(self.search.problem, plans[best], self.margins(plans[best])).max(initial=0)
+            if worst < STEPS.far or min(shortfalls) >= 0.8 * shortfalls[best] or self.fine_factor >= STEPS.fines[-1]:
+                return plans[best]
+            self.fine_factor *= 1.5

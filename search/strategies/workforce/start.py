@@ -1,0 +1,194 @@
+"""First plans, from the load alone: square-root staffing (Halfin and Whitt, 1981) within the limits on people.
+
+Each period's safety is corrected by one run after another, as by Feldman, Mandelbaum, Massey and Whitt (2008).
+"""
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import sparse
+
+from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.system import System
+from flexdesign.search.problem.groups import Groups, skill_changes
+from flexdesign.search.problem.layouts import named_layouts
+from flexdesign.search.problem.people import counts_of
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.excess import excess_by_target
+from flexdesign.search.strategies.workforce.judging import Judge
+from flexdesign.search.strategies.workforce.params import START
+from flexdesign.search.strategies.workforce.prices import Prices
+from flexdesign.search.strategies.workforce.program import PeopleProgram
+
+_LAYOUTS = ("long chain", "pooled", "3-chain", "short chains", "dedicated")
+
+# Adds to a program what its people must carry, with this safety in each period.
+Requirement = Callable[[PeopleProgram, Floats], None]
+
+
+def first_plans(judge: Judge, budget: Budget) -> list[Candidate]:
+    """The best of each way to start. Whatever the budget has left, one meets the targets unless limits stop it."""
+    search, problem = judge.search, judge.search.problem
+    known = [*search.starts[-3:], *(one.plan for one in search.incumbents.elite[:1])]
+    today = Groups.of(problem, problem.system)
+    known += [today.plan(today.numbers)] if problem.admits_staff(problem.system) else []
+    found = [judge(plan, judge.quick, budget) for plan in known if problem.admits_plan(plan)]
+    if search.starts and search.best:
+        return found
+    ends = []
+    for plan, requirement in _families(search):
+        if budget.spent and (search.best or (budget.pace == "evaluations" and any(one.measures for one in found))):
+            break
+        if end := _balanced(judge, plan, requirement, budget):
+            found.append(end[0])
+            ends.append((*end, requirement))
+    for near, safety, requirement in sorted(ends, key=lambda end: judge.merit(end[0], end[0].plan)):
+        more = np.full(len(safety), 0.25)
+        while (
+            not search.best and more.max() < START.most_safety and not (budget.pace == "evaluations" and budget.spent)
+        ):
+            short = _worst_excess(problem, near, near.margins) > 0
+            safety, more = safety + more * short, np.where(short | ~short.any(), 2 * more, more)
+            if safer := _staffed(search, near.plan, requirement, safety, budget):
+                found.append(near := judge(safer, judge.quick, budget))
+    return found
+
+
+def _families(search: Search) -> Iterator[tuple[System, Requirement]]:
+    """Skills to start from, each with a way to staff them. Whole teams also try the named layouts."""
+    problem, today = search.problem, search.problem.system
+    matrices = [problem.untrained_skills]
+    if problem.free.any() and not problem.by_person:
+        staffed = today.averaged().with_counts(np.maximum(today.counts, problem.allowed.any(axis=0)))
+        layouts = named_layouts(staffed, problem.allowed)
+        named = (layouts[name] | kept for name in _LAYOUTS if name in layouts for kept in (today.matrix, False))
+        matrices += map(problem.repaired_for_teams, named)
+    for k, matrix in enumerate({matrix.tobytes(): matrix for matrix in matrices}.values()):
+        if k >= START.layouts and search.best:
+            return
+        if problem.payroll and (matrix.sum(axis=1) > 1).any():
+            yield today.with_matrix(matrix), _in_proportion
+        yield today.with_matrix(matrix), _carry_load
+
+
+def _balanced(judge: Judge, plan: System, requirement: Requirement, budget: Budget) -> tuple[Candidate, Floats] | None:
+    """The best plan of a few rounds that seek the safety at which the targets are just met, and that safety."""
+    search, problem, periods = judge.search, judge.search.problem, len(counts_of(plan))
+    safety, gain, last = np.full(periods, START.safety), np.full(periods, START.gain), np.zeros(periods)
+    found = []
+    for _ in range(START.rounds if problem.targets.needs else 2):
+        if not (staffed := _staffed(search, plan, requirement, safety, budget)):
+            break
+        found.append((near := judge(plan := staffed, judge.quick, budget), safety))
+        if budget.spent or not (problem.payroll or problem.by_person):
+            break
+        excess = _worst_excess(problem, near, 0.0).clip(-2.5, 2.5)
+        if np.abs(excess).mean() < START.near:
+            break
+        gain, last = np.where(excess * last < 0, gain / 2, gain), excess
+        safety = safety + gain * excess
+    return min(found, key=lambda one: judge.merit(one[0], found[0][0].plan), default=None)
+
+
+def _worst_excess(problem: Problem, found: Candidate, margins: float) -> Floats:
+    """In each period. Without targets, only an unstable plan has any."""
+    periods = len(counts_of(found.plan))
+    if not problem.targets.needs:
+        return np.full(periods, 0.0 if np.isfinite(found.score) else 1.0)
+    excess = excess_by_target(problem, found, margins).max(axis=0)
+    return excess[problem.targets.grid].max(axis=1) + np.zeros(periods)
+
+
+def _staffed(search: Search, plan: System, requirement: Requirement, safety: Floats, budget: Budget) -> System | None:
+    problem = search.problem
+    offers = list(skill_changes(problem, plan)) if problem.by_person else []
+    if len(offers) > (most := START.most_cells // len(safety)):
+        offers = [offers[k] for k in search.generator.permutation(len(offers))[:most]]
+    groups = Groups.of(problem, plan, offers)
+    program = PeopleProgram(groups, Prices(problem, plan, 1.0), groups.numbers)
+    requirement(program, safety)
+    numbers = program.solve(budget, roughly=True)
+    return staffed if numbers and problem.admits_plan(staffed := groups.plan(numbers)) else None
+
+
+def _dear(program: PeopleProgram) -> float:
+    """A price of one server's work for one period at which any lesson or hire is worth while."""
+    problem, prices = program.problem, program.prices
+    hire = problem.hire_prices.max() if problem.payroll and not np.isnan(problem.staff.people).all() else 0.0
+    return 20 * float(max(prices.server_periods.max(), prices.lesson, prices.server) + hire * prices.by_cost)
+
+
+def _carry_load(program: PeopleProgram, safety: Floats) -> None:
+    """Each class's load and its own safety, on the cheapest groups. The load comes first where not all is possible."""
+    problem, groups = program.problem, program.groups
+    loads, speeds = _loads(problem, groups.system)
+    (classes, holders), (periods, size) = np.nonzero(groups.system.matrix), loads.shape
+    spread = problem.system.day.spread if problem.system.day else 0.0
+    wanted = np.maximum(loads + safety[:, None] * np.sqrt(loads + (spread * loads) ** 2), 0.1 * loads)
+    # Among groups of one price, those with more skills go first.
+    bias = 1e-3 * program.prices.server * (1 - groups.system.matrix.mean(axis=0))[holders]
+    flows = program.variables(periods * len(classes), np.tile(bias, periods))
+    period, links = np.repeat(np.arange(periods), len(classes)), np.arange(len(flows))
+    shape = (periods * len(groups.teams), len(flows))
+    busy = sparse.coo_array(
+        (np.ones(len(flows)), (period * len(groups.teams) + np.tile(holders, periods), links)), shape
+    )
+    usable = np.nan_to_num(problem.targets.occupancies, nan=1.0)[groups.teams]
+    program.require((flows, busy), program.counts(-np.diag(usable)), most=0)
+    places = (period * size + np.tile(classes, periods), links)
+    served = sparse.coo_array((speeds[:, classes, holders].ravel(), places), (loads.size, len(flows)))
+    # Several tiers share out what is lacking, so that no class is left with all of it.
+    for level in (
+        np.minimum(wanted, loads / 2),
+        np.minimum(wanted, 1.02 * loads),
+        (wanted + np.minimum(wanted, loads)) / 2,
+        wanted,
+    ):
+        program.shortfall((flows, served), wanted=level.ravel(), price=_dear(program))
+
+
+def _in_proportion(program: PeopleProgram, safety: Floats) -> None:
+    """The load of all classes and one safety, shared as today's teams are. If today's counts say nothing, each class
+    is shared among its teams so that they back each other up."""
+    problem, groups = program.problem, program.groups
+    loads, speeds = _loads(problem, groups.system)
+    skills = groups.system.matrix & groups.is_lead & (problem.staff.most > 0)[groups.teams]
+    today = counts_of(problem.system).mean(axis=0)
+    sizes = today[groups.teams] + 1e-3 if today.max() > 1 else skills.sum(axis=0)
+    parts = skills * sizes * speeds
+    by_group = np.einsum("pi,pig->pg", loads, ratio(parts, parts.sum(axis=2, keepdims=True), 0.0) / speeds)
+    total, spread = by_group.sum(axis=1), problem.system.day.spread if problem.system.day else 0.0
+    wanted = np.maximum(total + safety * np.sqrt(total + (spread * total) ** 2), 0.1 * total)
+    shape = (
+        np.tile(today * (skills.sum(axis=0) > 0)[groups.leads], (len(total), 1))
+        if today.max() > 1
+        else by_group[:, groups.leads]
+    )
+    shares = ratio(shape, shape.sum(axis=1, keepdims=True), 0.0)
+    program.shortfall(program.counts(np.ones((1, len(groups.teams)))), wanted=wanted, price=_dear(program))
+    by_team = np.floor(shares * wanted[:, None]).ravel()
+    program.shortfall(program.counts(1.0 * groups.membership.T), wanted=by_team, price=program.prices.server)
+
+
+def _loads(problem: Problem, plan: System) -> tuple[Floats, Floats]:
+    """Periods × classes: the servers that each class keeps busy at its fastest; and × pools, each pool's speed by that.
+
+    On a day it is the load at the busier half of each period, which follows the arrivals with a lag (Eick, Massey and
+    Whitt, 1993), here for exponential services.
+    """
+    day, links = plan.day, plan.matrix | ~plan.matrix.any(axis=1, keepdims=True)
+    rates = day.rates if day else plan.rates[None]
+    fastest = np.where(links, rates, 0).max(axis=2)
+    # No pool can carry even this load, and the solver takes a far larger one for infinite.
+    loads = np.minimum(problem.peak_demand * (day.profile if day else 1) / fastest, 1e9)
+    if day:
+        settled, busy = loads.copy(), np.zeros(plan.shape[0])
+        for p in list(range(len(loads))) * (3 if day.repeat else 1):
+            fading = np.exp(-fastest[p] * day.durations[p] / 2)
+            middle = settled[p] + (busy - settled[p]) * fading
+            busy = settled[p] + (middle - settled[p]) * fading
+            loads[p] = np.maximum(middle, busy)
+    return loads, rates / fastest[..., None]

@@ -1,0 +1,169 @@
+"""One search for head counts, shifts, training and hiring, by integer programs on measured slopes.
+
+Each round measures the slopes at a plan, and lets a program take a bounded step. The model is then re-centred on a run
+of that step and solved again, with a growing fine on the shortfall. Cezik and L'Ecuyer (2008) and Avramidis and others
+(2010) use cutting planes to the same end.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from flexdesign.model.system import System
+from flexdesign.search.problem.groups import Groups
+from flexdesign.search.problem.objectives import for_slack
+from flexdesign.search.problem.problem import identity
+from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.scoring.candidate import Candidate
+from flexdesign.search.scoring.scorer import Scorer
+from flexdesign.search.strategies.routing.races import race
+from flexdesign.search.strategies.strategy import Search, Step
+from flexdesign.search.strategies.workforce.judging import Judge
+from flexdesign.search.strategies.workforce.offers import promising_offers
+from flexdesign.search.strategies.workforce.params import STEPS
+from flexdesign.search.strategies.workforce.slopes import Slopes, measure_slopes
+from flexdesign.search.strategies.workforce.start import first_plans
+from flexdesign.search.strategies.workforce.step import propose_step
+
+
+def plan_people(search: Search, budget: Budget, tuning: Sequence[Step] = ()) -> None:
+    """If no plan meets the targets, the closest is left as the best. `tuning` are the steps for an open policy."""
+    judge = Judge(search)
+    starts = first_plans(judge, budget)
+    if not (stable := [one for one in starts if np.isfinite(one.score)]):
+        search.near = starts[-1] if starts else None
+        return
+    stepper = Stepper(judge, judge.best_of(stable, stable[-1].plan), tuning)
+    stepper.keep_if_closest()
+    search.repair = stepper.repair
+    plan = stepper.here.plan
+    one_number = plan.shape[1] == 1 and not (plan.day or search.problem.free.any() or search.problem.tunes)
+    if one_number and search.best and search.best.met and judge.prices.by_cost:
+        return  # trimming finds it
+    if stepper.here.samples is not None and judge.rough < judge.full:
+        stepper.explore(budget.share(STEPS.rough_share))
+    stepper.settle(budget)
+
+
+class Stepper:
+    def __init__(self, judge: Judge, start: Candidate, tuning: Sequence[Step]) -> None:
+        self.judge, self.search, self.problem, self.tuning = judge, judge.search, judge.search.problem, tuning
+        self.here, self.radius = start, 1.0
+        self.slopes: Slopes | None = None
+
+    def explore(self, budget: Budget) -> None:
+        """Rounds on shorter runs, which need not end on a plan that meets the targets."""
+        judge, stalls = self.judge, 0
+        while stalls < STEPS.stalls and not budget.spent:
+            start = self.here = judge(self.here.plan, judge.rough, budget)
+            if not self._measure(judge.rough, budget):
+                return
+            self._move_to_best(self._corrected(self.here, judge.rough, range(STEPS.rough_corrections), budget), start)
+            gained = self._is_gain(judge.merit(start, start.plan) - judge.merit(self.here, start.plan))
+            stalls = 0 if gained else stalls + 1
+
+    def settle(self, budget: Budget) -> None:
+        """Rounds on runs of full length. After a stall, the cost is held below the best plan's."""
+        judge, search, stalls = self.judge, self.search, 0
+        patience = STEPS.stalls if budget.is_default or self.here.exact else np.inf
+        has_fresh_slopes = bool(self.slopes)
+        while stalls < patience and not budget.late and (has_fresh_slopes or not budget.spent):
+            start = self.here = judge(self.here.plan, judge.full, budget)
+            best = search.best
+            if not (has_fresh_slopes or self._measure(judge.full, budget)):
+                return
+            ceiling = np.inf
+            if stalls and best and best.met and judge.prices.by_cost:
+                ceiling = -best.score - 1e-3 * min(judge.prices.server, judge.prices.lesson)
+            turns = range(
+                1 if self.here.samples is not None else 0, len(STEPS.fines) if ceiling == np.inf else len(STEPS.damping)
+            )
+            trials = self._corrected(self.here, judge.full, turns, budget, ceiling)
+            self._move_to_best(trials, start, ceiling)
+            gain = judge.merit(start, start.plan) - judge.merit(self.here, start.plan)
+            if best and search.best and search.best.met:
+                gain = judge.prices.total(best) - judge.prices.total(search.best) if best.met else np.inf
+            stalls, has_fresh_slopes = 0 if self._is_gain(gain) else stalls + 1, False
+
+    def repair(self, plan: System, budget: Budget) -> None:
+        """Add the least that makes up for what this plan lacked on fresh random numbers."""
+        judge, budget = self.judge, budget.unlimited()
+        self.here = judge(plan, judge.full, budget)
+        if self.here.attainment and (
+            (self.slopes and self.slopes.groups.holds(plan)) or self._measure(judge.full, budget)
+        ):
+            self._corrected(self.here, judge.full, range(len(STEPS.damping), len(STEPS.fines)), budget)
+
+    def keep_if_closest(self) -> None:
+        best, here = self.search.best, self.here
+        if not best or (not best.met and self.judge.merit(here, here.plan) <= self.judge.merit(best, here.plan)):
+            self.search.incumbents.promote(here)
+
+    def _measure(self, customers: int, budget: Budget) -> bool:
+        """Tune any open policy, and measure the slopes. False if the budget ends first."""
+        if not np.isfinite(self.here.score):
+            return False
+        if self.problem.tunes and budget.limit < np.inf:
+            self.here = _tuned(self.judge, self.here, customers, budget.share(STEPS.tuning_share), self.tuning)
+        groups = Groups.of(self.problem, self.here.plan, promising_offers(self.search, self.here, budget))
+        whole = budget if budget.limit == np.inf else self.search.budget
+        found = measure_slopes(self.search, groups, self.here, customers, whole)
+        if found:
+            self.slopes = found.blended(self.slopes) if self.slopes and self.here.samples is not None else found
+        return bool(found)
+
+    def _corrected(
+        self, here: Candidate, customers: int, turns: range, budget: Budget, ceiling: float = np.inf
+    ) -> list[Candidate]:
+        """A step, and then corrections to it until the targets are met."""
+        assert self.slopes
+        judge, seen, radius = self.judge, {identity(here.plan)}, self.radius
+        trials: list[Candidate] = []
+        for turn in turns:
+            if budget.late or (budget.pace == "evaluations" and self.search.budget.spent):
+                break
+            if here.met and turn >= STEPS.rough_corrections:
+                break
+            plan = propose_step(judge, self.slopes, here, turn, radius / 2 if trials else radius, ceiling, budget)
+            if not plan or identity(plan) in seen:
+                if here.met:
+                    break
+                continue
+            seen.add(identity(plan))
+            found = judge(plan, customers, budget)
+            worse = not np.isfinite(found.score) or judge.merit(found, here.plan) > judge.merit(here, here.plan)
+            if len(seen) == 2:
+                self.radius = self.radius * STEPS.narrower if worse else min(self.radius * STEPS.wider, 1.5)
+            if np.isfinite(found.score):
+                trials.append(here := found)
+            else:
+                radius *= STEPS.narrower
+        return trials
+
+    def _move_to_best(self, trials: list[Candidate], start: Candidate, ceiling: float = np.inf) -> None:
+        within = [one for one in (self.here, *trials) if -one.score <= ceiling] or [self.here]
+        self.here = self.judge.best_of(within, start.plan)
+        self.keep_if_closest()
+
+    def _is_gain(self, gain: float) -> bool:
+        """Whether a round has gained enough to go on."""
+        return gain > STEPS.least_gain * abs(self.here.score + self.problem.hiring(self.here.plan))
+
+
+def _tuned(judge: Judge, here: Candidate, customers: int, budget: Budget, steps: Sequence[Step]) -> Candidate:
+    """The plan under the best policy that a side search finds, on random numbers of its own.
+
+    A policy costs nothing, so where the objective is the cost, that search is for slack to the targets.
+    """
+    search, means = judge.search, judge.search.scorer.means
+    means = replace(means, settings=replace(means.settings, seed=int(search.generator.integers(2**31))))
+    scorer = Scorer(for_slack(search.problem) if judge.prices.by_cost else search.problem, means, typical=here.plan)
+    scorer.work = search.scorer.work
+    side = Search(scorer, search.budget, quiet=True, parent=search)
+    race(side, [here.plan], budget)
+    side.run(steps, budget)
+    if not side.best or identity(side.best.plan) == identity(here.plan):
+        return here
+    found = judge(side.best.plan, customers, budget)
+    return found if judge.merit(found, here.plan) <= judge.merit(here, here.plan) else here
