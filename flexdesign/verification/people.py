@@ -1,5 +1,6 @@
 """A plan's people: how many each team of today needs, hires and can spare, and the rules that they must keep to."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Floats, Ints, ratio
 from flexdesign.model.head_counts import rounded_up
+from flexdesign.model.parts import Pool
 from flexdesign.model.payroll import Payroll
 from flexdesign.verification.proposal import Proposal, Question
 
@@ -86,8 +88,9 @@ class TeamStaff:
 def people_breaches(question: Question, proposal: Proposal) -> Iterator[str]:
     staff = TeamStaff(question, proposal)
     yield from _limits(staff) if "counts" in question.free else _as_today(staff)
-    for j in range(len(question.scenario.servers)):
+    for j, team in enumerate(question.scenario.servers):
         pools = np.flatnonzero(proposal.teams == j)
+        yield from _everyone_is_kept(team, [proposal.scenario.servers[k] for k in pools], int(staff.hires[j]))
         if len(pools) > 1:
             yield from _fair_parts(staff, j, pools)
 
@@ -113,6 +116,20 @@ def _limits(staff: TeamStaff) -> Iterator[str]:
         for pool, counts in zip(proposal.scenario.servers, proposal.counts.T, strict=True):
             if counts.any() and not pool.roster:
                 yield f"{pool.name} has people at work who are on no shift"
+
+
+def _everyone_is_kept(team: Pool, parts: list[Pool], hires: int) -> Iterator[str]:
+    """The saved pools have the team's people and its hires, no more and no fewer."""
+    if Counter(name for part in parts for name in part.members) != Counter(team.members):
+        yield f"{team.name} does not keep its members"
+    if team.on_payroll is None:
+        return
+    if sum(part.on_payroll or 0 for part in parts) != team.on_payroll + hires:
+        yield f"{team.name} does not have today's people and its hires"
+    if team.max_hires is not None and hires <= team.max_hires:
+        left = [part.max_hires for part in parts]
+        if None in left or sum(filter(None, left)) != team.max_hires - hires:
+            yield f"{team.name} does not keep what is left of its max_hires"
 
 
 def _fair_parts(staff: TeamStaff, j: int, pools: Ints) -> Iterator[str]:
