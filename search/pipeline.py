@@ -4,8 +4,8 @@ from dataclasses import replace
 from functools import partial
 
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.strategies.links import allotting, annealing, descent, proof, thrift
-from flexdesign.search.strategies.routing import racing, surrogates, tuning
+from flexdesign.search.strategies.links import allotting, annealing, descent, proof, pruning
+from flexdesign.search.strategies.routing import plain_policy, racing, surrogates, tuning
 from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.workforce import finishing, stepping
 
@@ -38,9 +38,9 @@ SETTINGS = (
     Step("sampling", tuning.sample_settings, 0.6),
     SIMULATED[-1],
 )
-PLAIN_SETTINGS = (Step("plain settings", tuning.drop_idle_settings, after_proof=True),)
+PLAIN_SETTINGS = (Step("plain settings", plain_policy.simplify_policy, after_proof=True),)
 POLICY = (Step("policies", racing.race_policies, 0.5), *SETTINGS)
-THRIFT = (Step("tolerance", thrift.drop_trifling_links, after_proof=True),)
+PRUNING = (Step("tolerance", pruning.prune_links, after_proof=True),)
 
 TRIMMING = Step("trimming", finishing.trim, after_proof=True)
 PEOPLE = (
@@ -54,7 +54,7 @@ def run_pipeline(search: Search, budget: Budget) -> None:
     """Search until the budget ends or the best plan is proven. What is found so far is always with the incumbents."""
     problem = search.problem
     if problem.scenario.allocates and not problem.payroll:
-        search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + THRIFT, budget)
+        search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + PRUNING, budget)
     elif problem.payroll:
         search.run((*PEOPLE, *PLAIN_SETTINGS, TRIMMING), budget)
     else:
@@ -75,7 +75,7 @@ def _design(search: Search, budget: Budget) -> None:
             search.run(_raced(search), budget.share(0.9))
         finally:
             search.proof = settled
-    search.run(THRIFT + PLAIN_SETTINGS if problem.tunes else THRIFT, budget)
+    search.run(PRUNING + PLAIN_SETTINGS if problem.tunes else PRUNING, budget)
 
 
 def _raced(search: Search) -> tuple[Step, ...]:

@@ -1,9 +1,8 @@
 """The designs next to a design: in its links, in its ranks, and in its policy."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -11,11 +10,9 @@ from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.parts import Policy
 from flexdesign.model.policies import NAMED_POLICIES, dense_ranks
 from flexdesign.model.system import Designs, System
-from flexdesign.search.problem.people import Split
 from flexdesign.search.problem.problem import Problem
 
 _MOST_CELLS = 2**24
-_GRIDS = ("matrix", "delays", "reserves", "pick_weights", "route_ranks", "pick_ranks")
 
 
 def flips(matrix: Bools, where: Bools) -> Bools:
@@ -93,33 +90,6 @@ def _reranked(ranks: Floats, matrix: Bools, movable: Bools) -> Iterator[Floats]:
             moved = ranks.copy()
             moved[i, j] = rank
             yield moved
-
-
-def together(problem: Problem, base: System, neighbours: Sequence[System]) -> list[System]:
-    """The base with the changes of all these neighbours, and of their first half. One is passed over if it changes a
-    class or a pool that an earlier one did, since then their gains do not add up."""
-    if isinstance(base, Split):
-        return []
-    base = base if base.named_policy else with_free_ranks(base)
-    plan, rows, columns, found = base, np.zeros(base.shape[0], dtype=bool), np.zeros(base.shape[1], dtype=bool), []
-    for other in neighbours:
-        if other.rules != base.rules or base.named_policy != other.named_policy or isinstance(other, Split):
-            continue
-        other = other if other.named_policy else with_free_ranks(other)
-        grids = {key: getattr(other, key) != getattr(base, key) for key in _GRIDS[: 4 if base.named_policy else None]}
-        changed = np.any(list(grids.values()), axis=0)
-        if (changed.any(axis=1) & rows).any() or (changed.any(axis=0) & columns).any():
-            continue
-        merged: dict[str, Any] = {
-            key: np.where(
-                cells.any(axis=int(key == "route_ranks"), keepdims=True), getattr(other, key), getattr(plan, key)
-            )
-            for key, cells in grids.items()
-        }
-        if problem.admits_plan(joined := replace(plan, **merged).with_matrix(merged["matrix"])):
-            plan, rows, columns = joined, rows | changed.any(axis=1), columns | changed.any(axis=0)
-            found.append(plan)
-    return [found[len(found) // 2], found[-1]] if len(found) > 1 else []
 
 
 def named_policies(system: System) -> list[System]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.durations import SECONDS
+from flexdesign.model.measures import Measures
 from flexdesign.model.parts import Policy
 from flexdesign.model.policies import FEWEST_SKILLS, dense_ranks, shared_order
 from flexdesign.model.restate import link_ranks, policy_of
@@ -50,9 +51,10 @@ def plain_picks(problem: Problem, plan: System) -> list[System]:
 
 
 def plain_policies(problem: Problem, plan: System) -> list[System]:
-    """Each plain route with the longest wait first, and the fewest skills with each plain pick."""
+    """Today's rules, each plain route with the longest wait first, and the fewest skills with each other pick."""
     routed = plain_routes(problem, plan.with_policy(Policy()))
-    return routed + plain_picks(problem, routed[1])[1:]
+    by_queues = replace(routed[1], pick="longest-queue")
+    return [with_todays_rules(problem, plan), *routed, *plain_picks(problem, routed[1])[1:], by_queues]
 
 
 def with_todays_rules(problem: Problem, plan: System) -> System:
@@ -157,11 +159,11 @@ def setting_groups(problem: Problem, plan: System) -> list[Bools]:
     return [second & (np.arange(len(links)) == i)[:, None] for i in np.flatnonzero(second.any(axis=1))]
 
 
-def delay_scales(problem: Problem, waits: Floats | None = None) -> Floats:
+def delay_scales(problem: Problem, measures: Measures | None = None) -> Floats:
     """For each class, a delay that would be felt: its time to answer, or else its wait or a part of its service."""
     system, deadlines = problem.system, _deadlines(problem)
     service = 1 / system.rates.max(axis=1)
-    usual = np.fmin(np.fmax(0.5 * service if waits is None else waits, 0.1 * service), 2 * service)
+    usual = np.fmin(np.fmax(measures.mean_wait if measures else 0.5 * service, 0.1 * service), 2 * service)
     return np.where(np.isnan(system.answer_within), np.where(deadlines < 1e99, deadlines, usual), system.answer_within)
 
 
@@ -178,11 +180,13 @@ def with_setting(plan: System, lever: str, where: Bools, values: Floats | float)
     return replace(plan, **changed)
 
 
-def round_values(plan: System, lever: str) -> Floats:
-    if lever != "delays" or plan.time_unit not in SECONDS:
-        return _ROUND
-    seconds = np.concatenate([_ROUND[_ROUND < 1], _CLOCK, 3600 * _ROUND[(_ROUND > 1) & (_ROUND < 24)]])
-    return np.concatenate([seconds, 86400 * _ROUND[_ROUND >= 1]]) / float(SECONDS[plan.time_unit])
+def round_values(plan: System, lever: str, least: float = 0.0, most: float = np.inf) -> Floats:
+    values = _ROUND
+    if lever == "delays" and plan.time_unit in SECONDS:
+        hours, days = _ROUND[(_ROUND > 1) & (_ROUND < 24)], _ROUND[_ROUND >= 1]
+        seconds = np.concatenate([_ROUND[_ROUND < 1], _CLOCK, 3600 * hours, 86400 * days])
+        values = seconds / float(SECONDS[plan.time_unit])
+    return values[(values >= least) & (values <= most)]
 
 
 def shared_settings(problem: Problem, plan: System, levers: frozenset[str], scales: Floats) -> Iterator[System]:

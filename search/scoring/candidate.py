@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdesign.evaluators.stability.verdict import Stability
 from flexdesign.model.arrays import Bools, Floats
-from flexdesign.model.attainment import Attainment, excess_of, judged_measures, total_miss
+from flexdesign.model.attainment import Attainment, judged_measures, total_miss
 from flexdesign.model.goals import overall_wait
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.system import System
@@ -38,7 +38,6 @@ class Candidate:
     samples: Floats | None = None  # the score and the wait in each replication of a simulation
     instability: Stability | None = None
     unstable_case: str = ""
-    headroom: float = -np.inf  # under the objective of slack: how far the nearest target's excess is below 0
 
     @classmethod
     def of(cls, problem: Problem, plan: System, parts: Sequence[Measures], margins: float = 1.0) -> "Candidate":
@@ -120,7 +119,7 @@ def _by_slack(found: Candidate, problem: Problem, views: Sequence[Measures]) -> 
         with np.errstate(invalid="ignore"):
             strays = np.nan_to_num(targets.used(view.replications, plan) - used, posinf=0.0, neginf=0.0)
         samples = np.array([score + (slack_of(targets, used + _NUDGE * strays) - score) / _NUDGE, samples[1]])
-    return replace(found, score=score, samples=samples, headroom=-float(excess_of(targets, used).max()))
+    return replace(found, score=score, samples=samples)
 
 
 def _rounded(value: float) -> float:

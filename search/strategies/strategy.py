@@ -69,7 +69,6 @@ class Search:
     tried: set[bytes] = field(default_factory=set, init=False)  # the plans, or the matrices, not to try again
     near: Candidate | None = field(default=None, init=False)  # the last plan tried, if none was stable
     repair: Callable[[System, Budget], None] | None = field(default=None, init=False)  # of a plan that failed afresh
-    goal: float = field(default=np.inf, init=False)  # the headroom at which a search for slack is satisfied
     stretch: float = field(default=1.0, init=False)  # of every run in a race
     unthinned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went
 
@@ -94,8 +93,9 @@ class Search:
         return int(self.stretch * self.scorer.short)
 
     @property
-    def satisfied(self) -> bool:
-        return bool(self.best and self.best.headroom >= self.goal)
+    def stops_at_a_stall(self) -> bool:
+        """A search uses up a limit that the user set, unless it is on the side of another."""
+        return self.budget.is_default or bool(self.parent)
 
     @cached_property
     def relaxation(self) -> Relaxation:
@@ -134,7 +134,7 @@ class Search:
 
     def run(self, steps: Sequence[Step], budget: Budget) -> None:
         for step in steps:
-            if not (self.proof or self.satisfied) or step.after_proof:
+            if not self.proof or step.after_proof:
                 self._step, start = step.name, budget.meter.evaluations
                 self.report(now=True)
                 try:
@@ -143,10 +143,6 @@ class Search:
                     self.stages.append(Stage(step.name, budget.meter.evaluations - start, self._value))
             if self.at_bound and not self.unthinned:
                 self.proof = "all"
-
-    def branch(self, starts: Sequence[System]) -> "Search":
-        """A search on the side, with the same scorer and incumbents of its own."""
-        return Search(self.scorer, self.budget, starts, quiet=True)
 
     def try_designs(self, system: System, designs: Designs, budget: Budget, floor: float | None = -np.inf) -> Floats:
         """`Scorer.score_designs`, with the best kept."""

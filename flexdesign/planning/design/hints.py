@@ -21,21 +21,20 @@ def unnamed_settings(search: Search, best: Candidate) -> Iterator[Note]:
     problem, scorer = search.problem, search.scorer
     if best.samples is None or not best.measures or problem.objective.name in ("links", "cost"):
         return
-    budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work), _SHARE * search.budget.deadline)
-    if budget.spare_work(1.0) < scorer.seconds(best.plan, 2 * GROWTH**2 * search.race_length, paired=True):
+    budget, short = search.budget.for_extra(_LEAST_WORK, _SHARE), search.race_length
+    if budget.spare_work(1.0) < scorer.seconds(best.plan, 2 * GROWTH**2 * short, paired=True):
         return
-    scales, short = delay_scales(problem, best.measures.mean_wait), search.race_length
     options = {
         plan: lever
         for lever in ("delays", "reserves")
         if lever not in problem.levers
-        for plan in shared_settings(problem, best.plan, frozenset([lever]), scales)
+        for plan in shared_settings(problem, best.plan, frozenset([lever]), delay_scales(problem, best.measures))
     }
-    tried = scorer.score(list(options), short, budget.share(0.6), paired=True, stream=1)
+    tried = scorer.score(list(options), short, budget.share(0.6), paired=True)
     if not (rival := min(tried, key=lambda one: one.with_margins(0).standing(problem), default=None)):
         return
-    runs = scorer.score([rival.plan, best.plan], short * GROWTH**2, budget, paired=True, stream=1)
-    if len(runs) == 2 and runs[0].with_margins(0).met and np.isfinite(runs[1].score):
+    runs = scorer.compare(rival.plan, best.plan, short, budget)
+    if runs and runs[0].with_margins(0).met and np.isfinite(runs[1].score):
         lead, width = runs[0].lead(runs[1])
         if lead > max(width, _CLEAR_GAIN * abs(runs[1].score)) and runs[1].score:
             lever, gain = options[rival.plan], show(lead / abs(runs[1].score), share=True)

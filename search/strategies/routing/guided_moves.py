@@ -5,7 +5,6 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, ratio
 from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
-from flexdesign.search.problem.people import folded
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import Candidate
 
@@ -17,7 +16,7 @@ class GuidedMoves:
 
     def __init__(self, problem: Problem, candidate: Candidate, prices: Floats) -> None:
         assert candidate.measures
-        system, measures = problem.by_teams(candidate.plan), folded(candidate.plan, candidate.measures)
+        system, measures = candidate.plan, candidate.measures
         self.problem, self.matrix = problem, system.matrix
         flows = np.nan_to_num(measures.flows)
         distance = _resistances(flows + _TINY * flows.max() * system.matrix)

@@ -1,7 +1,7 @@
 """The last step where any of the policy is open: back to the plainest rules and the mildest settings that will do."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -24,19 +24,8 @@ from flexdesign.search.problem.routers import (
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.reduction import Reduction, reduce_while_it_holds
+from flexdesign.search.strategies.routing.params import PLAINNESS
 from flexdesign.search.strategies.strategy import Search
-
-
-@dataclass(frozen=True)
-class PlainPolicyParams:
-    least_work: float = 3.0  # estimated seconds, for the rules and again for the settings
-    work_share: float = 0.08  # of the search's work, if that is more
-    noise: float = 0.5  # a loss of this many half-widths is taken for none
-    growth: float = 1.05  # a plan that is unstable at this many times the demand is fragile
-    shorter_delays: tuple[float, ...] = (0.25, 0.5, 0.75)  # the shares of a delay to try in its place
-
-
-PARAMS = PlainPolicyParams()
 
 
 def simplify_policy(search: Search, budget: Budget) -> None:
@@ -57,7 +46,7 @@ def simplify_policy(search: Search, budget: Budget) -> None:
         milder = [partial(_milder, problem, lever, where) for where in groups for lever in sorted(problem.levers)]
         stages.append([*milder, judge.sturdier])
     for reductions in stages:
-        own = budget.for_extra(PARAMS.least_work, PARAMS.work_share)
+        own = budget.for_extra(PLAINNESS.least_work, PLAINNESS.work_share)
         kept = reduce_while_it_holds(kept, reductions, partial(judge.accept, own), own)
     if kept is not best:
         search.incumbents.promote(kept)
@@ -89,7 +78,7 @@ def _milder(problem: Problem, lever: str, where: Bools, plan: System) -> Iterato
     if _costs_only(problem) and lever == "reserves":
         values += [np.minimum(present, most) for most in range(1, present[where].max(initial=0))]
     elif _costs_only(problem) and lever == "delays":
-        values += [share * present for share in PARAMS.shorter_delays]
+        values += [share * present for share in PLAINNESS.shorter_delays]
     for value in values:
         milder = with_setting(plan, lever, where, value)
         if (getattr(milder, key) != present)[where].any():
@@ -122,7 +111,7 @@ class _Judge:
             return None
         ours, theirs = (run.with_margins(0) for run in runs)
         loss, width = theirs.lead(ours)
-        if not loss <= max(PARAMS.noise * width, search.problem.unnoticed(best.score)):
+        if not loss <= max(PLAINNESS.noise * width, search.problem.unnoticed(best.score)):
             return None
         return replace(ours, miss=best.miss) if best.met or ours.miss <= theirs.miss else None
 
@@ -137,6 +126,6 @@ class _Judge:
 
     def _is_fragile(self, plan: System) -> bool:
         if (key := identity(plan)) not in self._fragile:
-            busier = (plan.with_demand(PARAMS.growth * case.arrival_rates) for case in self.search.problem.cases)
+            busier = (plan.with_demand(PLAINNESS.growth * case.arrival_rates) for case in self.search.problem.cases)
             self._fragile[key] = not all(stability(system).stable for system in busier)
         return self._fragile[key]

@@ -11,19 +11,20 @@ from flexdesign.search.problem.objectives import OwnObjective, is_flat, with_obj
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer
+from flexdesign.search.strategies.routing.params import NEIGHBOURS
 from flexdesign.search.strategies.strategy import Search, Step
 
 _EXPONENTIAL = Law("exponential", 1.0)
-# Estimated seconds for screening: a share of the search's, or so many for each simulation allowed; and the most.
-_SHARE, _PER_RUN, _MOST = 0.2, 0.002, 10.0
 
 
 def start_from_surrogate(search: Search, budget: Budget, steps: Sequence[Step]) -> None:
     """Run `steps` on the first surrogate that has a model. Beside simulations its evaluations do not count."""
-    work = budget.left * (_PER_RUN if budget.pace == "evaluations" else _SHARE)
+    work = budget.left * (NEIGHBOURS.screening_per_run if budget.pace == "evaluations" else NEIGHBOURS.screening_share)
     # The simpler models have one rate for each pool, so they know little of a system that has more.
     trust = 0.25 if search.problem.system.with_matrix(search.problem.allowed).rates_depend_on_pair else 1.0
-    own = budget.apart(trust * min(work, _MOST), trust * _SHARE * budget.deadline)
+    own = budget.apart(
+        trust * min(work, NEIGHBOURS.most_screening), trust * NEIGHBOURS.screening_share * budget.deadline
+    )
     for problem, method in _surrogates(search.problem) if search.problem.free.any() else ():
         simpler = Search(Scorer(problem, replace(search.scorer.means, method=method)), own, quiet=True)
         if simpler.base_policies:

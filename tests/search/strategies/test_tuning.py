@@ -8,7 +8,6 @@ import pytest
 
 import flexdesign as fd
 from flexdesign.model.system import System
-from flexdesign.search.problem.moves import together
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.problem.routers import with_setting
 from flexdesign.search.study import Study
@@ -95,11 +94,3 @@ def test_a_search_of_settings_refuses_a_method_that_cannot_model_them():
 def test_delays_are_values_that_a_person_would_type(unit, wanted, typed):
     plan = replace(System.of(trunks()), time_unit=unit)
     assert with_setting(plan, "delays", plan.matrix, wanted).delays == pytest.approx(typed)
-
-
-def test_moves_are_joined_only_where_they_do_not_meet_and_the_limits_allow():
-    problem = Problem.of(fd.Scenario.from_arrays([0.5] * 4, [1] * 4, fd.dedicated(4), design={"max_links": 6}))
-    links = [(0, 1), (0, 2), (2, 3), (3, 0)]
-    neighbours = [problem.system.with_matrix(fd.dedicated(4) | np.outer(*np.eye(4, dtype=bool)[[*at]])) for at in links]
-    joined = together(problem, problem.system, neighbours)[-1]
-    assert np.argwhere(joined.matrix & ~problem.system.matrix).tolist() == [[0, 1], [2, 3]]
