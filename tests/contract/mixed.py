@@ -14,18 +14,18 @@ from flexdesign.planning.design import run as designing
 from flexdesign.planning.staff import findings as staff_findings
 from flexdesign.planning.staff import run as staffing
 from tests.contract.dice import Dice
-from tests.contract.mixed_scenarios import STEADY, mixed_scenario
-from tests.contract.oracle import link_facts
+from tests.contract.mixed_scenarios import QUEUES, mixed_scenario
+from tests.contract.oracle import TARGETS, link_facts
+from tests.contract.payroll import Teams
 from tests.contract.replay import (
     HALF_WIDTHS,
     PRECISION,
     check_figures,
-    cost_of,
-    counts_of,
     replay_design,
     replay_staffing,
     settled,
     target_margins,
+    teams_under,
     worst_or_all,
 )
 
@@ -55,7 +55,8 @@ def mixed_design(seed):
         found = fd.design(scenario, precision=PRECISION, max_evaluations=dice.pick(12, 40), seed=seed)
     except fd.InfeasibleError as error:
         assert not (within_limits(scenario) and clearly_works(scenario)), error
-        return Counter(none=1)
+        if not (found := error.closest):
+            return Counter(none=1)
     replay_design(scenario, found, dice)
     return tally(found)
 
@@ -64,7 +65,7 @@ def mixed_design(seed):
 def mixed_tradeoff(seed):
     dice, claims = Dice(12, seed), Counter()
     scenario = mixed_scenario(dice)
-    axes = ["links"] + ["wait"] * (not scenario.allocates) + ["people"] * (not (scenario.allocates or scenario.periods))
+    axes = ["links"] + ["wait"] * (not scenario.allocates) + ["people"] * (not scenario.allocates)
     axes += ["cost"] * bool((link_facts(scenario, "cost", 0) * ~scenario.matrix).any())
     try:
         front = fd.tradeoff(scenario, dice.pick(*axes), points=3, precision=PRECISION, max_evaluations=40, seed=seed)
@@ -85,20 +86,34 @@ def mixed_staff(seed):
     redesign, tune = dice.pick(
         (False, False), (False, False), (True, False), (True, False), (False, True), (True, True)
     )
-    scenario = mixed_scenario(dice, STEADY if redesign or tune else (*STEADY, "day", "day"), targeted=True)
-    allowed = all(
-        pool.min_count <= counts.min() and (pool.max_count is None or counts.max() <= pool.max_count)
-        for pool, counts in zip(scenario.servers, counts_of(scenario).T, strict=True)
-    )
-    today_will_do = allowed and (not redesign or within_limits(scenario)) and clearly_works(scenario)
+    scenario = mixed_scenario(dice, QUEUES, targeted=True)
+    if dice.pick(True, *[False] * 7):
+        scenario = to_share_out(scenario, dice)
+    today = Teams(scenario)
+    today_will_do = not today.broken_limits() and (not redesign or within_limits(scenario)) and clearly_works(scenario)
     try:
         found = fd.staff(scenario, redesign=redesign, tune=tune, precision=PRECISION, seed=seed)
     except fd.InfeasibleError as error:
         assert not today_will_do, error
-        return Counter(none=1)
+        if not (found := error.closest):
+            return Counter(none=1)
     replay_staffing(scenario, found, dice)
-    assert not today_will_do or found.total_cost <= scenario.design.horizon * cost_of(scenario) + 1e-9
+    if today_will_do and not found.objective_name:
+        unpriced = teams_under(scenario, found, found.scenario).unpriced_hires
+        most = scenario.design.horizon * today.cost + today.hiring_cost + 1e-9
+        assert (unpriced, found.total_cost) <= (today.unpriced_hires, most)
     return tally(found)
+
+
+def to_share_out(scenario, dice):
+    """The scenario with no targets, and a little more than today's people to share out."""
+    keys = scenario.to_dict()
+    for row in (keys["design"], *keys["classes"], *keys["servers"]):
+        for target in (*TARGETS, "overall_service_level", "max_occupancy"):
+            row.pop(target, None)
+    people = int(Teams(scenario).needed.sum()) + dice.pick(0, 2)
+    keys["design"] |= {"max_people": people, "objective": dice.pick("throughput", "payoff-rate", "wait")}
+    return fd.Scenario.from_dict(keys)
 
 
 @brief_work()
@@ -132,7 +147,12 @@ def mixed_compare(seed):
 def tally(found):
     """What kinds of plan were put to the test."""
     kinds = {
-        "plans": True,
+        "plans": found.meets_targets,
+        "closest": not found.meets_targets,
+        "remedies": not found.meets_targets and found.remedy.hires is not None,
+        "rosters": any(pool.roster for pool in found.scenario.servers),
+        "hires": any(getattr(found, "hires", ())),
+        "shared out": isinstance(found, fd.Staffing) and bool(found.objective_name),
         "simulated": not found.evaluation.exact,
         "days": bool(found.scenario.periods),
         "split": len(set(found.teams)) < len(found.teams),

@@ -1,5 +1,6 @@
 """Scenarios that mix every key at random. A new key joins the contract by being drawn here."""
 
+import math
 import re
 from itertools import product
 
@@ -8,7 +9,8 @@ import flexdesign as fd
 # "teams" learn by the person, and "persons" have a row each. The search splits the one and groups the other.
 PEOPLE = ("teams", "persons")
 STEADY = ("steady", "steady", "steady", "reserves", *PEOPLE)
-KINDS = (*STEADY, "day", "day", "plants")
+QUEUES = (*STEADY, "day", "day", "day")
+KINDS = (*QUEUES, "plants")
 LEVERS = ("links", "policy", "delays", "reserves", "weights")
 ROUTES = ("longest-idle", "shortest-idle", "random", "fastest", "priority", "priority")
 PICKS = ("fcfs", "fcfs", "longest-queue", "random", "priority", "priority")
@@ -41,13 +43,52 @@ def mixed_keys(dice, kinds=KINDS, targeted=False):
     keys |= _uncertainty(dice, classes, load)
     if kind == "plants":
         keys["method"] = "allocation"
-    if kind == "day":
+    if kind == "day" or (kind in PEOPLE and "day" in kinds and pick(True, False, False)):
         keys["periods"] = [_period(dice, f"P{p}", names, pools, load) for p in range(pick(2, 3))]
         keys |= sometimes(0.4, repeat=True)
         keys["uncertainty"] |= sometimes(0.3, shared_spread=0.1)
     if kind == "reserves":
         _with_reserves(dice, pools, links)
+    if "periods" in keys and pick(True, False):
+        _with_shifts(dice, keys)
+    if pick(True, False, False) and (kind != "persons" or pick(True, False)):
+        _with_people(dice, keys)
+    keys["design"] |= sometimes(0.12, max_people=sum(pool.get("count", 2) for pool in pools) + pick(0, 1, 4))
     return keys
+
+
+def _with_shifts(dice, keys):
+    """A shift for the whole day and some shorter ones, and a roster in place of most pools' counts."""
+    pick, sometimes, periods = dice.pick, dice.sometimes, keys["periods"]
+    lengths = [period["duration"] for period in periods]
+    shifts = [{"name": "long", "start": "P0", "duration": sum(lengths)}]
+    if len(periods) > 2:
+        shifts[0] |= sometimes(0.4, breaks=[{"after": lengths[0], "duration": lengths[1]}])
+    for p, period in enumerate(periods):
+        following = (lengths + lengths if keys.get("repeat") else lengths)[p : p + pick(1, 2)]
+        if pick(True, True, False):
+            shifts.append({"name": f"from {p}", "start": period["name"], "duration": sum(following)})
+    for shift in shifts:
+        shift |= sometimes(0.3, premium=pick(0.9, 1.25)) | sometimes(0.15, max_people=pick(1, 3, 8))
+    keys["shifts"] = shifts
+    for pool in keys["servers"]:
+        if pick(True, True, True, False):
+            pool["roster"] = {"long": pool.pop("count")}
+            pool["roster"] |= {shift["name"]: pick(1, 1, 2) for shift in dice.some(shifts[1:], 0.4)}
+            for period in periods:
+                period.get("counts", {}).pop(pool["name"], None)
+
+
+def _with_people(dice, keys):
+    """Mostly as many as the counts take, or a few more."""
+    pick, sometimes = dice.pick, dice.sometimes
+    for pool in dice.some(keys["servers"], 0.85):
+        counts = [period.get("counts", {}).get(pool["name"], 0) for period in keys.get("periods", [])]
+        heads = math.ceil(max([pool.get("count", 0), *counts]) / (1 - pool.get("shrinkage", 0)))
+        pool["people"] = (sum(pool["roster"].values()) if "roster" in pool else heads) + pick(0, 0, 0, 1, 3)
+        pool |= sometimes(0.5, hire_cost=pick(0, 0.5, 20)) | sometimes(0.3, max_hires=pick(0, 1, 3))
+        if pick(True, False, False, False):
+            pool.pop("count", None)
 
 
 def _with_reserves(dice, pools, links):
@@ -157,7 +198,7 @@ def _brief(dice, names, kind, targeted):
     if kind != "plants":
         brief |= sometimes(0.4, optimize=dice.some(LEVERS, 0.45) or ["links"])
         brief |= sometimes(0.1, overall_service_level=between(0.4, 0.8)) | sometimes(0.1, max_occupancy=0.9)
-    if kind in STEADY:
+    if kind != "plants":
         brief |= sometimes({"teams": 1, "persons": 0.5}.get(kind, 0.2), train="people")
     if kind in PEOPLE:
         brief["optimize"] = ["links", *dice.some(LEVERS[1:], 0.2)]
@@ -186,5 +227,5 @@ def _period(dice, name, names, pools, load):
     period = {"name": name, "duration": duration} | sometimes(0.6, scale=between(0.5, 1.3))
     rate = round(load * between(0.3, 1.2), 3)
     period |= sometimes(0.2, arrival_rates={one: rate}) or sometimes(0.2, volumes={one: round(rate * duration, 1)})
-    period |= sometimes(0.4, counts={pick(*pools)["name"]: pick(0, 2, 4)})
+    period |= sometimes(0.4, counts={pick(*pools)["name"]: pick(0, 2, 2.5, 4)})
     return period | sometimes(0.2, service_times={one: 0.8}) | sometimes(0.2, patience={one: 2})

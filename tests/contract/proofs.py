@@ -91,6 +91,9 @@ def design_claims(seed):
         if is_claim(error):
             claims["none"] += 1
             assert best_score(scenario, rivals(scenario, dice)) == -np.inf, error
+        if error.closest:
+            claims["closest"] += 1
+            replay_design(scenario, error.closest, dice)
     else:
         check_design(scenario, found, dice, claims)
     return claims
@@ -156,6 +159,9 @@ def staff_claims(seed, redesign=False):
         if is_claim(error) or redesign:  # these are few enough for it to try every matrix
             claims["none"] += 1
             assert not cheaper(np.inf), error
+        if error.closest:
+            claims["closest"] += 1
+            replay_staffing(scenario, error.closest, dice)
         return claims
     replay_staffing(scenario, found, dice)
     plan = found.scenario

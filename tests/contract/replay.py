@@ -1,7 +1,8 @@
 """Each plan is saved, loaded and evaluated on other random numbers, and must then do all that its result says."""
 
 import json
-import math
+import pickle
+import re
 import tempfile
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import pytest
 
 import flexdesign as fd
 from tests.contract.oracle import TARGETS, link_facts
+from tests.contract.payroll import DUST, Teams, counts_of, on_payroll, people_of, roster_of
 
 PRECISION = 0.05
 # Thousands of figures are compared, and short runs understate their intervals, so chance gets a wide berth.
@@ -22,13 +24,24 @@ def replay_design(asked, found, dice):
     brief = asked.design
     free = brief.optimize or (("links",) if asked.policy else ("links", "policy"))
     plan, again = replay(asked, found, dice, free)
-    assert np.array_equal(by_team(asked, found, counts_of(plan)), counts_of(asked))
+    teams = teams_under(asked, found, plan)
+    assert teams.counts == pytest.approx(counts_of(asked))
+    assert np.array_equal(teams.roster, roster_of(asked))
+    check_people(asked, found, plan, np.zeros(len(asked.servers)))
+    check_objective(asked, found, plan, again)
+    assert found.exact or not found.proven_optimal
+    if found.people_trained is not None:
+        learns = (plan.matrix & ~asked.matrix[:, teams_of(asked, found)]).any(axis=0)
+        assert found.people_trained == people_of(plan)[learns].sum()
+
+
+def check_objective(asked, found, plan, again):
     cost, totals = sum(change.cost for change in found.changes), worst_or_all(again, again)
     values = {
         "throughput": lambda one: figure(one, "throughput"),
         "payoff": lambda one: figure(one, "payoff"),
         "payoff-rate": lambda one: figure(one, "payoff_rate"),
-        "profit": lambda one: brief.horizon * figure(one, "payoff_rate") - (cost, 0),
+        "profit": lambda one: asked.design.horizon * figure(one, "payoff_rate") - (cost, 0),
         "wait": lambda one: figure(one, "mean_wait"),
         "links": lambda _: np.array([(by_team(asked, found, plan.matrix) > 0).sum(), 0]),
         "cost": lambda _: np.array([cost, 0]),
@@ -36,28 +49,33 @@ def replay_design(asked, found, dice):
     sign = -1 if found.objective_name in ("wait", "links", "cost") else 1
     value, width = min(map(values[found.objective_name], totals), key=lambda one: sign * one[0])
     width += found.objective_half_width or 0
-    if settled(again, found.evaluation):
+    if settled(again, found.evaluation) and (found.meets_targets or np.isfinite(found.objective)):
         assert_close(value, found.objective, width, found.objective_name)
         if found.bound is not None:
             assert sign * (value - found.bound) <= HALF_WIDTHS * width + 1e-6 * (1 + abs(value))
-    assert found.exact or not found.proven_optimal
-    if found.people_trained is not None:
-        learns = (plan.matrix & ~asked.matrix[:, teams_of(asked, found)]).any(axis=0)
-        assert found.people_trained == counts_of(plan)[learns].sum()
 
 
 def replay_staffing(asked, found, dice):
     tuned = [lever for lever in asked.design.optimize or ("policy",) if found.tune and lever != "links"]
-    plan, _ = replay(asked, found, dice, ["links", *tuned] if found.redesign else tuned)
-    assert np.array_equal(found.counts, counts_of(plan))
-    for team, counts in zip(asked.servers, by_team(asked, found, counts_of(plan)).T, strict=True):
-        assert team.min_count <= counts.min()
-        assert team.max_count is None or counts.max() <= team.max_count
-    assert found.cost == pytest.approx(cost_of(plan))
-    assert found.current_cost == pytest.approx(cost_of(asked))
+    plan, again = replay(asked, found, dice, ["links", *tuned] if found.redesign else tuned)
+    teams = teams_under(asked, found, plan)
+    assert found.counts == pytest.approx(counts_of(plan))
+    assert not teams.broken_limits()
+    assert found.shifts == tuple(shift.name for shift in asked.shifts)
+    assert np.array_equal(found.roster, roster_of(plan)) if asked.shifts else found.roster is None
+    check_people(asked, found, plan, teams.hires)
+    assert np.array_equal(by_team(asked, found, found.hires), teams.hires)
+    assert np.array_equal(by_team(asked, found, found.spare), teams.spare)
+    assert asked.periods or np.array_equal(by_team(asked, found, found.head_counts), teams.needed)
+    assert (found.cost, found.hiring_cost) == pytest.approx((teams.cost, teams.hiring_cost))
+    assert found.current_cost == pytest.approx(Teams(asked).cost)
     assert found.training_cost == pytest.approx(sum(change.cost for change in found.changes))
-    assert found.total_cost == pytest.approx(asked.design.horizon * found.cost + found.training_cost)
-    assert found.bound <= (found.total_cost if found.redesign else found.cost) * (1 + 1e-9)
+    one_off = found.training_cost + found.hiring_cost
+    assert found.total_cost == pytest.approx(asked.design.horizon * found.cost + one_off)
+    if found.objective_name:
+        check_objective(asked, found, plan, again)
+    elif found.meets_targets:
+        assert found.bound <= (found.total_cost if found.redesign else found.cost) * (1 + 1e-9)
 
 
 def replay(asked, found, dice, free):
@@ -78,8 +96,10 @@ def replay(asked, found, dice, free):
     if settled(again, found.evaluation):
         for claimed, fresh in zip(worst_or_all(found.evaluation, again), worst_or_all(again, again), strict=True):
             check_figures(claimed, fresh)
-            if not kinds & DOUBTS:
+            if found.meets_targets and not kinds & DOUBTS:
                 check_targets(plan, fresh)
+    if not found.meets_targets:
+        check_closest(asked, found)
     return plan, again
 
 
@@ -106,18 +126,47 @@ def by_team(asked, found, values):
     return values @ (teams_of(asked, found)[:, None] == np.arange(len(asked.servers))).astype(int)
 
 
-def counts_of(scenario):
-    rows = [
-        [dict(period.counts).get(pool.name, pool.count) for pool in scenario.servers] for period in scenario.periods
-    ]
-    return np.array(rows or [pool.count for pool in scenario.servers])
+def teams_under(asked, found, plan):
+    return Teams(asked, by_team(asked, found, counts_of(plan)), by_team(asked, found, roster_of(plan).T).T)
 
 
-def cost_of(scenario):
-    heads = counts_of(scenario) / [1 - pool.shrinkage for pool in scenario.servers]
-    hours = np.array([period.duration for period in scenario.periods]) / (60 if scenario.time_unit == "minute" else 1)
-    paid = hours @ heads if scenario.periods else [math.ceil(one - 1e-9) for one in heads]
-    return float(np.dot(paid, [pool.cost for pool in scenario.servers]))
+def check_people(asked, found, plan, hires):
+    """Nobody is lost or made up, and each part of a team has no more at work than its people can give."""
+    people, counts, roster = people_of(plan), counts_of(plan), roster_of(plan)
+    for j, team in enumerate(asked.servers):
+        own = teams_of(asked, found) == j
+        parts = [pool for pool, inside in zip(plan.servers, own, strict=True) if inside]
+        assert sorted(name for part in parts for name in part.members) == sorted(team.members)
+        if on_payroll(team) is not None:
+            assert people[own].sum() == on_payroll(team) + hires[j]
+        if len(parts) > 1 and roster[own].any():
+            assert (roster[own].sum(axis=1) <= people[own]).all()
+        elif len(parts) > 1 and asked.periods:
+            shared = np.outer(counts[:, own].sum(axis=1), people[own])
+            assert counts[:, own] * people[own].sum() == pytest.approx(shared, abs=DUST)
+        elif len(parts) > 1:
+            assert (counts[own] <= people[own]).all()
+
+
+def check_closest(asked, found):
+    """It claims nothing, and its remedy does what it says."""
+    assert found.missed_targets
+    assert not found.proven_optimal and found.bound is None
+    assert not re.search(r"(?i)proven|recommendation:|(this|these counts|it) meets?\b", repr(found))
+    assert pickle.loads(pickle.dumps(found)).text() == found.text()
+    if (mended := found.remedy.scenario) is None:
+        assert found.remedy.advice.startswith("No addition")
+        return
+    assert np.array_equal(mended.matrix, found.matrix)
+    before = np.maximum(people_of(found.scenario), Teams(found.scenario).needed)
+    assert np.array_equal(people_of(mended), before + found.remedy.hires)
+    assert (Teams(mended).needed <= people_of(mended)).all()
+    raised = {limit.partition(" ")[0] for limit in found.remedy.limits}
+    assert raised == teams_under(asked, found, mended).broken_limits() - {"min_count"}
+    again = fd.evaluate(mended, seed=4242, precision=PRECISION)
+    if settled(again):
+        for fresh in worst_or_all(again, again):
+            check_targets(mended, fresh)
 
 
 def check_links(asked, found, plan, free):
@@ -127,7 +176,7 @@ def check_links(asked, found, plan, free):
         assert np.array_equal(plan.matrix, asked.matrix)
         assert not found.changes
         return
-    people = np.atleast_2d(counts_of(plan)).max(axis=0) if brief.train == "people" else np.ones(len(teams), int)
+    people = people_of(plan) if brief.train == "people" else np.ones(len(teams), int)
     sizes, lost = plan.matrix.sum(axis=0), (today & ~plan.matrix & (rules != "forbidden")).any(axis=0)
     assert brief.max_links is None or (by_team(asked, found, plan.matrix) > 0).sum() <= brief.max_links
     assert brief.max_skills is None or (sizes[people > 0] <= brief.max_skills).all()
@@ -143,6 +192,10 @@ def check_links(asked, found, plan, free):
         real = {(asked.class_names[i], asked.server_names[j]): numbers[i, j] for i, j in np.argwhere(numbers)}
         listed = [one for one in found.changes if one.action == action]
         assert {(one.customer_class, one.server): one.people or 1 for one in listed} == real
+        for one in listed if brief.train == "people" else ():
+            i, j = asked.class_names.index(one.customer_class), asked.server_names.index(one.server)
+            on_each = zip(asked.shifts, roster_of(plan)[links[i] & (teams == j)].sum(axis=0), strict=True)
+            assert [(own.shift, own.people) for own in one.shifts] == [(shift.name, n) for shift, n in on_each if n]
         assert sum(one.cost for one in listed) == pytest.approx((numbers * prices).sum() * (action == "add"))
     assert brief.budget is None or sum(one.cost for one in found.changes) <= brief.budget + 1e-6
 
