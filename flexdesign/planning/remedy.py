@@ -111,8 +111,10 @@ def _change(closest: Assessment, found: Assessment, as_asked: TeamStaff) -> str:
             return "The plan is too close to call: on a longer run it met the targets with no more people."
         if (added == hires).all():
             return f"{_more(plan, hires)} would meet the targets."
-        hired = counted(int(hires.sum()), "hire") if hires.any() else "no hires"
-        return f"{_more(plan, added, ' at work')} would meet the targets, with {hired}."
+        text = f"{_more(plan, added, ' at work')} would meet the targets"
+        if any(pool.on_payroll is None for pool in plan.servers):
+            return f"{text}."
+        return f"{text}, with {counted(int(hires.sum()), 'hire') if hires.any() else 'no hires'}."
     unit = "hours" if hours_in(plan) else "units of time"
     paid = f"{show(as_asked.paid.sum())} paid {unit}, against {show(closest.staff.paid.sum())}"
     change = "another roster" if plan.shifts else "other hours"
