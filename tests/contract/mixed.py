@@ -62,6 +62,29 @@ def mixed_design(seed):
 
 
 @brief_work()
+def mixed_training(seed):
+    """Teams that learn by the person, with lessons that are cheap beside a hire, so that many plans split a team."""
+    dice = Dice(15, seed)
+    keys = mixed_scenario(dice, ("teams", "day"), targeted=True).to_dict()
+    for limit in ("max_links", "budget", "optimize"):
+        keys["design"].pop(limit, None)
+    keys["design"] |= {"train": "people", "objective": "cost", "horizon": 20}
+    if keys["design"].get("max_skills"):
+        keys["design"]["max_skills"] = len(keys["classes"])
+    scenario, staffs = fd.Scenario.from_dict(keys), dice.pick(True, False)
+    try:
+        if staffs:
+            found = fd.staff(scenario, redesign=True, precision=PRECISION, seed=seed)
+        else:
+            found = fd.design(scenario, precision=PRECISION, max_evaluations=60, seed=seed)
+    except fd.InfeasibleError as error:
+        if not (found := error.closest):
+            return Counter(none=1)
+    (replay_staffing if staffs else replay_design)(scenario, found, dice)
+    return tally(found)
+
+
+@brief_work()
 def mixed_tradeoff(seed):
     dice, claims = Dice(12, seed), Counter()
     scenario = mixed_scenario(dice)
@@ -156,6 +179,7 @@ def tally(found):
         "simulated": not found.evaluation.exact,
         "days": bool(found.scenario.periods),
         "split": len(set(found.teams)) < len(found.teams),
+        "learners on shifts": any(one.shifts for one in found.changes),
         "grouped": any(note.kind == "grouped" for note in found.warnings),
         "swaps": any(one.people and one.action == "drop" for one in found.changes),
     }

@@ -1,9 +1,12 @@
 """What `staff` says of the people who are there, against Erlang's loss formula."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 
 import flexdesign as fd
+from flexdesign.planning.staff import findings
 from tests.contract.mixed import brief_work
 from tests.flexdesign.planning.test_out_of_reach import closest_of, erlang_b
 
@@ -88,6 +91,7 @@ def test_without_shifts_spare_means_not_needed_at_the_peak():
 
 
 @brief_work()
+@patch.object(findings, "CASE_WORK", 2.0)
 def test_each_kind_of_day_gets_a_roster_of_its_own():
     cases = [{"name": "usual"}, {"name": "quiet", "scale": 0.25}]
     found = fd.staff(day(shifts=SHIFTS, cases=cases, uncertainty={"take": "worst"}), **QUICK)
