@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.strategies.links import allotting, annealing, descent, proof, pruning
+from flexdesign.search.strategies.links import allotting, annealing, descent, lines, proof, pruning
 from flexdesign.search.strategies.routing import plain_policy, racing, surrogates, tuning
 from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.workforce import finishing, stepping
@@ -48,6 +48,7 @@ PEOPLE = (
     TRIMMING,
     Step("proof", finishing.prove),
 )
+LINES = Step("integer program", partial(lines.start_from_program, steps=PEOPLE[:2]), 0.6)
 
 
 def run_pipeline(search: Search, budget: Budget) -> None:
@@ -55,6 +56,8 @@ def run_pipeline(search: Search, budget: Budget) -> None:
     problem = search.problem
     if problem.scenario.allocates and not problem.payroll:
         search.run(ALLOCATION + (SAMPLED if allotting.anneals_on_samples(problem) else LINKS[1:]) + PRUNING, budget)
+    elif problem.scenario.allocates:
+        search.run((LINES, *PEOPLE, TRIMMING), budget)
     elif problem.payroll:
         search.run((*PEOPLE, *PLAIN_SETTINGS, TRIMMING), budget)
     else:
