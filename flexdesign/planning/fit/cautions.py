@@ -92,7 +92,8 @@ def planning(fit: Fit) -> Iterator[Note]:
         yield Note(
             "shifts",
             "The log has no roster, so the shifts are assumed: they start every hour, and are the shortest on which "
-            "these people could be present as they were. Put your own in [[shifts]].",
+            "these people could be present as they were. Put your own in [[shifts]]. Whole shifts that meet a target "
+            'in each period pass it by far over the day. If the day is what counts, set targets_hold = "day".',
         )
     elif people > 1.2 * max(period.present for period in fit.periods):
         yield Note("shifts", "staff may keep everybody at work all day. If some work less, state the [[shifts]].")

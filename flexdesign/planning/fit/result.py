@@ -183,8 +183,8 @@ class Fit(Result):
     def _aim(self) -> str:
         level, within = self.scenario.design.overall_service_level, show_time(self.answer_within, self.time_unit)
         return (
-            f"The target is {level:.0%} within {within}. design seeks the least training that meets it, and "
-            "staff --redesign may also hire."
+            f"The target is {level:.0%} within {within}, in each period. design seeks the least training that meets "
+            "it, and staff --redesign may also hire."
         )
 
     def note_lines(self) -> list[str]:

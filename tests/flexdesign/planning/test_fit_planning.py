@@ -41,6 +41,19 @@ def test_staff_keeps_a_small_class_that_would_be_cheap_to_give_up(fitted):
     assert fd.evaluate(plan.scenario, seed=9, precision=0.05).classes[1].service_level >= 0.8
 
 
+def test_design_and_staff_take_a_fit_as_it_is(fitted):
+    """Three agents are swamped, while three others have little to do."""
+    heading, *busy = played_log([PlayedDay(220, 3)] * 4, 1)
+    _, *quiet = played_log([PlayedDay(25, 3)] * 4, 2)
+    quiet = [[row[0], "Quiet", *row[2:5], row[5] and f"Other {row[5]}"] for row in quiet]
+    scenario = fitted([heading, *sorted(busy + quiet, key=lambda row: row[0])], period="4 h", target="70/20").scenario
+    design = fd.design(scenario, precision=0.1, max_evaluations=30)
+    assert {(one.customer_class, one.server) for one in design.changes} == {("Calls", "Quiet team")}
+    assert design.people_trained == 2
+    plan = fd.staff(scenario, redesign=True, precision=0.1)
+    assert not plan.hires.any() and plan.people_trained
+
+
 def small_class_log():
     heading, *main = played_log([PlayedDay()] * 4, 1)
     _, *small = played_log([PlayedDay(12, 1)] * 4, 2)
