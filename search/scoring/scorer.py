@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
 
@@ -31,23 +31,33 @@ from flexdesign.search.scoring.workers import Means
 GROWTH = 4
 # A search makes many evaluations, so it simulates a plan that an exact method would take longer than this over.
 AFFORDABLE = 3.0
-_FEWEST_CUSTOMERS, _USUAL_CUSTOMERS, _CUSTOMERS_PER_SERVER = 20_000, 200_000, 400
-# The longest run may take this many estimated seconds, or this share of the search's work.
-_LONG_SECONDS, _LONG_SHARE = 2.0, 0.04
-# Races need many runs, so the shortest is held to this share of the work, as far as the system's memory lets it.
-_SHORT_SHARE = 0.001
-# Each look at the figures is another chance to be fooled, so a run that a longer one can follow needs more margin.
-_EARLY_CAUTION = 1.5
 # A design that takes less than this to evaluate is not bounded first.
 _WORTH_BOUNDING = 1.5e-5
 _OVERHEAD = 1.5e-3  # seconds, of one plan in one demand case
 # In a system of more pairs of a class and a pool than this, the grids of a plan and its measures take time to fill.
 _MANY_PAIRS, _PAIR_OVERHEAD = 20_000, 4e-7
 _REMEMBERED_PAIRS = 2**24  # over all candidates, each of which holds up to three grids
-# Under a time limit, the shares of the whole run that the shortest, the usual and the longest simulation may take.
-_SHORT_OF_RUN, _USUAL_OF_RUN, _LONG_OF_RUN = 0.005, 0.025, 0.1
 
 Offer = Callable[[System, Designs, Floats], None]
+
+
+@dataclass(frozen=True)
+class RunLengthParams:
+    """Of the short simulations that race, the usual one that gives a verdict, and the long one that settles it."""
+
+    fewest: int = 20_000  # customers
+    usual: int = 200_000
+    per_server: int = 400  # that is busy, if that makes a usual run longer
+    short_share: float = 0.001  # of the search's work, as far as the system's memory lets it
+    long_share: float = 0.04
+    long_seconds: float = 2.0  # estimated, if that is more
+    short_of_limit: float = 0.005  # the shares of a time limit that each may take
+    usual_of_limit: float = 0.025
+    long_of_limit: float = 0.1
+    early_caution: float = 1.5  # each look is another chance to be fooled, so all but the last need more margin
+
+
+_RUNS = RunLengthParams()
 
 
 class Scorer:
@@ -86,29 +96,29 @@ class Scorer:
         systems = self.problem.in_each_case(self.typical)
         auto.choose(systems[0], "simulation")
         least = max(map(SIMULATOR.least_customers, systems))
-        suited = self.customers_in(self.typical, _SHORT_SHARE * self.work) if self.work else least
-        return self._within(max(min(least, suited), least // 8, _FEWEST_CUSTOMERS // len(systems)), _SHORT_OF_RUN)
+        suited = self.customers_in(self.typical, _RUNS.short_share * self.work) if self.work else least
+        return self._within(max(min(least, suited), least // 8, _RUNS.fewest // len(systems)), _RUNS.short_of_limit)
 
     @cached_property
     def usual(self) -> int:
         peak = self.problem.system.with_demand(self.problem.peak_demand)
-        return self._within(usual_customers(peak, self.settings.precision), _USUAL_OF_RUN)
+        return self._within(usual_customers(peak, self.settings.precision), _RUNS.usual_of_limit)
 
     @cached_property
     def long(self) -> int:
         """The longest run, which settles a close call: 16 times the usual, or what the search's budget suits."""
-        care = (0.01 / self.settings.precision) ** 2
-        seconds = _LONG_SECONDS * care
+        length_factor = (0.01 / self.settings.precision) ** 2
+        seconds = _RUNS.long_seconds * length_factor
         least = min(GROWTH**2 * self.usual, self.customers_in(self.typical, seconds))
         # The least training takes few verdicts, and one lesson is a large part of it.
-        share = _LONG_SHARE * (2.5 if self.problem.objective.name == "cost" and not self.problem.payroll else 1)
-        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, share * self.work * min(care, 1)))
-        return max(self.usual, self._within(max(least, suited), _LONG_OF_RUN))
+        share = _RUNS.long_share * (2.5 if self.problem.objective.name == "cost" and not self.problem.payroll else 1)
+        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, share * self.work * min(length_factor, 1)))
+        return max(self.usual, self._within(max(least, suited), _RUNS.long_of_limit))
 
     @cached_property
     def fewest(self) -> int:
         """No time limit makes a run shorter: some twenty customers for each server."""
-        return int(max(_FEWEST_CUSTOMERS, usual_customers(self.problem.system, 1.0) / 10))
+        return int(max(_RUNS.fewest, usual_customers(self.problem.system, 1.0) / 10))
 
     def _within(self, customers: int, share: float) -> int:
         if self.time == np.inf:
@@ -198,8 +208,8 @@ class Scorer:
             self._decided[identity(plan)] = candidate
             if candidate.samples is None or customers >= longest:
                 return candidate
-            early = candidate.with_margins(_EARLY_CAUTION * self.caution)
-            if early.met or early.with_margins(-_EARLY_CAUTION).miss:
+            early = candidate.with_margins(_RUNS.early_caution * self.caution)
+            if early.met or early.with_margins(-_RUNS.early_caution).miss:
                 return candidate
             customers = GROWTH * customers if 2 * GROWTH * customers <= longest else longest
             if self.seconds(plan, customers) > budget.spare_work(0.3):
@@ -214,7 +224,7 @@ class Scorer:
             if len(runs := self.score([plan, rival], shortest * GROWTH**level, budget, paired=True, stream=1)) < 2:
                 return []
             lead, width = runs[0].lead(runs[1])
-            if abs(lead) > _EARLY_CAUTION * width:
+            if abs(lead) > _RUNS.early_caution * width:
                 break
         return runs
 
@@ -307,8 +317,8 @@ class Scorer:
 def usual_customers(system: System, precision: float) -> int:
     """The length of a first verdict on the targets. A large system is slow to forget, so it runs longer."""
     busy = (system.arrival_rates / system.rates.mean(axis=1)).sum()
-    wanted = max(_USUAL_CUSTOMERS, _CUSTOMERS_PER_SERVER * busy) * (0.01 / precision) ** 2
-    return int(max(wanted, _FEWEST_CUSTOMERS, _CUSTOMERS_PER_SERVER * busy / 2))
+    wanted = max(_RUNS.usual, _RUNS.per_server * busy) * (0.01 / precision) ** 2
+    return int(max(wanted, _RUNS.fewest, _RUNS.per_server * busy / 2))
 
 
 def _scored(problem: Problem, method: auto.Method, settings: Settings, plan: System) -> tuple[Candidate, float]:

@@ -14,16 +14,10 @@ from flexdesign.search.bounds.relaxation import Relaxation
 from flexdesign.search.problem.objectives import OwnObjective, boundable
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
+from flexdesign.search.strategies.links.params import ALLOTTING
 from flexdesign.search.strategies.strategy import Search
 
-# With no time limit, the MILP is stopped by a count of nodes, so that a run repeats; the clock is only a backstop.
-_NODE_SECONDS_PER_FLOW, _BACKSTOP = 4e-6, 3.0
 _AGREEMENT = 1e-8
-# A move is looked at on this many draws in turn, and dropped once it is so many standard errors short.
-_LOOKS, _DOUBT = (16, 64, 192, 512), 1.0
-_MOVE_SECONDS, _MOVES_PER_PAIR, _OFFERED = 1e-4, 25, 6
-# The first temperature of a round, as a share of what a link earns on average.
-_HEATS = (0.01, 0.003)
 
 
 def start(search: Search, budget: Budget) -> None:
@@ -49,8 +43,10 @@ def solve_program(search: Search, budget: Budget) -> None:
 
     def solved(budget: Budget, full: bool = False) -> Outcome:
         timed, work = budget.pace == "seconds", budget.left if budget.is_default else budget.proof_work
-        nodes = 2**31 - 1 if timed else int(min(work / _NODE_SECONDS_PER_FLOW / (links * len(demands)), 1e9))
-        seconds = budget.left if timed else min(_BACKSTOP * max(work, 1), budget.deadline - budget.meter.seconds)
+        nodes = 2**31 - 1 if timed else int(min(work / ALLOTTING.node_work / (links * len(demands)), 1e9))
+        seconds = (
+            budget.left if timed else min(ALLOTTING.backstop * max(work, 1), budget.deadline - budget.meter.seconds)
+        )
         first = search.best.plan.matrix if search.best else problem.required
         found = solve_links(problem, demands, shares, first, max(nodes, 1), seconds, full)
         if found.matrix is not None:
@@ -124,10 +120,10 @@ def anneal_on_samples(search: Search, budget: Budget) -> None:
     draws = search.scorer.model(problem.system).demands
     assert draws is not None
     while search.best and problem.free.any() and not budget.spent and not (budget.is_default and stalled >= 6):
-        before, size = search.best.score, min(_LOOKS[-1], len(draws))
+        before, size = search.best.score, min(ALLOTTING.looks[-1], len(draws))
         sample = draws[size * (rounds % (len(draws) // size)) :][:size]
-        records = list(_round(search, sample, _HEATS[rounds % len(_HEATS)], budget))
-        _offer(search, records[-_OFFERED:], budget.unlimited())
+        records = list(_round(search, sample, ALLOTTING.heats[rounds % len(ALLOTTING.heats)], budget))
+        _offer(search, records[-ALLOTTING.offered :], budget.unlimited())
         rounds, stalled = rounds + 1, 0 if search.best.score > before else stalled + 1
 
 
@@ -138,7 +134,7 @@ def _round(search: Search, sample: Floats, heat: float, budget: Budget) -> Itera
     program, values, charges = Program.of(problem.system), _values(problem), problem.objective.link_weights
     own = program.earnings(matrix, sample, values) - (charges * matrix).sum()
     heat *= abs(own.mean()) / max(matrix.sum(), 1)
-    moves, best, end = _MOVES_PER_PAIR * int(problem.free.sum()), -np.inf, budget.left
+    moves, best, end = ALLOTTING.moves_per_link * int(problem.free.sum()), -np.inf, budget.left
     price = seconds_each(matrix.shape)
     for move in range(moves):
         if budget.spent:
@@ -146,17 +142,17 @@ def _round(search: Search, sample: Floats, heat: float, budget: Budget) -> Itera
         done = max(move / moves, 1 - budget.left / end)
         needed = heat * (1 - done) ** 2 * np.log(1 - generator.random())
         other = _neighbour(problem, matrix, generator)
-        budget.charge(0, _MOVE_SECONDS)
+        budget.charge(0, ALLOTTING.move_work)
         if not problem.admits(other) or (other == matrix).all():
             continue
         theirs, charge = np.empty(0), (charges * other).sum()
-        for look in _LOOKS:
+        for look in ALLOTTING.looks:
             more = program.earnings(other, sample[len(theirs) : look], values) - charge
             theirs = np.concatenate([theirs, more])
             lead = theirs - own[: len(theirs)]
             mean = lead.sum() / len(lead)
             error = np.sqrt(max(lead @ lead / len(lead) - mean**2, 0.0) / len(lead)) * (len(lead) < len(sample))
-            if not (hopeful := mean + _DOUBT * error >= needed):
+            if not (hopeful := mean + ALLOTTING.doubt * error >= needed):
                 break
         budget.charge(1, len(theirs) * price)
         # A link that changes nothing is not worth having.

@@ -18,22 +18,10 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import MISS, SCORE, WAIT
 from flexdesign.search.scoring.memo import Memo, flat, keys_of
 from flexdesign.search.strategies.links.annealing_kernels import walk
+from flexdesign.search.strategies.links.params import ANNEALING
 from flexdesign.search.strategies.strategy import Search
 
-_LEVELS = 24
-# Temperatures, as shares of the typical change that one move makes to the guide.
-_HOT, _COLD = 0.16, 0.005
-_FEASIBLE_SHARE = 0.4
 _UNREACHABLE = -1e18
-_RANK_SHARE = 0.4
-# The estimated seconds of one round of walking and bookkeeping.
-_ROUND = 3e-4
-_STEP, _FEWEST_STEPS = 5e-7, 12
-# Cycles without an improvement after which annealing stops.
-_PATIENCE = {"work": 6, "evaluations": 20, "seconds": np.inf}
-_CYCLES = 6
-# Past this many seconds a design, a batch fills with fewer walkers.
-_EXPENSIVE = 2e-5
 
 
 def anneal_briefly(search: Search, budget: Budget) -> None:
@@ -62,9 +50,10 @@ def anneal_ranks(search: Search, budget: Budget) -> None:
 
 def _cycles(search: Search, policy: System, budget: Budget) -> Iterator[tuple[int, int]]:
     """Each cycle's number and growing length in evaluations, until they stop paying."""
-    longest, stalled = max(1, budget.evaluations_left(search.scorer.model(policy).seconds) // _CYCLES), 0
+    longest, stalled = max(1, budget.evaluations_left(search.scorer.model(policy).seconds) // ANNEALING.cycles), 0
+    patience = {"work": ANNEALING.patience, "evaluations": ANNEALING.counted_patience, "seconds": np.inf}[budget.pace]
     for cycle in count():
-        if budget.spent or stalled >= _PATIENCE[budget.pace] or search.at_bound:
+        if budget.spent or stalled >= patience or search.at_bound:
             return
         evaluations, leader = budget.meter.evaluations, search.best
         yield cycle, min(longest, 200 * int(search.problem.allowed.sum()) * 2**cycle)
@@ -99,11 +88,11 @@ class Annealer:
         self.known = Memo(2)
         self.random = self.generator.integers(2**63, size=1, dtype=np.uint64)
         # Steps over known designs are worth about as much time as one evaluation takes.
-        self.steps = int(np.clip(self.seconds / _STEP, _FEWEST_STEPS, 200))
+        self.steps = int(np.clip(self.seconds / ANNEALING.step_work, ANNEALING.fewest_steps, 200))
         self.scale = 0.0
         self.penalty = 0.0
         problem = search.problem
-        rank_share = (_RANK_SHARE if problem.free.any() else 1.0) if self.ranked.any() else 0.0
+        rank_share = (ANNEALING.rank_share if problem.free.any() else 1.0) if self.ranked.any() else 0.0
         self.space = (
             system.shape[1],
             (problem.required.astype(np.int64) - ~problem.allowed).ravel(),
@@ -117,17 +106,17 @@ class Annealer:
 
     def cycle(self, starts: Bools, evaluations: int, budget: Budget, heat: float = 1.0) -> None:
         """Cool once, from the given matrices, with enough walkers to fill a batch and few enough to walk far."""
-        walkers = int(np.clip(1.5 * np.sqrt(evaluations) * min(1, _EXPENSIVE / self.seconds) ** 0.25, 2, 512))
+        walkers = int(np.clip(1.5 * np.sqrt(evaluations) * min(1, ANNEALING.expensive / self.seconds) ** 0.25, 2, 512))
         rounds = int(evaluations // walkers)
         here = self.system.designs(starts[np.arange(walkers) % len(starts)])
         crowd = _Walkers(here, self._learn(here, keys_of(here, self.ranked), budget, -np.inf))
         if not self.scale:
             self._calibrate(starts[0], budget)
-        temperatures = self.scale * np.geomspace(_HOT * heat, _COLD, _LEVELS)
+        temperatures = self.scale * np.geomspace(ANNEALING.hot * heat, ANNEALING.cold, ANNEALING.levels)
         for level, temperature in enumerate(temperatures):
             if level:
                 crowd = self._resample(crowd, 1 / temperature - 1 / temperatures[level - 1])
-            self._walk(crowd, temperature, max(1, rounds // _LEVELS), budget)
+            self._walk(crowd, temperature, max(1, rounds // ANNEALING.levels), budget)
             if budget.spent:
                 return
 
@@ -150,12 +139,12 @@ class Annealer:
                 self.penalty,
                 self.random,
             )
-            budget.charge(0, _ROUND)
+            budget.charge(0, ANNEALING.round_work)
             if round_ == rounds or budget.spent or not waiting.any():
                 return
             self._learn(trial[waiting], keys[waiting], budget, self._floor(temperature))
             feasible = np.count_nonzero(crowd.worth[:, 1] == 0) / len(trial)
-            self.penalty *= np.exp((_FEASIBLE_SHARE - feasible) * min(0.5, 4 / rounds))
+            self.penalty *= np.exp((ANNEALING.feasible_share - feasible) * min(0.5, 4 / rounds))
             self.penalty = min(max(self.penalty, 0.01 * self.scale), 1000 * self.scale)
 
     def _learn(self, designs: Designs, keys: np.ndarray, budget: Budget, floor: float) -> Floats:
@@ -178,7 +167,7 @@ class Annealer:
         floor = self.search.incumbents.floor
         if self.search.problem.objective.name == "wait":
             return 3 * floor
-        return floor - 20 * _HOT * self.scale
+        return floor - 20 * ANNEALING.hot * self.scale
 
     def _calibrate(self, matrix: Bools, budget: Budget) -> None:
         problem = self.search.problem

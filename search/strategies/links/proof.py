@@ -14,16 +14,8 @@ from flexdesign.search.scoring.candidate import SCORE
 from flexdesign.search.strategies.links.branch_and_bound import Tree
 from flexdesign.search.strategies.links.descent import settle
 from flexdesign.search.strategies.links.enumeration import Enumeration, ranking_count, rankings
+from flexdesign.search.strategies.links.params import PROOFS
 from flexdesign.search.strategies.strategy import Search
-
-_LEAVES = 4096
-# Estimates for planning: the seconds of one node, and the cost of a ceiling as a share of an evaluation.
-_NODE = 1e-6
-_CEILING = 0.25
-# Under a time limit: a proof estimated at up to _DOUBT times the time left gets a trial of this share of it, and goes
-# on if it then looks to need at most _HOPE times what is left.
-_DOUBT, _TRIAL_SHARE, _HOPE = 4.0, 0.04, 1.3
-_MOST_MATRICES_TO_RANK = 1000
 
 
 def prove_links(search: Search, budget: Budget) -> None:
@@ -69,7 +61,7 @@ class LinkProof:
             evaluator if isinstance(evaluator, BoundingEvaluator) and linear and len(problem.cases) == 1 else None
         )
         self._unscored = system.designs(np.zeros((0, *system.shape), dtype=bool))
-        self.leaf_seconds = self.model.seconds * (_CEILING if self.bounder else 1)
+        self.leaf_seconds = self.model.seconds * (PROOFS.ceiling_share if self.bounder else 1)
 
     def attempt(self, budget: Budget) -> bool:
         """Whether every design was dealt with, so that none beats the best under this policy.
@@ -82,30 +74,30 @@ class LinkProof:
             return needed <= room and self._run(replace(budget, limit=budget.limit + budget.left))
         if budget.pace == "evaluations":
             return needed <= room and self._run(budget)
-        if needed > _DOUBT * room:
+        if needed > PROOFS.doubt * room:
             return False
         # Under a time limit the clock can correct the estimate.
         meter = budget.meter
         seconds, work = meter.seconds, meter.work
-        if self._run(budget.share(_TRIAL_SHARE)):
+        if self._run(budget.share(PROOFS.trial_share)):
             return True
         pace = (meter.seconds - seconds) / max(meter.work - work, 1e-9)
-        return pace * self._seconds_needed() <= _HOPE * budget.left and self._run(budget)
+        return pace * self._seconds_needed() <= PROOFS.hope * budget.left and self._run(budget)
 
     def _seconds_needed(self) -> float:
         leaves, nodes = self.tree.estimate(self.search.incumbents.floor, 0)
-        return leaves * self.leaf_seconds + nodes * _NODE
+        return leaves * self.leaf_seconds + nodes * PROOFS.node_work
 
     def _run(self, budget: Budget) -> bool:
         incumbents, screened = self.search.incumbents, isinstance(self.tree, Tree)
-        most = int(min(_LEAVES, max(16, 0.2 / self.leaf_seconds)))
+        most = int(min(PROOFS.leaves, max(16, 0.2 / self.leaf_seconds)))
         while self._unscored or not self.tree.done:
             if budget.spent:
                 return False
             if not self._unscored:
                 before = self.tree.nodes
                 self._unscored = self._survivors(self.tree.leaves(incumbents.floor, most), budget)
-                budget.charge(0, (self.tree.nodes - before) * _NODE)
+                budget.charge(0, (self.tree.nodes - before) * PROOFS.node_work)
             found = self.search.try_designs(self.system, self._unscored, budget, None if screened else -np.inf)
             self._unscored = self._unscored[np.isnan(found[:, SCORE])]
         return True
@@ -138,7 +130,7 @@ def _try_all_rankings(search: Search, budget: Budget) -> bool:
         replace(problem.system, route="priority", pick=pick, route_ties="random", pick_ties="random", named_policy=None)
         for pick in ("priority", "longest-queue")
     ]
-    if listing.count > _MOST_MATRICES_TO_RANK or not all(map(search.scorer.batch_model, rules)):
+    if listing.count > PROOFS.most_matrices_to_rank or not all(map(search.scorer.batch_model, rules)):
         return False
     systems = [rule.with_matrix(matrix) for matrix in listing.leaves(-np.inf, listing.count) for rule in rules]
     if sum(map(ranking_count, systems)) > budget.evaluations_left(search.scorer.model(rules[0]).seconds):
