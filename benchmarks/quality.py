@@ -1,4 +1,4 @@
-"""The search's quality: python -m benchmarks.quality gaps|stages|cases|large|record|rivals|samplers|targets [SECONDS]
+"""The search's quality: python -m benchmarks.quality gaps|stages|cases|large|record|rivals|steps|targets [SECONDS]
 
 Every run has one core and a limit in wall time, so use a quiet machine. Runs go side by side on its cores.
 """
@@ -152,5 +152,5 @@ def record(seconds: float = 15) -> None:
 
 if __name__ == "__main__":
     tables = {"gaps": gaps, "stages": stages, "cases": cases, "large": size, "record": record}
-    tables |= {table.__name__: table for table in (simulated.rivals, simulated.samplers, simulated.targets)}
+    tables |= {table.__name__: table for table in (simulated.rivals, simulated.steps, simulated.targets)}
     tables[sys.argv[1]](*map(float, sys.argv[2:3]))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 from types import SimpleNamespace
 from unittest.mock import patch
 
@@ -11,6 +12,7 @@ import numpy as np
 import flexdesign as fd
 from benchmarks.centres import NAMES, centre
 from benchmarks.harness import print_table
+from benchmarks.instances import instance
 from flexdesign.evaluators.jit.decorators import compile_seconds
 from flexdesign.evaluators.protocol import Settings
 from flexdesign.model.arrays import Ints
@@ -26,8 +28,9 @@ from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.optuna_logs import quiet_optuna
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import Means
-from flexdesign.search.solving import solve
-from flexdesign.search.strategies.routing import tuning
+from flexdesign.search.solving import search_until_interrupted, solve
+from flexdesign.search.strategies.routing import racing, surrogates, tuning
+from flexdesign.search.strategies.routing.guided_moves import GuidedMoves
 from flexdesign.search.strategies.strategy import Search
 
 JUDGING = 4_000_000  # customers, on random numbers that no search has seen
@@ -150,30 +153,55 @@ def rivals(seconds: float = 8, names: tuple[str, ...] = NAMES) -> None:
     print_table(["Centre", "CPU seconds", "Today", "flexdesign", "Optuna", "Local search"], rows())
 
 
-def samplers(seconds: float = 6) -> None:
-    """The sampling step alone, from a good design with no settings. Each cell is the mean wait over three seeds."""
-    import optuna
+class _BlindMoves(GuidedMoves):
+    def __init__(self, *arguments) -> None:
+        super().__init__(*arguments)
+        self.lines = self.lines[2:3]
 
-    def value(problem: Problem, start: System, seed: int) -> float:
-        with on_cpu_time():
-            search = Search(scorer_for(problem, seed), budget.Budget.of(seconds, None, 0), [start], quiet=True)
-            tuning.race(search, [start], search.budget)
-            search.run([step for step in pipeline.SETTINGS if step.name == "sampling"], search.budget)
-        return -scored(scorer_for(problem, 12345), search.best.plan, JUDGING).score
 
-    def row(name: str) -> list[str]:
-        problem = problem_named(name)
-        start = ours(replace(problem, levers=frozenset()), seconds, 1)
-        cells = [-scored(scorer_for(problem, 12345), start, JUDGING).score]
-        for sampler in (
-            lambda seed: optuna.samplers.CmaEsSampler(n_startup_trials=0, seed=seed, popsize=12),
-            tuning.sampler_for,
-        ):
-            with patch.object(tuning, "sampler_for", sampler):
-                cells.append(np.mean([value(problem, start, seed) for seed in (1, 2, 3)]))
-        return [name, *(show(cell, digits=3) for cell in cells)]
+# For each step: the problems and the work that it is measured on, and the patch that leaves it out.
+_STEPS = {
+    "Simpler model first": ({"wait-10x8": 4}, (surrogates, "_surrogates", lambda _: ())),
+    "Quickest links first": ({"ranks-20x14": 5}, (racing, "quickest_links", lambda _: [])),
+    "Guided moves": ({"ranks-20x14": 5}, (racing, "GuidedMoves", _BlindMoves)),
+    "Brief first races": ({"ranks-20x14": 5, "ranks-100x70": 8}, (racing, "start_briefly", lambda _: None)),
+    "Longer runs after stalls": ({"ranks-6x5": 12}, (racing, "lengthen_races", lambda *_: False)),
+    "Shared settings": ({"settings-5x4": 8, "settings-8x6": 8}, (tuning, "shared_settings", lambda *_: ())),
+    "Optuna's sampling": ({"settings-5x4": 8, "settings-8x6": 8}, (pipeline, "SETTINGS", pipeline.SETTINGS[::2])),
+}
 
-    print_table(["Centre", "No settings", "CMA-ES", "TPE"], map(row, [name for name in NAMES if "settings" in name]))
+
+def _simulated_problem(name: str) -> Problem:
+    """A centre, or else an instance with lognormal service times, which no exact method fits."""
+    if name in NAMES:
+        return problem_named(name)
+    keys = instance(name).to_dict()
+    for pool in keys["servers"]:
+        pool["service_time"] = {"distribution": "lognormal", "mean": 1 / pool.pop("service_rate"), "scv": 0.4}
+    return Problem.of(fd.Scenario.from_dict(keys))
+
+
+def steps() -> None:
+    """The search with and without each step, at equal estimated work: the mean wait over three seeds, and CPU time."""
+
+    def measured(name: str, work: float) -> str:
+        problem, waits, seconds = _simulated_problem(name), [], 0.0
+        for seed in (1, 2, 3):
+            scorer, start = Scorer(problem, Means(settings=Settings(seed=seed))), clock()
+            search_until_interrupted(search := Search(scorer, budget.Budget.of(None, None, work), quiet=True))
+            seconds += clock() - start
+            waits.append(-scored(scorer_for(problem, 12345), search.best.plan, JUDGING // 2).score)
+        return f"{show(np.mean(waits), digits=3)} ({seconds / 3:.0f} s)"
+
+    def rows() -> Iterator[list[str]]:
+        whole = cache(measured)
+        for step, (problems, left_out) in _STEPS.items():
+            for name, work in problems.items():
+                with patch.object(*left_out):
+                    without = measured(name, work)
+                yield [step, name, f"{work}", whole(name, work), without]
+
+    print_table(["Step", "Problem", "Work", "With", "Without"], rows())
 
 
 def _exactly_known(kind: str, seed: int) -> fd.Scenario:

@@ -12,7 +12,7 @@ STEADY = ("steady", "steady", "steady", "reserves", *PEOPLE)
 QUEUES = (*STEADY, "day", "day", "day")
 KINDS = (*QUEUES, "plants")
 LEVERS = ("links", "policy", "delays", "reserves", "weights")
-ROUTES = ("longest-idle", "shortest-idle", "random", "fastest", "priority", "priority")
+ROUTES = ("longest-idle", "shortest-idle", "random", "fastest", "fewest-skills", "priority")
 PICKS = ("fcfs", "fcfs", "longest-queue", "random", "priority", "priority")
 
 

@@ -74,13 +74,6 @@ def race_shared_settings(search: Search, budget: Budget) -> None:
             return
 
 
-def sampler_for(seed: int) -> Any:
-    """CMA-ES does no better (benchmarks/simulated.py), and would need a package more."""
-    import optuna
-
-    return optuna.samplers.TPESampler(seed=seed, multivariate=True)
-
-
 def sample_settings(search: Search, budget: Budget) -> None:
     """Optuna moves all settings of the leader at once. Each generation is a race, and its first runs teach Optuna."""
     if not ((start := leader_of(search)) and (settings := list(settings_of(search.problem, start)))):
@@ -91,7 +84,9 @@ def sample_settings(search: Search, budget: Budget) -> None:
     space: dict[str, Any] = dict.fromkeys(map(str, range(len(settings))), steps)
     unit, stalled = 1.0 if search.problem.objective.name == "slack" else abs(start.score) or 1.0, 0
     with quiet_optuna():
-        study = optuna.create_study(direction="maximize", sampler=sampler_for(int(search.generator.integers(2**31))))
+        # CMA-ES did no better, and would need a package more.
+        sampler = optuna.samplers.TPESampler(seed=int(search.generator.integers(2**31)), multivariate=True)
+        study = optuna.create_study(direction="maximize", sampler=sampler)
         for _ in range(TUNING.generations):
             if budget.spent or (stalled >= TUNING.patience and search.stops_at_a_stall):
                 return
