@@ -20,7 +20,7 @@ _TABLES = {"classes": " of a class", "servers": " of a pool", "links": " of a li
 
 
 def key_notes(scenario: Scenario, command: str, free: Collection[str] = ()) -> list[Note]:
-    """`free` is what the command may change, in the words of `optimize`."""
+    """`free` is what the command may change, in the words of `optimize`; "counts" if a design has a remedy."""
     notes = list(_hiring_without_people(scenario) if command == "staff" else _shrinkage_without_absence(scenario))
     for reason, keys in (*_unused_by_all(scenario), *_unused_by(scenario, command, free)):
         if names := [key + _TABLES.get(table, "") for table, key in keys if _stated(scenario, table, key)]:
@@ -98,7 +98,8 @@ def _unused_by_all(scenario: Scenario) -> Iterator[Unused]:
 
 def _unused_by(scenario: Scenario, command: str, free: Collection[str]) -> Iterator[Unused]:
     """A command that only measures today's plan is not expected to read what a new plan may change, or costs."""
-    if command != "staff" and not any(pool.roster for pool in scenario.servers):
+    staffs = command == "staff" or "counts" in free
+    if not staffs and not any(pool.roster for pool in scenario.servers):
         yield "no pool has a roster, and only staff makes one", _keys("", "shifts")
     if command in ("check", "evaluate", "resilience"):
         return
@@ -115,8 +116,10 @@ def _unused_by(scenario: Scenario, command: str, free: Collection[str]) -> Itera
     else:
         staffing = _keys("servers", "cost", "min_count", "max_count", "hire_cost", "max_hires")
         staffing += _keys("design", "max_people") + _keys("shifts", "premium", "max_people")
-        yield "only staff chooses head counts", staffing
-        if brief.train != "people" and not any(_count_follows_people(scenario, pool) for pool in scenario.servers):
+        if not staffs:
+            yield "only staff chooses head counts", staffing
+        give_counts = any(_count_follows_people(scenario, pool) for pool in scenario.servers)
+        if not (staffs or give_counts or brief.train == "people"):
             yield "the counts are given and teams learn together", _keys("servers", "people")
         if brief.objective != "profit":
             yield 'the objective is not "profit"', _keys("design", "horizon")

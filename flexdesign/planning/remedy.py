@@ -1,7 +1,9 @@
 """When the targets are out of reach: what the closest plan misses, and what would close the gap."""
 
 import logging
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,13 @@ class Remedy:
     scenario: Scenario | None = None  # the plan with the addition, checked as any recommendation is
 
 
+class _Punctual(Budget):
+    """A search without an answer may otherwise pass its time limit, and the closest plan is an answer already."""
+
+    def searching(self, answered: Callable[[], bool]) -> AbstractContextManager[None]:  # type: ignore[override]
+        return super().searching(lambda: True)
+
+
 def shortfall(closest: Assessment, means: Means, budget: Budget) -> dict[str, Any]:
     """The fields of a result whose plan misses the targets."""
     missed = tuple(closest.attainment.reasons(0)) or ("a class is never served",)
@@ -62,20 +71,22 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     log.info("Finding what would close the gap")
     scenario = _without_caps(closest)
     question, problem = Question(scenario, frozenset({"counts"})), Problem.of(scenario, (), Payroll.of(scenario))
-    side = budget.apart(_WORK)
-    side = replace(side, end=2 * side.end, kept=0.0)  # as long again for the check as for the search
+    apart = budget.apart(_WORK)
+    # The check may take as long again as the search.
+    side = _Punctual(apart.meter, apart.pace, apart.limit, apart.deadline, end=2 * apart.end)
     try:
         if not scenario.allocates:
-            Capacity(problem, problem.allowed).require_attainable()
+            capacity = Capacity(problem, problem.allowed)
+            capacity.require_attainable()
+            if unserved := listed(np.array(scenario.class_names)[capacity.stranded]):
+                return Remedy(f"No addition of people would close the gap, since no pool here serves {unserved}.")
         roster = cheapest_roster(question, problem, means, side, quiet=True)
     except (NoAnswerError, MethodError):
         roster = None
     except Exception as error:  # the closest plan must outlast any failure in what only adds to it
         return Remedy(f"What would close the gap could not be worked out ({str(error) or type(error).__name__}).")
     if not roster or any(note.kind == "unconfirmed" for note in roster.winner.run.evaluation.warnings):
-        hurried = " in the time that was left. Allow more time" if budget.end < np.inf else ""
-        what = "lines" if scenario.allocates else "people"
-        return Remedy(f"No addition of {what} that would close the gap was found{hurried}.")
+        return Remedy(_none_found(problem, timed=budget.end < np.inf))
     found = roster.winner.verified
     as_asked = TeamStaff(closest.question, Proposal(found.scenario, closest.proposal.teams))
     limits = tuple(
@@ -87,6 +98,15 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
     if found.staff.hires.sum() > 1 and not roster.proven:
         advice += " That is from a short search, and the staff command may find that fewer will do."
     return Remedy(advice, frozen(found.staff.hires), limits, found.scenario)
+
+
+def _none_found(problem: Problem, timed: bool) -> str:
+    day, what = problem.system.day, "lines" if problem.scenario.allocates else "people"
+    text = f"No addition of {what} that would close the gap was found"
+    text += " in the time that was left. The staff command can search for longer." if timed else "."
+    if day and day.shifts and (uncovered := listed(np.array(day.names)[~day.shifts.cover.any(axis=0)])):
+        text += f" No shift is at work in {uncovered}."
+    return text
 
 
 def _without_caps(closest: Assessment) -> Scenario:
@@ -117,7 +137,9 @@ def _change(closest: Assessment, found: Assessment, as_asked: TeamStaff) -> str:
         return f"{text}, with {counted(int(hires.sum()), 'hire') if hires.any() else 'no hires'}."
     unit = "hours" if hours_in(plan) else "units of time"
     paid = f"{show(as_asked.paid.sum())} paid {unit}, against {show(closest.staff.paid.sum())}"
-    change = "another roster" if plan.shifts else "other hours"
+    change = "other hours"
+    if plan.shifts:
+        change = "another roster" if closest.proposal.roster.any() else "a roster of the stated shifts"
     if hires.any():
         return f"{_more(plan, hires)} would meet the targets, with {change} ({paid})."
     return f"No more people are needed: {change} would meet the targets ({paid})."

@@ -98,7 +98,7 @@ def findings(
     why = confirm.reasons.get(identity(problem.system))
     warnings = [
         *confirm.notes,
-        *key_notes(stated.scenario, "design", best.question.free),
+        *key_notes(stated.scenario, "design", best.question.free if meets_targets else {*best.question.free, "counts"}),
         *search_cautions(budget, len(search.starts) * bool(search.on_improvement), winner, meets_targets),
         *_cautions(problem, search, best),
         *untimed_caution(stated.scenario),

@@ -80,6 +80,13 @@ def test_a_remedy_that_is_not_found_is_said_not_to_be():
     assert found.remedy.hires is None
 
 
+def test_a_class_that_nobody_may_serve_is_named_and_a_limit_that_the_remedy_reads_is_not_called_unused():
+    scenario = short_of_lines(0.5, optimize=["policy"], max_people=5).with_matrix([[1, 1], [0, 0]])
+    found = closest_of(fd.design, scenario)
+    assert found.remedy.advice == "No addition of people would close the gap, since no pool here serves C2."
+    assert "max_people" not in repr(found)
+
+
 def test_the_closest_plan_outlasts_a_failure_in_the_search_for_a_remedy(monkeypatch):
     monkeypatch.setattr(remedy, "cheapest_roster", lambda *_, **__: 1 / 0)
     assert closest_of(fd.design, short_of_lines(0.22)).remedy.advice.endswith("worked out (division by zero).")

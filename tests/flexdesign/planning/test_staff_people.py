@@ -83,6 +83,11 @@ def test_a_gap_that_another_roster_closes_needs_no_hires():
 
 
 @brief_work()
+def test_a_period_that_no_shift_covers_is_named():
+    assert closest_of(fd.staff, day(shifts=SHIFTS[:1]), **QUICK).remedy.advice.endswith("No shift is at work in pm.")
+
+
+@brief_work()
 def test_without_shifts_spare_means_not_needed_at_the_peak():
     found = fd.staff(day(billing={"people": 12}, sales={"people": 9}), **QUICK)
     assert found.spare.tolist() == np.subtract([12, 9], found.counts.max(axis=0)).tolist()

@@ -60,9 +60,10 @@ def test_staffing_ends_in_time_with_counts_that_hold(clock, options):
 
 
 def test_a_closest_plan_and_the_search_for_its_remedy_end_in_time(clock):
+    clock.per_customer = 5e-6
     with pytest.raises(fd.InfeasibleError) as raised:
-        fd.design(centre(min_service_level=0.99), method="simulation", time_limit=3)
-    assert clock.now < 1.2 * 3 + 5
+        fd.design(centre(min_service_level=0.999), method="simulation", time_limit=20)
+    assert clock.now < 1.2 * 20 + 2.5  # the rest is for starting up and printing
     assert raised.value.closest.remedy.advice
 
 
