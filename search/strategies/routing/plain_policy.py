@@ -35,19 +35,19 @@ def simplify_policy(search: Search, budget: Budget) -> None:
         return
     if best.samples is None and not _costs_only(problem):
         return  # without noise, every gain shows
-    stages: list[list[Reduction]] = []
-    if problem.optimize_policy:
-        stages.append(
-            [partial(_todays, problem), *(partial(_plainer, problem, f) for f in (plain_routes, plain_picks))]
-        )
     kept, judge = best, _Judge(search, best)
+
+    def reduced(reductions: list[Reduction]) -> Candidate:
+        own = budget.for_extra(PLAINNESS.least_work, PLAINNESS.work_share)
+        return reduce_while_it_holds(kept, reductions, partial(judge.accept, own), own)
+
+    if problem.optimize_policy:
+        plainer = [partial(_plainer, problem, rules) for rules in (plain_routes, plain_picks)]
+        kept = reduced([partial(_todays, problem), *plainer])
     if problem.levers:
         groups = [best.plan.matrix, *setting_groups(problem, best.plan)]
         milder = [partial(_milder, problem, lever, where) for where in groups for lever in sorted(problem.levers)]
-        stages.append([*milder, judge.sturdier])
-    for reductions in stages:
-        own = budget.for_extra(PLAINNESS.least_work, PLAINNESS.work_share)
-        kept = reduce_while_it_holds(kept, reductions, partial(judge.accept, own), own)
+        kept = reduced([*milder, judge.sturdier])
     if kept is not best:
         search.incumbents.promote(kept)
 
