@@ -17,10 +17,8 @@ from flexdesign.search.strategies.workforce.params import PROGRAM
 # Some variables, and a table with a column for each.
 Term = tuple[Ints, Any]
 
-# HiGHS's heuristics take far longer than branching does on a few variables.
-_PLAIN = dict.fromkeys(
-    (f"mip_heuristic_run_{name}" for name in ("rins", "rens", "root_reduced_cost", "feasibility_jump")), False
-)
+# Of HiGHS's heuristics, only RENS (Berthold, 2014) pays on a whole program, and none on a block.
+_FEW_HEURISTICS = {f"mip_heuristic_run_{name}": False for name in ("rins", "root_reduced_cost", "feasibility_jump")}
 _STEPS_AWAY = 3  # rows between a block's variables and the furthest that depend on them
 
 
@@ -77,7 +75,9 @@ class BlockProgram:
             part = table[own]
             rest = part @ found - part[:, free] @ found[free]
             bounds = self._least[own] - rest, self._most[own] - rest
-            solved = self._solved(part[:, free], free, block, *bounds, seconds, {**_PLAIN, **options})
+            solved = self._solved(
+                part[:, free], free, block, *bounds, seconds, {"mip_heuristic_run_rens": False, **options}
+            )
             if solved is None:
                 return None
             found[free] = solved
@@ -95,6 +95,7 @@ class BlockProgram:
         start: tuple[Ints, Ints] | None = None,
     ) -> Floats | None:
         program = Program(mip_max_nodes=PROGRAM.nodes, mip_allow_restart=False, mip_pscost_minreliable=0, **options)
+        program.set_options(**_FEW_HEURISTICS)
         numbers = program.add_variables(len(variables), self.lower[variables], self.upper[variables])
         program.set_costs(numbers, self.costs[variables])
         program.set_whole(numbers[np.isin(variables, whole)])
@@ -111,7 +112,7 @@ def _dependants(by_row: Any, by_column: Any, block: Ints, held: Any) -> Ints:
     movable, free = ~held & (column_sizes < PROGRAM.spanning), block
     for _ in range(_STEPS_AWAY):
         rows = np.unique(by_column[:, free].indices)
-        near, others = by_row[rows[row_sizes[rows] < PROGRAM.spanning]].indices, by_row[rows].indices
-        found = np.concatenate([near, others[column_sizes[others] == 1]])
-        free = np.union1d(free, found[movable[found]])
-    return free
+        near = by_row[rows[row_sizes[rows] < PROGRAM.spanning]].indices
+        free = np.union1d(free, near[movable[near]])
+    in_their_rows = by_row[np.unique(by_column[:, free].indices)].indices
+    return np.union1d(free, in_their_rows[(movable & (column_sizes == 1))[in_their_rows]])

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from flexdesign.model.arrays import Floats
 from flexdesign.model.system import System
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.strategies.workforce.excess import excess_by_target
-from flexdesign.search.strategies.workforce.params import STEPS
+from flexdesign.search.strategies.workforce.params import FINES, RUNS
 from flexdesign.search.strategies.workforce.prices import Prices
 
 
@@ -19,7 +20,7 @@ def verdict_length(scorer: Scorer) -> int:
     if not scorer.problem.system.day:
         return scorer.long
     length_factor = (0.01 / scorer.settings.precision) ** 2
-    affordable = scorer.customers_in(scorer.typical, length_factor * STEPS.verdict_share * scorer.work)
+    affordable = scorer.customers_in(scorer.typical, length_factor * RUNS.full_share * scorer.work)
     return max(min(affordable, 64 * scorer.usual), scorer.short)
 
 
@@ -30,7 +31,7 @@ class Judge:
         self.search, scorer = search, search.scorer
         self.full = verdict_length(scorer)
         self.rough = max(
-            min(self.full // GROWTH, scorer.customers_in(scorer.typical, STEPS.rough_run * scorer.work)),
+            min(self.full // GROWTH, scorer.customers_in(scorer.typical, RUNS.rough_share * scorer.work)),
             min(scorer.short, self.full),
         )
         self.quick = min(scorer.usual, self.rough)
@@ -39,12 +40,12 @@ class Judge:
             self.quick = self.full = self.rough
         if search.problem.system.day and (targets := len(search.problem.targets.kinds)):
             # Of hundreds of targets, some pass by luck. They would fail afresh, so the margin grows with their number.
-            scorer.caution = max(scorer.caution, float(ndtri(1 - STEPS.false_passes / targets) / ndtri(0.975)))
+            scorer.caution = max(scorer.caution, float(ndtri(1 - RUNS.false_passes / targets) / ndtri(0.975)))
 
     def __call__(self, plan: System, customers: int, budget: Budget) -> Candidate:
         """One run, whatever the budget has left. A plan that meets the targets and does best so far takes the lead."""
         search = self.search
-        if customers == self.full and self.prices.by_cost and len(search.problem.targets.kinds) <= STEPS.few_targets:
+        if customers == self.full and self.prices.by_cost and len(search.problem.targets.kinds) <= RUNS.few_targets:
             found = search.scorer.decide(plan, budget, customers)
         else:
             (found,) = search.scorer.score([plan], customers, budget.unlimited())
@@ -70,6 +71,9 @@ class Judge:
             return 0.0
         return self.search.scorer.caution * min(1.0, float(np.sqrt(found.measures.customers / self.full)))
 
+    def excess(self, found: Candidate) -> Floats:
+        return excess_by_target(self.search.problem, found, self.margins(found))
+
     def merit(self, found: Candidate, fined_as: System) -> float:
         """Lower is better."""
         return self.prices.total(found) + self.fine_factor * self.prices.shortfall(found, self.margins(found), fined_as)
@@ -79,7 +83,8 @@ class Judge:
         shortfalls = [self.prices.shortfall(one, self.margins(one), fined_as) for one in plans]
         while True:
             best = int(np.argmin([self.merit(one, fined_as) for one in plans]))
-            worst = excess_by_target(self.search.problem, plans[best], self.margins(plans[best])).max(initial=0)
-            if worst < STEPS.far or min(shortfalls) >= 0.8 * shortfalls[best] or self.fine_factor >= STEPS.fines[-1]:
+            excess = self.excess(plans[best])
+            worst = np.maximum(excess, 0).sum() / max(excess.size, 1)
+            if worst < FINES.far or min(shortfalls) >= 0.8 * shortfalls[best] or self.fine_factor >= FINES.most_growth:
                 return plans[best]
-            self.fine_factor *= 1.5
+            self.fine_factor *= FINES.growth

@@ -1,4 +1,4 @@
-"""The tuning of the search over people in groups. An *excess* is about log(reached / allowed) for one target."""
+"""The tuning of the search over people in groups. excess.py says what a target's *excess* is."""
 
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ class StartParams:
 
 @dataclass(frozen=True)
 class SlopeParams:
-    work_share: float = 0.08  # of the search's work, for one set of slopes
+    work_share: float = 0.065  # of the search's work, for one set of slopes
     most_offers: int = 60  # new groups measured at a time
     widest_window: int = 8  # periods that one period's staff are taken to bear on
     brief_wait: float = 0.1  # as a share of a period; with shorter waits, its staff do not bear on the one before
@@ -28,29 +28,62 @@ class SlopeParams:
 
 
 @dataclass(frozen=True)
+class RunParams:
+    full_share: float = 0.03  # of the search's work, for the longest run that judges a day's plan
+    rough_share: float = 0.008  # likewise, for a run of the first rounds
+    false_passes: float = 0.2  # the targets of a day that may pass by luck
+    few_targets: int = 20  # up to which a run ends as soon as it can tell
+
+
+@dataclass(frozen=True)
 class StepParams:
-    verdict_share: float = 0.03  # of the search's work, for one run that judges a day's plan
-    rough_run: float = 0.008
-    false_passes: float = 0.2  # the targets that may pass such a run by luck
-    rough_share: float = 0.5  # of the budget, for the rounds that are judged by shorter runs
-    # What undoing a change costs in each correction of a step, as a share of its price, and the factor on the fine.
-    damping: tuple[float, ...] = (0.0, 0.1, 0.2, 0.4)
-    fines: tuple[float, ...] = (1.0, 3.0, 10.0, 100.0, 100.0, 1e3, 1e3, 1e3, 1e4, 1e4, 1e4, 1e4)
-    doubt: tuple[float, ...] = (0.0, 0.03, 0.06, 0.12, 0.2, 0.3, 0.4)
-    base_doubt: float = 0.02
-    most_base_doubt: float = 0.1
-    few_targets: int = 20
-    far: float = 0.25
-    lessons_per_server: float = 3.0
-    fine: float = 1.5
-    shift_power: float = 0.7
-    aim: float = 0.003  # the excess by which each correction overshoots more than the last
-    rough_corrections: int = 3
-    wider: float = 1.3  # the factor on the step's radius after a gain
+    exploring_share: float = 0.6  # of the budget, for the rounds that are judged by shorter runs
+    tuning_share: float = 0.15  # of the budget that is left, for tuning the policy once
+    wider: float = 1.3  # the factor on the radius after a step that was better, up to `widest`
     narrower: float = 0.6
+    shrinking: float = 1.2  # the most servers that one step takes away in all, over the root of their number
+    widest: float = 1.5
+    doubt: float = 0.02  # the share by which slopes may be off, at a radius of 1; it grows as the radius shrinks
+    most_doubt: float = 0.1
+    near: float = 0.15  # the excess, either way, within which a step on short runs needs no more corrections
     least_gain: float = 1e-3  # relative; a round that gains less has stalled
     stalls: int = 2  # in a row, that end a search without a limit
-    tuning_share: float = 0.15  # of the budget that is left, for tuning the policy once
+    pieces: tuple[float, ...] = (-3.0, -1.0, -0.3, 0.0, 0.3, 1.0, 2.0)  # the changes in excess at which a curve bends
+
+
+@dataclass(frozen=True)
+class FineParams:
+    """A class with a load of a needs about √a servers to make up a unit of excess. The fine is a multiple of that."""
+
+    multiple: float = 1.5
+    lessons_per_server: float = 3.0
+    shift_power: float = 0.7  # a target of one period is fined more, by this power of the periods in a shift
+    far: float = 0.2  # the mean excess from which a plan is too far off target to go on from
+    growth: float = 1.5
+    most_growth: float = 1e4
+
+
+@dataclass(frozen=True)
+class Turn:
+    """One solve of a step's program. The first is the step itself, and the others correct it."""
+
+    fine: float  # a factor on the fine
+    adding: float  # what a server more or a changed lesson costs beyond its price, as a share of that
+    removing: float  # likewise, for a server fewer
+    doubt: float  # the share by which slopes may be off
+    overshoot: float  # the excess by which it aims beyond a target that is missed
+
+
+TURNS = (
+    Turn(fine=1, adding=0.0, removing=0.0, doubt=0.0, overshoot=0.0),
+    Turn(fine=3, adding=0.1, removing=0.1, doubt=0.03, overshoot=0.003),
+    Turn(fine=10, adding=0.2, removing=0.2, doubt=0.06, overshoot=0.006),
+    Turn(fine=100, adding=0.4, removing=0.4, doubt=0.12, overshoot=0.01),
+    Turn(fine=100, adding=0.4, removing=3.0, doubt=0.2, overshoot=0.01),
+    Turn(fine=1e3, adding=0.4, removing=3.0, doubt=0.3, overshoot=0.015),
+    Turn(fine=1e4, adding=0.4, removing=3.0, doubt=0.4, overshoot=0.02),
+)
+ROUGH_TURNS, TRADING_TURNS, MOST_TURNS = 3, 4, 12  # the last of TURNS repeats
 
 
 @dataclass(frozen=True)
@@ -62,7 +95,9 @@ class ProgramParams:
     spanning: int = 150  # entries, from which a row or a variable is taken to span the whole day
     nodes: int = 50
     gap: float = 0.05  # in the price of a typical step
-    rough_gap: float = 0.01  # relative, for a first plan
+    day_gap: float = 0.001  # as a share of the wages, on a day
+    rough_gap: float = 0.01  # likewise, for a first plan
 
 
-START, SLOPES, STEPS, PROGRAM = StartParams(), SlopeParams(), StepParams(), ProgramParams()
+START, SLOPES, RUNS, STEPS = StartParams(), SlopeParams(), RunParams(), StepParams()
+FINES, PROGRAM = FineParams(), ProgramParams()

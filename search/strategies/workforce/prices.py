@@ -16,7 +16,7 @@ from flexdesign.search.problem.people import by_team, counts_of
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.workforce.excess import excess_by_target
-from flexdesign.search.strategies.workforce.params import PROGRAM, STEPS
+from flexdesign.search.strategies.workforce.params import FINES, PROGRAM
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,14 +65,14 @@ class Prices:
         problem, periods = self.problem, len(self.server_periods)
         server = self.server if self.by_cost else max(self.lesson, 0.01 * abs(self.score)) / periods
         if not problem.payroll:
-            server *= STEPS.lessons_per_server
+            server *= FINES.lessons_per_server
         if self.by_cost and problem.hiring(plan):
             server += problem.hire_prices[~np.isnan(problem.staff.people)].mean() / periods
-        fine = STEPS.fine * server * np.sqrt(self._at_work / max(len(problem.targets.daily), 1) + 1)
+        fine = FINES.multiple * server * np.sqrt(self._at_work / max(len(problem.targets.daily), 1) + 1)
         # To add a server in one period takes a whole shift, or a lesson for the whole day.
         shifts = problem.staff.shifts
         together = shifts.cover.sum(axis=1).mean() if shifts else 1 if problem.payroll else periods
-        return fine * np.where(problem.targets.when == WHOLE_DAY, periods, together**STEPS.shift_power)
+        return fine * np.where(problem.targets.when == WHOLE_DAY, periods, together**FINES.shift_power)
 
     @cached_property
     def drops(self) -> Floats:

@@ -16,7 +16,7 @@ from flexdesign.search.strategies.workforce.blocks import BlockProgram, Term
 from flexdesign.search.strategies.workforce.params import PROGRAM
 from flexdesign.search.strategies.workforce.prices import Prices
 
-_SECONDS, _SECONDS_PER_WHOLE = 0.008, 0.004  # the estimated work of one program
+_SECONDS, _SECONDS_PER_WHOLE = 0.008, 0.002  # the estimated work of one program
 _LEAST_SOLVING = 0.3  # seconds by the clock that a time limit leaves it
 
 
@@ -212,11 +212,14 @@ class PeopleProgram:
             blocks = [free[free % shape[1] == shift] for shift in in_time]
         else:
             whole = np.concatenate([whole, free])
-        budget.charge(0, _SECONDS * (1 + len(blocks)) + _SECONDS_PER_WHOLE * len(whole))
+        budget.charge(
+            0, _SECONDS * (1 + len(blocks)) + _SECONDS_PER_WHOLE * len(whole) * np.sqrt(self.groups.cover.shape[1])
+        )
         start = np.append(self.schedule, self.people), np.append(self.around.schedule, self.around.people)
         seconds = max((budget.deadline - budget.meter.seconds) / 3, _LEAST_SOLVING)
-        gaps = {"mip_abs_gap": PROGRAM.gap, "mip_rel_gap": PROGRAM.rough_gap if roughly and not blocks else 0.0}
-        if (values := self._program.solve(whole, blocks, start, seconds, **gaps)) is None:
+        share = PROGRAM.rough_gap if roughly else PROGRAM.day_gap if self.problem.system.day else 0.0
+        gap = max(PROGRAM.gap, 0.0 if blocks else share * self.problem.wages(self.prices.typical) / self._unit)
+        if (values := self._program.solve(whole, blocks, start, seconds, mip_abs_gap=gap, mip_rel_gap=0.0)) is None:
             return None
         rounded: Ints = np.rint(values).astype(np.int64)
         return Numbers(rounded[self.schedule].reshape(shape), rounded[self.people])

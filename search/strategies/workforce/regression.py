@@ -18,7 +18,7 @@ _SIGNALS = 10.0 ** np.arange(-1, 7.1, 0.5)  # ratios of signal to noise, of whic
 
 
 def slopes_of_all_teams(
-    search: Search, groups: Groups, read: Callable[[Candidate], Floats], work: float, budget: Budget
+    search: Search, groups: Groups, read: Callable[[Candidate], Floats], work: float, longest: int, budget: Budget
 ) -> Floats | None:
     """Teams × the figures that `read` gives, from about `work` estimated seconds. None if the budget ends first.
 
@@ -31,7 +31,7 @@ def slopes_of_all_teams(
     teams, sizes = len(leads.counts), np.maximum(np.sqrt(leads.counts) // 3, 1).astype(np.int64)
     unknowns = min(teams, 2 * np.unique(leads.matrix, axis=1).shape[1])
     runs, order = (2 << int(np.log2(1.5 * count)) for count in (unknowns, teams))
-    customers = max(scorer.customers_in(leads, work / runs), scorer.usual // GROWTH**2)
+    customers = int(np.clip(scorer.customers_in(leads, work / runs), scorer.usual // GROWTH**2, longest))
     stream = int(generator.integers(2, 2**31))
 
     def scored(moves: Ints) -> list[Candidate]:

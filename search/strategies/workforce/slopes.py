@@ -6,7 +6,7 @@ so that its slope is that of the lesson alone.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,6 @@ from scipy import sparse
 from flexdesign.model.arrays import Floats, Ints, ratio
 from flexdesign.model.goals import LINEAR_OBJECTIVES
 from flexdesign.model.system import System
-from flexdesign.model.targets import OCCUPANCY, OVERALL, WAIT
 from flexdesign.search.problem.groups import Groups
 from flexdesign.search.problem.people import counts_of, teams_of
 from flexdesign.search.problem.problem import Problem
@@ -23,15 +22,15 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
-from flexdesign.search.strategies.workforce.excess import excess_at, used_by_target
+from flexdesign.search.strategies.workforce.excess import excess_by_period
 from flexdesign.search.strategies.workforce.params import SLOPES
 from flexdesign.search.strategies.workforce.regression import slopes_of_all_teams
 
 
 @dataclass(frozen=True, eq=False)
 class Slopes:
-    """Each table has a row for each judged case and target, a last one for what the score loses, and a column for each
-    cell."""
+    """Each table has a column for each cell. Period by period, it has a row for the excess of each judged case and
+    limit, and then one for what the score loses."""
 
     groups: Groups
     up: Any
@@ -92,14 +91,14 @@ def measure_slopes(search: Search, groups: Groups, here: Candidate, longest: int
         slopes[side, at, group] = in_window / np.abs(servers[at, None, None])
         measured[side, at, group] = True
     if together:
-        found = slopes_of_all_teams(search, groups, lambda run: _by_period(problem, run, run)[0], work, budget)
+        found = slopes_of_all_teams(search, groups, lambda run: _by_period(problem, run, run)[0], work, longest, budget)
         if found is None:
             return None
         slopes[0, 0, groups.leads, 0], measured[0, 0, groups.leads] = found, True
     slopes = np.where(measured[..., None, None], slopes, -slopes[::-1])
     if noisy and here.plan.day:
         slopes = _smoothed(groups, slopes, measured.all(axis=0))
-    return Slopes(groups, *(_by_target(problem, side, windows) for side in slopes))
+    return Slopes(groups, *(_as_table(side, windows) for side in slopes))
 
 
 def _window(here: Candidate) -> Ints:
@@ -146,41 +145,8 @@ def _moved(groups: Groups, group: int, servers: Floats) -> System:
 
 
 def _by_period(problem: Problem, found: Candidate, base: Candidate) -> Floats:
-    """Periods × (each case's limits, and the score's loss). Near `base`, a figure over the day changes as the sum of
-    its column does."""
-    targets, periods = problem.targets, len(counts_of(found.plan))
-    excess = excess_at(targets, used_by_target(problem, found, 0.0))[:, targets.grid] + np.zeros((periods, 1))
-    excess = np.where(targets.daily, excess / periods, excess)
-    if periods > 1 and targets.daily.any() and found.measures:
-        used, nudge = used_by_target(problem, base, 0.0), 1e-3 * np.maximum(targets.allowed, 1e-12)
-        steepness = (excess_at(targets, used + nudge) - excess_at(targets, used)) / nudge
-        parts = _daily_parts(problem, found) * steepness[:, targets.grid[:1]]
-        excess = np.where(targets.daily & ~np.isnan(parts) & (parts.sum(axis=1, keepdims=True) > 0), parts, excess)
-    return np.column_stack([*excess, _losses(problem, found, base)])
-
-
-def _volumes(problem: Problem) -> Floats:
-    """Periods × classes."""
-    day = problem.system.day
-    assert day
-    return day.profile * problem.system.arrival_rates * day.durations[:, None]
-
-
-def _daily_parts(problem: Problem, found: Candidate) -> Floats:
-    """Periods × limits: each period's part in a measure over the day.
-
-    It is NaN for an occupancy, which any hour lowers as much as any other.
-    """
-    assert found.measures and found.plan.day
-    limits, volumes = problem.targets.grid[0], _volumes(problem)
-    each = replace(problem.targets, occupancies=np.nan * problem.targets.occupancies).in_each(found.plan.day.names)
-    used = np.minimum(np.nan_to_num(each.used(found.measures, found.plan)), np.maximum(100 * each.allowed, 1))
-    used = np.where(each.kinds == WAIT, used, np.minimum(used, 1))[each.grid]
-    parts = np.full((len(volumes), len(limits)), np.nan)
-    for k in np.flatnonzero(problem.targets.kinds[limits] != OCCUPANCY):
-        sizes = volumes.sum(axis=1) if each.kinds[k] == OVERALL else volumes[:, each.owners[k]]
-        parts[:, k] = ratio(sizes, sizes.sum(), 1 / len(sizes)) * used[:, k]
-    return parts
+    """Periods × (each case's limits, and last what the score loses)."""
+    return np.column_stack([*excess_by_period(problem, found), _losses(problem, found, base)])
 
 
 def _losses(problem: Problem, found: Candidate, base: Candidate) -> Floats:
@@ -194,8 +160,8 @@ def _losses(problem: Problem, found: Candidate, base: Candidate) -> Floats:
     if each and plan.day and objective.name in LINEAR_OBJECTIVES:
         earned = objective.flow_weights(problem.mean_demand)[:, teams_of(plan)] * np.nan_to_num(each.flows)
         return -earned.sum(axis=(1, 2)) * plan.day.durations / plan.day.length
-    if each and objective.name == "wait":
-        volumes = _volumes(problem)
+    if each and plan.day and objective.name == "wait":
+        volumes = each.arrival_rates * plan.day.durations[:, None]
         return (volumes * np.nan_to_num(each.mean_wait)).sum(axis=1) / volumes.sum()
     return np.full(periods, -(found.score + problem.training(plan) * (objective.name == "profit")) / periods)
 
@@ -216,13 +182,9 @@ def _smoothed(groups: Groups, slopes: Floats, two_sided: Any) -> Floats:
     return np.array([np.where(lead, np.minimum(up, 0), up), np.where(lead, np.maximum(down, 0), down)])
 
 
-def _by_target(problem: Problem, slopes: Floats, windows: Ints) -> Any:
-    """From periods × groups × window × the columns of `_by_period`. What bears on one target adds up."""
-    targets, (periods, size) = problem.targets, slopes.shape[:2]
-    cases = len(problem.cases) if problem.worst_case else 1
-    grid = np.broadcast_to(targets.grid, (periods, len(targets.daily)))
-    last = cases * len(targets.kinds)
-    places = np.column_stack([*(grid + case * len(targets.kinds) for case in range(cases)), np.full(periods, last)])
-    rows = np.broadcast_to(places[windows][:, None], slopes.shape)
+def _as_table(slopes: Floats, windows: Ints) -> Any:
+    """From periods × groups × window × the columns of `_by_period`."""
+    periods, size, _, columns = slopes.shape
+    rows = np.broadcast_to((windows[..., None] * columns + np.arange(columns))[:, None], slopes.shape)
     cells = np.broadcast_to(np.arange(periods * size).reshape(periods, size, 1, 1), slopes.shape)
-    return sparse.csr_array((slopes.ravel(), (rows.ravel(), cells.ravel())), shape=(last + 1, periods * size))
+    return sparse.csr_array((slopes.ravel(), (rows.ravel(), cells.ravel())), shape=(periods * columns, periods * size))

@@ -3,12 +3,14 @@
 import numpy as np
 from scipy import sparse
 
+from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.system import System
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.strategies.workforce.excess import excess_by_target
+from flexdesign.search.strategies.workforce.blocks import Term
+from flexdesign.search.strategies.workforce.excess import Scale, excess_by_period, period_weights
 from flexdesign.search.strategies.workforce.judging import Judge
-from flexdesign.search.strategies.workforce.params import PROGRAM, STEPS
+from flexdesign.search.strategies.workforce.params import PROGRAM, STEPS, TURNS, Turn
 from flexdesign.search.strategies.workforce.program import PeopleProgram
 from flexdesign.search.strategies.workforce.slopes import Slopes
 
@@ -16,38 +18,94 @@ from flexdesign.search.strategies.workforce.slopes import Slopes
 def propose_step(
     judge: Judge, slopes: Slopes, here: Candidate, turn: int, radius: float, ceiling: float, budget: Budget
 ) -> System | None:
-    """Each later `turn` fines a shortfall more and undoes less, and the last ones only add servers."""
+    """Each later `turn` fines a shortfall more, trusts the slopes less, and is slower to undo anything."""
     problem, groups, prices = judge.search.problem, slopes.groups, judge.prices
-    numbers = groups.numbers_of(here.plan)
+    numbers, stage = groups.numbers_of(here.plan), TURNS[min(turn, len(TURNS) - 1)]
     program, cells = PeopleProgram(groups, prices, numbers), groups.cells(numbers)
-    damping = STEPS.damping[min(turn, len(STEPS.damping) - 1)] if prices.by_cost else 0.0
+    up, down = slopes.at(cells)
+    rows = np.arange(up.shape[0]).reshape(len(cells), -1)
+
     reach = np.maximum(radius * np.maximum(2, np.minimum(0.3 * cells, 2 * np.sqrt(cells.clip(0)))), 1) + 1e-6
     reach = np.where(groups.is_lead | problem.by_person, reach, np.inf).ravel()
-    up, down = slopes.at(cells)
-    is_team = np.tile(groups.is_lead, len(cells))
-    # Where limits stop additions, a server must still be free to move, so the last removals are dear and not barred.
-    removal = 3.0 if turn >= len(STEPS.damping) else damping
-    own_prices = prices.server * np.outer([damping, removal], is_team) + sparse.vstack([up[[-1]], down[[-1]]]).toarray()
+    damping = np.array([stage.adding, stage.removing]) * prices.by_cost
+    losses = [side[rows[:, -1]].sum(axis=0) for side in (up, down)]
+    own_prices = prices.server * np.outer(damping, np.tile(groups.is_lead, len(cells))) + losses
     more, fewer = program.distance((program.cells, sparse.eye_array(cells.size)), cells.ravel(), own_prices, reach)
+
+    if problem.payroll:
+        # A large system goes from ample to hopeless within a few per cent of its size, which no slope shows.
+        sizes = cells[:, groups.leads].sum(axis=1)
+        most_fewer = np.maximum(STEPS.shrinking * STEPS.narrower**turn * np.sqrt(sizes), 2)
+        program.require(program.counts(np.ones((1, len(groups.teams)))), least=sizes - most_fewer)
 
     others = np.flatnonzero(~groups.is_lead)
     each = sparse.eye_array(len(others))
-    learners = program.distance((program.people[others], each), numbers.people[others], damping * prices.lesson)
+    learners = program.distance((program.people[others], each), numbers.people[others], damping[0] * prices.lesson)
     most_changes = max(radius * (problem.changed_skills(here.plan) / 2 + problem.system.shape[0]), 2)
     program.require((np.concatenate(learners), np.ones((1, 2 * len(others)))), most=most_changes)
 
-    if (excess := excess_by_target(problem, here, judge.margins(here))).size:
-        if here.samples is not None:  # aiming exactly at a target that is missed would fail half the time
-            excess = excess + STEPS.aim * turn * (excess > 0)
-        # A trade rests on two slopes, and on noise if they nearly cancel. So gains count less, and harms more.
-        doubt = STEPS.doubt[min(turn, len(STEPS.doubt) - 1)] + min(STEPS.base_doubt / radius, STEPS.most_base_doubt)
-        doubt = doubt if here.samples is not None else 0.0
-        up, down = (side[:-1] + doubt * abs(side[:-1]) for side in (up, down))
-        room = program.variables(1, -PROGRAM.tie_break * prices.server, most=PROGRAM.most_room)
-        terms = (more, -up), (fewer, -down), (room, -np.ones((excess.size, 1)))
-        fines = np.tile(STEPS.fines[turn] * judge.fine_factor * prices.fines(here.plan), len(excess))
-        program.shortfall(*terms, wanted=excess.ravel(), price=fines)
+    if problem.targets.needs:
+        # A trade rests on two slopes, and on noise if they nearly cancel. So gains count for less, and harms for more.
+        doubt = stage.doubt + min(STEPS.doubt / radius, STEPS.most_doubt) if here.samples is not None else 0.0
+        terms = [(own, side + doubt * abs(side)) for own, side in ((more, up), (fewer, down))]
+        _fine_shortfalls(judge, program, here, terms, rows[:, :-1], stage)
     if ceiling < np.inf:
         program.limit_cost(ceiling)
     proposed = program.solve(budget)
     return plan if proposed and problem.admits_plan(plan := groups.plan(proposed)) else None
+
+
+def _fine_shortfalls(
+    judge: Judge, program: PeopleProgram, here: Candidate, changes: list[Term], rows: Ints, stage: Turn
+) -> None:
+    """`rows` are those of `changes` for each period, judged case and limit."""
+    problem, prices = program.problem, judge.prices
+    targets, rows = problem.targets, rows.reshape(len(rows), -1, len(problem.targets.daily))
+    excess = judge.excess(here)
+    if here.samples is not None:  # aiming exactly at a target that is missed would fail half the time
+        excess = excess + stage.overshoot * (excess > 0)
+    fines = stage.fine * judge.fine_factor * prices.fines(here.plan)
+    room = program.variables(1, -PROGRAM.tie_break * prices.server, most=PROGRAM.most_room)
+    summed = targets.daily & (len(rows) > 1)
+    grid = np.broadcast_to(targets.grid, (len(rows), len(summed)))
+    for case, wanted in enumerate(excess):
+        parts = [(grid[:, ~summed].ravel(), [(own, -table[rows[:, case, ~summed].ravel()]) for own, table in changes])]
+        if summed.any():
+            in_periods = [(own, table[rows[:, case, summed].ravel()]) for own, table in changes]
+            parts.append(
+                (grid[0, summed], [_gains_over_the_day(program, here, case, in_periods, wanted[grid[0, summed]])])
+            )
+        for own, terms in parts:
+            program.shortfall(*terms, (room, -np.ones((len(own), 1))), wanted=wanted[own], price=fines[own])
+
+
+def _gains_over_the_day(
+    program: PeopleProgram, here: Candidate, case: int, changes: list[Term], excess: Floats
+) -> Term:
+    """By how much the excess of each limit over the day falls.
+
+    A period's measure is convex in its excess, so a server matters most where service is worst. That curve is drawn in
+    straight pieces, which a program fills in their order.
+    """
+    problem = program.problem
+    daily = problem.targets.daily
+    scale = Scale(problem.targets, problem.targets.grid[0, daily])
+    now = np.nan_to_num(excess_by_period(problem, here)[case][:, daily])
+    ends = np.array(STEPS.pieces)
+    steepness = np.diff(scale.used(now + ends[:, None, None]), axis=0) / np.diff(ends)[:, None, None]
+    worse, better = steepness[ends[:-1] >= 0], steepness[ends[:-1] < 0]
+    worse = np.maximum.accumulate(np.maximum(worse, better[-1]), axis=0)
+    better = np.minimum.accumulate(better[::-1], axis=0)[::-1]
+    widths = np.append(np.diff(ends)[:-1], np.inf)
+    is_better = ends[:-1] < 0
+    least, most = (
+        np.repeat(bound, now.size) for bound in (np.where(is_better, -widths, 0), np.where(is_better, 0, widths))
+    )
+    pieces = program.variables(len(least), least=least, most=most)
+    program.require(*changes, (pieces, -sparse.hstack([sparse.eye_array(now.size)] * len(widths))), most=0)
+    # The chord from the day's measure to its target turns a change in that measure into one in its excess.
+    excess = np.where(np.abs(excess) < 1e-3, 1e-3, excess)
+    chord = excess / (scale.used(excess) - scale.allowed)
+    gains = -np.concatenate([better, worse]) * period_weights(problem, here)[:, daily] * chord
+    limits = np.broadcast_to(np.arange(len(excess)), gains.shape)
+    return pieces, sparse.coo_array((gains.ravel(), (limits.ravel(), np.arange(gains.size))))

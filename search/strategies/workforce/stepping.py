@@ -21,7 +21,7 @@ from flexdesign.search.strategies.routing.races import race
 from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.workforce.judging import Judge
 from flexdesign.search.strategies.workforce.offers import promising_offers
-from flexdesign.search.strategies.workforce.params import STEPS
+from flexdesign.search.strategies.workforce.params import MOST_TURNS, ROUGH_TURNS, STEPS, TRADING_TURNS
 from flexdesign.search.strategies.workforce.slopes import Slopes, measure_slopes
 from flexdesign.search.strategies.workforce.start import first_plans
 from flexdesign.search.strategies.workforce.step import propose_step
@@ -42,7 +42,7 @@ def plan_people(search: Search, budget: Budget, tuning: Sequence[Step] = ()) -> 
     if one_number and search.best and search.best.met and judge.prices.by_cost:
         return  # trimming finds it
     if stepper.here.samples is not None and judge.rough < judge.full:
-        stepper.explore(budget.share(STEPS.rough_share))
+        stepper.explore(budget.share(STEPS.exploring_share))
     stepper.settle(budget)
 
 
@@ -59,7 +59,7 @@ class Stepper:
             start = self.here = judge(self.here.plan, judge.rough, budget)
             if not self._measure(judge.rough, budget):
                 return
-            self._move_to_best(self._corrected(self.here, judge.rough, range(STEPS.rough_corrections), budget), start)
+            self._move_to_best(self._corrected(self.here, judge.rough, range(TRADING_TURNS), budget), start)
             gained = self._is_gain(judge.merit(start, start.plan) - judge.merit(self.here, start.plan))
             stalls = 0 if gained else stalls + 1
 
@@ -68,7 +68,9 @@ class Stepper:
         judge, search, stalls = self.judge, self.search, 0
         patience = STEPS.stalls if budget.is_default or self.here.exact else np.inf
         has_fresh_slopes = bool(self.slopes)
-        while stalls < patience and not budget.late and (has_fresh_slopes or not budget.spent):
+        round_work = 0.0
+        while stalls < patience and not budget.late and (has_fresh_slopes or budget.left > round_work):
+            work_before = budget.meter.work
             start = self.here = judge(self.here.plan, judge.full, budget)
             best = search.best
             if not (has_fresh_slopes or self._measure(judge.full, budget)):
@@ -76,14 +78,13 @@ class Stepper:
             ceiling = np.inf
             if stalls and best and best.met and judge.prices.by_cost:
                 ceiling = -best.score - 1e-3 * min(judge.prices.server, judge.prices.lesson)
-            turns = range(
-                1 if self.here.samples is not None else 0, len(STEPS.fines) if ceiling == np.inf else len(STEPS.damping)
-            )
+            turns = range(1 if self.here.samples is not None else 0, MOST_TURNS if ceiling == np.inf else TRADING_TURNS)
             trials = self._corrected(self.here, judge.full, turns, budget, ceiling)
             self._move_to_best(trials, start, ceiling)
             gain = judge.merit(start, start.plan) - judge.merit(self.here, start.plan)
             if best and search.best and search.best.met:
                 gain = judge.prices.total(best) - judge.prices.total(search.best) if best.met else np.inf
+            round_work = budget.meter.work - work_before if budget.is_default else 0.0
             stalls, has_fresh_slopes = 0 if self._is_gain(gain) else stalls + 1, False
 
     def repair(self, plan: System, budget: Budget) -> None:
@@ -93,7 +94,7 @@ class Stepper:
         if self.here.attainment and (
             (self.slopes and self.slopes.groups.holds(plan)) or self._measure(judge.full, budget)
         ):
-            self._corrected(self.here, judge.full, range(len(STEPS.damping), len(STEPS.fines)), budget)
+            self._corrected(self.here, judge.full, range(TRADING_TURNS, MOST_TURNS), budget)
 
     def keep_if_closest(self) -> None:
         best, here = self.search.best, self.here
@@ -108,7 +109,7 @@ class Stepper:
             self.here = _tuned(self.judge, self.here, customers, budget.share(STEPS.tuning_share), self.tuning)
         groups = Groups.of(self.problem, self.here.plan, promising_offers(self.search, self.here, budget))
         whole = budget if budget.limit == np.inf else self.search.budget
-        found = measure_slopes(self.search, groups, self.here, customers, whole)
+        found = measure_slopes(self.search, groups, self.here, self.judge.rough, whole)
         if found:
             self.slopes = found.blended(self.slopes) if self.slopes and self.here.samples is not None else found
         return bool(found)
@@ -123,18 +124,18 @@ class Stepper:
         for turn in turns:
             if budget.late or (budget.pace == "evaluations" and self.search.budget.spent):
                 break
-            if here.met and turn >= STEPS.rough_corrections:
+            near = customers < judge.full and judge.excess(here).max(initial=0) < STEPS.near
+            if turn >= ROUGH_TURNS and (here.met or near):
                 break
-            plan = propose_step(judge, self.slopes, here, turn, radius / 2 if trials else radius, ceiling, budget)
+            plan = propose_step(
+                judge, self.slopes, here, turn, radius * STEPS.narrower ** min(len(trials), 2), ceiling, budget
+            )
             if not plan or identity(plan) in seen:
                 if here.met:
                     break
                 continue
             seen.add(identity(plan))
             found = judge(plan, customers, budget)
-            worse = not np.isfinite(found.score) or judge.merit(found, here.plan) > judge.merit(here, here.plan)
-            if len(seen) == 2:
-                self.radius = self.radius * STEPS.narrower if worse else min(self.radius * STEPS.wider, 1.5)
             if np.isfinite(found.score):
                 trials.append(here := found)
             else:
@@ -147,8 +148,10 @@ class Stepper:
         self.keep_if_closest()
 
     def _is_gain(self, gain: float) -> bool:
-        """Whether a round has gained enough to go on."""
-        return gain > STEPS.least_gain * abs(self.here.score + self.problem.hiring(self.here.plan))
+        """Whether a round has gained enough to go on. The radius follows."""
+        gained = gain > STEPS.least_gain * abs(self.here.score + self.problem.hiring(self.here.plan))
+        self.radius = min(self.radius * STEPS.wider, STEPS.widest) if gained else self.radius * STEPS.narrower
+        return gained
 
 
 def _tuned(judge: Judge, here: Candidate, customers: int, budget: Budget, steps: Sequence[Step]) -> Candidate:
