@@ -209,7 +209,8 @@ class Confirmer:
         candidate, parts, problem = found.candidate, found.run.parts, self.scorer.problem
         least = map(SIMULATOR.least_customers, problem.in_each_case(candidate.plan))
         brief = any(part.replications and part.customers < 0.9 * n for part, n in zip(parts, least, strict=True))
-        unsure = brief or _warns(found.run, "unsettled", "too-short") or not candidate.met
+        too_close = not (candidate.met or (candidate.attainment and candidate.attainment.refuted))
+        unsure = brief or _warns(found.run, "unsettled", "too-short") or too_close
         if unsure and problem.targets.needs and not settled:
             return self.unconfirmed(found)
         text = f"{self._cause} cut this simulation short, so its intervals are wider than usual."

@@ -125,7 +125,11 @@ Count = Annotated[Whole, Field(ge=0, le=limits.WHOLE)]
 HeadCount = Annotated[Whole, Field(ge=0, le=limits.SERVERS)]
 # Servers at work. On a day they may be fractional, and a whole number of them is an int.
 AtWork = Annotated[
-    float, _in("count"), Field(ge=0, le=limits.SERVERS), AfterValidator(as_count), PlainSerializer(as_count)
+    float,
+    _in("count"),
+    Field(ge=0, le=limits.SERVERS),
+    AfterValidator(as_count),
+    PlainSerializer(as_count, return_type=Any),
 ]
 Scv = Annotated[float, _in("plain"), Field(ge=0, le=limits.SCV), AfterValidator(_not_tiny)]
 Ratio = Annotated[float, _in("ratio"), Field(ge=0)]

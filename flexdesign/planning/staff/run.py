@@ -31,8 +31,8 @@ from flexdesign.search.solving import OutOfReach
 from flexdesign.search.study import Study
 from flexdesign.verification.proposal import Question
 
-# Estimated seconds for looking beyond a first minimal answer: at counts or a day's counts, at links and at the policy.
-COUNT_WORK, DAY_WORK, LINK_WORK, POLICY_WORK = 12.0, 50.0, 18.0, 24.0
+# Estimated seconds for looking beyond a first answer: at counts, and on top of that at shifts, links and the policy.
+COUNT_WORK, SHIFT_WORK, LINK_WORK, POLICY_WORK = 12.0, 10.0, 14.0, 24.0
 
 
 def staff(
@@ -88,7 +88,9 @@ def staff(
 
 
 def _default_work(problem: Problem, redesign: bool) -> float:
-    work = DAY_WORK if problem.system.day else COUNT_WORK
+    work = COUNT_WORK
+    if problem.scenario.shifts:
+        work += SHIFT_WORK
     if redesign:
         work += LINK_WORK
     if problem.tunes:

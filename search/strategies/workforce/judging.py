@@ -74,6 +74,10 @@ class Judge:
     def excess(self, found: Candidate) -> Floats:
         return excess_by_target(self.search.problem, found, self.margins(found))
 
+    def is_far_off(self, found: Candidate) -> bool:
+        excess = self.excess(found)
+        return bool(np.maximum(excess, 0).sum() > FINES.far * excess.size)
+
     def merit(self, found: Candidate, fined_as: System) -> float:
         """Lower is better."""
         return self.prices.total(found) + self.fine_factor * self.prices.shortfall(found, self.margins(found), fined_as)
@@ -83,8 +87,7 @@ class Judge:
         shortfalls = [self.prices.shortfall(one, self.margins(one), fined_as) for one in plans]
         while True:
             best = int(np.argmin([self.merit(one, fined_as) for one in plans]))
-            excess = self.excess(plans[best])
-            worst = np.maximum(excess, 0).sum() / max(excess.size, 1)
-            if worst < FINES.far or min(shortfalls) >= 0.8 * shortfalls[best] or self.fine_factor >= FINES.most_growth:
+            has_nearer = min(shortfalls) < FINES.nearer * shortfalls[best]
+            if not (has_nearer and self.is_far_off(plans[best])) or self.fine_factor >= FINES.most_growth:
                 return plans[best]
             self.fine_factor *= FINES.growth

@@ -48,6 +48,7 @@ class StepParams:
     near: float = 0.15  # the excess, either way, within which a step on short runs needs no more corrections
     least_gain: float = 1e-3  # relative; a round that gains less has stalled
     stalls: int = 2  # in a row, that end a search without a limit
+    stalls_with_a_limit: int = 8
     pieces: tuple[float, ...] = (-3.0, -1.0, -0.3, 0.0, 0.3, 1.0, 2.0)  # the changes in excess at which a curve bends
 
 
@@ -59,6 +60,7 @@ class FineParams:
     lessons_per_server: float = 3.0
     shift_power: float = 0.7  # a target of one period is fined more, by this power of the periods in a shift
     far: float = 0.2  # the mean excess from which a plan is too far off target to go on from
+    nearer: float = 0.8  # another plan is nearer if its shortfall is less than this share
     growth: float = 1.5
     most_growth: float = 1e4
 

@@ -42,7 +42,9 @@ def plan_people(search: Search, budget: Budget, tuning: Sequence[Step] = ()) -> 
     if one_number and search.best and search.best.met and judge.prices.by_cost:
         return  # trimming finds it
     if stepper.here.samples is not None and judge.rough < judge.full:
-        stepper.explore(budget.share(STEPS.exploring_share))
+        stalled = stepper.explore(budget.share(STEPS.exploring_share))
+        if stalled and search.best and not search.best.met and judge.is_far_off(search.best):
+            return  # longer runs would only confirm it
     stepper.settle(budget)
 
 
@@ -52,24 +54,24 @@ class Stepper:
         self.here, self.radius = start, 1.0
         self.slopes: Slopes | None = None
 
-    def explore(self, budget: Budget) -> None:
-        """Rounds on shorter runs, which need not end on a plan that meets the targets."""
+    def explore(self, budget: Budget) -> bool:
+        """Rounds on shorter runs, which need not end on a plan that meets the targets. True if they stall."""
         judge, stalls = self.judge, 0
         while stalls < STEPS.stalls and not budget.spent:
             start = self.here = judge(self.here.plan, judge.rough, budget)
             if not self._measure(judge.rough, budget):
-                return
+                break
             self._move_to_best(self._corrected(self.here, judge.rough, range(TRADING_TURNS), budget), start)
             gained = self._is_gain(judge.merit(start, start.plan) - judge.merit(self.here, start.plan))
             stalls = 0 if gained else stalls + 1
+        return stalls >= STEPS.stalls
 
     def settle(self, budget: Budget) -> None:
         """Rounds on runs of full length. After a stall, the cost is held below the best plan's."""
         judge, search, stalls = self.judge, self.search, 0
-        patience = STEPS.stalls if budget.is_default or self.here.exact else np.inf
         has_fresh_slopes = bool(self.slopes)
         round_work = 0.0
-        while stalls < patience and not budget.late and (has_fresh_slopes or budget.left > round_work):
+        while stalls < self._patience(budget) and not budget.late and (has_fresh_slopes or budget.left > round_work):
             work_before = budget.meter.work
             start = self.here = judge(self.here.plan, judge.full, budget)
             best = search.best
@@ -101,11 +103,19 @@ class Stepper:
         if not best or (not best.met and self.judge.merit(here, here.plan) <= self.judge.merit(best, here.plan)):
             self.search.incumbents.promote(here)
 
+    def _patience(self, budget: Budget) -> float:
+        """The stalls that end the search. A user's own limit is used up only where that may still lower the cost."""
+        best = self.search.best
+        if budget.is_default or self.here.samples is None or not (best and best.met):
+            return STEPS.stalls
+        return STEPS.stalls_with_a_limit
+
     def _measure(self, customers: int, budget: Budget) -> bool:
         """Tune any open policy, and measure the slopes. False if the budget ends first."""
         if not np.isfinite(self.here.score):
             return False
-        if self.problem.tunes and budget.limit < np.inf:
+        policy_matters = self.problem.targets.needs or not self.judge.prices.by_cost
+        if self.problem.tunes and policy_matters and budget.limit < np.inf:
             self.here = _tuned(self.judge, self.here, customers, budget.share(STEPS.tuning_share), self.tuning)
         groups = Groups.of(self.problem, self.here.plan, promising_offers(self.search, self.here, budget))
         whole = budget if budget.limit == np.inf else self.search.budget
