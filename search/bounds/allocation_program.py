@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.arrays import Bools, Floats, Ints
+from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.solver import Interrupted, Program
 from flexdesign.model.targets import TARGETS
 from flexdesign.search.problem.problem import Problem
@@ -23,7 +23,6 @@ class Outcome:
     bound: float  # -inf if no design is feasible, inf if nothing is known
     matrix: Bools | None
     interrupted: bool = False
-    counts: Ints | None = None  # each plant's lines
 
 
 def solve_links(
@@ -89,7 +88,10 @@ def solve_links(
     switches = program.add_variables(links, required, 1)
     flows = program.add_variables(links * cases, upper=most.ravel())
     program.set_costs(program.add_variables(1, lower=-np.inf), -1)
-    lines = _add_lines(program, problem, scale) if problem.payroll else program.add_variables(m, upper=0)
+    if problem.payroll:
+        _add_lines(program, problem, scale)
+    else:
+        program.add_variables(m, upper=0)
     program.set_costs(switches, charges / scale)
     if not worst:
         program.set_costs(flows, -earned.toarray()[0])
@@ -113,10 +115,10 @@ def solve_links(
     matrix, chosen = np.zeros((n, m), dtype=bool), solved.values[switches] > 0.5
     used = solved.values[flows].reshape(cases, links).max(axis=0) > 1e-9
     matrix[classes, pools] = required | chosen & (used | system.matrix[classes, pools])
-    return Outcome(bound, matrix, interrupted, given + solved.values[lines].round().astype(np.int64))
+    return Outcome(bound, matrix, interrupted)
 
 
-def _add_lines(program: Program, problem: Problem, scale: float) -> Ints:
+def _add_lines(program: Program, problem: Problem, scale: float) -> None:
     """Each plant's lines, at their cost over the horizon, and then its hires. Heads are not rounded."""
     staff = problem.staff
     lines = program.add_variables(len(staff.costs), staff.least, staff.most)
@@ -128,4 +130,3 @@ def _add_lines(program: Program, problem: Problem, scale: float) -> Ints:
     for j in np.flatnonzero(np.isfinite(staff.people)):
         program.add_row([(lines[j], heads[j]), (hires[j], -1.0)], most=staff.people[j])
     program.add_row(zip(lines, heads, strict=True), most=problem.max_people)
-    return lines

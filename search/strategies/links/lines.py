@@ -22,9 +22,9 @@ _SECONDS_PER_FLOW = 1e-3  # estimated
 
 
 def start_from_program(search: Search, budget: Budget, steps: Sequence[Step]) -> None:
-    """Each of the program's plans keeps its links, while `steps` set its lines right under the evaluator."""
+    """The program proposes links, and `steps` find the lines that they need under the evaluator."""
     problem = search.problem
-    if problem.objective.name != "cost":
+    if problem.objective.name != "cost" or not problem.free.any():
         return
     cases = problem.cases[:_DRAWS] if is_drawn(problem.scenario) else problem.cases
     demands, weights = np.array([case.arrival_rates for case in cases]), np.array([case.weight for case in cases])
@@ -37,12 +37,11 @@ def start_from_program(search: Search, budget: Budget, steps: Sequence[Step]) ->
         found = solve_links(stricter, demands, weights / weights.sum(), problem.system.matrix, _NODES, seconds)
         if found.interrupted:
             raise KeyboardInterrupt
-        if found.matrix is None or found.counts is None:
+        if found.matrix is None:
             return
         own.charge(0, min(_SECONDS_PER_FLOW * len(cases) * problem.allowed.sum(), own.work_left / 2))
-        plan = problem.system.with_matrix(found.matrix).with_counts(found.counts)
-        scorer = Scorer(replace(problem, required=plan.matrix, allowed=plan.matrix), search.scorer.means)
-        side = Search(scorer, search.budget, [plan], quiet=True, parent=search)
+        scorer = Scorer(replace(problem, required=found.matrix, allowed=found.matrix), search.scorer.means)
+        side = Search(scorer, search.budget, quiet=True, parent=search)
         side.run(steps, own)
         if side.best:
             search.try_plan(side.best.plan, own)
