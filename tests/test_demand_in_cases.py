@@ -4,6 +4,9 @@ import numpy as np
 import pytest
 
 import flexdesign as fd
+from flexdesign.model.demand import expected
+from flexdesign.model.goals import overall_service_level
+from flexdesign.model.measures import Measures
 from flexdesign.reports.assumptions import input_tables
 from tests.support import case, case_scenario
 
@@ -78,3 +81,17 @@ def test_a_class_with_demand_only_in_a_case_is_served_and_its_priority_matters()
     assert found.policy.pick_ranks.tolist() == [[1], [2]]
     assert not found.proven_optimal
     assert [row[1] for row in input_tables(scenario)["stated_classes"].rows] == [1, 1]
+
+
+def test_a_class_that_goes_unseen_in_a_quiet_case_is_judged_by_the_others():
+    def simulated(rates, flows, **shares):
+        return Measures.of("simulation", False, np.array(rates), np.array(flows), **shares)
+
+    busy = simulated([9.0, 1.0], [[9.0], [1.0]], loss_probability=0.0, service_level=np.array([0.8, 0.5]))
+    unknown = np.array([0, np.nan])
+    quiet = simulated([1.0, 0.1], [[1.0], [0.0]], loss_probability=unknown, service_level=1 - unknown)
+    unstable = simulated([20.0, 2.0], [[np.nan], [np.nan]])
+    mean = expected([busy, quiet], [0.5, 0.5])
+    assert mean.service_level == pytest.approx([0.82, 0.5])
+    assert overall_service_level(mean, np.ones(2)) == pytest.approx((10 * 0.82 + 1.1 * 0.5) / 11.1)
+    assert np.isnan(expected([busy, unstable], [0.5, 0.5]).service_level).all()

@@ -116,7 +116,11 @@ def _expected(parts: Sequence[Measures], weights: Sequence[float]) -> Measures:
     def join(key: str, arrays: list[Floats]) -> Floats:
         if key in ("arrival_rates", "flows", "occupancy", "mean_queue"):
             return np.sum(np.broadcast_arrays(*(w * a for w, a in zip(weights, arrays, strict=True))), axis=0)
-        sizes = [weight * customers(key, part) for weight, part in zip(weights, parts, strict=True)]
+        # A rare class may go unseen in a quiet case, and the other cases still tell how it fares.
+        sizes = [
+            np.where(part.unseen & np.isnan(array), 0, weight * customers(key, part))
+            for weight, part, array in zip(weights, parts, arrays, strict=True)
+        ]
         return ratio(sum(np.where(s == 0, 0, s * a) for s, a in zip(sizes, arrays, strict=True)), sum(sizes))
 
     periods = [part.periods for part in parts if part.periods]

@@ -74,7 +74,6 @@ def overall_wait(measures: Measures) -> Floats:
 def overall_service_level(measures: Measures, answer_within: Floats) -> Floats:
     """Over all who count in the service level of a class with an `answer_within`. NaN if there are none."""
     counted = measures.arrival_rates * measures.counted_share
-    unseen = np.isnan(measures.loss_probability) & (np.einsum("...ij->...i", measures.flows) == 0)  # by a simulation
-    left_out = np.isnan(answer_within) | (measures.arrival_rates == 0) | (counted == 0) | unseen
+    left_out = np.isnan(answer_within) | (measures.arrival_rates == 0) | (counted == 0) | measures.unseen
     in_time = np.where(left_out, 0, counted * measures.service_level)
     return ratio(np.einsum("...i->...", in_time), np.einsum("...i->...", np.where(left_out, 0, counted)))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flexdesign.model.arrays import Floats, Ints, ratio
+from flexdesign.model.arrays import Bools, Floats, Ints, ratio
 from flexdesign.model.notes import Note
 
 CLASS_MEASURES = (
@@ -71,6 +71,11 @@ class Measures:
         arrays: dict[str, Any] = {key: getattr(self, key)[which] for key in ARRAYS}
         arrays |= {key: value[which] for key in ("occupancy", "periods") if (value := getattr(self, key)) is not None}
         return replace(self, replications=None, **arrays)
+
+    @property
+    def unseen(self) -> Bools:
+        """The classes of which a simulation saw nobody."""
+        return np.isnan(self.loss_probability) & (np.einsum("...ij->...i", self.flows) == 0)
 
     @property
     def matching(self) -> Floats:
