@@ -25,7 +25,7 @@ from flexdesign.search.problem import layouts
 from flexdesign.search.problem.layouts import chains_with
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.search.strategies import strategy
 
 BEST_KNOWN = Path(__file__).with_name("best_known.json")
@@ -36,7 +36,7 @@ STAGES = ("milp", "descent", "annealing", "proof")
 
 def search(name: str, seconds: float, seed: int, skip: tuple[str, ...] = ()) -> tuple[float, bool]:
     """The score reached, and whether it is proven."""
-    problem, means = Problem.of(instance(name)), Means(settings=Settings(seed=seed))
+    problem, options = Problem.of(instance(name)), ExecutionOptions(settings=Settings(seed=seed))
 
     def first_designs(problem: Problem, from_milp: np.ndarray, seconds: float) -> np.ndarray:
         return layouts.first_designs(problem, from_milp[: 0 if "milp" in skip else None], seconds)
@@ -46,7 +46,7 @@ def search(name: str, seconds: float, seed: int, skip: tuple[str, ...] = ()) -> 
         # A first short run loads the compiled kernels, as the baselines do before their clock starts.
         for limits in (None, 20), (seconds, None):
             try:
-                found = best_design(problem, means, Budget.of(*limits, 0), explain=False)
+                found = best_design(problem, options, Budget.of(*limits, 0), explain=False)
             except fd.InfeasibleError:
                 found = None
     return (problem.objective.sign * found.objective, found.proven_optimal) if found else (-np.inf, False)

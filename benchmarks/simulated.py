@@ -27,7 +27,7 @@ from flexdesign.search.scoring import budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.optuna_logs import quiet_optuna
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.search.solving import search_until_interrupted, solve
 from flexdesign.search.strategies.routing import racing, surrogates, tuning
 from flexdesign.search.strategies.routing.guided_moves import GuidedMoves
@@ -49,7 +49,7 @@ def problem_named(name: str) -> Problem:
 
 
 def scorer_for(problem: Problem, seed: int) -> Scorer:
-    return Scorer(problem, Means(method="simulation", settings=Settings(seed=seed)))
+    return Scorer(problem, ExecutionOptions(method="simulation", settings=Settings(seed=seed)))
 
 
 def scored(scorer: Scorer, plan: System, customers: int) -> Candidate:
@@ -187,7 +187,7 @@ def steps() -> None:
     def measured(name: str, work: float) -> str:
         problem, waits, seconds = _simulated_problem(name), [], 0.0
         for seed in (1, 2, 3):
-            scorer, start = Scorer(problem, Means(settings=Settings(seed=seed))), clock()
+            scorer, start = Scorer(problem, ExecutionOptions(settings=Settings(seed=seed))), clock()
             search_until_interrupted(search := Search(scorer, budget.Budget.of(None, None, work), quiet=True))
             seconds += clock() - start
             waits.append(-scored(scorer_for(problem, 12345), search.best.plan, JUDGING // 2).score)

@@ -170,7 +170,7 @@ class Confirmer:
 
     def _verified(self, asked: Asked, plan: System, settings: Settings) -> Confirmed:
         proposal = proposal_of(asked.in_todays_pools(plan), hiring="counts" in asked.question.free)
-        found = verify(asked.question, proposal, self.scorer.means.method, settings)
+        found = verify(asked.question, proposal, self.scorer.options.method, settings)
         run, score = found.run, found.score(asked.objective)
         mean = expected(run.parts, [case.weight for case in run.cases])
         wait, samples = float(np.fmin(overall_wait(mean), np.inf)), None
@@ -183,7 +183,7 @@ class Confirmer:
 
     def _as_a_part(self, plan: System, settings: Settings) -> Confirmed:
         problem = self.scorer.problem
-        parts = measure_cases(plan, problem.cases, self.scorer.means.method, settings)
+        parts = measure_cases(plan, problem.cases, self.scorer.options.method, settings)
         return Confirmed(Candidate.of(problem, plan, parts, _MARGINS), Measured(plan, problem.cases, parts, None), None)
 
     @property

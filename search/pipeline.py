@@ -68,7 +68,9 @@ def _design(search: Search, budget: Budget) -> None:
     problem = search.problem
     ranks = problem.optimize_policy and any(policy.named_policy for policy in search.base_policies)
     # Where only first come first served has an exact model, other policies are raced against its best design.
-    races = not search.base_policies or (problem.optimize_policy and not ranks and search.scorer.means.method == "auto")
+    races = not search.base_policies or (
+        problem.optimize_policy and not ranks and search.scorer.options.method == "auto"
+    )
     races |= bool(problem.levers)
     if search.base_policies:
         search.run(LINKS_AND_RANKS if ranks else LINKS, budget.share(0.3) if races else budget)

@@ -17,7 +17,7 @@ from flexdesign.model.tables import Cell, listed, show
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer, usual_customers
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.verification.assessment import Assessment
 
 _GROUPS, _FEWEST_IN_GROUP, _MOST_IN_GROUP = 8, 2, 50
@@ -50,13 +50,13 @@ class FreshDraws:
 
 
 def on_fresh_draws(
-    problem: Problem, plan: Assessment, means: Means, budget: Budget, share: float = 1.0
+    problem: Problem, plan: Assessment, options: ExecutionOptions, budget: Budget, share: float = 1.0
 ) -> FreshDraws | None:
     """None unless the cases are drawn, and there is time. Under allocation the plan's own figures are fresh already."""
     if not is_drawn(problem.scenario) or is_sampled(problem.scenario):
         return None
     system, customers = plan.run.system, usual_customers(problem.system, _PRECISION)
-    each = Scorer(problem, means).seconds(system, customers) / len(problem.cases) + stability(system).seconds
+    each = Scorer(problem, options).seconds(system, customers) / len(problem.cases) + stability(system).seconds
     if (spare := budget.spare_work(0.7)) < _GROUPS * _FEWEST_IN_GROUP * each:
         return None
 
@@ -64,12 +64,14 @@ def on_fresh_draws(
         return replace(plan, run=Measured(system, (Demand("", 1.0, part.arrival_rates),), [part], None))
 
     size = int(np.clip(min(share * _WORK, spare) / _GROUPS / each, _FEWEST_IN_GROUP, _MOST_IN_GROUP))
-    draws = fresh_draws(problem.scenario, _GROUPS, size, means.settings.seed)
+    draws = fresh_draws(problem.scenario, _GROUPS, size, options.settings.seed)
     parts, off_target = [], 0
     for k, rates in enumerate(draws.reshape(_GROUPS * size, -1)):
-        settings = replace(means.settings, seed=means.settings.seed + k + 1, customers=customers, affordable=2 * each)
+        settings = replace(
+            options.settings, seed=options.settings.seed + k + 1, customers=customers, affordable=2 * each
+        )
         try:
-            part = auto.measure(system.with_demand(rates), means.method, settings)
+            part = auto.measure(system.with_demand(rates), options.method, settings)
         except (UnstableError, MethodError):
             continue
         off_target += bool(problem.targets.needs and under(part).attainment.miss(-1.0))

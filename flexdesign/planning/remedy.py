@@ -17,7 +17,7 @@ from flexdesign.planning.staff.roster import cheapest_roster
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.verification.assessment import Assessment
 from flexdesign.verification.people import TeamStaff
 from flexdesign.verification.proposal import Proposal, Question
@@ -47,10 +47,10 @@ class _Punctual(Budget):
         return super().searching(lambda: True)
 
 
-def shortfall(closest: Assessment, means: Means, budget: Budget) -> dict[str, Any]:
+def shortfall(closest: Assessment, options: ExecutionOptions, budget: Budget) -> dict[str, Any]:
     """The fields of a result whose plan misses the targets."""
     missed = tuple(closest.attainment.reasons(0)) or ("a class is never served",)
-    return {"meets_targets": False, "missed_targets": missed, "remedy": _remedy(closest, means, budget)}
+    return {"meets_targets": False, "missed_targets": missed, "remedy": _remedy(closest, options, budget)}
 
 
 def with_shortfall(plan: list[str], missed: tuple[str, ...], remedy: Remedy | None) -> list[str]:
@@ -65,7 +65,7 @@ def out_of_reach(reason: str, closest: Any) -> InfeasibleError:
     return InfeasibleError(f"{reason} {closest.remedy.advice}", closest=closest)
 
 
-def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
+def _remedy(closest: Assessment, options: ExecutionOptions, budget: Budget) -> Remedy:
     if budget.meter.interrupted:
         return Remedy("The run was interrupted before it could find what would close the gap.")
     log.info("Finding what would close the gap")
@@ -80,7 +80,7 @@ def _remedy(closest: Assessment, means: Means, budget: Budget) -> Remedy:
             capacity.require_attainable()
             if unserved := listed(np.array(scenario.class_names)[capacity.stranded]):
                 return Remedy(f"No addition of people would close the gap, since no pool here serves {unserved}.")
-        roster = cheapest_roster(question, problem, means, side, quiet=True)
+        roster = cheapest_roster(question, problem, options, side, quiet=True)
     except (NoAnswerError, MethodError):
         roster = None
     except Exception as error:  # the closest plan must outlast any failure in what only adds to it

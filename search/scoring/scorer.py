@@ -25,7 +25,7 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import REJECTED, Candidate
 from flexdesign.search.scoring.memo import Memo, keys_of
 from flexdesign.search.scoring.models import HANDLING, BatchModel, batch_model
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 
 # Each length of simulation is this many times the one before.
 GROWTH = 4
@@ -67,11 +67,15 @@ class Scorer:
     """
 
     def __init__(
-        self, problem: Problem, means: Means, settings: Settings | None = None, typical: System | None = None
+        self,
+        problem: Problem,
+        options: ExecutionOptions,
+        settings: Settings | None = None,
+        typical: System | None = None,
     ) -> None:
         """The lengths of runs are chosen to suit the `typical` plan, or else today's."""
-        self.problem, self.means, self.typical = problem, means, typical or problem.system
-        self.settings = settings or replace(means.settings, needs=needs_of(problem), affordable=AFFORDABLE)
+        self.problem, self.options, self.typical = problem, options, typical or problem.system
+        self.settings = settings or replace(options.settings, needs=needs_of(problem), affordable=AFFORDABLE)
         self.caution = 1.0  # the half-widths that a plan must leave between its measures and the targets
         self.work = 0.0  # of the search that it serves, in estimated seconds
         self.time = np.inf  # that the whole run may take, by the clock
@@ -84,7 +88,7 @@ class Scorer:
         self._decided: dict[bytes, Candidate] = {}
         self._prices: dict[tuple[bytes, int], float] = {}
         # What a user's function costs is unknown, so it is timed. The first batch is as small as can be.
-        self._timed = float(means.own_code)
+        self._timed = float(options.own_code)
 
     @cached_property
     def screen(self) -> Screen:
@@ -153,7 +157,7 @@ class Scorer:
         """NaN for a simulation. A plan that no method fits costs nothing: it is unstable, or scoring it will say so."""
         system = plan.with_demand(self.problem.peak_demand)
         try:
-            evaluator = auto.choose(system, self.means.method, self.settings.needs, self.settings.affordable)
+            evaluator = auto.choose(system, self.options.method, self.settings.needs, self.settings.affordable)
         except MethodError:
             return 0.0
         return np.nan if evaluator is SIMULATOR else evaluator.cost(system).seconds
@@ -168,7 +172,7 @@ class Scorer:
         seed = int(np.random.SeedSequence([self.settings.seed, customers, stream]).generate_state(1)[0])
         settings = replace(self.settings, seed=seed + self.settings.seed + 1, customers=customers, workers=1)
         simulated = paired and not self.problem.scenario.allocates
-        task = partial(_scored, self.problem, "simulation" if simulated else self.means.method, settings)
+        task = partial(_scored, self.problem, "simulation" if simulated else self.options.method, settings)
         for key in list(islice(self._known, max(len(self._known) - _REMEMBERED_PAIRS // self.problem.allowed.size, 0))):
             del self._known[key]
         keys = [(identity(plan), seed + paired) for plan in plans]
@@ -177,9 +181,9 @@ class Scorer:
         while unknown and not budget.spent:
             if not budget.affords(each := self.seconds(unknown[0][1], customers, paired)):
                 break
-            size, start, work = budget.batch(each, self.means.workers.size), budget.meter.seconds, budget.meter.work
+            size, start, work = budget.batch(each, self.options.workers.size), budget.meter.seconds, budget.meter.work
             now, unknown = unknown[:size], unknown[size:]
-            results = self.means.workers.run(task, [plan for _, plan in now])
+            results = self.options.workers.run(task, [plan for _, plan in now])
             for (key, plan), (candidate, seconds) in zip(now, results, strict=True):
                 budget.charge(1, seconds + (self.seconds(plan, customers, paired) if candidate.measures else _OVERHEAD))
                 slim = (
@@ -190,7 +194,7 @@ class Scorer:
                 self._known[key] = replace(candidate, plan=plan, measures=slim)
                 if candidate.samples is None:
                     self._known[key[0], 0] = self._known[key]
-            work = (budget.meter.work - work) / min(len(now), self.means.workers.size)
+            work = (budget.meter.work - work) / min(len(now), self.options.workers.size)
             budget.meter.speed.observe(budget.meter.seconds - start, work)
         found = [one or self._known.get(key) for key, one in zip(keys, known, strict=True)] + [None]
         return [one.with_margins(self.caution) for one in found[: found.index(None)] if one]
@@ -249,7 +253,7 @@ class Scorer:
     def batch_model(self, policy: System) -> BatchModel | None:
         """The noiseless model of every allowed design under this system's rules, if there is one."""
         if (rules := policy.rules) not in self._models:
-            self._models[rules] = batch_model(self.problem, self.means.method, policy)
+            self._models[rules] = batch_model(self.problem, self.options.method, policy)
         return self._models[rules]
 
     def model(self, policy: System) -> BatchModel:
@@ -265,7 +269,7 @@ class Scorer:
         A design is rejected unevaluated if it cannot be stable, or cannot score `floor` and meet the targets. With
         no floor at all, the caller has screened the designs.
         """
-        found, model, workers = np.tile(REJECTED, (len(designs), 1)), self.model(system), self.means.workers
+        found, model, workers = np.tile(REJECTED, (len(designs), 1)), self.model(system), self.options.workers
         live = np.flatnonzero(self._passes(model, designs.matrices, floor))
         if not len(live):
             return found

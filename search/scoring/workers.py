@@ -38,7 +38,7 @@ class Workers:
 
 
 @dataclass(frozen=True)
-class Means:
+class ExecutionOptions:
     """How a question's plans are to be evaluated, and by whom."""
 
     method: auto.Method = "auto"
@@ -48,13 +48,13 @@ class Means:
 
 
 @contextmanager
-def means_for(
+def execution_options(
     problem: Problem, method: auto.Method, seed: int, precision: float, workers: int, cluster: Any = None
-) -> Iterator[Means]:
+) -> Iterator[ExecutionOptions]:
     settings = checked_settings(seed, precision, workers)
     own_code = isinstance(problem.objective, OwnObjective) or not isinstance(method, str | Evaluator)
     with started(workers, cluster, own_code) as team:
-        yield Means(method, settings, team, own_code)
+        yield ExecutionOptions(method, settings, team, own_code)
 
 
 @contextmanager

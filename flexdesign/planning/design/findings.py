@@ -71,7 +71,7 @@ def findings(
     budget, sign, plan = search.budget, stated.objective.sign, winner.candidate.plan
     best, today = winner.verified, found.verified if (found := confirm(problem.system)) else None
     evaluation, score = best.evaluation, best.score(stated.objective)
-    missed = {} if meets_targets else shortfall(best, search.scorer.means, budget)
+    missed = {} if meets_targets else shortfall(best, search.scorer.options, budget)
     # Bounds hold for the system as stated, and an approximation may pass them.
     real = evaluation.method not in SCALING_METHODS and bool(evaluation.exact or evaluation.half_widths)
     # Under a count or a cost, links are weighed by the wait that they save.
@@ -93,7 +93,7 @@ def findings(
             control, ceiling = _control(problem, search, plan, explain)
     if meets_targets and not budget.meter.interrupted:
         with budget.meter.ctrl_c.interruptible():
-            fresh = on_fresh_draws(stated, best, search.scorer.means, budget, 1.0 if explain else 0.25)
+            fresh = on_fresh_draws(stated, best, search.scorer.options, budget, 1.0 if explain else 0.25)
     gain = _gain(stated.objective, search, best, today)
     why = confirm.reasons.get(identity(problem.system))
     warnings = [
@@ -191,7 +191,7 @@ def _paired_lead(objective: Objective, search: Search, best: Assessment, today: 
     fitting = scorer.customers_in(best.run.system, search.budget.spare_work(0.25))
     if (customers := min(scorer.short * GROWTH**3, fitting)) < scorer.short:
         return None
-    settings = replace(scorer.means.settings, customers=customers, seed=scorer.means.settings.seed + 1)
+    settings = replace(scorer.options.settings, customers=customers, seed=scorer.options.settings.seed + 1)
     ours, theirs = (Assessment.of(one.question, one.proposal, "simulation", settings) for one in (best, today))
     return ours.score(objective).paired_lead(theirs.score(objective))
 

@@ -13,7 +13,7 @@ from flexdesign.search.problem.objectives import OwnObjective
 from flexdesign.search.problem.people import as_split, regrouped, teams_of, unsplit
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,11 +23,11 @@ class Grouping:
     merger: Merger
 
     @classmethod
-    def of(cls, asked: Problem, means: Means) -> "Grouping | None":
+    def of(cls, asked: Problem, options: ExecutionOptions) -> "Grouping | None":
         """None where grouping would change the question, or would trade an exact search for a simulated one."""
         scenario, today = asked.scenario, asked.system
         counts_links = scenario.design.max_links is not None or asked.objective.name == "links"
-        if counts_links or isinstance(asked.objective, OwnObjective) or means.method not in ("auto", "simulation"):
+        if counts_links or isinstance(asked.objective, OwnObjective) or options.method not in ("auto", "simulation"):
             return None
         if "reserves" in asked.levers:  # a reserve counts the idle servers of one pool, so a group's is no member's
             return None
@@ -37,7 +37,7 @@ class Grouping:
         if not (asked.by_person or singles) or not (merger := Merger.of(scenario)).merges:
             return None
         if not asked.by_person and (
-            2 * len(merger.scenario.servers) > len(scenario.servers) or Scorer(asked, means).batch_model(today)
+            2 * len(merger.scenario.servers) > len(scenario.servers) or Scorer(asked, options).batch_model(today)
         ):
             return None
         merged = Problem.of(merger.scenario, by_person=True)

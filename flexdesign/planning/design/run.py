@@ -29,7 +29,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.scoring.workers import Means, means_for
+from flexdesign.search.scoring.workers import ExecutionOptions, execution_options
 from flexdesign.search.solving import OutOfReach, solve
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.study import Study
@@ -66,9 +66,12 @@ def design(
     scenario, method = auto.settled(scenario, method)
     problem = problem_of(scenario, objective, limits)
     budget = budget_for(problem, time_limit, max_evaluations, default_work(problem))
-    with means_for(problem, method, seed, precision, workers, cluster) as means, budget.meter.ctrl_c.deferred():
+    with (
+        execution_options(problem, method, seed, precision, workers, cluster) as options,
+        budget.meter.ctrl_c.deferred(),
+    ):
         record = Study(study, problem) if study is not None else None
-        return best_design(problem, means, budget, record.plans() if record else (), record, closest=True)
+        return best_design(problem, options, budget, record.plans() if record else (), record, closest=True)
 
 
 def design_to_compare(
@@ -83,8 +86,8 @@ def design_to_compare(
     """As `design`, but with no work spent on a closest plan."""
     problem = problem_of(scenario, None, {})
     budget = budget_for(problem, time_limit, max_evaluations, default_work(problem))
-    with means_for(problem, method, seed, precision, workers, None) as means, budget.meter.ctrl_c.deferred():
-        return best_design(problem, means, budget)
+    with execution_options(problem, method, seed, precision, workers, None) as options, budget.meter.ctrl_c.deferred():
+        return best_design(problem, options, budget)
 
 
 def problem_of(scenario: Scenario, objective: str | OwnScore | None, limits: dict[str, Any]) -> Problem:
@@ -104,7 +107,7 @@ def default_work(problem: Problem) -> float:
 
 def best_design(
     problem: Problem,
-    means: Means,
+    options: ExecutionOptions,
     budget: Budget,
     starts: Sequence[System] = (),
     study: Study | None = None,
@@ -115,17 +118,17 @@ def best_design(
 
     With `closest`, an InfeasibleError has the closest design, if any is stable.
     """
-    require_trainable(problem, means.method)
+    require_trainable(problem, options.method)
     question = replace(Question.of(problem.scenario, problem.scenario.levers), max_lessons=problem.max_lessons)
     stated, asked = problem, Asked(question, _steered(problem).objective)
     record: Callable[[Candidate], None] | None = study.record if study else None
-    if grouping := Grouping.of(problem, means):
+    if grouping := Grouping.of(problem, options):
         problem, starts = grouping.problem, list(map(grouping.merged, starts))
         asked = Asked(replace(question, by_person=True), asked.objective, grouping.apart)
         record = (lambda found: study.record(replace(found, plan=grouping.apart(found.plan)))) if study else None
-    search = Search(Scorer(_steered(problem), means), budget, starts, record, quiet=not explain)
+    search = Search(Scorer(_steered(problem), options), budget, starts, record, quiet=not explain)
     _require_searchable(search)
-    confirm = Confirmer(search.scorer, means.settings, budget, asked)
+    confirm = Confirmer(search.scorer, options.settings, budget, asked)
 
     def reported(plan: Confirmed, meets_targets: bool) -> Design:
         found = findings(stated, problem, search, confirm, plan, explain, meets_targets)
@@ -148,7 +151,7 @@ def _steered(problem: Problem) -> Problem:
 
 
 def _require_searchable(search: Search) -> None:
-    problem, method = search.problem, search.scorer.means.method
+    problem, method = search.problem, search.scorer.options.method
     if problem.objective.name == "cost" and not problem.targets.needs:
         raise InputError(
             'The objective "cost" is the least training that meets the targets, and there are none. '
@@ -170,7 +173,7 @@ def _ruled_out(search: Search) -> str | None:
 def _closest_despite_bounds(search: Search, confirm: Confirmer) -> Confirmed | None:
     """The search ranks designs by their miss of the targets. Its first designs must come from bounds without them."""
     problem = search.problem
-    untargeted = Scorer(replace(problem, targets=problem.targets.dropped()), search.scorer.means)
+    untargeted = Scorer(replace(problem, targets=problem.targets.dropped()), search.scorer.options)
     search.relaxation = Search(untargeted, search.budget).relaxation
     if search.relaxation.feasible:
         try:

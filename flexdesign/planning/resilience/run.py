@@ -29,7 +29,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import AFFORDABLE, GROWTH, Scorer
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 
 WORK = 30.0  # estimated seconds in all
 _GROWTH_STEPS = 12
@@ -52,7 +52,7 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
     if is_sampled(scenario):  # the scorer draws the demand around its mean
         problem = problem.with_cases((Demand("", 1.0, problem.mean_demand),))
     absences = list(single_absences(problem.system))
-    study = _Study(problem, Means(method, checked_settings(seed, 0.01, workers)), len(absences))
+    study = _Study(problem, ExecutionOptions(method, checked_settings(seed, 0.01, workers)), len(absences))
     stable, capacity = study.stability_limit(), study.limit(whole_demand=True)
     today = study.standing(None, study.factors)
     targets = study.target_limit(stable.factor if stable else np.inf) if study.problem.targets.needs else None
@@ -76,13 +76,13 @@ def resilience(scenario: Scenario, *, method: auto.Method = "auto", seed: int = 
 
 
 class _Study:
-    def __init__(self, problem: Problem, means: Means, losses: int) -> None:
-        self.problem, self.system, self.cases, self.means = problem, problem.system, problem.cases, means
+    def __init__(self, problem: Problem, options: ExecutionOptions, losses: int) -> None:
+        self.problem, self.system, self.cases, self.options = problem, problem.system, problem.cases, options
         self.budget, verdicts = Budget.of(None, None, WORK), _GROWTH_STEPS + losses
-        shown = {"mean_wait", "loss_probability"} if means.method == "auto" else set()
+        shown = {"mean_wait", "loss_probability"} if options.method == "auto" else set()
         each = min(AFFORDABLE, 2 * WORK / (verdicts * len(self.cases)))
-        self.settings = replace(means.settings, needs=problem.targets.needs | shown, affordable=each)
-        scorer = Scorer(problem, means, self.settings)
+        self.settings = replace(options.settings, needs=problem.targets.needs | shown, affordable=each)
+        scorer = Scorer(problem, options, self.settings)
         price = scorer.seconds(self.system, scorer.usual) * verdicts
         self.longest = max(GROWTH**k for k in range(3) if not k or GROWTH**k * price <= 4 * WORK)
         self.factors = np.array([self._cut(self.system, k).factor for k in range(len(self.cases))])
@@ -134,7 +134,7 @@ class _Study:
 
     def _scored(self, system: System, growth: float = 1.0) -> Candidate:
         cases = tuple(replace(case, arrival_rates=growth * case.arrival_rates) for case in self.cases)
-        scorer = Scorer(self.problem.with_cases(cases), self.means, self.settings)
+        scorer = Scorer(self.problem.with_cases(cases), self.options, self.settings)
         scorer.slim = False
         found = scorer.decide(system, self.budget, self.longest * scorer.usual)
         self.seen |= {found.measures.method: found.exact} if found.measures else {}

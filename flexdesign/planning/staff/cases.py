@@ -16,7 +16,7 @@ from flexdesign.planning.staff.result import CaseStaffing
 from flexdesign.planning.staff.roster import Roster, cheapest_roster
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.verification.assessment import Assessment
 from flexdesign.verification.proposal import Question
 
@@ -57,7 +57,9 @@ def _heads(plan: Assessment) -> Ints:
     return heads
 
 
-def each_case(best: Assessment, cases: tuple[Demand, ...], means: Means, budget: Budget) -> Iterator[CaseStaffing]:
+def each_case(
+    best: Assessment, cases: tuple[Demand, ...], options: ExecutionOptions, budget: Budget
+) -> Iterator[CaseStaffing]:
     """The counts of each case that can be staffed. One can fail where the targets hold only on average."""
     if not cases:
         return
@@ -72,7 +74,7 @@ def each_case(best: Assessment, cases: tuple[Demand, ...], means: Means, budget:
             alone, share = Demand("", 1.0, case.arrival_rates), budget.whole_share(1 / (len(cases) - done))
             question = Question(scenario, frozenset({"counts"}), case=alone)
             try:
-                solved[key] = cheapest_roster(question, problem.with_cases((alone,)), means, share, quiet=True)
+                solved[key] = cheapest_roster(question, problem.with_cases((alone,)), options, share, quiet=True)
             except NoAnswerError:
                 continue
         roster = solved[key]

@@ -28,7 +28,7 @@ from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.bounds.day_cost import least_day_cost
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.verification.assessment import Assessment
 from flexdesign.verification.people import TeamStaff
 from flexdesign.verification.proposal import Proposal
@@ -50,7 +50,9 @@ def cases_to_staff(problem: Problem) -> tuple[Demand, ...]:
     return problem.cases if known_beforehand and problem.targets.needs else ()
 
 
-def findings(problem: Problem, answer: Answer, means: Means, budget: Budget, tune: bool, resumed: int) -> Staffing:
+def findings(
+    problem: Problem, answer: Answer, options: ExecutionOptions, budget: Budget, tune: bool, resumed: int
+) -> Staffing:
     """`resumed` is the number of plans that a study held."""
     scenario, roster, today, best = problem.scenario, answer.roster, answer.today, answer.roster.winner.verified
     free = best.question.free - {"counts"}
@@ -58,13 +60,13 @@ def findings(problem: Problem, answer: Answer, means: Means, budget: Budget, tun
     figures, fresh = head_counts(roster, evaluation), None
     cautions: list[Note] = []
     cases = () if answer.why_missed else cases_to_staff(problem)
-    each = tuple(each_case(best, cases, means, budget.or_work(CASE_WORK)))
+    each = tuple(each_case(best, cases, options, budget.or_work(CASE_WORK)))
     if answer.why_missed:
-        figures |= shortfall(best, means, budget) | {"minimal": False}
+        figures |= shortfall(best, options, budget) | {"minimal": False}
     else:
         if not budget.meter.interrupted:
             with budget.meter.ctrl_c.interruptible():
-                fresh = on_fresh_draws(problem, best, means, budget)
+                fresh = on_fresh_draws(problem, best, options, budget)
         cautions += fresh_cautions(problem, fresh)
         if best.question.shares_out:
             figures |= _objective(problem, best, today)
@@ -106,7 +108,7 @@ def findings(problem: Problem, answer: Answer, means: Means, budget: Budget, tun
         cases=each,
         flexible_cost=sum(case.weight * case.cost for case in each) if each and len(each) == len(cases) else None,
         fresh=fresh,
-        seed=means.settings.seed,
+        seed=options.settings.seed,
         evaluations=budget.meter.evaluations,
         interrupted=budget.meter.interrupted,
         warnings=tuple(dict.fromkeys(notes)),

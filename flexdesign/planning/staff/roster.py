@@ -18,7 +18,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.search.solving import OutOfReach, solve
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.strategies.workforce.finishing import with_fewer
@@ -48,7 +48,7 @@ class Roster:
 class _Job:
     """What all the searches for one roster share."""
 
-    means: Means
+    options: ExecutionOptions
     record: Record | None
     quiet: bool
 
@@ -62,20 +62,20 @@ class _Job:
 def cheapest_roster(
     question: Question,
     problem: Problem,
-    means: Means,
+    options: ExecutionOptions,
     budget: Budget,
     starts: Sequence[System] = (),
     record: Record | None = None,
     quiet: bool = False,
 ) -> Roster:
-    job, asked = _Job(means, record, quiet), Asked(question, problem.objective)
+    job, asked = _Job(options, record, quiet), Asked(question, problem.objective)
     starts = [plan for plan in starts if problem.admits_skills(plan)]
     if problem.by_person or problem.system.day or problem.free.any() or not problem.targets.needs:
         return _as_one(job, asked, problem, budget, starts)
     if not problem.admits(problem.required):
         raise InfeasibleError("No matrix keeps to the limits in [design].")
     # A user's own model is promised the pools as they are, and a reserve counts the idle servers of one pool.
-    may_merge = isinstance(means.method, str) and "reserves" not in problem.levers
+    may_merge = isinstance(options.method, str) and "reserves" not in problem.levers
     merger = Merger.of(problem.scenario, may_merge and np.array_equal(problem.required, problem.system.matrix))
     if not merger.merges:
         return _in_parts(job, asked, problem, budget, starts)
@@ -91,7 +91,9 @@ def cheapest_roster(
 def confirmer(scorer: Scorer, budget: Budget, asked: Asked | None, affordable: float = AFFORDABLE) -> Confirmer:
     """Head counts lie close to their targets, so they get the longest run that the search would make."""
     customers = 2 * verdict_length(scorer) if scorer.problem.system.day else scorer.long
-    return Confirmer(scorer, replace(scorer.means.settings, customers=customers, affordable=affordable), budget, asked)
+    return Confirmer(
+        scorer, replace(scorer.options.settings, customers=customers, affordable=affordable), budget, asked
+    )
 
 
 def _in_parts(job: _Job, asked: Asked, problem: Problem, budget: Budget, starts: Sequence[System]) -> Roster:
@@ -100,7 +102,7 @@ def _in_parts(job: _Job, asked: Asked, problem: Problem, budget: Budget, starts:
         return _as_one(job, asked, problem, budget, starts)
     whole = starts[-1] if starts else problem.system
     # A user's own model is promised whole scenarios.
-    parts = problem.parts(split=isinstance(job.means.method, str))
+    parts = problem.parts(split=isinstance(job.options.method, str))
     if len(parts) == 1:
         return _as_one(job, asked, problem, budget, starts)
     rosters: list[Roster] = []
@@ -120,7 +122,7 @@ def _in_parts(job: _Job, asked: Asked, problem: Problem, budget: Budget, starts:
             rosters.append(Roster(error.found, False, {}))
             out_of_reach = out_of_reach or error
         whole = with_part(rosters[-1].winner.candidate.plan)
-    confirm = confirmer(Scorer(problem, job.means, typical=whole), budget, asked, len(parts) * AFFORDABLE)
+    confirm = confirmer(Scorer(problem, job.options, typical=whole), budget, asked, len(parts) * AFFORDABLE)
     if out_of_reach:
         closest = confirm.vouched_for(whole, settled=False)
         raise OutOfReach(str(out_of_reach), closest) if closest else InfeasibleError(str(out_of_reach))
@@ -149,7 +151,7 @@ def _together(confirm: Confirmer, whole: System, places: list[tuple[Ints, Ints]]
 
 
 def _as_one(job: _Job, asked: Asked | None, problem: Problem, budget: Budget, starts: Sequence[System]) -> Roster:
-    search = Search(scorer := Scorer(problem, job.means), budget, starts, job.record, job.quiet)
+    search = Search(scorer := Scorer(problem, job.options), budget, starts, job.record, job.quiet)
     winner = solve(search, confirm := confirmer(scorer, budget, asked))
     plan, one_fewer = winner.candidate.plan, {}
     for j in () if plan.day else np.flatnonzero(plan.counts).tolist():

@@ -26,7 +26,7 @@ from flexdesign.search.problem.objectives import is_flat, with_objective
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import AFFORDABLE, Scorer
-from flexdesign.search.scoring.workers import Means, means_for
+from flexdesign.search.scoring.workers import ExecutionOptions, execution_options
 from flexdesign.search.solving import OutOfReach
 from flexdesign.search.study import Study
 from flexdesign.verification.proposal import Question
@@ -76,12 +76,15 @@ def staff(
     if question.shares_out and is_flat(problem):
         problem = with_objective(problem, "wait")
     budget = budget_for(problem, time_limit, None, _default_work(problem, redesign))
-    with budget.meter.ctrl_c.deferred(), means_for(problem, method, seed, precision, workers, cluster) as means:
+    with (
+        budget.meter.ctrl_c.deferred(),
+        execution_options(problem, method, seed, precision, workers, cluster) as options,
+    ):
         record = Study(study, problem) if study is not None else None
         starts = record.plans() if record else []
         share = budget.whole_share(_share_of_time(problem) if time_limit else 1.0)
-        answer = _answer(question, problem, means, share, starts[-1:], record)
-        result = findings(problem, answer, means, budget, tune, resumed=len(starts))
+        answer = _answer(question, problem, options, share, starts[-1:], record)
+        result = findings(problem, answer, options, budget, tune, resumed=len(starts))
     if answer.why_missed:
         raise out_of_reach(answer.why_missed, result)
     return result
@@ -109,16 +112,21 @@ def _share_of_time(problem: Problem) -> float:
 
 
 def _answer(
-    question: Question, problem: Problem, means: Means, budget: Budget, starts: list[System], study: Study | None
+    question: Question,
+    problem: Problem,
+    options: ExecutionOptions,
+    budget: Budget,
+    starts: list[System],
+    study: Study | None,
 ) -> Answer:
     """Today's counts are the answer if they pass the check, and the search finds nothing as good."""
     roster, failure = None, None
     try:
-        roster = cheapest_roster(question, problem, means, budget, starts, study.record if study else None)
+        roster = cheapest_roster(question, problem, options, budget, starts, study.record if study else None)
     except InfeasibleError as error:
         failure = error
-    scorer, asked = Scorer(problem, means), Asked(question, problem.objective)
-    brief = replace(means.settings, customers=scorer.usual, affordable=AFFORDABLE)
+    scorer, asked = Scorer(problem, options), Asked(question, problem.objective)
+    brief = replace(options.settings, customers=scorer.usual, affordable=AFFORDABLE)
     today = Confirmer(scorer, brief, budget, asked).glance(problem.system)
     if today and not (today.breaches or today.candidate.missed) and (not roster or _beats(today, roster.winner)):
         confirmed = confirmer(scorer, budget, asked)(problem.system)

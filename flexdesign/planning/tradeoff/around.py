@@ -17,7 +17,7 @@ from flexdesign.planning.tradeoff.sweep import Sweep
 from flexdesign.search.problem.objectives import is_flat
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget, Meter
-from flexdesign.search.scoring.workers import means_for
+from flexdesign.search.scoring.workers import execution_options
 
 # Estimated seconds of search for each point: a floor, a rate for each pair of class and pool, and a ceiling.
 _LEAST_WORK, _WORK_PER_PAIR, _MOST_WORK = 0.5, 0.002, 3.0
@@ -99,8 +99,8 @@ def front_of(design: Design, method: str, precision: float) -> Front:
     levels = _levels(problem, int(design.matrix.sum()), objective)
     work = min(max(_LEAST_WORK, _WORK_PER_PAIR * design.matrix.size), _MOST_WORK)
     work = _MOST_WORK if design.evaluation.half_widths else work  # less would not finish one race
-    with means_for(problem, method, design.seed, precision, 1) as means:
-        sweep = Sweep(means, Budget(Meter(), "work", work * len(levels)), [design])
+    with execution_options(problem, method, design.seed, precision, 1) as options:
+        sweep = Sweep(options, Budget(Meter(), "work", work * len(levels)), [design])
         notes = list(search_levels(sweep, "links", levels, _LAST_START))
     if sweep.budget.meter.interrupted:
         raise KeyboardInterrupt

@@ -29,7 +29,7 @@ from flexdesign.planning.tradeoff.result import AXES, Point, Tradeoff
 from flexdesign.planning.tradeoff.sweep import Sweep
 from flexdesign.search.problem.objectives import OwnScore, is_flat
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.workers import means_for
+from flexdesign.search.scoring.workers import execution_options
 
 # The front against waiting stops at this many times the shortest wait.
 _WIDEST_WAIT = 50
@@ -73,8 +73,11 @@ def tradeoff(
     if time_limit and (fitting := max(int(time_limit / _SECONDS_PER_PAIR / problem.allowed.size), 2)) < points:
         notes.append(Note("fewer-points", f"At this size, the time limit has room for {fitting} points, not {points}."))
         points = fitting
-    with means_for(problem, method, seed, precision, workers, cluster) as means, budget.meter.ctrl_c.deferred():
-        sweep = Sweep(means, budget)
+    with (
+        execution_options(problem, method, seed, precision, workers, cluster) as options,
+        budget.meter.ctrl_c.deferred(),
+    ):
+        sweep = Sweep(options, budget)
         notes += _search_levels(sweep, problem, objective if callable(objective) else None, against, points)
     front = _front(sweep.designs, against, problem.objective.sign)
     notes += [warning for point in front for warning in point.design.evaluation.warnings]

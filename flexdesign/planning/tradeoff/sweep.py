@@ -11,12 +11,12 @@ from flexdesign.planning.design.run import best_design
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.problem.saving import plan_of
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 
 
 class Sweep:
-    def __init__(self, means: Means, budget: Budget, designs: Sequence[Design] = ()) -> None:
-        self.means, self.budget, self.designs = means, budget, list(designs)
+    def __init__(self, options: ExecutionOptions, budget: Budget, designs: Sequence[Design] = ()) -> None:
+        self.options, self.budget, self.designs = options, budget, list(designs)
         self._thriftiest: list[Design] = []
 
     def search(self, problem: Problem, searches_left: int, keep: bool = True) -> Design:
@@ -31,7 +31,7 @@ class Sweep:
             starts.append(_thinned(min(larger, key=lambda design: design.matrix.sum()), problem))
         with self.budget.portion(searches_left) as budget:
             try:
-                found = best_design(problem, self.means, budget, starts, explain=False)
+                found = best_design(problem, self.options, budget, starts, explain=False)
             except InfeasibleError:
                 raise
             except NoAnswerError:  # interrupted before it had any design

@@ -40,7 +40,7 @@ def start_from_program(search: Search, budget: Budget, steps: Sequence[Step]) ->
         if found.matrix is None:
             return
         own.charge(0, min(_SECONDS_PER_FLOW * len(cases) * problem.allowed.sum(), own.work_left / 2))
-        scorer = Scorer(replace(problem, required=found.matrix, allowed=found.matrix), search.scorer.means)
+        scorer = Scorer(replace(problem, required=found.matrix, allowed=found.matrix), search.scorer.options)
         side = Search(scorer, search.budget, quiet=True, parent=search)
         side.run(steps, own)
         if side.best:

@@ -113,9 +113,9 @@ class LinkProof:
         floors = floor + (matrices * problem.objective.link_weights).sum(axis=(1, 2))
         chunks = [
             (designs[part], floors[part])
-            for part in self.search.scorer.means.workers.slices(len(designs), self.leaf_seconds)
+            for part in self.search.scorer.options.workers.slices(len(designs), self.leaf_seconds)
         ]
-        ceilings = self.search.scorer.means.workers.run(
+        ceilings = self.search.scorer.options.workers.run(
             lambda chunk: bounder.ceilings(widest, chunk[0], weights, chunk[1]), chunks
         )
         budget.charge(0, len(designs) * self.leaf_seconds)

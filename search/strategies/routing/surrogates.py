@@ -26,7 +26,7 @@ def start_from_surrogate(search: Search, budget: Budget, steps: Sequence[Step]) 
         trust * min(work, NEIGHBOURS.most_screening), trust * NEIGHBOURS.screening_share * budget.deadline
     )
     for problem, method in _surrogates(search.problem) if search.problem.free.any() else ():
-        simpler = Search(Scorer(problem, replace(search.scorer.means, method=method)), own, quiet=True)
+        simpler = Search(Scorer(problem, replace(search.scorer.options, method=method)), own, quiet=True)
         if simpler.base_policies:
             simpler.relaxation, simpler.first_matrices = replace(search.relaxation, bound=np.inf), search.first_matrices
             simpler.run(steps, own)

@@ -169,9 +169,9 @@ def _tuned(judge: Judge, here: Candidate, customers: int, budget: Budget, steps:
 
     A policy costs nothing, so where the objective is the cost, that search is for slack to the targets.
     """
-    search, means = judge.search, judge.search.scorer.means
-    means = replace(means, settings=replace(means.settings, seed=int(search.generator.integers(2**31))))
-    scorer = Scorer(for_slack(search.problem) if judge.prices.by_cost else search.problem, means, typical=here.plan)
+    search, options = judge.search, judge.search.scorer.options
+    options = replace(options, settings=replace(options.settings, seed=int(search.generator.integers(2**31))))
+    scorer = Scorer(for_slack(search.problem) if judge.prices.by_cost else search.problem, options, typical=here.plan)
     scorer.work = search.scorer.work
     side = Search(scorer, search.budget, quiet=True, parent=search)
     race(side, [here.plan], budget)

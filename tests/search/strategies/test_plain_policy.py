@@ -12,15 +12,15 @@ from flexdesign.model.restate import policy_of
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.scoring.workers import means_for
+from flexdesign.search.scoring.workers import execution_options
 from flexdesign.search.strategies.routing.plain_policy import simplify_policy
 from flexdesign.search.strategies.strategy import Search
 
 
 def simplified(problem, **changes):
     plan, budget = replace(problem.system, **changes), Budget.of(None, None, 10.0)
-    with means_for(problem, "auto", 0, 0.02, 1) as means:
-        search = Search(Scorer(problem, means), budget)
+    with execution_options(problem, "auto", 0, 0.02, 1) as options:
+        search = Search(Scorer(problem, options), budget)
         assert search.try_plan(plan, budget).met
         simplify_policy(search, budget)
     return search.best.plan

@@ -8,7 +8,7 @@ from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.workforce.finishing import trim
 
@@ -23,7 +23,9 @@ class AtLeast(Scorer):
 
 def generous():
     scenario = fd.Scenario.from_arrays([1], [1, 1], counts=500, design={"max_mean_wait": 1})
-    search = Search(AtLeast(Problem.of(scenario, (), Payroll.of(scenario)), Means()), Budget.of(None, 100, 0))
+    search = Search(
+        AtLeast(Problem.of(scenario, (), Payroll.of(scenario)), ExecutionOptions()), Budget.of(None, 100, 0)
+    )
     search.try_plan(search.problem.system, search.budget)
     return search
 

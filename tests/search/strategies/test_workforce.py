@@ -10,7 +10,7 @@ from flexdesign.search.problem.groups import Groups
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer
-from flexdesign.search.scoring.workers import Means
+from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.search.strategies.workforce.slopes import measure_slopes
 
@@ -19,7 +19,9 @@ LEVEL = {"min_service_level": 0.8}
 
 def slopes(scenario, method):
     problem = Problem.of(scenario, (), Payroll.of(scenario))
-    search = Search(Scorer(problem, Means(method=method, settings=Settings(seed=1))), Budget.of(None, None, 12))
+    search = Search(
+        Scorer(problem, ExecutionOptions(method=method, settings=Settings(seed=1))), Budget.of(None, None, 12)
+    )
     here = search.try_plan(problem.system, search.budget)
     found = measure_slopes(search, Groups.of(problem, problem.system), here, search.scorer.long, search.budget)
     return (found.up - found.down)[:-1].toarray() / 2
