@@ -9,7 +9,7 @@ from flexdesign.model.arrays import Bools, Floats
 from flexdesign.search.bounds.relaxation import relax
 from flexdesign.search.problem.layouts import chains_with, named_layouts
 from flexdesign.search.problem.problem import Problem
-from flexdesign.search.scoring.candidate import MISS, SCORE
+from flexdesign.search.scoring.candidate import SCORE, VIOLATION
 from flexdesign.search.scoring.models import batch_model
 from flexdesign.search.scoring.optuna_logs import quiet_optuna
 
@@ -23,7 +23,7 @@ def _scoring(problem: Problem) -> Callable[[Bools], Floats]:
 def _best(problem: Problem, matrices: Bools) -> float:
     matrices = matrices[problem.admits(matrices)]
     found = _scoring(problem)(matrices) if len(matrices) else np.zeros((0, 3))
-    return found[found[:, MISS] == 0, SCORE].max(initial=-np.inf)
+    return found[found[:, VIOLATION] == 0, SCORE].max(initial=-np.inf)
 
 
 def lp_design(problem: Problem) -> float:
@@ -51,9 +51,9 @@ def plain_optuna(problem: Problem, seconds: float, seed: int) -> float:
             trial = study.ask(bits)
             matrix = np.array([trial.params[name] for name in bits]).reshape(shape)
             excess = max(matrix.sum() - problem.max_links, 0) + np.maximum(matrix.sum(0) - problem.max_skills, 0).sum()
-            score, miss, _ = scores(matrix[None])[0]
+            score, violation, _ = scores(matrix[None])[0]
             trial.set_constraint("limits", float(excess))
-            trial.set_constraint("targets", min(miss, 100.0))
+            trial.set_constraint("targets", min(violation, 100.0))
             study.tell(trial, max(score, -1e9))
-            best = max(best, score) if not excess and not miss else best
+            best = max(best, score) if not excess and not violation else best
     return best

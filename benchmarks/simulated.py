@@ -113,7 +113,7 @@ def local_search(problem: Problem, seconds: float, seed: int) -> System:
     while clock() < end:
         step = generator.choice([-1, 1]) * (np.arange(len(here)) == generator.integers(len(here)))
         found = scored(scorer, decode(moved := np.clip(here + step, 0, tops)), scorer.usual)
-        if (found.miss, -found.score) <= (best.miss, -best.score):
+        if (found.violation, -found.score) <= (best.violation, -best.score):
             here, best = moved, found
     return best.plan
 
@@ -131,9 +131,9 @@ def plain_optuna(problem: Problem, seconds: float, seed: int) -> System:
         while clock() < end:
             trial = study.ask(space)
             found.append(scored(scorer, decode(np.array(list(map(trial.params.get, space)))), scorer.usual))
-            trial.set_constraint("targets", min(found[-1].miss, 1e4))
+            trial.set_constraint("targets", min(found[-1].violation, 1e4))
             study.tell(trial, max(found[-1].score, -1e9))
-    return min(found, key=lambda one: (one.miss, -one.score)).plan
+    return min(found, key=lambda one: (one.violation, -one.score)).plan
 
 
 def judged(problem: Problem, plan: System) -> str:

@@ -139,7 +139,7 @@ class Confirmer:
         found = self._measured(plan, self.settings)
         candidate = found.candidate
         if settled and candidate.samples is not None and candidate.attainment and not candidate.attainment.refuted:
-            found = replace(found, candidate=replace(candidate, miss=0.0))
+            found = replace(found, candidate=replace(candidate, violation=0.0))
             if short := candidate.attainment.reasons(0):
                 text = (
                     f"In this simulation {short[0]}. That is chance: a sharper evaluation shows the target to be met."
@@ -177,8 +177,8 @@ class Confirmer:
         if mean.replications:
             waits = overall_wait(mean.replications)
             samples = np.array([np.full(len(waits), score.value) if score.samples is None else score.samples, waits])
-        miss = found.attainment.miss(_MARGINS) if np.isfinite(score.value) else np.inf
-        candidate = Candidate(plan, score.value, miss, wait, _MARGINS, found.attainment, mean, samples)
+        violation = found.attainment.violation(_MARGINS) if np.isfinite(score.value) else np.inf
+        candidate = Candidate(plan, score.value, violation, wait, _MARGINS, found.attainment, mean, samples)
         return Confirmed(candidate, run, found)
 
     def _as_a_part(self, plan: System, settings: Settings) -> Confirmed:

@@ -130,7 +130,7 @@ def _closest(search: Search, tried: list[Confirmed]) -> Confirmed:
     """The search over people has weighed each shortfall against the cost of closing it, so its choice stands."""
     if search.problem.plans_people:
         return tried[0]
-    return min(tried, key=lambda one: one.candidate.with_margins(0).miss)
+    return min(tried, key=lambda one: one.candidate.with_margins(0).violation)
 
 
 def _why_none(search: Search, confirm: Confirmer, tried: list[Confirmed]) -> str:

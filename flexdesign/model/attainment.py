@@ -15,7 +15,7 @@ from flexdesign.model.measures import Measures
 from flexdesign.model.system import System
 from flexdesign.model.targets import Miss, ServiceTargets
 
-# What one target adds to the miss when its class is never served.
+# What one target adds to the violation when its class is never served.
 _WORST_MISS = 10.0
 # Added to a share of what a target allows before its logarithm is taken, so that a run without the event is no outlier.
 _CUSHION = 0.2
@@ -34,7 +34,7 @@ def excess_of(targets: ServiceTargets, used: Floats) -> Floats:
     return np.log((np.fmin(share, np.inf).clip(0) + _CUSHION) / (1 + _CUSHION))
 
 
-def total_miss(targets: ServiceTargets, used: Floats) -> Floats:
+def total_violation(targets: ServiceTargets, used: Floats) -> Floats:
     """One figure for all targets, along the last axis. The root keeps one far miss from hiding the others."""
     misses = targets.misses(used)
     return np.einsum("...k->...", np.minimum(np.minimum(misses, np.sqrt(misses)), _WORST_MISS))
@@ -57,9 +57,9 @@ class Attainment:
         used, noise = (np.array([read(view, plan) for view in views]) for read in (targets.used, targets.noise))
         return cls(targets, places, used, noise)
 
-    def miss(self, margins: float) -> float:
+    def violation(self, margins: float) -> float:
         """0 if every target holds with this many half-widths to spare."""
-        return float(total_miss(self.targets, self.used + margins * self.noise).mean())
+        return float(total_violation(self.targets, self.used + margins * self.noise).mean())
 
     @property
     def refuted(self) -> bool:

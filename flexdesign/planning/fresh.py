@@ -74,7 +74,7 @@ def on_fresh_draws(
             part = auto.measure(system.with_demand(rates), options.method, settings)
         except (UnstableError, MethodError):
             continue
-        off_target += bool(problem.targets.needs and under(part).attainment.miss(-1.0))
+        off_target += bool(problem.targets.needs and under(part).attainment.violation(-1.0))
         parts.append(replace(part, replications=None))
     if unstable := _GROUPS * size - len(parts):
         return FreshDraws(_GROUPS * size, None, None, unstable, off_target, (), False)

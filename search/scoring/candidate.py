@@ -1,4 +1,4 @@
-"""From measures to what a search compares: a score, a miss of the targets, and a wait that breaks ties."""
+"""From measures to what a search compares: a score, a violation of the targets, and a wait that breaks ties."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -8,7 +8,7 @@ import numpy as np
 
 from flexdesign.evaluators.stability.verdict import Stability
 from flexdesign.model.arrays import Bools, Floats
-from flexdesign.model.attainment import Attainment, judged_measures, total_miss
+from flexdesign.model.attainment import Attainment, judged_measures, total_violation
 from flexdesign.model.goals import overall_wait
 from flexdesign.model.measures import Measures, half_width
 from flexdesign.model.system import System
@@ -17,8 +17,8 @@ from flexdesign.search.problem.people import folded, targets_for
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.problem.slack import Slack, slack_of
 
-# The columns of a batch's scores. An unstable plan has a score of -inf and a miss of inf.
-SCORE, MISS, WAIT = range(3)
+# The columns of a batch's scores. An unstable plan has a score of -inf and a violation of inf.
+SCORE, VIOLATION, WAIT = range(3)
 REJECTED = np.array([-np.inf, np.inf, np.inf])
 _DIGITS = 10
 _NUDGE = 0.01
@@ -30,7 +30,7 @@ class Candidate:
 
     plan: System
     score: float
-    miss: float  # 0 if the targets are met with `margins` half-widths to spare
+    violation: float  # 0 if the targets are met with `margins` half-widths to spare
     wait: float
     margins: float = 0.0
     attainment: Attainment | None = None
@@ -49,8 +49,8 @@ class Candidate:
         samples = np.array(_score_and_wait(problem, runs, matrix)) if runs else None
         (mean,) = judged_measures(problem.cases, False, parts) if len(views) > 1 else views
         score = float(each[:, 0].min()) - problem.charges(plan)
-        score, miss = (score, attainment.miss(margins)) if np.isfinite(score) else (-np.inf, np.inf)
-        found = cls(plan, score, miss, float(each[:, 1].max()), margins, attainment, mean, samples)
+        score, violation = (score, attainment.violation(margins)) if np.isfinite(score) else (-np.inf, np.inf)
+        found = cls(plan, score, violation, float(each[:, 1].max()), margins, attainment, mean, samples)
         return _by_slack(found, problem, views) if isinstance(problem.objective, Slack) else found
 
     @classmethod
@@ -59,14 +59,14 @@ class Candidate:
 
     @property
     def met(self) -> bool:
-        return self.miss == 0
+        return self.violation == 0
 
     @property
     def missed(self) -> bool:
         """Whether it fails beyond doubt. A plan that is neither `met` nor `missed` is too close to call."""
         if self.instability:
             return self.instability.stable is False
-        return self.with_margins(-1.0).miss > 0
+        return self.with_margins(-1.0).violation > 0
 
     @property
     def exact(self) -> bool:
@@ -94,12 +94,12 @@ class Candidate:
     def with_margins(self, margins: float) -> "Candidate":
         if not self.attainment or np.isinf(self.score):
             return self
-        return replace(self, miss=self.attainment.miss(margins), margins=margins)
+        return replace(self, violation=self.attainment.violation(margins), margins=margins)
 
     def standing(self, problem: Problem) -> tuple[Any, ...]:
         """Lower is better: targets first, then the score. Ties in cost go to fewer changes, others to less waiting."""
         ties = _rounded(self.wait), problem.changes(self.plan)
-        return self.miss, -_rounded(self.score), *ties[:: -1 if problem.objective.name == "cost" else 1]
+        return self.violation, -_rounded(self.score), *ties[:: -1 if problem.objective.name == "cost" else 1]
 
     def lead(self, other: "Candidate", in_wait: bool = False) -> tuple[float, float]:
         """By how much it beats a plan of the same run, and the 95% half-width of that paired difference."""
@@ -140,6 +140,8 @@ def batch_scores(problem: Problem, system: System, parts: Sequence[Measures], ma
         score, wait = _score_and_wait(problem, view, matrices)
         found[:, SCORE], found[:, WAIT] = np.minimum(found[:, SCORE], score), np.maximum(found[:, WAIT], wait)
         if problem.targets.needs:
-            found[:, MISS] += total_miss(problem.targets, problem.targets.used(view, system, matrices)) / len(views)
+            found[:, VIOLATION] += total_violation(problem.targets, problem.targets.used(view, system, matrices)) / len(
+                views
+            )
     found[~np.isfinite(found[:, SCORE])] = REJECTED
     return found

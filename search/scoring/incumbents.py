@@ -7,7 +7,7 @@ import numpy as np
 from flexdesign.model.arrays import Floats
 from flexdesign.model.system import Designs, System
 from flexdesign.search.problem.problem import Problem, identity
-from flexdesign.search.scoring.candidate import MISS, SCORE, WAIT, Candidate
+from flexdesign.search.scoring.candidate import SCORE, VIOLATION, WAIT, Candidate
 
 _ELITE = 16
 
@@ -30,15 +30,15 @@ class Incumbents:
 
     def offer(self, system: System, designs: Designs, found: Floats) -> None:
         """Keep those of a batch that are among the best."""
-        hopeful = np.isfinite(found[:, MISS])
+        hopeful = np.isfinite(found[:, VIOLATION])
         if len(self.elite) == _ELITE:
             last = self.elite[-1]
-            hopeful &= (found[:, MISS] < last.miss) | (
-                (found[:, MISS] == last.miss) & (found[:, SCORE] >= last.score - 1e-9 * abs(last.score))
+            hopeful &= (found[:, VIOLATION] < last.violation) | (
+                (found[:, VIOLATION] == last.violation) & (found[:, SCORE] >= last.score - 1e-9 * abs(last.score))
             )
         if len(picks := np.flatnonzero(hopeful)):
             rows = found[picks]
-            picks = picks[np.lexsort((rows[:, WAIT], -rows[:, SCORE].astype(np.float32), rows[:, MISS]))[:_ELITE]]
+            picks = picks[np.lexsort((rows[:, WAIT], -rows[:, SCORE].astype(np.float32), rows[:, VIOLATION]))[:_ELITE]]
             self.admit(Candidate(system.design(designs, int(k)), *found[k].tolist()) for k in picks)
 
     def admit(self, candidates: Iterable[Candidate]) -> None:

@@ -213,7 +213,7 @@ class Scorer:
             if candidate.samples is None or customers >= longest:
                 return candidate
             early = candidate.with_margins(_RUNS.early_caution * self.caution)
-            if early.met or early.with_margins(-_RUNS.early_caution).miss:
+            if early.met or early.with_margins(-_RUNS.early_caution).violation:
                 return candidate
             customers = GROWTH * customers if 2 * GROWTH * customers <= longest else longest
             if self.seconds(plan, customers) > budget.spare_work(0.3):

@@ -70,7 +70,7 @@ class Search:
     near: Candidate | None = field(default=None, init=False)  # the last plan tried, if none was stable
     repair: Callable[[System, Budget], None] | None = field(default=None, init=False)  # of a plan that failed afresh
     stretch: float = field(default=1.0, init=False)  # of every run in a race
-    unthinned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went
+    unpruned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went
 
     def __post_init__(self) -> None:
         self.generator = np.random.default_rng([self.scorer.settings.seed, len(self.starts)])
@@ -141,7 +141,7 @@ class Search:
                     step.strategy(self, budget.share(step.share))
                 finally:
                     self.stages.append(Stage(step.name, budget.meter.evaluations - start, self._value))
-            if self.at_bound and not self.unthinned:
+            if self.at_bound and not self.unpruned:
                 self.proof = "all"
 
     def try_designs(self, system: System, designs: Designs, budget: Budget, floor: float | None = -np.inf) -> Floats:

@@ -162,7 +162,7 @@ def _row(today: Scenario, entry: Entry, outcome: _Outcome | Exception) -> Compar
     row = replace(row, evaluation=outcome.evaluation, objective=known(value))
     if not targets.needs or _cannot_judge(targets, outcome.shown):
         return row
-    meets = not found.attainment.miss(1.0) or (False if found.attainment.miss(-1.0) else None)
+    meets = not found.attainment.violation(1.0) or (False if found.attainment.violation(-1.0) else None)
     return replace(row, meets_targets=meets, missed_targets=tuple(found.attainment.reasons(1.0)))
 
 

@@ -203,7 +203,7 @@ def _optimality(
     # A proof counts only if the confirmed value is the one that the proof was measured against.
     agrees = best and best.samples is None and np.isclose(winner.candidate.score, best.score, rtol=_AGREEMENT, atol=0)
     proof = search.proof if exact and search.scorer.exact and agrees else None
-    given_up = search.unthinned.score - best.score if search.unthinned and best and not flat else 0.0
+    given_up = search.unpruned.score - best.score if search.unpruned and best and not flat else 0.0
     bound = score if flat else np.inf
     if real and not flat and not isinstance(problem.objective, OwnObjective):
         bound = min(search.relaxation.bound, np.inf if ceiling is None else ceiling)
@@ -242,8 +242,8 @@ def _cautions(problem: Problem, search: Search, best: Assessment) -> Iterator[No
     if problem is not search.problem:
         same = f"so every stable design has the same {measure_name(problem.objective.name)}"
         yield Note("flat", f"Nobody is ever lost here, {same}. They were ranked by mean wait.")
-    if search.unthinned:
-        saved = problem.training(search.unthinned.plan) - best.training_cost
+    if search.unpruned:
+        saved = problem.training(search.unpruned.plan) - best.training_cost
         yield Note(
             "tolerance",
             f"Links that would cost {show(saved)} are left out, because each changes the {measure_name(steered)} by "

@@ -171,7 +171,7 @@ def _ruled_out(search: Search) -> str | None:
 
 
 def _closest_despite_bounds(search: Search, confirm: Confirmer) -> Confirmed | None:
-    """The search ranks designs by their miss of the targets. Its first designs must come from bounds without them."""
+    """The search ranks designs by their violation of the targets. First designs must come from bounds without them."""
     problem = search.problem
     untargeted = Scorer(replace(problem, targets=problem.targets.dropped()), search.scorer.options)
     search.relaxation = Search(untargeted, search.budget).relaxation

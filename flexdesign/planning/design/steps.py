@@ -34,11 +34,11 @@ def training_steps(search: Search, best: Candidate) -> tuple[TrainingStep, ...]:
     fitting = [n for n in lengths if len(plans) * scorer.seconds(plan, n, True) <= budget.left]
     found = scorer.score(plans, max(fitting, default=lengths[0]), budget, paired=True, stream=2)
     in_wait, steps = worth_measure(problem) == "wait", []
-    shortfall = found[0].with_margins(0).miss if found else 0.0
+    shortfall = found[0].with_margins(0).violation if found else 0.0
     for change, one in zip(order, found[1:], strict=False):
         gain, width = one.lead(found[0], in_wait)
         # The whole plan has had its verdict from a longer run.
-        left = (best if change is order[-1] else one).with_margins(0).miss
+        left = (best if change is order[-1] else one).with_margins(0).violation
         steps.append(
             TrainingStep(
                 changes=(change,),
@@ -65,7 +65,7 @@ def _in_order(search: Search, plan: System, lessons: list[Change], budget: Budge
         found = [one.with_margins(0) for one in scorer.score(plans, scorer.short, budget, paired=True, stream=1)]
         if len(found) < len(plans):
             break
-        gains = np.array([[found[0].miss - one.miss, one.lead(found[0], in_wait)[0]] for one in found[1:]])
+        gains = np.array([[found[0].violation - one.violation, one.lead(found[0], in_wait)[0]] for one in found[1:]])
         gains = np.where(np.isnan(gains), 0.0, gains) / [[change.people or 1] for change in left]
         first, *left = (left[k] for k in np.lexsort(-gains.T[::-1]))
         order.append(first)

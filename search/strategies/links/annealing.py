@@ -15,7 +15,7 @@ from flexdesign.model.system import Designs, System
 from flexdesign.search.problem.moves import link_neighbours, named_policies, with_free_ranks
 from flexdesign.search.problem.problem import Problem
 from flexdesign.search.scoring.budget import Budget
-from flexdesign.search.scoring.candidate import MISS, SCORE, WAIT
+from flexdesign.search.scoring.candidate import SCORE, VIOLATION, WAIT
 from flexdesign.search.scoring.memo import Memo, flat, keys_of
 from flexdesign.search.strategies.links.annealing_kernels import walk
 from flexdesign.search.strategies.links.params import ANNEALING
@@ -69,7 +69,7 @@ def _elite(search: Search) -> Bools:
 @dataclass
 class _Walkers:
     here: Designs
-    worth: Floats  # guide and miss
+    worth: Floats  # guide and violation
 
     def __getitem__(self, which: np.ndarray) -> "_Walkers":
         return _Walkers(self.here[which], self.worth[which])
@@ -154,7 +154,7 @@ class Annealer:
         alive = np.isfinite(found[:, SCORE])
         worth = np.zeros((len(found), 2))
         worth[:, 0] = np.where(alive, _guide(search.problem, found), _UNREACHABLE)
-        worth[alive, 1] = found[alive, MISS]
+        worth[alive, 1] = found[alive, VIOLATION]
         if not search.best and self.model.knows_stability:
             # Until a stable design is known, the way out is towards a higher load factor.
             worth[~alive, 0] *= 1 - 0.5 * np.minimum(search.scorer.screen.load_factors(designs.matrices[~alive]), 1)

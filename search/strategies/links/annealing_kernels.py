@@ -131,8 +131,8 @@ def walk(
 ) -> None:
     """Metropolis steps over known designs, until each walker is `waiting` on a `trial` design that is not known.
 
-    `worth` and the table's values hold a guide and a miss; the energy is guide − penalty · miss. The caller puts the
-    waiting trials in the table and calls again. A walker that finds nothing new in `steps` steps is left as it is.
+    `worth` and the table's values hold a guide and a violation; the energy is guide − penalty · violation. The caller
+    puts the waiting trials in the table and calls again. A walker that finds nothing new in `steps` steps stays.
     """
     table, values = known
     pools, rules, costs, limits, add_odds, drop_odds, ranked, rank_share = space

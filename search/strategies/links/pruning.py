@@ -32,7 +32,7 @@ def prune_links(search: Search, budget: Budget) -> None:
     suspects = [one for one in found[1:] if best.samples is None or unnoticed(found[0], one)]
     drops = [partial(_within, one.plan.matrix) for one in sorted(suspects, key=lambda one: -one.score)]
     if (pruned := reduce_while_it_holds(best, drops, accept, budget)) is not best:
-        search.unthinned = best
+        search.unpruned = best
         search.incumbents.promote(pruned)
 
 

@@ -113,7 +113,7 @@ class _Judge:
         loss, width = theirs.lead(ours)
         if not loss <= max(PLAINNESS.noise * width, search.problem.unnoticed(best.score)):
             return None
-        return replace(ours, miss=best.miss) if best.met or ours.miss <= theirs.miss else None
+        return replace(ours, violation=best.violation) if best.met or ours.violation <= theirs.violation else None
 
     def sturdier(self, plan: System) -> Iterator[System]:
         """If its settings make the plan fragile, the plan with others in their place that do not."""

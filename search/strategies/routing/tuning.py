@@ -95,6 +95,6 @@ def sample_settings(search: Search, budget: Budget) -> None:
                 plans = [setting.moved(plan, trial.params[name]) for plan, trial in zip(plans, trials, strict=True)]
             runs = search.scorer.score(plans, search.race_length, budget, paired=True)
             for trial, run in zip(trials, runs, strict=False):
-                study.tell(trial, max(run.score / unit - run.miss, -1e6))
+                study.tell(trial, max(run.score / unit - run.violation, -1e6))
             budget.charge(0, len(trials) * len(settings) * TUNING.trial_work)
             stalled = 0 if race(search, plans, budget) else stalled + 1
