@@ -98,10 +98,6 @@ class Payroll:
         """The people that each pool has and does not need. 0 where they are not known."""
         return np.fmax(self.people - self.needed(counts, roster), 0).astype(np.int64)
 
-    def like(self, shape: Ints | Floats, total: float) -> Ints:
-        """Counts in proportion to `shape` that add up to `total`, as far as the bounds allow."""
-        return np.clip(apportioned(shape, total), self.least, self.most)
-
 
 def hours_in(scenario: Scenario) -> float | None:
     """The hours in the scenario's unit of time, if that is known. A working day has those of an open day."""

@@ -58,12 +58,12 @@ class DayStaffing(Staffing):
 
     def text(self) -> str:
         policy = self.policy.worth_showing if self.tune else ()
-        plan = "requirements"
+        plan, cases = "requirements", "case_counts"
         if self.shifts:
-            plan = "roster"
+            plan, cases = "roster", "case_rosters"
         elif any(pool.shrinkage and pool.on_payroll is not None for pool in self.today.servers):
             plan = "head_counts"  # which are whole people, where those at work are not
-        return self.text_of("people", "changes", *policy, plan, "counts", "case_counts", "periods", "classes")
+        return self.text_of("people", "changes", *policy, plan, "counts", cases, "periods", "classes")
 
     def tables(self) -> dict[str, Table]:
         measures, names = self.evaluation.tables(), self.scenario.server_names

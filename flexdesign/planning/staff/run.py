@@ -33,6 +33,7 @@ from flexdesign.verification.proposal import Question
 
 # Estimated seconds for looking beyond a first answer: at counts, and on top of that at shifts, links and the policy.
 COUNT_WORK, SHIFT_WORK, LINK_WORK, POLICY_WORK = 12.0, 10.0, 14.0, 24.0
+_USUAL_CELLS = 200  # periods × pools, past which the work grows as their root
 
 
 def staff(
@@ -98,7 +99,8 @@ def _default_work(problem: Problem, redesign: bool) -> float:
         work += LINK_WORK
     if problem.tunes:
         work += POLICY_WORK
-    return work
+    cells = len(problem.scenario.periods) * len(problem.scenario.servers)
+    return work * max(cells / _USUAL_CELLS, 1) ** 0.5
 
 
 def _share_of_time(problem: Problem) -> float:

@@ -74,6 +74,11 @@ def prove(search: Search, budget: Budget) -> None:
         # A plan with more hires may rank lower and yet pay less. The best is then not the cheapest.
         if not found.exact or budget.spent or (found.met and found.score < search.incumbents.floor):
             return
+    # The price of a hire without a hire_cost is finite, so a far dearer plan with fewer hires was not tried.
+    if search.best and len(last.plan.counts) > 1:
+        hires = problem.payroll.hires(search.best.plan.counts)
+        if hires[np.isnan(problem.payroll.hire_costs)].any():
+            return
     search.proof = "links" if problem.free.any() else "counts"
 
 

@@ -8,6 +8,8 @@ class StartParams:
     safety: float = 0.7  # the first try, in standard deviations of the load
     gain: float = 0.45  # the safety added for a unit of excess; it halves whenever the excess changes sign
     rounds: int = 5
+    share: float = 0.2  # of the budget, after which no more rounds or ways to start are tried
+    more_safety: float = 0.6  # the first addition where targets are missed; it doubles each time
     near: float = 0.4  # the typical excess at which the rounds end
     most_safety: float = 32.0
     layouts: int = 3  # matrices for whole teams, unless none of them meets the targets
@@ -46,6 +48,7 @@ class StepParams:
     doubt: float = 0.02  # the share by which slopes may be off, at a radius of 1; it grows as the radius shrinks
     most_doubt: float = 0.1
     near: float = 0.15  # the excess, either way, within which a step on short runs needs no more corrections
+    least_help: float = 0.7  # the excess that a server surely makes up, times the root of their number
     least_gain: float = 1e-3  # relative; a round that gains less has stalled
     stalls: int = 2  # in a row, that end a search without a limit
     stalls_with_a_limit: int = 8
@@ -74,6 +77,7 @@ class Turn:
     removing: float  # likewise, for a server fewer
     doubt: float  # the share by which slopes may be off
     overshoot: float  # the excess by which it aims beyond a target that is missed
+    direct: bool = False  # whether a server counts only for its own classes and period
 
 
 TURNS = (
@@ -82,8 +86,8 @@ TURNS = (
     Turn(fine=10, adding=0.2, removing=0.2, doubt=0.06, overshoot=0.006),
     Turn(fine=100, adding=0.4, removing=0.4, doubt=0.12, overshoot=0.01),
     Turn(fine=100, adding=0.4, removing=3.0, doubt=0.2, overshoot=0.01),
-    Turn(fine=1e3, adding=0.4, removing=3.0, doubt=0.3, overshoot=0.015),
-    Turn(fine=1e4, adding=0.4, removing=3.0, doubt=0.4, overshoot=0.02),
+    Turn(fine=1e3, adding=0.4, removing=3.0, doubt=0.3, overshoot=0.015, direct=True),
+    Turn(fine=1e4, adding=0.4, removing=3.0, doubt=0.4, overshoot=0.02, direct=True),
 )
 ROUGH_TURNS, TRADING_TURNS, MOST_TURNS = 3, 4, 12  # the last of TURNS repeats
 

@@ -16,7 +16,8 @@ from flexdesign.search.strategies.workforce.blocks import BlockProgram, Term
 from flexdesign.search.strategies.workforce.params import PROGRAM
 from flexdesign.search.strategies.workforce.prices import Prices
 
-_SECONDS, _SECONDS_PER_WHOLE = 0.008, 0.002  # the estimated work of one program
+# The estimated work of one program or block, and for each variable.
+_SECONDS, _SECONDS_PER_VARIABLE, _SECONDS_PER_WHOLE = 0.008, 4e-5, 0.002
 _LEAST_SOLVING = 0.3  # seconds by the clock that a time limit leaves it
 
 
@@ -213,7 +214,10 @@ class PeopleProgram:
         else:
             whole = np.concatenate([whole, free])
         budget.charge(
-            0, _SECONDS * (1 + len(blocks)) + _SECONDS_PER_WHOLE * len(whole) * np.sqrt(self.groups.cover.shape[1])
+            0,
+            _SECONDS_PER_VARIABLE * len(self._program.costs)
+            + _SECONDS * (1 + len(blocks))
+            + _SECONDS_PER_WHOLE * len(whole) * np.sqrt(self.groups.cover.shape[1]),
         )
         start = np.append(self.schedule, self.people), np.append(self.around.schedule, self.around.people)
         seconds = max((budget.deadline - budget.meter.seconds) / 3, _LEAST_SOLVING)

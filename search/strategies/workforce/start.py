@@ -38,20 +38,24 @@ def first_plans(judge: Judge, budget: Budget) -> list[Candidate]:
     found = [judge(plan, judge.quick, budget) for plan in known if problem.admits_plan(plan)]
     if search.starts and search.best:
         return found
-    ends = []
+    ends, own = [], budget if budget.pace == "evaluations" else budget.share(START.share)
     for plan, requirement in _families(search):
-        if budget.spent and (search.best or (budget.pace == "evaluations" and any(one.measures for one in found))):
+        has_start = search.best and budget.spent
+        if has_start or (own.spent and any(end[0].measures for end in ends) and not problem.free.any()):
             break
-        if end := _balanced(judge, plan, requirement, budget):
+        if budget.pace == "evaluations" and budget.spent and any(one.measures for one in found):
+            break
+        if end := _balanced(judge, plan, requirement, own):
             found.append(end[0])
             ends.append((*end, requirement))
     for near, safety, requirement in sorted(ends, key=lambda end: judge.merit(end[0], end[0].plan)):
-        more = np.full(len(safety), 0.25)
+        more = np.full(len(safety), START.more_safety)
         while (
             not search.best and more.max() < START.most_safety and not (budget.pace == "evaluations" and budget.spent)
         ):
             short = _worst_excess(problem, near, near.margins) > 0
-            safety, more = safety + more * short, np.where(short | ~short.any(), 2 * more, more)
+            short = short | ~short.any()
+            safety, more = safety + more * short, 2 * more
             if safer := _staffed(search, near.plan, requirement, safety, budget):
                 found.append(near := judge(safer, judge.quick, budget))
     return found

@@ -1,10 +1,14 @@
 """One bounded step: the best numbers by the linear model, centred on a plan that has been run."""
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
 from flexdesign.model.arrays import Floats, Ints
 from flexdesign.model.system import System
+from flexdesign.model.targets import OCCUPANCY
+from flexdesign.search.problem.groups import Groups
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.workforce.blocks import Term
@@ -24,6 +28,8 @@ def propose_step(
     program, cells = PeopleProgram(groups, prices, numbers), groups.cells(numbers)
     up, down = slopes.at(cells)
     rows = np.arange(up.shape[0]).reshape(len(cells), -1)
+    if stage.direct and problem.payroll and problem.targets.needs and here.samples is not None:
+        up = _direct_help(groups, up, cells)
 
     reach = np.maximum(radius * np.maximum(2, np.minimum(0.3 * cells, 2 * np.sqrt(cells.clip(0)))), 1) + 1e-6
     reach = np.where(groups.is_lead | problem.by_person, reach, np.inf).ravel()
@@ -53,6 +59,24 @@ def propose_step(
         program.limit_cost(ceiling)
     proposed = program.solve(budget)
     return plan if proposed and problem.admits_plan(plan := groups.plan(proposed)) else None
+
+
+def _direct_help(groups: Groups, up: Any, cells: Floats) -> Any:
+    """The slopes, in which a team's server helps just the targets of its own classes in its own period, and surely.
+
+    Any other gain may be noise, and corrections that count on it would never end.
+    """
+    targets, (periods, size) = groups.problem.targets, cells.shape
+    limits, skills = targets.grid[0], groups.system.matrix & groups.is_lead
+    is_occupancy = (targets.kinds[limits] == OCCUPANCY)[:, None]
+    serves = targets.bearing(skills[:, groups.leads])[limits] @ skills
+    serves = np.where(is_occupancy, groups.is_lead & (targets.owners[limits, None] == groups.teams), serves)
+    servers = (cells @ serves.T + 1)[..., None]
+    least = serves * STEPS.least_help / np.where(is_occupancy, servers, np.sqrt(servers))
+    cases = (up.shape[0] // periods - 1) // len(limits)
+    least = sparse.block_diag([sparse.csr_array(np.vstack([*[one] * cases, np.zeros(size)])) for one in least], "csr")
+    gains = up.minimum(0) @ sparse.diags_array(1.0 * np.tile(groups.is_lead, periods))
+    return up - gains + gains.multiply(least > 0).minimum(-least)
 
 
 def _fine_shortfalls(
