@@ -7,6 +7,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from flexdesign.model.errors import InfeasibleError, NoAnswerError
+from flexdesign.model.notes import Note
 from flexdesign.model.system import System
 from flexdesign.model.tables import listed
 from flexdesign.search.confirmation import Confirmed, Confirmer
@@ -57,6 +58,9 @@ def solve(search: Search, confirm: Confirmer, rivals: Sequence[System] = ()) -> 
         if tried and not confirm.faults:
             raise OutOfReach(why, _closest(search, tried))
         raise InfeasibleError(why)
+    if search.unfinished and search.budget.deadline < math.inf and not search.budget.meter.interrupted:
+        text = "The time limit ended the search early, so fewer people or lessons may well do. Allow more time."
+        return winner.with_note(Note("search-cut-short", text))
     return winner
 
 

@@ -139,9 +139,9 @@ def _fair_parts(staff: TeamStaff, j: int, pools: Ints) -> Iterator[str]:
     shares, rostered = ratio(people, people.sum(), 0.0), staff.roster[j].sum()
     if team.on_payroll is None and people.sum() != (rostered or rounded_up(team_counts.max() - _ROUNDING)):
         yield f"the parts of {team.name} do not add up to its people"
-    if rostered:
-        fair = (proposal.roster[pools].sum(axis=1) <= rounded_up(np.maximum(people, shares * rostered))).all()
-    elif proposal.scenario.periods:
+    if rostered:  # a file whose roster exceeds a pool's people does not load
+        return
+    if proposal.scenario.periods:
         fair = (np.abs(counts - np.outer(team_counts, shares)) <= _ROUNDING).all()
     else:
         fair = (counts <= rounded_up(np.maximum(people * (1 - team.shrinkage), shares * team_counts))).all()

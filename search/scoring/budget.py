@@ -183,6 +183,11 @@ class Budget:
         return self.left <= 0
 
     @property
+    def out_of_evaluations(self) -> bool:
+        """The one limit that even work which must be done keeps to."""
+        return self.pace == "evaluations" and self.spent
+
+    @property
     def is_default(self) -> bool:
         """Whether the user set no limit, so that a search may stop when it stalls."""
         return self.pace == "work"

@@ -68,6 +68,7 @@ class Search:
     proposals: list[System] = field(default_factory=list, init=False)  # for the first race
     tried: set[bytes] = field(default_factory=set, init=False)  # the plans, or the matrices, not to try again
     near: Candidate | None = field(default=None, init=False)  # the last plan tried, if none was stable
+    unfinished: bool = field(default=False, init=False)  # whether time ran out before people were planned in earnest
     repair: Callable[[System, Budget], None] | None = field(default=None, init=False)  # of a plan that failed afresh
     stretch: float = field(default=1.0, init=False)  # of every run in a race
     unpruned: Candidate | None = field(default=None, init=False)  # the best plan, before trifling links went

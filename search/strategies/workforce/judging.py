@@ -34,7 +34,7 @@ class Judge:
             min(self.full // GROWTH, scorer.customers_in(scorer.typical, RUNS.rough_share * scorer.work)),
             min(scorer.short, self.full),
         )
-        self.quick = min(scorer.usual, self.rough)
+        self.quick = min(max(scorer.usual, self.rough // GROWTH), self.rough)
         self.prices, self.fine_factor = Prices(search.problem, search.problem.system), 1.0
         if not self.prices.by_cost:  # scores are compared only between runs of one length
             self.quick = self.full = self.rough

@@ -90,6 +90,8 @@ TURNS = (
     Turn(fine=1e4, adding=0.4, removing=3.0, doubt=0.4, overshoot=0.02, direct=True),
 )
 ROUGH_TURNS, TRADING_TURNS, MOST_TURNS = 3, 4, 12  # the last of TURNS repeats
+# The fine soon exceeds the price of any hire. Where the fewest hires come first, these turns must do without one.
+TURNS_WITHOUT_HIRING = range(4, 8)
 
 
 @dataclass(frozen=True)

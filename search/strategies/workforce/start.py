@@ -13,7 +13,7 @@ from flexdesign.model.system import System
 from flexdesign.search.problem.groups import Groups, skill_changes
 from flexdesign.search.problem.layouts import named_layouts
 from flexdesign.search.problem.people import counts_of
-from flexdesign.search.problem.problem import Problem
+from flexdesign.search.problem.problem import Problem, identity
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.strategy import Search
@@ -33,32 +33,41 @@ def first_plans(judge: Judge, budget: Budget) -> list[Candidate]:
     """The best of each way to start. Whatever the budget has left, one meets the targets unless limits stop it."""
     search, problem = judge.search, judge.search.problem
     known = [*search.starts[-3:], *(one.plan for one in search.incumbents.elite[:1])]
-    today = Groups.of(problem, problem.system)
-    known += [today.plan(today.numbers)] if problem.admits_staff(problem.system) else []
+    if problem.admits_staff(problem.system):
+        today = Groups.of(problem, problem.system)
+        known.append(today.plan(today.numbers))
     found = [judge(plan, judge.quick, budget) for plan in known if problem.admits_plan(plan)]
     if search.starts and search.best:
         return found
-    ends, own = [], budget if budget.pace == "evaluations" else budget.share(START.share)
+    ends: list[tuple[Candidate, Floats, Requirement]] = []
+    own = budget if budget.pace == "evaluations" else budget.share(START.share)
     for plan, requirement in _families(search):
-        has_start = search.best and budget.spent
-        if has_start or (own.spent and any(end[0].measures for end in ends) and not problem.free.any()):
+        has_stable = any(one.measures for one in found)
+        if (budget.spent and search.best) or (budget.out_of_evaluations and has_stable):
             break
-        if budget.pace == "evaluations" and budget.spent and any(one.measures for one in found):
+        if own.spent and ends and has_stable and not problem.free.any():
             break
         if end := _balanced(judge, plan, requirement, own):
             found.append(end[0])
             ends.append((*end, requirement))
-    for near, safety, requirement in sorted(ends, key=lambda end: judge.merit(end[0], end[0].plan)):
-        more = np.full(len(safety), START.more_safety)
-        while (
-            not search.best and more.max() < START.most_safety and not (budget.pace == "evaluations" and budget.spent)
-        ):
-            short = _worst_excess(problem, near, near.margins) > 0
-            short = short | ~short.any()
-            safety, more = safety + more * short, 2 * more
-            if safer := _staffed(search, near.plan, requirement, safety, budget):
-                found.append(near := judge(safer, judge.quick, budget))
+    for end in sorted(ends, key=lambda end: judge.merit(end[0], end[0].plan)):
+        found += _made_safe(judge, *end, budget)
     return found
+
+
+def _made_safe(
+    judge: Judge, near: Candidate, safety: Floats, requirement: Requirement, budget: Budget
+) -> Iterator[Candidate]:
+    """Ever more safety where targets are not met, until some plan meets them."""
+    search, more = judge.search, START.more_safety
+    while not search.best and more < START.most_safety and not budget.out_of_evaluations:
+        if judge.quick < judge.rough and near.with_margins(0).met:  # the run was too short to leave a margin
+            yield (near := judge(near.plan, judge.rough, budget))
+        short = _worst_excess(search.problem, near, near.margins) > 0
+        safety, more = safety + more * (short | ~short.any()), 2 * more
+        safer = None if search.best else _staffed(search, near.plan, requirement, safety, budget)
+        if safer and identity(safer) != identity(near.plan):
+            yield (near := judge(safer, judge.quick, budget))
 
 
 def _families(search: Search) -> Iterator[tuple[System, Requirement]]:

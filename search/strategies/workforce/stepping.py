@@ -21,7 +21,13 @@ from flexdesign.search.strategies.routing.races import race
 from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.workforce.judging import Judge
 from flexdesign.search.strategies.workforce.offers import promising_offers
-from flexdesign.search.strategies.workforce.params import MOST_TURNS, ROUGH_TURNS, STEPS, TRADING_TURNS
+from flexdesign.search.strategies.workforce.params import (
+    MOST_TURNS,
+    ROUGH_TURNS,
+    STEPS,
+    TRADING_TURNS,
+    TURNS_WITHOUT_HIRING,
+)
 from flexdesign.search.strategies.workforce.slopes import Slopes, measure_slopes
 from flexdesign.search.strategies.workforce.start import first_plans
 from flexdesign.search.strategies.workforce.step import propose_step
@@ -29,7 +35,7 @@ from flexdesign.search.strategies.workforce.step import propose_step
 
 def plan_people(search: Search, budget: Budget, tuning: Sequence[Step] = ()) -> None:
     """If no plan meets the targets, the closest is left as the best. `tuning` are the steps for an open policy."""
-    judge = Judge(search)
+    judge, problem = Judge(search), search.problem
     starts = first_plans(judge, budget)
     if not (stable := [one for one in starts if np.isfinite(one.score)]):
         search.near = starts[-1] if starts else None
@@ -37,18 +43,22 @@ def plan_people(search: Search, budget: Budget, tuning: Sequence[Step] = ()) -> 
     stepper = Stepper(judge, judge.best_of(stable, stable[-1].plan), tuning)
     stepper.keep_if_closest()
     search.repair = stepper.repair
-    plan = stepper.here.plan
-    one_number = plan.shape[1] == 1 and not (plan.day or search.problem.free.any() or search.problem.tunes)
-    if one_number and search.best and search.best.met and judge.prices.by_cost:
+    first, simulated = search.best, stepper.here.samples is not None
+    one_number = problem.system.shape[1] == 1 and not (problem.system.day or problem.free.any() or problem.tunes)
+    if one_number and first and first.met and judge.prices.by_cost:
         return  # trimming finds it
-    if stepper.here.samples is not None and judge.rough < judge.full:
+    search.unfinished = simulated
+    if simulated and judge.rough < judge.full:
         stalled = stepper.explore(budget.share(STEPS.exploring_share))
         if stalled and search.best and not search.best.met and judge.is_far_off(search.best):
+            search.unfinished = False
             return  # longer runs would only confirm it
     stepper.settle(budget)
 
 
 class Stepper:
+    """`here` is the plan that the next round starts from. It need not meet the targets."""
+
     def __init__(self, judge: Judge, start: Candidate, tuning: Sequence[Step]) -> None:
         self.judge, self.search, self.problem, self.tuning = judge, judge.search, judge.search.problem, tuning
         self.here, self.radius = start, 1.0
@@ -56,38 +66,46 @@ class Stepper:
 
     def explore(self, budget: Budget) -> bool:
         """Rounds on shorter runs, which need not end on a plan that meets the targets. True if they stall."""
-        judge, stalls = self.judge, 0
-        while stalls < STEPS.stalls and not budget.spent:
+        judge, stalls, last_round = self.judge, 0, 0.0
+        while stalls < STEPS.stalls and budget.left > last_round / 2:
+            left = budget.left
+            # The clock may end the search at any time, so the first round leaves a good plan that is on target.
+            until_met = budget.deadline < np.inf and not self.slopes
             start = self.here = judge(self.here.plan, judge.rough, budget)
             if not self._measure(judge.rough, budget):
                 break
-            self._move_to_best(self._corrected(self.here, judge.rough, range(TRADING_TURNS), budget), start)
+            turns = range(MOST_TURNS if until_met else TRADING_TURNS)
+            self._move_to_best(self._corrected(judge.rough, turns, budget, until_met=until_met), start)
             gained = self._is_gain(judge.merit(start, start.plan) - judge.merit(self.here, start.plan))
-            stalls = 0 if gained else stalls + 1
+            stalls, last_round = 0 if gained else stalls + 1, left - budget.left
         return stalls >= STEPS.stalls
 
     def settle(self, budget: Budget) -> None:
-        """Rounds on runs of full length. After a stall, the cost is held below the best plan's."""
-        judge, search, stalls = self.judge, self.search, 0
-        has_fresh_slopes = bool(self.slopes)
-        round_work = 0.0
-        while stalls < self._patience(budget) and not budget.late and (has_fresh_slopes or budget.left > round_work):
+        """Rounds on runs of full length. The first takes over any slopes, and is made whatever work is left."""
+        judge, search, stalls, last_round = self.judge, self.search, 0, 0.0
+        has_slopes = bool(self.slopes)
+        while stalls < self._patience(budget) and not budget.late and (has_slopes or budget.left > last_round):
             work_before = budget.meter.work
             start = self.here = judge(self.here.plan, judge.full, budget)
             best = search.best
-            if not (has_fresh_slopes or self._measure(judge.full, budget)):
+            if not (has_slopes or self._measure(judge.full, budget)):
                 return
-            ceiling = np.inf
-            if stalls and best and best.met and judge.prices.by_cost:
-                ceiling = -best.score - 1e-3 * min(judge.prices.server, judge.prices.lesson)
-            turns = range(1 if self.here.samples is not None else 0, MOST_TURNS if ceiling == np.inf else TRADING_TURNS)
-            trials = self._corrected(self.here, judge.full, turns, budget, ceiling)
-            self._move_to_best(trials, start, ceiling)
+            ceiling = self._ceiling(stalls)
+            turns = range(0 if self.here.samples is None else 1, MOST_TURNS if ceiling == np.inf else TRADING_TURNS)
+            self._move_to_best(self._corrected(judge.full, turns, budget, ceiling), start, ceiling)
+            search.unfinished &= budget.late
             gain = judge.merit(start, start.plan) - judge.merit(self.here, start.plan)
             if best and search.best and search.best.met:
                 gain = judge.prices.total(best) - judge.prices.total(search.best) if best.met else np.inf
-            round_work = budget.meter.work - work_before if budget.is_default else 0.0
-            stalls, has_fresh_slopes = 0 if self._is_gain(gain) else stalls + 1, False
+            last_round = budget.meter.work - work_before if budget.is_default else 0.0
+            stalls, has_slopes = 0 if self._is_gain(gain) else stalls + 1, False
+
+    def _ceiling(self, stalls: int) -> float:
+        """After a stall the cost is held below the best plan's, and the round seeks to win the targets back."""
+        best, prices = self.search.best, self.judge.prices
+        if not (stalls and best and best.met and prices.by_cost):
+            return np.inf
+        return -best.score - STEPS.least_gain * min(prices.server, prices.lesson)
 
     def repair(self, plan: System, budget: Budget) -> None:
         """Add the least that makes up for what this plan lacked on fresh random numbers."""
@@ -96,7 +114,7 @@ class Stepper:
         if self.here.attainment and (
             (self.slopes and self.slopes.groups.holds(plan)) or self._measure(judge.full, budget)
         ):
-            self._corrected(self.here, judge.full, range(TRADING_TURNS, MOST_TURNS), budget)
+            self._corrected(judge.full, range(TRADING_TURNS, MOST_TURNS), budget)
 
     def keep_if_closest(self) -> None:
         best, here = self.search.best, self.here
@@ -125,21 +143,22 @@ class Stepper:
         return bool(found)
 
     def _corrected(
-        self, here: Candidate, customers: int, turns: range, budget: Budget, ceiling: float = np.inf
+        self, customers: int, turns: range, budget: Budget, ceiling: float = np.inf, until_met: bool = True
     ) -> list[Candidate]:
-        """A step, and then corrections to it until the targets are met."""
+        """A step from `here`, and then corrections to it until the targets are met, or else nearly so."""
         assert self.slopes
-        judge, seen, radius = self.judge, {identity(here.plan)}, self.radius
+        judge, here, seen, radius = self.judge, self.here, {identity(self.here.plan)}, self.radius
         trials: list[Candidate] = []
         for turn in turns:
-            if budget.late or (budget.pace == "evaluations" and self.search.budget.spent):
+            if budget.late or self.search.budget.out_of_evaluations:
                 break
-            near = customers < judge.full and judge.excess(here).max(initial=0) < STEPS.near
+            near = not until_met and judge.excess(here).max(initial=0) < STEPS.near
             if turn >= ROUGH_TURNS and (here.met or near):
                 break
-            plan = propose_step(
-                judge, self.slopes, here, turn, radius * STEPS.narrower ** min(len(trials), 2), ceiling, budget
-            )
+            reach, most = radius * STEPS.narrower ** min(len(trials), 2), ceiling
+            if turn in TURNS_WITHOUT_HIRING:
+                most = min(most, self._cost_without_hiring(here))
+            plan = propose_step(judge, self.slopes, here, turn, reach, most, budget)
             if not plan or identity(plan) in seen:
                 if here.met:
                     break
@@ -151,6 +170,14 @@ class Stepper:
             else:
                 radius *= STEPS.narrower
         return trials
+
+    def _cost_without_hiring(self, here: Candidate) -> float:
+        """Where the fewest hires come first, a ceiling on the cost that allows anything but one more."""
+        problem = self.problem
+        unpriced = ~np.isnan(problem.staff.people) & np.isnan(problem.staff.hire_costs)
+        if not (problem.payroll and self.judge.prices.by_cost and unpriced.any()):
+            return np.inf
+        return -here.score + problem.hire_prices[unpriced].min() / 2
 
     def _move_to_best(self, trials: list[Candidate], start: Candidate, ceiling: float = np.inf) -> None:
         within = [one for one in (self.here, *trials) if -one.score <= ceiling] or [self.here]

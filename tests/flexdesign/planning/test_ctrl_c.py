@@ -10,7 +10,7 @@ from flexdesign.planning.compare import run as comparing
 from flexdesign.planning.design import findings
 from flexdesign.planning.staff import run as staffing
 from flexdesign.search import confirmation
-from flexdesign.search.strategies.workforce import counts
+from flexdesign.search.strategies.workforce import start
 from tests.support import case, case_scenario
 
 
@@ -78,7 +78,7 @@ def test_a_press_while_the_answer_is_put_together_is_only_noted(monkeypatch):
 
 
 def test_a_press_before_the_first_plan_waits_for_one(monkeypatch):
-    before_call(monkeypatch, counts, "_closest")
+    before_call(monkeypatch, start, "_balanced")
     found = answer(fd.staff, case_scenario("staff-one-class"))
     assert found.interrupted
     assert found.evaluation.service_level >= 0.8

@@ -93,7 +93,6 @@ FAULTS = [
     (DESIGN, {"count": 4}, [{"count": 2, "people": 3}, {"count": 2, "people": 1}], DAY, "its people's share"),
     (DESIGN, {"count": 4}, [{"count": 2, "people": 1}, {"count": 2, "people": 1}], DAY, "do not add up"),
     (DESIGN, {"people": 4}, [{"count": 2, "people": 3}, {"count": 2, "people": 1}], {}, "its people's share"),
-    (DESIGN, roster(early=4), [{**roster(early=2), "people": n} for n in (3, 1)], ROSTERED, "its people's share"),
 ]
 
 
