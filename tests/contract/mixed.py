@@ -33,7 +33,7 @@ from tests.contract.replay import (
 @contextmanager
 def brief_work():
     """Less estimated work for each search and extra than a user gets. Unlike a time limit, that repeats."""
-    searches = dict.fromkeys(["COUNT_WORK", "LINK_WORK", "POLICY_WORK", "DAY_WORK"], 0.3)
+    searches = dict.fromkeys(["COUNT_WORK", "LINK_WORK", "POLICY_WORK", "SHIFT_WORK"], 0.3)
     with (
         patch.multiple(staffing, **searches),
         patch.multiple(staff_findings, CASE_WORK=0.3),

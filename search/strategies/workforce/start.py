@@ -50,8 +50,8 @@ def first_plans(judge: Judge, budget: Budget) -> list[Candidate]:
         if end := _balanced(judge, plan, requirement, own):
             found.append(end[0])
             ends.append((*end, requirement))
-    for end in sorted(ends, key=lambda end: judge.merit(end[0], end[0].plan)):
-        found += _made_safe(judge, *end, budget)
+    for near, safety, requirement in sorted(ends, key=lambda end: judge.merit(end[0], end[0].plan)):
+        found += _made_safe(judge, near, safety, requirement, budget)
     return found
 
 
