@@ -11,7 +11,8 @@ def least_day_cost(problem: Problem) -> float:
     A server who goes off duty finishes the service in hand unpaid, so a period buys its length and that overrun. The
     overrun's mean is at most that of the pool's longest exponential service, plus 1.5 E[S²] / E[S] for each other law,
     which follows from Lorden's (1970) bound on the number of renewals. The queue at closing is served unpaid too, so on
-    a day that closes only those who must be answered in time count. Redials only add to the services.
+    a day that closes only those who must be answered in time count. Redials only add to the services. A shift's
+    premium below 1 is taken to apply all day.
     """
     system, payroll, targets = problem.system, problem.payroll, problem.targets
     day, links = system.day, problem.allowed
@@ -33,4 +34,5 @@ def least_day_cost(problem: Problem) -> float:
     demands = [case.arrival_rates for case in problem.cases] if problem.worst_case else [system.arrival_rates]
     needed = max(max(prices @ (shares * rates), overall * rates[timed].sum()) for rates in demands)
     least = payroll.cost(np.broadcast_to(payroll.least, day.counts.shape))
-    return float(max(needed * day.length, least))
+    discount = min(payroll.shifts.premiums.min(), 1.0) if payroll.shifts else 1.0
+    return float(discount * max(needed * day.length, least))

@@ -54,6 +54,12 @@ def test_the_roster_is_the_cheapest_cover_of_what_each_period_needs():
     assert (found.roster @ cover == found.counts.T).all()
 
 
+def test_the_bound_allows_for_a_shift_that_is_paid_less():
+    shifts = [{"name": "all day", "start": "T0", "duration": 400, "premium": 0.25}]
+    found = fd.staff(day([[4], [4]], [{"skills": ["A"], "min_count": 2}], shifts=shifts), **QUICK)
+    assert (found.cost, found.bound) == (lines_for(4) * 100, 2 * 100)
+
+
 def short_of_a_when_late(brief=(), **keys):
     """A needs 3 and then 7, and has 3 and 5. The team for B has 4 to spare, on both shifts."""
     pools = [{"skills": ["A"], "roster": {"early": 3, "late": 5}}, {"skills": ["B"], "roster": {"early": 7, "late": 7}}]
