@@ -14,7 +14,7 @@ from flexdesign.model.errors import UnstableError
 from flexdesign.model.results.result import known
 from flexdesign.model.system import System
 from flexdesign.model.tables import as_measure, show
-from flexdesign.planning.fit.estimates import Customers, Floor, Model
+from flexdesign.planning.fit.estimates import Customers, Model, ObservedDays
 
 ABANDON_GAP, LEVEL_GAP, WAIT_GAP = 0.02, 0.05, 0.25  # the most that counts as a match; the last is relative
 _LEAST_JUDGED = 50  # customers of a class or a period
@@ -107,7 +107,7 @@ def daily_sums(customers: Customers, model: Model, days: int = 0) -> list[tuple[
     return [(by_day(top), by_day(bottom)) for top, bottom in parts]
 
 
-def observed(customers: Customers, model: Model) -> tuple[Service, Service]:
+def service_seen(customers: Customers, model: Model) -> tuple[Service, Service]:
     """The measures and their half-widths, with each day as one observation of a ratio."""
     values, widths = [], []
     for tops, bottoms in daily_sums(customers, model):
@@ -118,17 +118,17 @@ def observed(customers: Customers, model: Model) -> tuple[Service, Service]:
     return Service(*values), Service(*widths)
 
 
-def back_test(model: Model, floor: Floor, days: Bools, seed: int, length: int = _FINE) -> BackTest:
+def back_test(model: Model, observed: ObservedDays, days: Bools, seed: int, length: int = _FINE) -> BackTest:
     """Each group of like days is simulated with its own demand and staff, since staff often follow demand."""
-    customers = floor.customers.on(days)
+    customers = observed.customers.on(days)
 
     def match(name: str, own: Customers, modelled: Service) -> Match:
-        seen, widths = observed(own, model)
+        seen, widths = service_seen(own, model)
         return Match(name, len(own.day), seen, modelled, widths)
 
     volumes, figures = [], []
-    for day, share in floor.typical_days(days):
-        scenario = model.scenario(floor, day)
+    for day, share in observed.typical_days(days):
+        scenario = model.scenario(observed, day)
         settings = Settings(seed=seed, customers=math.ceil(share * length))
         try:
             (found,) = measure_cases(System.of(scenario), demands(scenario), "simulation", settings)
@@ -142,11 +142,11 @@ def back_test(model: Model, floor: Floor, days: Bools, seed: int, length: int = 
         match("All", customers, _mean(values, weights)),
         tuple(
             match(name, customers.where(customers.kind == k), _mean(values[..., k], weights[..., k]))
-            for k, name in enumerate(floor.classes)
+            for k, name in enumerate(observed.classes)
         ),
         tuple(
             match(name, customers.where(customers.period == k), _mean(values[:, :, k], weights[:, k]))
-            for k, name in enumerate(floor.calendar.names)
+            for k, name in enumerate(observed.calendar.names)
         ),
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.planning.fit.back_test import ABANDON_GAP, LEVEL_GAP, WAIT_GAP, BackTest, Match, back_test
-from flexdesign.planning.fit.estimates import FEW, Floor, Model
+from flexdesign.planning.fit.estimates import FEW, Model, ObservedDays
 
 log = logging.getLogger(__name__)
 
@@ -19,22 +19,22 @@ _WEIGHT_ROUNDS, _WIDEST_WEIGHTS = 3, 100.0
 _SAME_RANK = 3.0  # classes whose weights differ by a smaller factor share a rank
 
 
-def calibrated(model: Model, floor: Floor, days: Bools, seed: int) -> Model:
+def calibrated(model: Model, observed: ObservedDays, days: Bools, seed: int) -> Model:
     """The model with the availability, and the order of service, that come nearest to what these days had."""
-    if not np.isfinite(floor.customers.on(days).wait).any():
+    if not np.isfinite(observed.customers.on(days).wait).any():
         return model
-    model, test = _with_availability(model, floor, days, seed)
+    model, test = _with_availability(model, observed, days, seed)
     if _class_error(test, model) < 1 or not test.stable or sum(one.customers >= FEW for one in test.classes) < 2:
         return model
-    weighted, weighted_test = _with_weights(model, test, floor, days, seed)
+    weighted, weighted_test = _with_weights(model, test, observed, days, seed)
     ranked = replace(weighted, weights=_tiers(weighted.weights), strict=True)
-    ranked_test = back_test(ranked, floor, days, seed, _ROUGH)
+    ranked_test = back_test(ranked, observed, days, seed, _ROUGH)
     best, best_test = min(
         (ranked, ranked_test), (weighted, weighted_test), key=lambda pair: _class_error(pair[1], model)
     )
     if _class_error(best_test, model) > 0.7 * _class_error(test, model):
         return model
-    return _with_availability(best, floor, days, seed)[0]
+    return _with_availability(best, observed, days, seed)[0]
 
 
 def _errors(match: Match, test: BackTest, model: Model) -> Floats:
@@ -55,7 +55,9 @@ def _class_error(test: BackTest, model: Model) -> float:
     return math.sqrt(np.average(squares, weights=[one.customers for one in test.classes]))
 
 
-def _with_weights(model: Model, test: BackTest, floor: Floor, days: Bools, seed: int) -> tuple[Model, BackTest]:
+def _with_weights(
+    model: Model, test: BackTest, observed: ObservedDays, days: Bools, seed: int
+) -> tuple[Model, BackTest]:
     """Raise the weight of each class that waits longer in the model than in the log, and lower the others'.
 
     The log's waits alone do not give the order: a class may wait long because few can serve it. Under accumulating
@@ -70,7 +72,7 @@ def _with_weights(model: Model, test: BackTest, floor: Floor, days: Bools, seed:
         weights *= [(_wait_ratio(one) / overall) ** 2 if one.customers >= FEW else 1.0 for one in test.classes]
         weights = np.maximum(weights / weights.max(), 1 / _WIDEST_WEIGHTS)
         model = replace(model, weights=tuple(float(f"{weight:.2g}") for weight in weights / weights.min()))
-        test = back_test(model, floor, days, seed, _ROUGH)
+        test = back_test(model, observed, days, seed, _ROUGH)
     return model, test
 
 
@@ -88,20 +90,20 @@ def _tiers(weights: tuple[float, ...]) -> tuple[float, ...]:
     return tuple(min(top for top in tops if top >= weight) for weight in weights)
 
 
-def _with_availability(model: Model, floor: Floor, days: Bools, seed: int) -> tuple[Model, BackTest]:
+def _with_availability(model: Model, observed: ObservedDays, days: Bools, seed: int) -> tuple[Model, BackTest]:
     """Bisection on common random numbers, in whole percent. Full availability stands if it matches well."""
     tests: dict[int, BackTest] = {}
 
     def errors(percent: int) -> Floats:
         if percent not in tests:
             log.info("Back-test: trying an availability of %d%%", percent)
-            tests[percent] = back_test(replace(model, availability=percent / 100), floor, days, seed, _ROUGH)
+            tests[percent] = back_test(replace(model, availability=percent / 100), observed, days, seed, _ROUGH)
         return _errors(tests[percent].overall, tests[percent], model)
 
     if np.abs(full := errors(100)).max() > 0.3:
         # Below the share of their time that servers were seen to work, a simulation would only pile up a queue.
-        offered = floor.present[days].sum(axis=2) @ np.diff(floor.calendar.edges)
-        worked = np.nansum(floor.customers.on(days).handle)
+        offered = observed.present[days].sum(axis=2) @ np.diff(observed.calendar.edges)
+        worked = np.nansum(observed.customers.on(days).handle)
         least = max(AVAILABILITIES[0], 0.9 * min(worked / max(offered.sum(), 1), 1))
         low, high = (int(100 * least), 100) if full.sum() < 0 else (100, int(100 * AVAILABILITIES[1]))
         while high - low > 1:

@@ -8,7 +8,7 @@ from flexdesign.model.notes import Note
 from flexdesign.model.tables import counted, listed
 from flexdesign.planning.fit.back_test import Match
 from flexdesign.planning.fit.days import unlike_weekdays
-from flexdesign.planning.fit.estimates import Floor, Model
+from flexdesign.planning.fit.estimates import Model, ObservedDays
 from flexdesign.planning.fit.result import Fit
 from flexdesign.planning.fit.typical_day import has_own_shape, main_kind
 from flexdesign.planning.fit.verdict import TOO_LITTLE, may_hide_wide_gap
@@ -50,22 +50,22 @@ def _gaps(match: Match, keys: list[str], time_unit: str) -> str:
     return listed(f"its {_NAMES[key]} is {match.in_words(key, time_unit)} observed" for key in keys)
 
 
-def demand(fit: Fit, floor: Floor, dated: bool) -> Iterator[Note]:
+def demand(fit: Fit, observed: ObservedDays, dated: bool) -> Iterator[Note]:
     """What follows for a plan from the trend, the weekdays and the classes' targets."""
     if fit.trend:
         text = "Demand has a trend. The scenario has the latest volumes and staff, and forecasts no further."
         yield Note("trend", f"{text} If the last days were unusual, choose others with --days.")
     if fit.kinds_of_day:
-        main = fit.kinds_of_day[main_kind(floor.pattern)].name
+        main = fit.kinds_of_day[main_kind(observed.pattern)].name
         text = f"The kinds of day share the people and counts of the one with most customers: {main}."
         text += " Quieter days look better than they were, and busier ones worse. staff gives a plan for each kind."
         yield Note("kinds-of-day", text)
     kinds = enumerate(fit.kinds_of_day)
-    if unlike := listed(kind.name for k, kind in kinds if has_own_shape(floor.volumes, floor.pattern.kind == k)):
+    if unlike := listed(kind.name for k, kind in kinds if has_own_shape(observed.volumes, observed.pattern.kind == k)):
         text = f"On {unlike}, demand has other hours or another mix of classes than on the mean day"
         yield Note("unlike-days", f"{text}, which a kind of day only scales. Fit those days apart, with --days.")
-    if dated and len(floor.totals) > 2 and not (fit.kinds_of_day or fit.trend):  # too few days to be sure
-        yield from unlike_weekdays(floor.calendar.days, floor.totals, "fit them apart, with --days")
+    if dated and len(observed.totals) > 2 and not (fit.kinds_of_day or fit.trend):  # too few days to be sure
+        yield from unlike_weekdays(observed.calendar.days, observed.totals, "fit them apart, with --days")
     if rare := listed(row.name for row in fit.scenario.classes if row.targets_hold == "day"):
         text = f"Every class has the target, so that no plan gives one up. It holds over the day for {rare}"
         yield Note("rare-classes", f"{text}, with few customers in a period, and otherwise in each period.")
@@ -99,12 +99,12 @@ def planning(fit: Fit) -> Iterator[Note]:
         yield Note("shifts", "staff may keep everybody at work all day. If some work less, state the [[shifts]].")
 
 
-def assumptions(floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:
-    customers = floor.customers
+def assumptions(observed: ObservedDays, model: Model, held_out: bool) -> Iterator[Note]:
+    customers = observed.customers
     if not held_out:
-        days = counted(len(floor.totals), "day")
+        days = counted(len(observed.totals), "day")
         yield Note("few-days", f"With {days}, none could be held out, and the spread between days is barely known.")
-    if not any(floor.members):
+    if not any(observed.members):
         text = "The log names few servers or none, so there is one team, of the most who were busy at once in a period."
         yield Note("no-servers", text)
     if model.availability > 1.05:
@@ -114,12 +114,12 @@ def assumptions(floor: Floor, model: Model, held_out: bool) -> Iterator[Note]:
         text = "So low an availability means that servers have other work, or that waits have a cause besides them."
         yield Note("availability", text)
     if model.weights:
-        tiers = (np.array(floor.classes)[np.equal(model.weights, top)] for top in np.unique(model.weights)[::-1])
+        tiers = (np.array(observed.classes)[np.equal(model.weights, top)] for top in np.unique(model.weights)[::-1])
         order = "; then ".join(map(listed, tiers))
         how = "strict priority" if model.strict else "weights on the waits (pick_weight)"
         yield Note("order", f"The order of service was estimated to fit: {how}, favouring {order}.")
-    if model.habits.borrowed:
-        names = listed(floor.classes[k] for k in model.habits.borrowed)
+    if model.fitted_times.borrowed:
+        names = listed(observed.classes[k] for k in model.fitted_times.borrowed)
         yield Note("borrowed", f"Too few rows tell the patience or handling time of {names}, so that of all is used.")
     if not np.isfinite(customers.wait).any():
         text = "Without waits, the model has no patience, and takes all who were present to be available."

@@ -62,7 +62,7 @@ class Customers:
 
 
 @dataclass(frozen=True, eq=False)
-class Floor:
+class ObservedDays:
     """Who came and who was there."""
 
     calendar: Calendar
@@ -86,7 +86,7 @@ class Floor:
         return self.volumes.sum(axis=(1, 2))
 
 
-def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
+def observed_days(log: Log, calendar: Calendar, working: Bools) -> ObservedDays:
     """`working` marks the sound rows before days and hours were chosen: they too show who was there."""
     kept = log.sieve.kept
     sizes = np.bincount(log.kind[kept], minlength=len(log.classes))
@@ -108,7 +108,7 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     if 2 * named.sum() < customers.served.sum():
         present = teams.most_at_once(start[working & log.served], end[working & log.served], calendar)
         skills = np.ones((1, len(classes)), bool)
-        return Floor(calendar, classes, ["Everyone"], [[]], skills, customers, volumes, present, pattern)
+        return ObservedDays(calendar, classes, ["Everyone"], [[]], skills, customers, volumes, present, pattern)
     people, person = np.unique(log.server[named], return_inverse=True)
     served = np.zeros((len(people), len(classes)))
     np.add.at(served, (person, kind[named]), 1)
@@ -129,7 +129,7 @@ def floor_of(log: Log, calendar: Calendar, working: Bools) -> Floor:
     rank = np.argsort(-present.sum(axis=(0, 1)), kind="stable")
     names, members = [names[k] for k in rank], [members[k] for k in rank]
     present, worked = present[..., rank], worked[:, rank]
-    return Floor(calendar, classes, names, members, skills[rank], customers, volumes, present, pattern, worked)
+    return ObservedDays(calendar, classes, names, members, skills[rank], customers, volumes, present, pattern, worked)
 
 
 def _team_names(skills: Bools, classes: list[str]) -> list[str]:
@@ -144,7 +144,7 @@ def _team_names(skills: Bools, classes: list[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Habits:
+class FittedTimes:
     """How each class behaves, in seconds: what carries over from the days of a fit to other days."""
 
     handling: tuple[Law, ...]
@@ -152,13 +152,13 @@ class Habits:
     borrowed: tuple[int, ...]  # the classes too small for estimates of their own
 
     @classmethod
-    def of(cls, floor: Floor, days: Bools) -> "Habits":
-        everyone = floor.customers.on(days)
+    def of(cls, observed: ObservedDays, days: Bools) -> "FittedTimes":
+        everyone = observed.customers.on(days)
         usual_time = handling_law(everyone.handle[np.isfinite(everyone.handle)])
         waited = np.nansum(everyone.wait)
         usual_patience = everyone.patience()
         handling, patience, borrowed = [], [], []
-        for kind in range(len(floor.classes)):
+        for kind in range(len(observed.classes)):
             own = everyone.where(everyone.kind == kind)
             times, left = own.handle[np.isfinite(own.handle)], own.abandons
             timed = (times > 0).sum() >= 3
@@ -173,9 +173,9 @@ class Habits:
 
 @dataclass(frozen=True)
 class Model:
-    """All that is needed, besides a floor and a typical day, to make a scenario."""
+    """All that is needed, besides the observed days and a typical day, to make a scenario."""
 
-    habits: Habits
+    fitted_times: FittedTimes
     level: float
     within: float  # seconds
     unit: str
@@ -188,31 +188,31 @@ class Model:
         """The length of the scenario's unit of time."""
         return {"second": 1, "minute": 60}[self.unit]
 
-    def counts(self, floor: Floor, day: TypicalDay) -> Floats:
+    def counts(self, observed: ObservedDays, day: TypicalDay) -> Floats:
         needed = day.volumes > 0
         needed[-1] = True  # the last period's staff finish the queue
-        return teams.at_work(self.availability * day.present, needed, floor.skills)
+        return teams.at_work(self.availability * day.present, needed, observed.skills)
 
-    def scenario(self, floor: Floor, day: TypicalDay, name: str = "") -> Scenario:
-        volumes, counts = day.volumes, self.counts(floor, day)
-        lengths = np.diff(floor.calendar.edges) / self.seconds
+    def scenario(self, observed: ObservedDays, day: TypicalDay, name: str = "") -> Scenario:
+        volumes, counts = day.volumes, self.counts(observed, day)
+        lengths = np.diff(observed.calendar.edges) / self.seconds
         shrinkage = round(max(1 - self.availability, 0), 3)
         return Scenario.from_dict(
             {
                 "name": name,
                 "time_unit": self.unit,
-                "repeat": floor.calendar.round_the_clock,
-                "classes": self._classes(floor, volumes.sum(axis=0) / lengths.sum(), rare_classes(volumes)),
+                "repeat": observed.calendar.round_the_clock,
+                "classes": self._classes(observed, volumes.sum(axis=0) / lengths.sum(), rare_classes(volumes)),
                 "servers": [
                     {
                         "name": team,
                         "count": max(round(n), 1),
-                        "skills": _some(floor.classes, own),
+                        "skills": _some(observed.classes, own),
                         "shrinkage": shrinkage,
                     }
-                    for team, n, own in zip(floor.teams, counts.mean(axis=0), floor.skills, strict=True)
+                    for team, n, own in zip(observed.teams, counts.mean(axis=0), observed.skills, strict=True)
                 ],
-                **self._policy(floor),
+                **self._policy(observed),
                 "design": {"objective": "cost", "train": "people", "overall_service_level": self.level},
                 "uncertainty": {"shared_spread": day.spread},
                 "cases": [{"name": kind.name, "weight": kind.days, "scale": kind.scale} for kind in day.kinds],
@@ -220,27 +220,27 @@ class Model:
                     {
                         "name": period,
                         "duration": float(lengths[k]),
-                        "volumes": dict(zip(floor.classes, map(rounded, volumes[k]), strict=True)),
-                        "counts": dict(zip(floor.teams, counts[k].tolist(), strict=True)),
+                        "volumes": dict(zip(observed.classes, map(rounded, volumes[k]), strict=True)),
+                        "counts": dict(zip(observed.teams, counts[k].tolist(), strict=True)),
                     }
-                    for k, period in enumerate(floor.calendar.names)
+                    for k, period in enumerate(observed.calendar.names)
                 ],
             }
         )
 
-    def _classes(self, floor: Floor, rates: Floats, rare: Bools) -> list[dict[str, Any]]:
+    def _classes(self, observed: ObservedDays, rates: Floats, rare: Bools) -> list[dict[str, Any]]:
         """Each has a target of its own, because one for all customers together lets a plan give up a small class."""
         return [
             {
                 "name": name,
                 "arrival_rate": rounded(rates[k]),
-                "service_time": self._stated(self.habits.handling[k]),
-                "patience": self._stated(self.habits.patience[k]),
+                "service_time": self._stated(self.fitted_times.handling[k]),
+                "patience": self._stated(self.fitted_times.patience[k]),
                 "answer_within": self.within / self.seconds,
                 "min_service_level": self.level if len(rates) > 1 else None,
                 "targets_hold": "day" if rare[k] else None,
             }
-            for k, name in enumerate(floor.classes)
+            for k, name in enumerate(observed.classes)
         ]
 
     def _stated(self, law: Law | None) -> dict[str, Any] | None:
@@ -249,7 +249,7 @@ class Model:
         shape = {"scv": rounded(law.scv)} if law.family in ("gamma", "lognormal") else {}
         return {"distribution": law.family, "mean": rounded(law.mean / self.seconds), **shape}
 
-    def _policy(self, floor: Floor) -> dict[str, Any]:
+    def _policy(self, observed: ObservedDays) -> dict[str, Any]:
         if not self.weights:
             return {}
         ranks = [1 + sum(other > weight for other in set(self.weights)) for weight in self.weights]
@@ -257,8 +257,8 @@ class Model:
         # Every pair has one, so that a skill which is learned later takes its class's place in the order.
         links = [
             {"class": name, "server": team, key: value}
-            for name, value in zip(floor.classes, values, strict=True)
-            for team in floor.teams
+            for name, value in zip(observed.classes, values, strict=True)
+            for team in observed.teams
         ]
         return {"links": links, "policy": {"pick": "priority", "pick_ties": "fcfs"} if self.strict else {}}
 

@@ -19,7 +19,7 @@ from flexdesign.planning.fit import cautions
 from flexdesign.planning.fit.back_test import back_test
 from flexdesign.planning.fit.calibration import calibrated
 from flexdesign.planning.fit.days import calendar_of, day_name
-from flexdesign.planning.fit.estimates import FEW, Floor, Habits, Model, floor_of, rounded
+from flexdesign.planning.fit.estimates import FEW, FittedTimes, Model, ObservedDays, observed_days, rounded
 from flexdesign.planning.fit.log import DAY, Log
 from flexdesign.planning.fit.pattern import Pattern
 from flexdesign.planning.fit.result import Fit, FittedClass, FittedPeriod, FittedTeam, PatiencePoint, Trend
@@ -36,17 +36,17 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     usual = float(handles.mean()) if handles.size else 0.0
     level, within = parse_target(target) if target else usual_target(usual)
     calendar = calendar_of(log, days, hours, _period(period) if period else 3600 if usual > _SLOW else 1800)
-    floor = floor_of(log, calendar, working)
-    everything, held = np.ones(len(calendar.days), dtype=bool), _held_out(floor)
-    start = Model(Habits.of(floor, everything), level, within, "minute" if usual > _SLOW else "second")
+    observed = observed_days(log, calendar, working)
+    everything, held = np.ones(len(calendar.days), dtype=bool), _held_out(observed)
+    start = Model(FittedTimes.of(observed, everything), level, within, "minute" if usual > _SLOW else "second")
     # The tests run on other random numbers than those on which the model was chosen.
-    model, held_test = calibrated(start, floor, everything, seed + 1), None
-    test = with_chance(back_test(model, floor, everything, seed), model, floor, held, [everything])
-    if held.any() and (floor.customers.on(~held).handle > 0).any():
-        blind = calibrated(replace(start, habits=Habits.of(floor, ~held)), floor, ~held, seed + 1)
-        held_test = with_chance(back_test(blind, floor, held, seed), blind, floor, held, [held, ~held])
+    model, held_test = calibrated(start, observed, everything, seed + 1), None
+    test = with_chance(back_test(model, observed, everything, seed), model, observed, held, [everything])
+    if held.any() and (observed.customers.on(~held).handle > 0).any():
+        blind = calibrated(replace(start, fitted_times=FittedTimes.of(observed, ~held)), observed, ~held, seed + 1)
+        held_test = with_chance(back_test(blind, observed, held, seed), blind, observed, held, [held, ~held])
     names = [day_name(day, log.dated) for day in calendar.days]
-    day, scenario, shifts = _to_plan_on(floor, model, f"Fitted to {PurePath(log.source).name}"[:200])
+    day, scenario, shifts = _to_plan_on(observed, model, f"Fitted to {PurePath(log.source).name}"[:200])
     questions = tuple(note for note in log.notes if note.kind == "question")
     verdict = QUESTIONED if questions else verdict_of(test, held_test, within / model.seconds)
     fit = Fit(
@@ -62,17 +62,17 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         time_unit=model.unit,
         answer_within=within / model.seconds,
         shared_spread=scenario.uncertainty.shared_spread,
-        trend=_trend(floor.pattern, names),
+        trend=_trend(observed.pattern, names),
         kinds_of_day=day.kinds,
         availability=model.availability,
         order_of_service="priority" if model.strict else "weights" if model.weights else "fcfs",
-        classes=tuple(_fitted_class(floor, model, k) for k in range(len(floor.classes))),
+        classes=tuple(_fitted_class(observed, model, k) for k in range(len(observed.classes))),
         servers=tuple(
             FittedTeam(pool.name, pool.skills, tuple(members), float(present), pool.people)
-            for pool, members, present in zip(scenario.servers, floor.members, day.present.mean(axis=0), strict=True)
+            for pool, members, present in zip(scenario.servers, observed.members, day.present.mean(axis=0), strict=True)
         ),
         shifts=shifts,
-        periods=_fitted_periods(floor, model, day),
+        periods=_fitted_periods(observed, model, day),
         back_test=test,
         held_out_days=tuple(name for name, out in zip(names, held, strict=True) if out and held_test),
         held_out=held_test,
@@ -84,7 +84,7 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
         warnings=(),
     )
     notes = [*questions, *cautions.mismatches(fit), *(note for note in log.notes if note not in questions)]
-    notes += [*cautions.demand(fit, floor, log.dated), *cautions.assumptions(floor, model, bool(held_test))]
+    notes += [*cautions.demand(fit, observed, log.dated), *cautions.assumptions(observed, model, bool(held_test))]
     notes += cautions.planning(fit)
     if not target:
         time = show_time(fit.answer_within, model.unit)
@@ -92,17 +92,19 @@ def fit_log(log: Log, days: str | None, hours: str | None, period: str | None, t
     return replace(fit, warnings=tuple(notes))
 
 
-def _to_plan_on(floor: Floor, model: Model, name: str) -> tuple[TypicalDay, Scenario, tuple[FittedShift, ...]]:
+def _to_plan_on(
+    observed: ObservedDays, model: Model, name: str
+) -> tuple[TypicalDay, Scenario, tuple[FittedShift, ...]]:
     """The day that is saved, with its people and their shifts if the log names them."""
-    day = to_plan_for(floor.volumes, floor.present, floor.pattern)
-    if floor.worked is None:
-        return day, model.scenario(floor, day, name), ()
-    worked = floor.worked[usual_days(floor.pattern)].mean(axis=0)
+    day = to_plan_for(observed.volumes, observed.present, observed.pattern)
+    if observed.worked is None:
+        return day, model.scenario(observed, day, name), ()
+    worked = observed.worked[usual_days(observed.pattern)].mean(axis=0)
     # A team that has nobody on most days would else give a plan a whole person every day.
     day = replace(day, present=np.where(worked < 0.5, 0.0, day.present))
-    scenario, counts = model.scenario(floor, day, name), model.counts(floor, day)
+    scenario, counts = model.scenario(observed, day, name), model.counts(observed, day)
     people = people_of(worked, day.present, counts)
-    shifts = shifts_of(floor.calendar, day.present.sum(axis=1), int(people.sum()))
+    shifts = shifts_of(observed.calendar, day.present.sum(axis=1), int(people.sum()))
     pools = []
     for pool, own, peak in zip(scenario.servers, people.tolist(), counts.max(axis=0).tolist(), strict=True):
         shrinkage = shrinkage_of(model.availability, own, peak)
@@ -134,12 +136,12 @@ def _period(text: str) -> float:
     return seconds
 
 
-def _held_out(floor: Floor) -> Bools:
+def _held_out(observed: ObservedDays) -> Bools:
     """Under a trend, the last quarter of the days. Otherwise every fourth day, or every third where the fourth would
     fall on the same few weekdays."""
-    days = floor.calendar.days
+    days = observed.calendar.days
     order = np.arange(len(days))
-    if floor.pattern.has_trend:
+    if observed.pattern.has_trend:
         return order >= len(days) - len(days) // 4
     step = 3 if len(np.unique(days % 7)) in (2, 4) or len(days) == 3 else 4
     return order % step == step - 1
@@ -152,9 +154,9 @@ def _trend(pattern: Pattern, days: list[str]) -> Trend | None:
     return Trend(float(pattern.level[0]), float(pattern.level[-1]), days[pattern.stage.argmax()] if is_step else None)
 
 
-def _fitted_class(floor: Floor, model: Model, kind: int) -> FittedClass:
-    own = floor.customers.where(floor.customers.kind == kind)
-    handling, patience = model.habits.handling[kind], model.habits.patience[kind]
+def _fitted_class(observed: ObservedDays, model: Model, kind: int) -> FittedClass:
+    own = observed.customers.where(observed.customers.kind == kind)
+    handling, patience = model.fitted_times.handling[kind], model.fitted_times.patience[kind]
     points = []
     if patience and own.abandons >= FEW and own.abandons_are_timed:
         curve = own.patience_curve()
@@ -162,7 +164,7 @@ def _fitted_class(floor: Floor, model: Model, kind: int) -> FittedClass:
             modelled = special.gammaincc(1 / patience.scv, wait * model.seconds / (patience.mean * patience.scv))
             points.append(PatiencePoint(wait, curve.beyond(wait * model.seconds), float(modelled)))
     return FittedClass(
-        name=floor.classes[kind],
+        name=observed.classes[kind],
         customers=len(own.day),
         abandoned=own.abandons,
         service_time=rounded(handling.mean / model.seconds),
@@ -174,8 +176,8 @@ def _fitted_class(floor: Floor, model: Model, kind: int) -> FittedClass:
     )
 
 
-def _fitted_periods(floor: Floor, model: Model, day: TypicalDay) -> tuple[FittedPeriod, ...]:
-    volumes, available = floor.volumes.sum(axis=2).T, model.counts(floor, day)
+def _fitted_periods(observed: ObservedDays, model: Model, day: TypicalDay) -> tuple[FittedPeriod, ...]:
+    volumes, available = observed.volumes.sum(axis=2).T, model.counts(observed, day)
     return tuple(
         FittedPeriod(
             name,
@@ -184,5 +186,5 @@ def _fitted_periods(floor: Floor, model: Model, day: TypicalDay) -> tuple[Fitted
             float(day.present[k].sum()),
             round(float(available[k].sum()), 2),
         )
-        for k, name in enumerate(floor.calendar.names)
+        for k, name in enumerate(observed.calendar.names)
     )

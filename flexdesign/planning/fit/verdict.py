@@ -10,7 +10,7 @@ from scipy import special
 from flexdesign.model.arrays import Bools, Floats
 from flexdesign.model.results.result import known
 from flexdesign.planning.fit.back_test import BackTest, Service, daily_sums
-from flexdesign.planning.fit.estimates import Floor, Model
+from flexdesign.planning.fit.estimates import Model, ObservedDays
 
 MATCHES, DIFFERS, TOO_LITTLE = "matches", "does not match", "too little data to tell"
 NO_WAITS, QUESTIONED = "no waits to compare", "open questions"
@@ -38,14 +38,14 @@ def may_hide_wide_gap(test: BackTest, within: float) -> list[str]:
     return [key for key, most in tolerances if abs(test.overall.gap(key)) + test.chance_in(key) > _WIDE_GAP * most]
 
 
-def with_chance(test: BackTest, model: Model, floor: Floor, held: Bools, means: Sequence[Bools]) -> BackTest:
+def with_chance(test: BackTest, model: Model, observed: ObservedDays, held: Bools, means: Sequence[Bools]) -> BackTest:
     """The test with the gaps that chance could give, if its gaps have the noise of the means of these sets of days.
 
     A test on held-out days has that of two: their own, and that of the days to which its model was set.
     """
-    loads = np.log(floor.totals / np.maximum(floor.present.sum(axis=(1, 2)), 1))
+    loads = np.log(observed.totals / np.maximum(observed.present.sum(axis=(1, 2)), 1))
     gaps: list[float | None] = []
-    for tops, bottoms in daily_sums(floor.customers, model, len(held)):
+    for tops, bottoms in daily_sums(observed.customers, model, len(held)):
         variance, freedom = _unexplained(tops, bottoms, held, loads)
         sizes = [bottoms[days].sum() for days in means]
         if freedom < 1 or not all(sizes):
