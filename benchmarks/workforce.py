@@ -102,7 +102,7 @@ def _left_out() -> dict[str, AbstractContextManager[Any]]:
     trusting = tuple(replace(turn, doubt=0.0) for turn in TURNS)
     return {
         "nothing": nullcontext(),
-        "the start in today's proportions": patch.object(start, "_in_proportion", start._carry_load),
+        "the start in today's proportions": patch.object(start, "carry_in_proportion", start.carry_each_load),
         "rounds on short runs": patch.object(stepping.Stepper, "explore", lambda *_: False),
         "averaging with earlier slopes": patch.object(slopes.Slopes, "blended", lambda new, _: new),
         "smoothing over periods": patch.object(slopes, "_smoothed", lambda _, found, __: found),

@@ -5,9 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from flexdesign.model.arrays import Floats, Ints
-from flexdesign.model.head_counts import ROUNDING as ROUNDING
 from flexdesign.model.head_counts import rounded_up, whole_at_work
-from flexdesign.model.limits import NO_LIMIT as NO_LIMIT
+from flexdesign.model.limits import NO_LIMIT
 from flexdesign.model.reading.conversion import Units
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.shifts import Shifts

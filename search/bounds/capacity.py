@@ -9,7 +9,8 @@ import numpy as np
 from flexdesign.evaluators.denominators import least_counted
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.errors import InfeasibleError, MethodError
-from flexdesign.model.payroll import ROUNDING, Payroll
+from flexdesign.model.head_counts import ROUNDING
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.solver import Program
 from flexdesign.model.stability import sure_shares
 from flexdesign.model.targets import TARGETS

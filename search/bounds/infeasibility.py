@@ -107,7 +107,8 @@ def _no_single_cause(problem: Problem) -> str:
     targets = problem.targets.keys
     limits = list(_limits(problem))
     goal = f"meet {listed(targets)}" if targets else "be stable"
-    steps = ["relax a target"] * bool(targets) + ["raise a limit"] * bool(limits) + ["add servers"]
+    remedies = {"relax a target": targets, "raise a limit": limits, "add servers": True}
+    steps = [remedy for remedy, applies in remedies.items() if applies]
     within = f" within {listed(limits)}" if limits else ""
     advice = listed(steps, last="or").capitalize()
     return f"No design was found that can {goal}{within}, and no one class or limit is provably the cause. {advice}."

@@ -105,8 +105,10 @@ def policy_variants(problem: Problem, system: System) -> list[System]:
     if np.ptp(earned) > 0:
         routes.append(("priority", -earned))
         picks.append(("priority", -earned * system.rates))
-    routes += [("priority", system.route_ranks)] * (system.route == "priority")
-    picks += [("priority", system.pick_ranks)] * (system.pick == "priority")
+    if system.route == "priority":
+        routes.append(("priority", system.route_ranks))
+    if system.pick == "priority":
+        picks.append(("priority", system.pick_ranks))
     paired = (
         replace(
             system.with_policy(Policy.model_validate({"route": route, "pick": pick})),

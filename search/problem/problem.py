@@ -13,7 +13,8 @@ import numpy as np
 from flexdesign.model.arrays import Bools, Floats, Ints
 from flexdesign.model.demand import Demand, demands
 from flexdesign.model.goals import Objective
-from flexdesign.model.payroll import ROUNDING, Payroll
+from flexdesign.model.head_counts import ROUNDING
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.restate import link_ranks
 from flexdesign.model.scenario import Scenario
 from flexdesign.model.stability import unconnected_parts

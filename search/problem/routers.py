@@ -94,9 +94,13 @@ def sensible_policies(problem: Problem, plan: System, activities: Bools | None =
     patience = np.array([[law.mean if law else np.nan] for law in today.patience])
     urgency = _coarse(np.broadcast_to(_deadlines(problem)[:, None], plan.shape))
     pairs = [(own, own), (own, 0 * own), (own, -_coarse(worth)), (own, urgency), (own, urgency + 1e3 * own)]
-    pairs += [(own, -_coarse(worth * patience))] * bool(np.isfinite(patience).all())
-    pairs += [(-earned, -_coarse(worth))] * bool(np.ptp(earned, axis=1).any())
-    pairs += [] if activities is None else [(1.0 * ~activities[:, teams],) * 2]
+    if np.isfinite(patience).all():
+        pairs.append((own, -_coarse(worth * patience)))
+    if np.ptp(earned, axis=1).any():
+        pairs.append((-earned, -_coarse(worth)))
+    if activities is not None:
+        idle_links = 1.0 * ~activities[:, teams]
+        pairs.append((idle_links, idle_links))
     ranked = replace(
         plan, route="priority", pick="priority", route_ties="longest-idle", pick_ties="fcfs", named_policy=None
     )
@@ -112,9 +116,8 @@ def quickest_links(problem: Problem) -> list[Bools]:
     for _ in range(2):
         for _ in range(min(sum(system.shape), problem.max_links - int(matrix.sum()))):
             spare = problem.budget - problem.training_cost(matrix)
-            if not (
-                room := problem.allowed & ~matrix & (matrix.sum(axis=0) < problem.max_skills) & (costs <= spare)
-            ).any():
+            room = problem.allowed & ~matrix & (matrix.sum(axis=0) < problem.max_skills) & (costs <= spare)
+            if not room.any():
                 break
             crowding = 0.3 * matrix.sum(axis=1, keepdims=True) + 0.15 * matrix.sum(axis=0)
             matrix.flat[np.where(room, merit - crowding, -np.inf).argmax()] = True

@@ -87,7 +87,7 @@ class Candidate:
         """Why it is not `met`, the worst first."""
         if self.instability:
             verdict = "is unstable" if self.instability.stable is False else "may be unstable"
-            where = f' in "{self.unstable_case}"' * bool(self.unstable_case)
+            where = f' in "{self.unstable_case}"' if self.unstable_case else ""
             return [Miss("stability", f"the system {verdict}{where}: {self.instability.reason.rstrip('.')}")]
         return self.attainment.reasons(self.margins) if self.attainment else []
 
@@ -98,8 +98,9 @@ class Candidate:
 
     def standing(self, problem: Problem) -> tuple[Any, ...]:
         """Lower is better: targets first, then the score. Ties in cost go to fewer changes, others to less waiting."""
-        ties = _rounded(self.wait), problem.changes(self.plan)
-        return self.violation, -_rounded(self.score), *ties[:: -1 if problem.objective.name == "cost" else 1]
+        wait, changes = _rounded(self.wait), problem.changes(self.plan)
+        ties = (changes, wait) if problem.objective.name == "cost" else (wait, changes)
+        return self.violation, -_rounded(self.score), *ties
 
     def lead(self, other: "Candidate", in_wait: bool = False) -> tuple[float, float]:
         """By how much it beats a plan of the same run, and the 95% half-width of that paired difference."""
@@ -140,8 +141,7 @@ def batch_scores(problem: Problem, system: System, parts: Sequence[Measures], ma
         score, wait = _score_and_wait(problem, view, matrices)
         found[:, SCORE], found[:, WAIT] = np.minimum(found[:, SCORE], score), np.maximum(found[:, WAIT], wait)
         if problem.targets.needs:
-            found[:, VIOLATION] += total_violation(problem.targets, problem.targets.used(view, system, matrices)) / len(
-                views
-            )
+            used = problem.targets.used(view, system, matrices)
+            found[:, VIOLATION] += total_violation(problem.targets, used) / len(views)
     found[~np.isfinite(found[:, SCORE])] = REJECTED
     return found

@@ -75,7 +75,8 @@ def batch_model(problem: Problem, method: auto.Method, policy: System) -> BatchM
             return None
         # Only a method built for batches is sure to fit every sub-design of a system that it fits.
         methods = [one for one in map(auto.evaluator_named, auto.EXACT_METHODS) if isinstance(one, BatchEvaluator)]
-        methods += [auto.evaluator_named("ordered")] * (policy.shape[0] == 1 and not problem.optimize_policy)
+        if policy.shape[0] == 1 and not problem.optimize_policy:
+            methods.append(auto.evaluator_named("ordered"))
     else:
         try:
             methods = [auto.choose(systems[0], method, needs)]

@@ -1,7 +1,7 @@
 """The one way from plans to scores. It screens first, remembers after, and works nothing out twice."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import islice
@@ -54,6 +54,9 @@ class RunLengthParams:
     short_of_limit: float = 0.005  # the shares of a time limit that each may take
     usual_of_limit: float = 0.025
     long_of_limit: float = 0.1
+    first_of_spare: float = 0.15  # the shares of the time left that a verdict's first run may take, and each later one
+    later_of_spare: float = 0.3
+    levels: int = 3  # the lengths of paired runs
     early_caution: float = 1.5  # each look is another chance to be fooled, so all but the last need more margin
 
 
@@ -199,38 +202,66 @@ class Scorer:
         found = [one or self._known.get(key) for key, one in zip(keys, known, strict=True)] + [None]
         return [one.with_margins(self.caution) for one in found[: found.index(None)] if one]
 
+    def score_until_clear(
+        self,
+        plans: Sequence[System],
+        lengths: Iterable[int],
+        is_clear: Callable[..., bool],
+        budget: Budget,
+        paired: bool = False,
+    ) -> list[Candidate]:
+        """Runs of each length in turn, until `is_clear` says so of the plans' candidates. Empty if the budget ends."""
+        runs: list[Candidate] = []
+        for customers in lengths:
+            if len(runs := self.score(plans, customers, budget, paired, stream=int(paired))) < len(plans):
+                return []
+            if is_clear(*runs):
+                break
+        return runs
+
+    def score_within(
+        self, plans: Sequence[System], work: float, budget: Budget, stream: int = 1, levels: int = _RUNS.levels
+    ) -> list[Candidate]:
+        """Paired runs that no race has seen, as long as this much work allows for them all."""
+        lengths = [self.short * GROWTH**level for level in range(levels)]
+        fitting = [customers for customers in lengths if len(plans) * self.seconds(plans[0], customers, True) <= work]
+        return self.score(plans, max(fitting, default=self.short), budget, paired=True, stream=stream)
+
     def decide(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
         """The first run that is not too close to call, or else the longest. It is made whatever the budget has left.
 
         Raises OutOfTime at the end of the run.
         """
-        customers, longest = self.usual, min(longest or self.long, self.long)
-        while customers > self.fewest and self.seconds(plan, customers) > budget.spare_work(0.15):
+
+        def is_clear(run: Candidate) -> bool:
+            self._decided[identity(plan)] = run
+            surely_met = run.with_margins(_RUNS.early_caution * self.caution).met
+            return run.samples is None or surely_met or not run.with_margins(-_RUNS.early_caution).met
+
+        lengths = self._verdict_lengths(plan, budget, min(longest or self.long, self.long))
+        return self.score_until_clear([plan], lengths, is_clear, budget.unlimited())[0]
+
+    def _verdict_lengths(self, plan: System, budget: Budget, longest: int) -> Iterator[int]:
+        """From the usual length up, for as long as the time that the run has left allows."""
+        customers = self.usual
+        while customers > self.fewest and self.seconds(plan, customers) > budget.spare_work(_RUNS.first_of_spare):
             customers = max(customers // 2, self.fewest)
-        while True:
-            (candidate,) = self.score([plan], customers, budget.unlimited())
-            self._decided[identity(plan)] = candidate
-            if candidate.samples is None or customers >= longest:
-                return candidate
-            early = candidate.with_margins(_RUNS.early_caution * self.caution)
-            if early.met or early.with_margins(-_RUNS.early_caution).violation:
-                return candidate
+        yield customers
+        while customers < longest:
             customers = GROWTH * customers if 2 * GROWTH * customers <= longest else longest
-            if self.seconds(plan, customers) > budget.spare_work(0.3):
-                return candidate
+            if self.seconds(plan, customers) > budget.spare_work(_RUNS.later_of_spare):
+                return
+            yield customers
 
     def compare(self, plan: System, rival: System, shortest: int, budget: Budget) -> list[Candidate]:
-        """Both plans in paired runs that no race has seen, lengthened twice unless one is clearly ahead sooner.
+        """Both plans in paired runs that no race has seen, lengthened until one is clearly ahead."""
 
-        Empty if the budget ends before that.
-        """
-        for level in range(3):
-            if len(runs := self.score([plan, rival], shortest * GROWTH**level, budget, paired=True, stream=1)) < 2:
-                return []
-            lead, width = runs[0].lead(runs[1])
-            if abs(lead) > _RUNS.early_caution * width:
-                break
-        return runs
+        def is_clear(ours: Candidate, theirs: Candidate) -> bool:
+            lead, width = ours.lead(theirs)
+            return abs(lead) > _RUNS.early_caution * width
+
+        lengths = (shortest * GROWTH**level for level in range(_RUNS.levels))
+        return self.score_until_clear([plan, rival], lengths, is_clear, budget, paired=True)
 
     def best_seen(self) -> Candidate | None:
         """For a search that time ends before it has a leader: the best stable design, or head counts on target."""
@@ -312,10 +343,7 @@ class Scorer:
             rows = self.score_designs(plan, plan.designs(np.array([one.matrix for one in plans])), budget, -np.inf)
             reached = int(np.isnan(np.append(rows[:, 0], np.nan)).argmax())
             return [Candidate(one, *row) for one, row in zip(plans[:reached], rows.tolist(), strict=False)]
-        lengths = [self.short * GROWTH**level for level in range(3)]
-        work = min(budget.left / 2, budget.spare_work(1.0))
-        fitting = [n for n in lengths if len(plans) * self.seconds(plan, n, True) <= work]
-        return self.score(plans, max(fitting, default=lengths[0]), budget, paired=True, stream=1)
+        return self.score_within(plans, min(budget.left / 2, budget.spare_work(1.0)), budget)
 
 
 def usual_customers(system: System, precision: float) -> int:

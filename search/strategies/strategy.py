@@ -66,7 +66,7 @@ class Search:
     proof: Proof | None = field(default=None, init=False)
     stages: list[Stage] = field(default_factory=list, init=False)
     proposals: list[System] = field(default_factory=list, init=False)  # for the first race
-    tried: set[bytes] = field(default_factory=set, init=False)  # the plans, or the matrices, not to try again
+    tried: set[bytes] = field(default_factory=set, init=False)  # the plans that have raced
     near: Candidate | None = field(default=None, init=False)  # the last plan tried, if none was stable
     unfinished: bool = field(default=False, init=False)  # whether time ran out before people were planned in earnest
     repair: Callable[[System, Budget], None] | None = field(default=None, init=False)  # of a plan that failed afresh
@@ -168,7 +168,7 @@ class Search:
             self._reported, count = time.monotonic(), self.budget.meter.evaluations
             best = f"best {self.problem.objective.name} {show(self._value)}"
             best = "none meets the targets yet" if self._value is None else best
-            log.info("%s", f"{self._step.capitalize()}: {count:,} evaluated" + f", {best}" * bool(count))
+            log.info("%s", f"{self._step.capitalize()}: {count:,} evaluated" + (f", {best}" if count else ""))
 
     @property
     def _value(self) -> float | None:

@@ -12,7 +12,6 @@ from flexdesign.search.problem.people import by_team, teams_of
 from flexdesign.search.problem.saving import proposal_of
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
-from flexdesign.search.scoring.scorer import GROWTH
 from flexdesign.search.strategies.strategy import Search
 from flexdesign.verification.proposal import Change, Question, changes_in
 
@@ -30,9 +29,7 @@ def training_steps(search: Search, best: Candidate) -> tuple[TrainingStep, ...]:
     budget = search.budget.apart(max(_LEAST_WORK, _SHARE * search.budget.meter.work))
     order = _in_order(search, plan, lessons, budget.share(0.5))
     plans = [problem.system, *(_after(search, plan, order[: k + 1]) for k in range(len(order)))]
-    lengths = [scorer.short * GROWTH**level for level in range(4)]
-    fitting = [n for n in lengths if len(plans) * scorer.seconds(plan, n, True) <= budget.left]
-    found = scorer.score(plans, max(fitting, default=lengths[0]), budget, paired=True, stream=2)
+    found = scorer.score_within(plans, budget.left, budget, stream=2, levels=4)
     in_wait, steps = worth_measure(problem) == "wait", []
     shortfall = found[0].with_margins(0).violation if found else 0.0
     for change, one in zip(order, found[1:], strict=False):

@@ -17,7 +17,7 @@ from flexdesign.search.scoring.workers import ExecutionOptions
 class Sweep:
     def __init__(self, options: ExecutionOptions, budget: Budget, designs: Sequence[Design] = ()) -> None:
         self.options, self.budget, self.designs = options, budget, list(designs)
-        self._thriftiest: list[Design] = []
+        self._least_trained: list[Design] = []
 
     def search(self, problem: Problem, searches_left: int, keep: bool = True) -> Design:
         """The best design, on an even share of what is left. After Ctrl-C, the next search raises it again."""
@@ -25,7 +25,7 @@ class Sweep:
             raise KeyboardInterrupt
         # Lessons are added far faster than they are taken away, so the least training is not sought from above.
         from_below = problem.by_person and not keep and problem.objective.name == "cost"
-        starts = [] if from_below else [_plan(design, problem) for design in self._thriftiest + self.designs]
+        starts = [] if from_below else [_plan(design, problem) for design in self._least_trained + self.designs]
         larger = [design for design in self.designs if design.matrix.sum() > problem.max_links]
         if larger and not problem.by_person:
             starts.append(_thinned(min(larger, key=lambda design: design.matrix.sum()), problem))
@@ -36,8 +36,10 @@ class Sweep:
                 raise
             except NoAnswerError:  # interrupted before it had any design
                 raise KeyboardInterrupt from None
-        self.designs += [found] * keep
-        self._thriftiest += [found] * from_below
+        if keep:
+            self.designs.append(found)
+        if from_below:
+            self._least_trained.append(found)
         return found
 
 

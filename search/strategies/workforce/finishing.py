@@ -3,7 +3,7 @@
 import numpy as np
 
 from flexdesign.model.arrays import Bools
-from flexdesign.model.payroll import ROUNDING
+from flexdesign.model.head_counts import ROUNDING
 from flexdesign.model.system import System
 from flexdesign.search.bounds.capacity import Capacity
 from flexdesign.search.problem.groups import Groups, Numbers

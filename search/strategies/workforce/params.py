@@ -11,6 +11,10 @@ class StartParams:
     share: float = 0.2  # of the budget, after which no more rounds or ways to start are tried
     more_safety: float = 0.6  # the first addition where targets are missed; it doubles each time
     near: float = 0.4  # the typical excess at which the rounds end
+    most_excess: float = 2.5  # either way, that a round corrects for
+    least_load: float = 0.1  # the share of its load that a class gets, whatever the safety
+    stable_load: float = 1.02  # the factor on a load that comes before any class's safety
+    shortfall_factor: float = 20.0  # the price of a server who is lacking, over that of the dearest remedy
     most_safety: float = 32.0
     layouts: int = 3  # matrices for whole teams, unless none of them meets the targets
     most_cells: int = 3000  # periods × groups, up to which new groups are offered
@@ -41,6 +45,7 @@ class RunParams:
 class StepParams:
     exploring_share: float = 0.6  # of the budget, for the rounds that are judged by shorter runs
     tuning_share: float = 0.15  # of the budget that is left, for tuning the policy once
+    reach: float = 0.3  # the share of a count by which one step may move it, at a radius of 1
     wider: float = 1.3  # the factor on the radius after a step that was better, up to `widest`
     narrower: float = 0.6
     shrinking: float = 1.2  # the most servers that one step takes away in all, over the root of their number

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from flexdesign.model.arrays import Floats, Ints
-from flexdesign.model.head_counts import whole_at_work
-from flexdesign.model.payroll import NO_LIMIT, ROUNDING
+from flexdesign.model.head_counts import ROUNDING, whole_at_work
+from flexdesign.model.limits import NO_LIMIT
 from flexdesign.search.problem.groups import Groups, Numbers
 from flexdesign.search.problem.people import counts_of
 from flexdesign.search.scoring.budget import Budget
@@ -141,55 +141,57 @@ class PeopleProgram:
         self.require((self.people, self._teams), least=self._teams @ around.people, most=self._teams @ around.people)
 
     def _limit_staff(self) -> None:
+        """A team's *heads* are the people whom its plan needs. Those beyond its own are hired."""
         problem, groups, staff = self.problem, self.groups, self.problem.staff
-        teams, (shifts, periods) = len(groups.leads), groups.cover.shape
-        known, at_work = ~np.isnan(staff.people), 1 - staff.shrinkage
+        teams, known = len(groups.leads), ~np.isnan(staff.people)
         most_heads = np.where(known, np.nan_to_num(staff.people) + staff.most_hires, np.inf)
         # On a day, heads cost nothing. They are made as many as is free, which leaves the schedule room to be rounded.
         shares_need_them = problem.by_person and groups.periods_are_shifts
-        heads = self.variables(
-            teams, np.where(known | (not shares_need_them), -1e-6 * self._unit, 0.0), most=np.minimum(most_heads, 1e6)
-        )
+        reward = np.where(known | (not shares_need_them), 1e-6 * self._unit, 0.0)
+        heads = self.variables(teams, -reward, most=np.minimum(most_heads, 1e6))
         hires, each = self.variables(teams), sparse.eye_array(teams)
         self._whole.append(heads)
+        self._limit_counts(heads, most_heads)
+        self.require((heads, each), (hires, -each), most=np.where(known, staff.people, np.inf))
+        self.require((heads, np.ones((1, teams))), most=problem.max_people)
+        if problem.by_person and not groups.own_shifts.any():
+            # Shares are of the team's people, or where those are not stated, of its largest count.
+            stated, at_work = np.nan_to_num(staff.people), (1 - staff.shrinkage) * ~known
+            added = (hires, -sparse.diags_array(1.0 * known)), (heads, -sparse.diags_array(at_work))
+            self.require((self.people, self._teams), *added, least=stated - 0.999 * ~known, most=stated)
+        self._charge_wages(heads)
+        self._charge(hires, problem.hire_prices * self.prices.by_cost, PROGRAM.tie_break * self.prices.server)
+
+    def _limit_counts(self, heads: Ints, most_heads: Floats) -> None:
+        """Each team's counts keep to its heads and its bounds, and each shift to its own limit."""
+        problem, groups, staff = self.problem, self.groups, self.problem.staff
+        (shifts, periods), at_work = groups.cover.shape, 1 - staff.shrinkage
         most = np.where(staff.most < NO_LIMIT, staff.most, np.inf)
         if staff.shifts:
-            self.require((heads, each), (self.schedule, -sparse.kron(self._teams, np.ones((1, shifts)))), least=0)
-            self.require(
-                (self.schedule, sparse.kron(np.ones((1, len(groups.teams))), np.eye(shifts))), most=staff.shifts.most
-            )
+            on_roster = sparse.kron(self._teams, np.ones((1, shifts)))
+            on_shift = sparse.kron(np.ones((1, len(groups.teams))), np.eye(shifts))
+            self.require((heads, sparse.eye_array(len(heads))), (self.schedule, -on_roster), least=0)
+            self.require((self.schedule, on_shift), most=staff.shifts.most)
         else:
-            # In a steady state, today's people suffice for the count that they round to.
-            rounded = np.nan_to_num(whole_at_work(staff.people, staff.shrinkage))
-            by_rounding = np.zeros(teams)
+            by_rounding = np.zeros(len(heads))
             if not problem.system.day and problem.max_people == np.inf:
+                # In a steady state, today's people suffice for the count that they round to.
+                rounded = np.nan_to_num(whole_at_work(staff.people, staff.shrinkage))
                 by_rounding = np.fmax(rounded - staff.people * at_work, 0)
                 most = np.minimum(most, np.maximum(rounded, np.floor(most_heads * at_work + ROUNDING)))
             capacity = sparse.kron(np.ones((periods, 1)), sparse.diags_array(at_work))
             self.require(self.counts(self._teams), (heads, -capacity), most=np.tile(by_rounding, periods))
         self.require(self.counts(self._teams), least=np.tile(staff.least, periods), most=np.tile(most, periods))
-        self.require((heads, each), (hires, -each), most=np.where(known, staff.people, np.inf))
-        self.require((heads, np.ones((1, teams))), most=problem.max_people)
-        if problem.by_person and not groups.own_shifts.any():
-            # Shares are of the team's people, or where those are not stated, of its largest count.
-            stated, sized = np.nan_to_num(staff.people), sparse.diags_array(at_work * ~known)
-            new_people = sparse.diags_array(1.0 * known)
-            self.require(
-                (self.people, self._teams),
-                (hires, -new_people),
-                (heads, -sized),
-                least=stated - 0.999 * ~known,
-                most=stated,
-            )
-        wages = self.prices.server_periods
-        if not problem.system.day:
-            self._charge(heads, wages[0] * at_work)
-        else:
-            by_shift = (
-                (groups.cover @ wages).T * groups.presence[:, None] * (staff.shifts.premiums if staff.shifts else 1)
-            )
-            self._charge(self.schedule, by_shift[groups.teams].ravel())
-        self._charge(hires, problem.hire_prices * self.prices.by_cost, PROGRAM.tie_break * self.prices.server)
+
+    def _charge_wages(self, heads: Ints) -> None:
+        """A steady state pays for its heads, and a day for its schedule."""
+        groups, staff, wages = self.groups, self.problem.staff, self.prices.server_periods
+        if not self.problem.system.day:
+            self._charge(heads, wages[0] * (1 - staff.shrinkage))
+            return
+        premiums = staff.shifts.premiums if staff.shifts else 1.0
+        by_shift = (groups.cover @ wages).T * groups.presence[:, None] * premiums
+        self._charge(self.schedule, by_shift[groups.teams].ravel())
 
     def _add_preferences(self) -> None:
         """As `Prices.preferences`."""
@@ -213,12 +215,8 @@ class PeopleProgram:
             blocks = [free[free % shape[1] == shift] for shift in in_time]
         else:
             whole = np.concatenate([whole, free])
-        budget.charge(
-            0,
-            _SECONDS_PER_VARIABLE * len(self._program.costs)
-            + _SECONDS * (1 + len(blocks))
-            + _SECONDS_PER_WHOLE * len(whole) * np.sqrt(self.groups.cover.shape[1]),
-        )
+        work = _SECONDS * (1 + len(blocks)) + _SECONDS_PER_VARIABLE * len(self._program.costs)
+        budget.charge(0, work + _SECONDS_PER_WHOLE * len(whole) * np.sqrt(self.groups.cover.shape[1]))
         start = np.append(self.schedule, self.people), np.append(self.around.schedule, self.around.people)
         seconds = max((budget.deadline - budget.meter.seconds) / 3, _LEAST_SOLVING)
         share = PROGRAM.rough_gap if roughly else PROGRAM.day_gap if self.problem.system.day else 0.0

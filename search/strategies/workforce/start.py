@@ -1,14 +1,13 @@
-"""First plans, from the load alone: square-root staffing (Halfin and Whitt, 1981) within the limits on people.
+"""First plans, from the load alone, within the limits on people.
 
 Each period's safety is corrected by one run after another, as by Feldman, Mandelbaum, Massey and Whitt (2008).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
 
-from flexdesign.model.arrays import Floats, ratio
+from flexdesign.model.arrays import Floats
 from flexdesign.model.system import System
 from flexdesign.search.problem.groups import Groups, skill_changes
 from flexdesign.search.problem.layouts import named_layouts
@@ -22,11 +21,9 @@ from flexdesign.search.strategies.workforce.judging import Judge
 from flexdesign.search.strategies.workforce.params import START
 from flexdesign.search.strategies.workforce.prices import Prices
 from flexdesign.search.strategies.workforce.program import PeopleProgram
+from flexdesign.search.strategies.workforce.square_root import Requirement, carry_each_load, carry_in_proportion
 
 _LAYOUTS = ("long chain", "pooled", "3-chain", "short chains", "dedicated")
-
-# Adds to a program what its people must carry, with this safety in each period.
-Requirement = Callable[[PeopleProgram, Floats], None]
 
 
 def first_plans(judge: Judge, budget: Budget) -> list[Candidate]:
@@ -83,8 +80,8 @@ def _families(search: Search) -> Iterator[tuple[System, Requirement]]:
         if k >= START.layouts and search.best:
             return
         if problem.payroll and (matrix.sum(axis=1) > 1).any():
-            yield today.with_matrix(matrix), _in_proportion
-        yield today.with_matrix(matrix), _carry_load
+            yield today.with_matrix(matrix), carry_in_proportion
+        yield today.with_matrix(matrix), carry_each_load
 
 
 def _balanced(judge: Judge, plan: System, requirement: Requirement, budget: Budget) -> tuple[Candidate, Floats] | None:
@@ -98,7 +95,7 @@ def _balanced(judge: Judge, plan: System, requirement: Requirement, budget: Budg
         found.append((near := judge(plan := staffed, judge.quick, budget), safety))
         if budget.spent or not (problem.payroll or problem.by_person):
             break
-        excess = _worst_excess(problem, near, 0.0).clip(-2.5, 2.5)
+        excess = _worst_excess(problem, near, 0.0).clip(-START.most_excess, START.most_excess)
         if np.abs(excess).mean() < START.near:
             break
         gain, last = np.where(excess * last < 0, gain / 2, gain), excess
@@ -125,83 +122,3 @@ def _staffed(search: Search, plan: System, requirement: Requirement, safety: Flo
     requirement(program, safety)
     numbers = program.solve(budget, roughly=True)
     return staffed if numbers and problem.admits_plan(staffed := groups.plan(numbers)) else None
-
-
-def _dear(program: PeopleProgram) -> float:
-    """A price of one server's work for one period at which any lesson or hire is worth while."""
-    problem, prices = program.problem, program.prices
-    hire = problem.hire_prices.max() if problem.payroll and not np.isnan(problem.staff.people).all() else 0.0
-    return 20 * float(max(prices.server_periods.max(), prices.lesson, prices.server) + hire * prices.by_cost)
-
-
-def _carry_load(program: PeopleProgram, safety: Floats) -> None:
-    """Each class's load and its own safety, on the cheapest groups. The load comes first where not all is possible."""
-    problem, groups = program.problem, program.groups
-    loads, speeds = _loads(problem, groups.system)
-    (classes, holders), (periods, size) = np.nonzero(groups.system.matrix), loads.shape
-    spread = problem.system.day.spread if problem.system.day else 0.0
-    wanted = np.maximum(loads + safety[:, None] * np.sqrt(loads + (spread * loads) ** 2), 0.1 * loads)
-    # Among groups of one price, those with more skills go first.
-    bias = 1e-3 * program.prices.server * (1 - groups.system.matrix.mean(axis=0))[holders]
-    flows = program.variables(periods * len(classes), np.tile(bias, periods))
-    period, links = np.repeat(np.arange(periods), len(classes)), np.arange(len(flows))
-    shape = (periods * len(groups.teams), len(flows))
-    busy = sparse.coo_array(
-        (np.ones(len(flows)), (period * len(groups.teams) + np.tile(holders, periods), links)), shape
-    )
-    usable = np.nan_to_num(problem.targets.occupancies, nan=1.0)[groups.teams]
-    program.require((flows, busy), program.counts(-np.diag(usable)), most=0)
-    places = (period * size + np.tile(classes, periods), links)
-    served = sparse.coo_array((speeds[:, classes, holders].ravel(), places), (loads.size, len(flows)))
-    # Several tiers share out what is lacking, so that no class is left with all of it.
-    for level in (
-        np.minimum(wanted, loads / 2),
-        np.minimum(wanted, 1.02 * loads),
-        (wanted + np.minimum(wanted, loads)) / 2,
-        wanted,
-    ):
-        program.shortfall((flows, served), wanted=level.ravel(), price=_dear(program))
-
-
-def _in_proportion(program: PeopleProgram, safety: Floats) -> None:
-    """The load of all classes and one safety, shared as today's teams are. If today's counts say nothing, each class
-    is shared among its teams so that they back each other up."""
-    problem, groups = program.problem, program.groups
-    loads, speeds = _loads(problem, groups.system)
-    skills = groups.system.matrix & groups.is_lead & (problem.staff.most > 0)[groups.teams]
-    today = counts_of(problem.system).mean(axis=0)
-    sizes = today[groups.teams] + 1e-3 if today.max() > 1 else skills.sum(axis=0)
-    parts = skills * sizes * speeds
-    by_group = np.einsum("pi,pig->pg", loads, ratio(parts, parts.sum(axis=2, keepdims=True), 0.0) / speeds)
-    total, spread = by_group.sum(axis=1), problem.system.day.spread if problem.system.day else 0.0
-    wanted = np.maximum(total + safety * np.sqrt(total + (spread * total) ** 2), 0.1 * total)
-    shape = (
-        np.tile(today * (skills.sum(axis=0) > 0)[groups.leads], (len(total), 1))
-        if today.max() > 1
-        else by_group[:, groups.leads]
-    )
-    shares = ratio(shape, shape.sum(axis=1, keepdims=True), 0.0)
-    program.shortfall(program.counts(np.ones((1, len(groups.teams)))), wanted=wanted, price=_dear(program))
-    by_team = np.floor(shares * wanted[:, None]).ravel()
-    program.shortfall(program.counts(1.0 * groups.membership.T), wanted=by_team, price=program.prices.server)
-
-
-def _loads(problem: Problem, plan: System) -> tuple[Floats, Floats]:
-    """Periods × classes: the servers that each class keeps busy at its fastest; and × pools, each pool's speed by that.
-
-    On a day it is the load at the busier half of each period, which follows the arrivals with a lag (Eick, Massey and
-    Whitt, 1993), here for exponential services.
-    """
-    day, links = plan.day, plan.matrix | ~plan.matrix.any(axis=1, keepdims=True)
-    rates = day.rates if day else plan.rates[None]
-    fastest = np.where(links, rates, 0).max(axis=2)
-    # No pool can carry even this load, and the solver takes a far larger one for infinite.
-    loads = np.minimum(problem.peak_demand * (day.profile if day else 1) / fastest, 1e9)
-    if day:
-        settled, busy = loads.copy(), np.zeros(plan.shape[0])
-        for p in list(range(len(loads))) * (3 if day.repeat else 1):
-            fading = np.exp(-fastest[p] * day.durations[p] / 2)
-            middle = settled[p] + (busy - settled[p]) * fading
-            busy = settled[p] + (middle - settled[p]) * fading
-            loads[p] = np.maximum(middle, busy)
-    return loads, rates / fastest[..., None]

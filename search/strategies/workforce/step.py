@@ -31,7 +31,7 @@ def propose_step(
     if stage.direct and problem.payroll and problem.targets.needs and here.samples is not None:
         up = _direct_help(groups, up, cells)
 
-    reach = np.maximum(radius * np.maximum(2, np.minimum(0.3 * cells, 2 * np.sqrt(cells.clip(0)))), 1) + 1e-6
+    reach = np.maximum(radius * np.maximum(2, np.minimum(STEPS.reach * cells, 2 * np.sqrt(cells.clip(0)))), 1) + 1e-6
     reach = np.where(groups.is_lead | problem.by_person, reach, np.inf).ravel()
     damping = np.array([stage.adding, stage.removing]) * prices.by_cost
     losses = [side[rows[:, -1]].sum(axis=0) for side in (up, down)]
