@@ -89,7 +89,7 @@ def test_a_target_over_the_day_is_met_with_fewer_hours(plan):
 def test_a_rare_class_is_staffed_over_the_day_and_the_other_in_each_period():
     stated = day(pools=[{}, {}]).to_dict()
     stated["servers"][1]["skills"] = ["Rare"]
-    stated["classes"].append(stated["classes"][0] | {"name": "Rare", "arrival_rate": 0.1, "targets_hold": "day"})
+    stated["classes"].append(stated["classes"][0] | {"name": "Rare", "arrival_rate": 0.05, "targets_hold": "day"})
     found = fd.staff(fd.Scenario.from_dict(stated), **QUICK)
     fresh = fd.evaluate(found.scenario, seed=77, precision=0.03)
     calls, rare = np.array([[row.service_level for row in period.classes] for period in fresh.periods]).T
