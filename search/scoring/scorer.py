@@ -227,7 +227,7 @@ class Scorer:
         fitting = [customers for customers in lengths if len(plans) * self.seconds(plans[0], customers, True) <= work]
         return self.score(plans, max(fitting, default=self.short), budget, paired=True, stream=stream)
 
-    def decide(self, plan: System, budget: Budget, longest: int | None = None) -> Candidate:
+    def decide(self, plan: System, budget: Budget, longest: int | None = None, shortest: int = 0) -> Candidate:
         """The first run that is not too close to call, or else the longest. It is made whatever the budget has left.
 
         Raises OutOfTime at the end of the run.
@@ -238,12 +238,11 @@ class Scorer:
             surely_met = run.with_margins(_RUNS.early_caution * self.caution).met
             return run.samples is None or surely_met or not run.with_margins(-_RUNS.early_caution).met
 
-        lengths = self._verdict_lengths(plan, budget, min(longest or self.long, self.long))
+        lengths = self._verdict_lengths(plan, budget, max(shortest, self.usual), min(longest or self.long, self.long))
         return self.score_until_clear([plan], lengths, is_clear, budget.unlimited())[0]
 
-    def _verdict_lengths(self, plan: System, budget: Budget, longest: int) -> Iterator[int]:
-        """From the usual length up, for as long as the time that the run has left allows."""
-        customers = self.usual
+    def _verdict_lengths(self, plan: System, budget: Budget, customers: int, longest: int) -> Iterator[int]:
+        """From this many customers up, for as long as the time that the run has left allows."""
         while customers > self.fewest and self.seconds(plan, customers) > budget.spare_work(_RUNS.first_of_spare):
             customers = max(customers // 2, self.fewest)
         yield customers

@@ -46,7 +46,7 @@ class Judge:
         """One run, whatever the budget has left. A plan that meets the targets and does best so far takes the lead."""
         search = self.search
         if customers == self.full and self.prices.by_cost and len(search.problem.targets.kinds) <= RUNS.few_targets:
-            found = search.scorer.decide(plan, budget, customers)
+            found = search.scorer.decide(plan, budget, customers, self.rough)
         else:
             (found,) = search.scorer.score([plan], customers, budget.unlimited())
         if np.isfinite(found.score) and not self.prices.score:
@@ -70,6 +70,17 @@ class Judge:
         if found.samples is None or not found.measures:
             return 0.0
         return self.search.scorer.caution * min(1.0, float(np.sqrt(found.measures.customers / self.full)))
+
+    def lengthen_if_noisy(self, found: Candidate, budget: Budget) -> None:
+        """A margin for noise costs people. If a day's would be wide, the work that is left buys longer runs."""
+        if not (found.plan.day and self.prices.by_cost and self.search.problem.targets.needs):
+            return
+        excess = self.excess(found)
+        margins = (excess - excess_by_target(self.search.problem, found, 0.0))[excess > -RUNS.binding]
+        if len(margins):
+            wanted = self.full * (np.median(margins) / RUNS.wide_margin) ** 2
+            affordable = self.search.scorer.customers_in(found.plan, RUNS.longest_share * budget.work_left)
+            self.full = int(max(min(wanted, affordable), self.full))
 
     def excess(self, found: Candidate) -> Floats:
         return excess_by_target(self.search.problem, found, self.margins(found))

@@ -22,7 +22,7 @@ class StartParams:
 
 @dataclass(frozen=True)
 class SlopeParams:
-    work_share: float = 0.065  # of the search's work, for one set of slopes
+    work_share: float = 0.04  # of the search's work, for one set of slopes
     most_offers: int = 60  # new groups measured at a time
     widest_window: int = 8  # periods that one period's staff are taken to bear on
     brief_wait: float = 0.1  # as a share of a period; with shorter waits, its staff do not bear on the one before
@@ -37,6 +37,9 @@ class SlopeParams:
 class RunParams:
     full_share: float = 0.03  # of the search's work, for the longest run that judges a day's plan
     rough_share: float = 0.008  # likewise, for a run of the first rounds
+    wide_margin: float = 0.05  # in excess; with a wider one, a day's longest runs are lengthened
+    binding: float = 0.2  # the slack, in excess, within which a target's margin counts for that
+    longest_share: float = 0.1  # of the work that is left, for one such run
     false_passes: float = 0.2  # the targets of a day that may pass by luck
     few_targets: int = 20  # up to which a run ends as soon as it can tell
 
@@ -46,7 +49,8 @@ class StepParams:
     exploring_share: float = 0.6  # of the budget, for the rounds that are judged by shorter runs
     tuning_share: float = 0.15  # of the budget that is left, for tuning the policy once
     reach: float = 0.3  # the share of a count by which one step may move it, at a radius of 1
-    wider: float = 1.3  # the factor on the radius after a step that was better, up to `widest`
+    moving_learners: float = 0.5  # the damping on a learner who changes shifts, as a share of that on a team's count
+    wider: float = 1.3  # the factor on the radius after a round whose first step was better, up to `widest`
     narrower: float = 0.6
     shrinking: float = 1.2  # the most servers that one step takes away in all, over the root of their number
     widest: float = 1.5
@@ -55,6 +59,7 @@ class StepParams:
     near: float = 0.15  # the excess, either way, within which a step on short runs needs no more corrections
     least_help: float = 0.7  # the excess that a server surely makes up, times the root of their number
     least_gain: float = 1e-3  # relative; a round that gains less has stalled
+    fine_noise: float = 0.1  # the share of its fines that a plan may shed by chance
     stalls: int = 2  # in a row, that end a search without a limit
     stalls_with_a_limit: int = 8
     pieces: tuple[float, ...] = (-3.0, -1.0, -0.3, 0.0, 0.3, 1.0, 2.0)  # the changes in excess at which a curve bends

@@ -66,13 +66,14 @@ class Prices:
         server = self.server if self.by_cost else max(self.lesson, 0.01 * abs(self.score)) / periods
         if not problem.payroll:
             server *= FINES.lessons_per_server
-        if self.by_cost and problem.hiring(plan):
-            server += problem.hire_prices[~np.isnan(problem.staff.people)].mean() / periods
-        fine = FINES.multiple * server * np.sqrt(self._at_work / max(len(problem.targets.daily), 1) + 1)
-        # To add a server in one period takes a whole shift, or a lesson for the whole day.
-        shifts = problem.staff.shifts
+        # To add a server in one period takes a whole shift, or a lesson or a hire for the whole day.
+        shifts, over_the_day = problem.staff.shifts, problem.targets.when == WHOLE_DAY
         together = shifts.cover.sum(axis=1).mean() if shifts else 1 if problem.payroll else periods
-        return fine * np.where(problem.targets.when == WHOLE_DAY, periods, together**FINES.shift_power)
+        prices = server * np.where(over_the_day, periods, together**FINES.shift_power)
+        if self.by_cost and problem.hiring(plan):
+            hire = problem.hire_prices[~np.isnan(problem.staff.people)].mean()
+            prices += hire / periods * np.where(over_the_day, periods, periods**FINES.shift_power)
+        return FINES.multiple * prices * np.sqrt(self._at_work / max(len(problem.targets.daily), 1) + 1)
 
     @cached_property
     def drops(self) -> Floats:

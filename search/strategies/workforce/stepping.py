@@ -53,6 +53,7 @@ def plan_people(search: Search, budget: Budget, tuning: Sequence[Step] = ()) -> 
         if stalled and search.best and not search.best.met and judge.is_far_off(search.best):
             search.unfinished = False
             return  # longer runs would only confirm it
+        judge.lengthen_if_noisy(stepper.here, budget)
     stepper.settle(budget)
 
 
@@ -62,23 +63,30 @@ class Stepper:
     def __init__(self, judge: Judge, start: Candidate, tuning: Sequence[Step]) -> None:
         self.judge, self.search, self.problem, self.tuning = judge, judge.search, judge.search.problem, tuning
         self.here, self.radius = start, 1.0
+        self.overshot = False  # whether the last round's first step did worse than staying
         self.slopes: Slopes | None = None
 
     def explore(self, budget: Budget) -> bool:
         """Rounds on shorter runs, which need not end on a plan that meets the targets. True if they stall."""
         judge, stalls, last_round = self.judge, 0, 0.0
-        while stalls < STEPS.stalls and budget.left > last_round / 2:
+        patience = 1 if self.search.budget.is_default else STEPS.stalls
+        while stalls < patience and budget.left > last_round / 2:
             left = budget.left
             # The clock may end the search at any time, so the first round leaves a good plan that is on target.
-            until_met = budget.deadline < np.inf and not self.slopes
+            needs_answer = budget.deadline < np.inf and not self.slopes
             start = self.here = judge(self.here.plan, judge.rough, budget)
             if not self._measure(judge.rough, budget):
                 break
-            turns = range(MOST_TURNS if until_met else TRADING_TURNS)
-            self._move_to_best(self._corrected(judge.rough, turns, budget, until_met=until_met), start)
-            gained = self._is_gain(judge.merit(start, start.plan) - judge.merit(self.here, start.plan))
+            if needs_answer:
+                trials = self._corrected(judge.rough, range(MOST_TURNS), budget)
+                if trials and not trials[-1].met:
+                    judge(trials[-1].plan, judge.full, budget)
+            else:
+                trials = self._corrected(judge.rough, range(TRADING_TURNS), budget, allowed_excess=STEPS.near)
+            self._move_to_best(trials, start)
+            gained = self._is_gain(self._gain_in_merit(start))
             stalls, last_round = 0 if gained else stalls + 1, left - budget.left
-        return stalls >= STEPS.stalls
+        return stalls >= patience
 
     def settle(self, budget: Budget) -> None:
         """Rounds on runs of full length. The first takes over any slopes, and is made whatever work is left."""
@@ -94,7 +102,7 @@ class Stepper:
             turns = range(0 if self.here.samples is None else 1, MOST_TURNS if ceiling == np.inf else TRADING_TURNS)
             self._move_to_best(self._corrected(judge.full, turns, budget, ceiling), start, ceiling)
             search.unfinished &= budget.late
-            gain = judge.merit(start, start.plan) - judge.merit(self.here, start.plan)
+            gain = self._gain_in_merit(start)
             if best and search.best and search.best.met:
                 gain = judge.prices.total(best) - judge.prices.total(search.best) if best.met else np.inf
             last_round = budget.meter.work - work_before if budget.is_default else 0.0
@@ -143,17 +151,16 @@ class Stepper:
         return bool(found)
 
     def _corrected(
-        self, customers: int, turns: range, budget: Budget, ceiling: float = np.inf, until_met: bool = True
+        self, customers: int, turns: range, budget: Budget, ceiling: float = np.inf, allowed_excess: float = 0.0
     ) -> list[Candidate]:
-        """A step from `here`, and then corrections to it until the targets are met, or else nearly so."""
+        """A step from `here`, and then corrections to it until no target has more than the allowed excess."""
         assert self.slopes
         judge, here, seen, radius = self.judge, self.here, {identity(self.here.plan)}, self.radius
         trials: list[Candidate] = []
         for turn in turns:
             if budget.late or self.search.budget.out_of_evaluations:
                 break
-            near = not until_met and judge.excess(here).max(initial=0) < STEPS.near
-            if turn >= ROUGH_TURNS and (here.met or near):
+            if turn >= ROUGH_TURNS and (here.met or judge.excess(here).max(initial=0) <= allowed_excess):
                 break
             reach, most = radius * STEPS.narrower ** min(len(trials), 2), ceiling
             if turn in TURNS_WITHOUT_HIRING:
@@ -180,14 +187,25 @@ class Stepper:
         return -here.score + problem.hire_prices[unpriced].min() / 2
 
     def _move_to_best(self, trials: list[Candidate], start: Candidate, ceiling: float = np.inf) -> None:
+        merit = self.judge.merit
         within = [one for one in (self.here, *trials) if -one.score <= ceiling] or [self.here]
+        self.overshot = bool(trials) and merit(trials[0], start.plan) > merit(self.here, start.plan)
         self.here = self.judge.best_of(within, start.plan)
         self.keep_if_closest()
+
+    def _gain_in_merit(self, start: Candidate) -> float:
+        """Beyond what picking the luckiest of several runs would gain."""
+        judge, before = self.judge, self.judge.merit(start, start.plan)
+        fines = before - judge.prices.total(start)
+        return before - judge.merit(self.here, start.plan) - STEPS.fine_noise * fines
 
     def _is_gain(self, gain: float) -> bool:
         """Whether a round has gained enough to go on. The radius follows."""
         gained = gain > STEPS.least_gain * abs(self.here.score + self.problem.hiring(self.here.plan))
-        self.radius = min(self.radius * STEPS.wider, STEPS.widest) if gained else self.radius * STEPS.narrower
+        if gained and not self.overshot:
+            self.radius = min(self.radius * STEPS.wider, STEPS.widest)
+        else:
+            self.radius *= STEPS.narrower
         return gained
 
 
