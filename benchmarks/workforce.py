@@ -1,6 +1,6 @@
-"""The search over people, on invented centres: python -m benchmarks.workforce shifts | steps [SEED] | scaling
+"""The search over people, on invented centres: python -m benchmarks.workforce shifts | steps [SEEDS] | scaling
 
-Every plan is judged by one long simulation, on random numbers that no search has seen.
+Under `shifts`, each plan is judged by one long simulation, on random numbers that no search has seen.
 """
 
 import sys
@@ -24,7 +24,7 @@ from flexdesign.model.solver import Program
 from flexdesign.model.system import System
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.search.strategies.workforce import slopes, start, step, stepping
-from flexdesign.search.strategies.workforce.params import STEPS, TURNS
+from flexdesign.search.strategies.workforce.params import SLOPES, STEPS, TURNS
 
 CHAIN = [[0], [1], [2], [0, 1], [1, 2], [2, 0]]
 
@@ -98,33 +98,44 @@ def shifts() -> None:
     print_table(["Day", "Counts, then covering", "`staff` with shifts", "CPU seconds"], rows)
 
 
-def _left_out() -> dict[str, AbstractContextManager[Any]]:
-    trusting = tuple(replace(turn, doubt=0.0) for turn in TURNS)
+def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]]:
+    """Each part of the search: what leaves it out, and the questions in which it acts."""
+    trusting, days = tuple(replace(turn, doubt=0.0) for turn in TURNS), ("Day", "Shifts")
+    every = ("Steady", *days, "Hiring")
     return {
-        "nothing": nullcontext(),
-        "the start in today's proportions": patch.object(start, "carry_in_proportion", start.carry_each_load),
-        "rounds on short runs": patch.object(stepping.Stepper, "explore", lambda *_: False),
-        "averaging with earlier slopes": patch.object(slopes.Slopes, "blended", lambda new, _: new),
-        "smoothing over periods": patch.object(slopes, "_smoothed", lambda _, found, __: found),
-        "doubting the slopes": patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)),
-        "the limit on shrinking": patch.object(step, "STEPS", replace(STEPS, shrinking=1e6)),
+        "Nothing": (nullcontext(), every),
+        "The start in today's proportions": (
+            patch.object(start, "carry_in_proportion", start.carry_each_load),
+            ("Steady", *days),
+        ),
+        "Moving all teams in each run": (patch.object(slopes, "SLOPES", replace(SLOPES, many_teams=999)), ("Steady",)),
+        "Rounds on short runs": (patch.object(stepping.Stepper, "explore", lambda *_: False), (*days, "Hiring")),
+        "Averaging with earlier slopes": (patch.object(slopes.Slopes, "blended", lambda new, _: new), every),
+        "Smoothing over periods": (patch.object(slopes, "_smoothed", lambda _, found, __: found), (*days, "Hiring")),
+        "Doubting the slopes": (patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)), every),
+        "Damping learners' moves": (patch.object(step, "STEPS", replace(STEPS, moving_learners=0.0)), ("Hiring",)),
+        "The limit on shrinking": (patch.object(step, "STEPS", replace(STEPS, shrinking=1e6)), ("Steady", "Day")),
     }
 
 
-def steps(seed: int = 0) -> None:
-    """The cost reached with default settings, with each part of the search left out."""
+def steps(seeds: int = 3) -> None:
+    """The mean cost reached with default settings, with each part of the search left out."""
     questions = {
-        "steady, 12 × 8": (centre("counts-12x8"), False),
-        "day": (invented([12, 9, 6], CHAIN, 6), False),
-        "shifts": (with_shifts()["3 classes, 6 pools"], False),
-        "hiring and training": (hiring(), True),
+        "Steady": centre("counts-12x8"),
+        "Day": invented([12, 9, 6], CHAIN, 6),
+        "Shifts": with_shifts()["3 classes, 6 pools"],
+        "Hiring": hiring(),
     }
+
+    def cell(question: str) -> str:
+        ask = partial(fd.staff, questions[question], redesign=question == "Hiring")
+        seconds, costs = cpu_seconds(lambda: [ask(seed=seed).total_cost for seed in range(seeds)])
+        return f"{np.mean(costs):,.1f} ± {np.ptp(costs) / 2:,.1f} ({seconds / seeds:.0f} s)"
 
     def rows() -> Iterator[list[str]]:
-        for name, change in _left_out().items():
+        for name, (change, acts_in) in _left_out().items():
             with change:
-                plans = [fd.staff(scenario, redesign=links, seed=seed) for scenario, links in questions.values()]
-            yield [name, *(judged(plan.scenario, plan.total_cost) for plan in plans)]
+                yield [name, *(cell(question) if question in acts_in else "" for question in questions)]
 
     print_table(["Left out", *questions], rows())
 
