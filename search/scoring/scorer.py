@@ -117,9 +117,8 @@ class Scorer:
         length_factor = (0.01 / self.settings.precision) ** 2
         seconds = _RUNS.long_seconds * length_factor
         least = min(GROWTH**2 * self.usual, self.customers_in(self.typical, seconds))
-        # The least training takes few verdicts, and one lesson is a large part of it.
-        share = _RUNS.long_share * (2.5 if self.problem.objective.name == "cost" and not self.problem.payroll else 1)
-        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, share * self.work * min(length_factor, 1)))
+        work = _RUNS.long_share * self.work * min(length_factor, 1)
+        suited = min(GROWTH**4 * self.usual, self.customers_in(self.typical, work))
         return max(self.usual, self._within(max(least, suited), _RUNS.long_of_limit))
 
     @cached_property

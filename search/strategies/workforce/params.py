@@ -75,6 +75,7 @@ class FineParams:
     far: float = 0.2  # the mean excess from which a plan is too far off target to go on from
     nearer: float = 0.8  # another plan is nearer if its shortfall is less than this share
     growth: float = 1.5
+    growth_off_target: float = 3.0  # after a late round that ends off target
     most_growth: float = 1e4
 
 

@@ -22,6 +22,7 @@ from flexdesign.search.strategies.strategy import Search, Step
 from flexdesign.search.strategies.workforce.judging import Judge
 from flexdesign.search.strategies.workforce.offers import promising_offers
 from flexdesign.search.strategies.workforce.params import (
+    FINES,
     MOST_TURNS,
     ROUGH_TURNS,
     STEPS,
@@ -65,6 +66,7 @@ class Stepper:
         self.here, self.radius = start, 1.0
         self.overshot = False  # whether the last round's first step did worse than staying
         self.slopes: Slopes | None = None
+        self.tried: dict[bytes, Candidate] = {}
 
     def explore(self, budget: Budget) -> bool:
         """Rounds on shorter runs, which need not end on a plan that meets the targets. True if they stall."""
@@ -72,6 +74,8 @@ class Stepper:
         patience = 1 if self.search.budget.is_default else STEPS.stalls
         while stalls < patience and budget.left > last_round / 2:
             left = budget.left
+            if stalls:
+                self._raise_fine(np.inf)
             # The clock may end the search at any time, so the first round leaves a good plan that is on target.
             needs_answer = budget.deadline < np.inf and not self.slopes
             start = self.here = judge(self.here.plan, judge.rough, budget)
@@ -93,12 +97,13 @@ class Stepper:
         judge, search, stalls, last_round = self.judge, self.search, 0, 0.0
         has_slopes = bool(self.slopes)
         while stalls < self._patience(budget) and not budget.late and (has_slopes or budget.left > last_round):
-            work_before = budget.meter.work
+            work_before, ceiling = budget.meter.work, self._ceiling(stalls)
+            if not has_slopes:
+                self._raise_fine(ceiling)
             start = self.here = judge(self.here.plan, judge.full, budget)
             best = search.best
             if not (has_slopes or self._measure(judge.full, budget)):
                 return
-            ceiling = self._ceiling(stalls)
             turns = range(0 if self.here.samples is None else 1, MOST_TURNS if ceiling == np.inf else TRADING_TURNS)
             self._move_to_best(self._corrected(judge.full, turns, budget, ceiling), start, ceiling)
             search.unfinished &= budget.late
@@ -190,8 +195,17 @@ class Stepper:
         merit = self.judge.merit
         within = [one for one in (self.here, *trials) if -one.score <= ceiling] or [self.here]
         self.overshot = bool(trials) and merit(trials[0], start.plan) > merit(self.here, start.plan)
+        self.tried |= {identity(one.plan): one for one in (start, self.here, *trials)}
         self.here = self.judge.best_of(within, start.plan)
         self.keep_if_closest()
+
+    def _raise_fine(self, ceiling: float) -> None:
+        """A cheap plan that stays off target must not hold the search. A larger fine may favour an earlier trial."""
+        judge, best = self.judge, self.search.best
+        if best and best.met and not self.here.met and judge.fine_factor < FINES.most_growth:
+            judge.fine_factor *= FINES.growth_off_target
+            if within := [one for one in self.tried.values() if -one.score <= min(ceiling, -best.score)]:
+                self.here = judge.best_of(within, self.here.plan)
 
     def _gain_in_merit(self, start: Candidate) -> float:
         """Beyond what picking the luckiest of several runs would gain."""
