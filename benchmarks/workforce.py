@@ -114,7 +114,6 @@ def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]
         "Smoothing over periods": (patch.object(slopes, "_smoothed", lambda _, found, __: found), (*days, "Hiring")),
         "Doubting the slopes": (patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)), every),
         "Damping learners' moves": (patch.object(step, "STEPS", replace(STEPS, moving_learners=0.0)), ("Hiring",)),
-        "The limit on shrinking": (patch.object(step, "STEPS", replace(STEPS, shrinking=1e6)), ("Steady", "Day")),
     }
 
 

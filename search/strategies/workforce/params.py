@@ -52,7 +52,6 @@ class StepParams:
     moving_learners: float = 0.5  # the damping on a learner who changes shifts, as a share of that on a team's count
     wider: float = 1.3  # the factor on the radius after a round whose first step was better, up to `widest`
     narrower: float = 0.6
-    shrinking: float = 1.2  # the most servers that one step takes away in all, over the root of their number
     widest: float = 1.5
     doubt: float = 0.02  # the share by which slopes may be off, at a radius of 1; it grows as the radius shrinks
     most_doubt: float = 0.1

@@ -40,12 +40,6 @@ def propose_step(
     own_prices = prices.server * np.outer(damping, np.tile(damped, len(cells))) + losses
     more, fewer = program.distance((program.cells, sparse.eye_array(cells.size)), cells.ravel(), own_prices, reach)
 
-    if problem.payroll:
-        # A large system goes from ample to hopeless within a few per cent of its size, which no slope shows.
-        sizes = cells[:, groups.leads].sum(axis=1)
-        most_fewer = np.maximum(STEPS.shrinking * STEPS.narrower**turn * np.sqrt(sizes), 2)
-        program.require(program.counts(np.ones((1, len(groups.teams)))), least=sizes - most_fewer)
-
     others = np.flatnonzero(~groups.is_lead)
     each = sparse.eye_array(len(others))
     learners = program.distance((program.people[others], each), numbers.people[others], damping[0] * prices.lesson)
