@@ -18,6 +18,7 @@ from flexdesign.files.sheets.sideways import upright
 from flexdesign.files.sheets.skills import HIGHEST_FACTOR, split_skills
 from flexdesign.files.sheets.table import SheetTable, is_dash, recogniser, text_of
 from flexdesign.files.sheets.units import apply_hints, bare_number, with_unit
+from flexdesign.model import limits
 from flexdesign.model.errors import InputError
 from flexdesign.model.reading import quantities, vocabulary
 from flexdesign.model.reading.conversion import Units
@@ -57,6 +58,8 @@ def read_rows(draft: Draft, kind: str) -> None:
         lacks = "is empty" if not sheet.rows else "has no rows under its header" if table else "has no header"
         first = " and ".join(list(headings(kind))[:2])
         raise InputError(f"{sheet.where}: {lacks}. It needs a row of headings, such as {first}, and rows below.")
+    if kind == "classes" and len(table.body) > 2 * limits.CLASSES:  # some rows may be totals and footnotes
+        raise InputError(f"{sheet.where}: has {len(table.body):,} rows, and the limit is {limits.CLASSES:,}.")
     table.footnotes += notes
     columns = find_columns(draft, kind, table)
     _prepare(draft, kind, table, columns)
