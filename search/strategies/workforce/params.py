@@ -98,6 +98,8 @@ TURNS = (
     Turn(fine=100, adding=0.4, removing=3.0, doubt=0.2, overshoot=0.01),
     Turn(fine=1e3, adding=0.4, removing=3.0, doubt=0.3, overshoot=0.015, direct=True),
     Turn(fine=1e4, adding=0.4, removing=3.0, doubt=0.4, overshoot=0.02, direct=True),
+    # Moving a person to and fro between two shifts that both need one must end in adding one.
+    Turn(fine=1e4, adding=0.4, removing=30.0, doubt=0.4, overshoot=0.02, direct=True),
 )
 ROUGH_TURNS, TRADING_TURNS, MOST_TURNS = 3, 4, 12  # the last of TURNS repeats
 # The fine soon exceeds the price of any hire. Where the fewest hires come first, these turns must do without one.

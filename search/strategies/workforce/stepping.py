@@ -160,7 +160,7 @@ class Stepper:
     ) -> list[Candidate]:
         """A step from `here`, and then corrections to it until no target has more than the allowed excess."""
         assert self.slopes
-        judge, here, seen, radius = self.judge, self.here, {identity(self.here.plan)}, self.radius
+        judge, here, seen, radius = self.judge, self.here, {identity(self.here.plan): self.here}, self.radius
         trials: list[Candidate] = []
         for turn in turns:
             if budget.late or self.search.budget.out_of_evaluations:
@@ -174,9 +174,10 @@ class Stepper:
             if not plan or identity(plan) in seen:
                 if here.met:
                     break
+                if plan and np.isfinite(seen[identity(plan)].score):
+                    here = seen[identity(plan)]  # or else every later turn would propose it again
                 continue
-            seen.add(identity(plan))
-            found = judge(plan, customers, budget)
+            found = seen[identity(plan)] = judge(plan, customers, budget)
             if np.isfinite(found.score):
                 trials.append(here := found)
             else:

@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 import flexdesign as fd
+from benchmarks.workforce import with_shifts
 from flexdesign.model.solver import Program
 from flexdesign.model.system import System
 from flexdesign.search.strategies.workforce.blocks import BlockProgram
@@ -52,6 +53,11 @@ def test_the_roster_is_the_cheapest_cover_of_what_each_period_needs():
     found = fd.staff(day([[load] for load in loads], [{"skills": ["A"]}], shifts=shifts), **QUICK)
     assert found.cost == (rosters[enough] @ [400, 400, 400, 300]).min()
     assert (found.roster @ cover == found.counts.T).all()
+
+
+def test_corrections_that_move_a_person_to_and_fro_end_in_adding_one():
+    """Covering each period's counts costs 651 here. If the corrections never end, the first safe plan stays, at 685."""
+    assert fd.staff(with_shifts()["1 class, 1 pool"]).cost < 660
 
 
 def test_the_bound_allows_for_a_shift_that_is_paid_less():
