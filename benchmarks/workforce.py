@@ -113,7 +113,6 @@ def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]
         "Averaging with earlier slopes": (patch.object(slopes.Slopes, "blended", lambda new, _: new), every),
         "Smoothing over periods": (patch.object(slopes, "_smoothed", lambda _, found, __: found), (*days, "Hiring")),
         "Doubting the slopes": (patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)), every),
-        "Damping learners' moves": (patch.object(step, "STEPS", replace(STEPS, moving_learners=0.0)), ("Hiring",)),
     }
 
 

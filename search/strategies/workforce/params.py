@@ -49,7 +49,6 @@ class StepParams:
     exploring_share: float = 0.6  # of the budget, for the rounds that are judged by shorter runs
     tuning_share: float = 0.15  # of the budget that is left, for tuning the policy once
     reach: float = 0.3  # the share of a count by which one step may move it, at a radius of 1
-    moving_learners: float = 0.5  # the damping on a learner who changes shifts, as a share of that on a team's count
     wider: float = 1.3  # the factor on the radius after a round whose first step was better, up to `widest`
     narrower: float = 0.6
     widest: float = 1.5

@@ -35,9 +35,7 @@ def propose_step(
     reach = np.where(groups.is_lead | problem.by_person, reach, np.inf).ravel()
     damping = np.array([stage.adding, stage.removing]) * prices.by_cost
     losses = [side[rows[:, -1]].sum(axis=0) for side in (up, down)]
-    # Without a price on every move, the program would shuffle learners between shifts for gains that are noise.
-    damped = np.where(groups.is_lead, 1.0, STEPS.moving_learners * (groups.own_shifts & (len(cells) > 1)))
-    own_prices = prices.server * np.outer(damping, np.tile(damped, len(cells))) + losses
+    own_prices = prices.server * np.outer(damping, np.tile(groups.is_lead, len(cells))) + losses
     more, fewer = program.distance((program.cells, sparse.eye_array(cells.size)), cells.ravel(), own_prices, reach)
 
     others = np.flatnonzero(~groups.is_lead)
