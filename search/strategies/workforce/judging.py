@@ -6,6 +6,7 @@ import numpy as np
 
 from flexdesign.model.arrays import Floats
 from flexdesign.model.system import System
+from flexdesign.search.problem.problem import identity
 from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.scoring.scorer import GROWTH, Scorer
@@ -36,6 +37,7 @@ class Judge:
         )
         self.quick = min(max(scorer.usual, self.rough // GROWTH), self.rough)
         self.prices, self.fine_factor = Prices(search.problem, search.problem.system), 1.0
+        self._lucky: Candidate | None = None  # a best plan that met the targets in a short run, and not in a long one
         if not self.prices.by_cost:  # scores are compared only between runs of one length
             self.quick = self.full = self.rough
         if search.problem.system.day and (targets := len(search.problem.targets.kinds)):
@@ -53,12 +55,14 @@ class Judge:
             self.prices = Prices(search.problem, found.plan, found.score)
         if found.met and self.improves(found):
             search.incumbents.promote(found)
+        elif not found.met and customers == self.full and search.best and identity(search.best.plan) == identity(plan):
+            self._lucky = search.best
         search.report()
         return found
 
     def improves(self, found: Candidate) -> bool:
         """Noise alone must not add to the changes that the user is asked to make."""
-        if not (best := self.search.best) or not best.met:
+        if not (best := self.search.best) or not best.met or best is self._lucky:
             return True
         lead, problem = self.prices.total(best) - self.prices.total(found), self.search.problem
         if not self.prices.by_cost and problem.changes(found.plan) > problem.changes(best.plan):

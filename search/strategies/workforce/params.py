@@ -24,6 +24,7 @@ class StartParams:
 class SlopeParams:
     work_share: float = 0.04  # of the search's work, for one set of slopes
     most_offers: int = 60  # new groups measured at a time
+    indirect_customers: float = 8000  # of each class in a run, at which half of a lesson's gain to others counts
     widest_window: int = 8  # periods that one period's staff are taken to bear on
     brief_wait: float = 0.1  # as a share of a period; with shorter waits, its staff do not bear on the one before
     large_pool: int = 4  # servers, from which a pool's slopes are averaged with those of the next periods

@@ -98,6 +98,8 @@ def measure_slopes(search: Search, groups: Groups, here: Candidate, longest: int
     slopes = np.where(measured[..., None, None], slopes, -slopes[::-1])
     if noisy and here.plan.day:
         slopes = _smoothed(groups, slopes, measured.all(axis=0))
+    if noisy and problem.targets.needs:
+        slopes = _with_less_indirect_gain(groups, slopes, customers)
     return Slopes(groups, *(_as_table(side, windows) for side in slopes))
 
 
@@ -180,6 +182,19 @@ def _smoothed(groups: Groups, slopes: Floats, two_sided: Any) -> Floats:
     central, bend = shared((up - down) / 2, (1, 2, 1)), shared((up + down) / 2, (1, 1, 1, 1, 1))
     up, down = np.where(large, bend + central, up), np.where(large, bend - central, down)
     return np.array([np.where(lead, np.minimum(up, 0), up), np.where(lead, np.maximum(down, 0), down)])
+
+
+def _with_less_indirect_gain(groups: Groups, slopes: Floats, customers: int) -> Floats:
+    """A lesson helps the class that is learned, and undoing it helps the team's others. In short runs, any further gain
+    is mostly noise, on which the program would seize. So it counts for less the fewer the customers."""
+    targets, skills = groups.problem.targets, groups.system.matrix
+    leads = skills[:, groups.leads[groups.teams]]
+    bearing = targets.bearing(skills[:, groups.leads])[targets.grid[0]]
+    helped = np.array([(bearing @ (skills & ~leads)).T, (bearing @ leads).T]) | groups.is_lead[:, None]
+    cases = (slopes.shape[-1] - 1) // len(bearing)
+    helped = np.concatenate([*[helped] * cases, np.ones((2, len(groups.teams), 1), dtype=bool)], axis=2)
+    trusted = customers / (customers + SLOPES.indirect_customers * len(skills))
+    return np.where(helped[:, None, :, None] | (slopes > 0), slopes, trusted * slopes)
 
 
 def _as_table(slopes: Floats, windows: Ints) -> Any:
