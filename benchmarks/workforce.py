@@ -101,7 +101,8 @@ def shifts() -> None:
 def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]]:
     """Each part of the search: what leaves it out, and the questions in which it acts."""
     trusting, days = tuple(replace(turn, doubt=0.0) for turn in TURNS), ("Day", "Shifts")
-    every = ("Steady", *days, "Hiring")
+    lessons = ("Hiring", "Training")
+    every = ("Steady", *days, *lessons)
     return {
         "Nothing": (nullcontext(), every),
         "The start in today's proportions": (
@@ -112,7 +113,8 @@ def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]
         "Rounds on short runs": (patch.object(stepping.Stepper, "explore", lambda *_: False), (*days, "Hiring")),
         "Averaging with earlier slopes": (patch.object(slopes.Slopes, "blended", lambda new, _: new), every),
         "Smoothing over periods": (patch.object(slopes, "_smoothed", lambda _, found, __: found), (*days, "Hiring")),
-        "Doubting the slopes": (patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)), every),
+        "Doubting the slopes": (patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)), every[1:]),
+        "Discounting indirect gains": (patch.object(slopes, "SLOPES", replace(SLOPES, indirect_customers=0)), lessons),
     }
 
 
@@ -123,11 +125,16 @@ def steps(seeds: int = 3) -> None:
         "Day": invented([12, 9, 6], CHAIN, 6),
         "Shifts": with_shifts()["3 classes, 6 pools"],
         "Hiring": hiring(),
+        "Training": centre("people-24x16"),
     }
 
+    def cost(question: str, seed: int) -> float:
+        if question == "Training":
+            return fd.design(questions[question], seed=seed).objective
+        return fd.staff(questions[question], redesign=question == "Hiring", seed=seed).total_cost
+
     def cell(question: str) -> str:
-        ask = partial(fd.staff, questions[question], redesign=question == "Hiring")
-        seconds, costs = cpu_seconds(lambda: [ask(seed=seed).total_cost for seed in range(seeds)])
+        seconds, costs = cpu_seconds(lambda: [cost(question, seed) for seed in range(seeds)])
         return f"{np.mean(costs):,.1f} ± {np.ptp(costs) / 2:,.1f} ({seconds / seeds:.0f} s)"
 
     def rows() -> Iterator[list[str]]:

@@ -46,7 +46,9 @@ def propose_step(
 
     if problem.targets.needs:
         # A trade rests on two slopes, and on noise if they nearly cancel. So gains count for less, and harms for more.
-        doubt = stage.doubt + min(STEPS.doubt / radius, STEPS.most_doubt) if here.samples is not None else 0.0
+        # A steady state's head counts have sharp slopes, and there this would only bar trades between like wages.
+        is_noisy = here.samples is not None and bool(here.plan.day or not problem.payroll)
+        doubt = stage.doubt + min(STEPS.doubt / radius, STEPS.most_doubt) if is_noisy else 0.0
         terms = [(own, side + doubt * abs(side)) for own, side in ((more, up), (fewer, down))]
         _fine_shortfalls(judge, program, here, terms, rows[:, :-1], stage)
     if ceiling < np.inf:
