@@ -1,5 +1,7 @@
 """Head counts under noise, where the exact method for first come first served knows the truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,6 +14,7 @@ from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.scoring.scorer import Scorer
 from flexdesign.search.scoring.workers import ExecutionOptions
 from flexdesign.search.strategies.strategy import Search
+from flexdesign.search.strategies.workforce.judging import Judge
 from flexdesign.search.strategies.workforce.slopes import measure_slopes
 
 LEVEL = {"min_service_level": 0.8}
@@ -36,6 +39,19 @@ def test_simulated_slopes_have_the_proportions_of_the_exact_ones():
         exact / exact.sum(axis=1, keepdims=True), abs=0.04
     )
     assert simulated.sum() == pytest.approx(exact.sum(), rel=0.25)
+
+
+def test_a_plan_that_passed_by_luck_gives_way_to_a_dearer_one_that_is_sure():
+    """By Erlang C, 6 servers answer 76.7% in time, and 7 answer 90.0%."""
+    scenario = fd.Scenario.from_arrays([4], [1], answer_within=0.1, design=LEVEL)
+    problem = Problem.of(scenario, (), Payroll.of(scenario))
+    search = Search(Scorer(problem, ExecutionOptions(method="simulation")), Budget.of(None, None, 12))
+    judge, (six, seven) = Judge(search), (problem.system.with_counts(np.array([n])) for n in (6, 7))
+    search.incumbents.promote(replace(judge(six, judge.quick, search.budget), violation=0.0))
+    assert judge(seven, judge.full, search.budget).met and search.best.plan is six
+    assert not judge(six, judge.full, search.budget).met
+    judge(seven, judge.full, search.budget)
+    assert search.best.plan.counts.tolist() == [7]
 
 
 def test_counts_stay_in_today_s_shape_where_nothing_is_saved_by_moving():
