@@ -24,7 +24,7 @@ from flexdesign.model.solver import Program
 from flexdesign.model.system import System
 from flexdesign.model.targets import ServiceTargets
 from flexdesign.search.strategies.workforce import slopes, start, step, stepping
-from flexdesign.search.strategies.workforce.params import SLOPES, STEPS, TURNS
+from flexdesign.search.strategies.workforce.params import SLOPES, STEPS, turn_number
 
 CHAIN = [[0], [1], [2], [0, 1], [1, 2], [2, 0]]
 
@@ -100,8 +100,10 @@ def shifts() -> None:
 
 def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]]:
     """Each part of the search: what leaves it out, and the questions in which it acts."""
-    trusting, days = tuple(replace(turn, doubt=0.0) for turn in TURNS), ("Day", "Shifts")
-    lessons = ("Hiring", "Training")
+    trusting = patch.multiple(
+        step, turn_number=lambda turn: replace(turn_number(turn), doubt=0.0), STEPS=replace(STEPS, doubt=0.0)
+    )
+    days, lessons = ("Day", "Shifts"), ("Hiring", "Training")
     every = ("Steady", *days, *lessons)
     return {
         "Nothing": (nullcontext(), every),
@@ -113,7 +115,7 @@ def _left_out() -> dict[str, tuple[AbstractContextManager[Any], tuple[str, ...]]
         "Rounds on short runs": (patch.object(stepping.Stepper, "explore", lambda *_: False), (*days, "Hiring")),
         "Averaging with earlier slopes": (patch.object(slopes.Slopes, "blended", lambda new, _: new), every),
         "Smoothing over periods": (patch.object(slopes, "_smoothed", lambda _, found, __: found), (*days, "Hiring")),
-        "Doubting the slopes": (patch.multiple(step, TURNS=trusting, STEPS=replace(STEPS, doubt=0.0)), every[1:]),
+        "Doubting the slopes": (trusting, every[1:]),
         "Discounting indirect gains": (patch.object(slopes, "SLOPES", replace(SLOPES, indirect_customers=0)), lessons),
     }
 

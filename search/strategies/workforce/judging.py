@@ -93,13 +93,16 @@ class Judge:
         excess = self.excess(found)
         return bool(np.maximum(excess, 0).sum() > FINES.far * excess.size)
 
+    def shortfall(self, found: Candidate, fined_as: System) -> float:
+        return self.prices.shortfall(found, self.margins(found), fined_as)
+
     def merit(self, found: Candidate, fined_as: System) -> float:
         """Lower is better."""
-        return self.prices.total(found) + self.fine_factor * self.prices.shortfall(found, self.margins(found), fined_as)
+        return self.prices.total(found) + self.fine_factor * self.shortfall(found, fined_as)
 
     def best_of(self, plans: Sequence[Candidate], fined_as: System) -> Candidate:
         """By merit. The fine grows for as long as it favours a plan that is far off target over one that is nearer."""
-        shortfalls = [self.prices.shortfall(one, self.margins(one), fined_as) for one in plans]
+        shortfalls = [self.shortfall(one, fined_as) for one in plans]
         while True:
             best = int(np.argmin([self.merit(one, fined_as) for one in plans]))
             has_nearer = min(shortfalls) < FINES.nearer * shortfalls[best]

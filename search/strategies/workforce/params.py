@@ -1,5 +1,6 @@
 """The tuning of the search over people in groups. excess.py says what a target's *excess* is."""
 
+import math
 from dataclasses import dataclass
 
 
@@ -84,10 +85,11 @@ class Turn:
 
     fine: float  # a factor on the fine
     adding: float  # what a server more or a changed lesson costs beyond its price, as a share of that
-    removing: float  # likewise, for a server fewer
+    removing: float  # likewise, for a server fewer; if infinite, no count may fall
     doubt: float  # the share by which slopes may be off
     overshoot: float  # the excess by which it aims beyond a target that is missed
     direct: bool = False  # whether a server counts only for its own classes and period
+    from_nearest: bool = False  # whether it corrects the trial that is nearest to the targets, and not the last
 
 
 TURNS = (
@@ -96,14 +98,21 @@ TURNS = (
     Turn(fine=10, adding=0.2, removing=0.2, doubt=0.06, overshoot=0.006),
     Turn(fine=100, adding=0.4, removing=0.4, doubt=0.12, overshoot=0.01),
     Turn(fine=100, adding=0.4, removing=3.0, doubt=0.2, overshoot=0.01),
-    Turn(fine=1e3, adding=0.4, removing=3.0, doubt=0.3, overshoot=0.015, direct=True),
+    Turn(fine=1e3, adding=0.4, removing=3.0, doubt=0.3, overshoot=0.015, direct=True, from_nearest=True),
     Turn(fine=1e4, adding=0.4, removing=3.0, doubt=0.4, overshoot=0.02, direct=True),
-    # Moving a person to and fro between two shifts that both need one must end in adding one.
     Turn(fine=1e4, adding=0.4, removing=30.0, doubt=0.4, overshoot=0.02, direct=True),
+    Turn(fine=1e4, adding=0.4, removing=30.0, doubt=0.4, overshoot=0.02, direct=True, from_nearest=True),
+    # Moving people to and fro between shifts that all need them must end in adding some.
+    Turn(fine=1e4, adding=0.4, removing=math.inf, doubt=0.4, overshoot=0.02, direct=True, from_nearest=True),
+    Turn(fine=1e4, adding=0.4, removing=math.inf, doubt=0.4, overshoot=0.02, direct=True),
 )
-ROUGH_TURNS, TRADING_TURNS, MOST_TURNS = 3, 4, 12  # the last of TURNS repeats
+ROUGH_TURNS, TRADING_TURNS, MOST_TURNS = 3, 4, 14  # the last of TURNS repeats
 # The fine soon exceeds the price of any hire. Where the fewest hires come first, these turns must do without one.
 TURNS_WITHOUT_HIRING = range(4, 8)
+
+
+def turn_number(turn: int) -> Turn:
+    return TURNS[min(turn, len(TURNS) - 1)]
 
 
 @dataclass(frozen=True)

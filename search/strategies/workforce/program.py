@@ -69,6 +69,12 @@ class PeopleProgram:
         rows = terms[0][1].shape[0]
         self.require(*terms, (self.variables(rows, price), sparse.eye_array(rows)), least=wanted)
 
+    def limit_sum(self, variables: Ints, most: float, price: float) -> None:
+        """A limit on a step's size. To make a block whole it may be passed, at this price for each unit."""
+        over = self.variables(1, price, most=0)
+        self._program.leeway[over] = np.inf
+        self.require((variables, np.ones((1, len(variables)))), (over, -np.ones((1, 1))), most=most)
+
     def limit_cost(self, ceiling: float) -> None:
         self.require(*((own, price[None] / self._unit) for own, price in self._money), most=ceiling / self._unit)
 

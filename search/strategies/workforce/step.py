@@ -14,7 +14,7 @@ from flexdesign.search.scoring.candidate import Candidate
 from flexdesign.search.strategies.workforce.blocks import Term
 from flexdesign.search.strategies.workforce.excess import Scale, excess_by_period, period_weights
 from flexdesign.search.strategies.workforce.judging import Judge
-from flexdesign.search.strategies.workforce.params import PROGRAM, STEPS, TURNS, Turn
+from flexdesign.search.strategies.workforce.params import PROGRAM, ROUGH_TURNS, STEPS, Turn, turn_number
 from flexdesign.search.strategies.workforce.program import PeopleProgram
 from flexdesign.search.strategies.workforce.slopes import Slopes
 
@@ -24,7 +24,7 @@ def propose_step(
 ) -> System | None:
     """Each later `turn` fines a shortfall more, trusts the slopes less, and is slower to undo anything."""
     problem, groups, prices = judge.search.problem, slopes.groups, judge.prices
-    numbers, stage = groups.numbers_of(here.plan), TURNS[min(turn, len(TURNS) - 1)]
+    numbers, stage = groups.numbers_of(here.plan), turn_number(turn)
     program, cells = PeopleProgram(groups, prices, numbers), groups.cells(numbers)
     up, down = slopes.at(cells)
     rows = np.arange(up.shape[0]).reshape(len(cells), -1)
@@ -33,16 +33,22 @@ def propose_step(
 
     reach = np.maximum(radius * np.maximum(2, np.minimum(STEPS.reach * cells, 2 * np.sqrt(cells.clip(0)))), 1) + 1e-6
     reach = np.where(groups.is_lead | problem.by_person, reach, np.inf).ravel()
-    damping = np.array([stage.adding, stage.removing]) * prices.by_cost
+    may_remove = stage.removing < np.inf
+    damping = np.array([stage.adding, stage.removing if may_remove else 0.0]) * prices.by_cost
     losses = [side[rows[:, -1]].sum(axis=0) for side in (up, down)]
-    own_prices = prices.server * np.outer(damping, np.tile(groups.is_lead, len(cells))) + losses
+    # Without a price on every move, a correction would shuffle learners between shifts for gains that are noise.
+    damped = groups.is_lead | (groups.own_shifts & (len(cells) > 1) & (turn >= ROUGH_TURNS))
+    own_prices = prices.server * np.outer(damping, np.tile(damped, len(cells))) + losses
     more, fewer = program.distance((program.cells, sparse.eye_array(cells.size)), cells.ravel(), own_prices, reach)
+
+    if not may_remove and problem.payroll:
+        program.limit_sum(fewer, 0, stage.fine * prices.server)
 
     others = np.flatnonzero(~groups.is_lead)
     each = sparse.eye_array(len(others))
     learners = program.distance((program.people[others], each), numbers.people[others], damping[0] * prices.lesson)
     most_changes = max(radius * (problem.changed_skills(here.plan) / 2 + problem.system.shape[0]), 2)
-    program.require((np.concatenate(learners), np.ones((1, 2 * len(others)))), most=most_changes)
+    program.limit_sum(np.concatenate(learners), most_changes, prices.lesson)
 
     if problem.targets.needs:
         # A trade rests on two slopes, and on noise if they nearly cancel. So gains count for less, and harms for more.

@@ -28,6 +28,7 @@ from flexdesign.search.strategies.workforce.params import (
     STEPS,
     TRADING_TURNS,
     TURNS_WITHOUT_HIRING,
+    turn_number,
 )
 from flexdesign.search.strategies.workforce.slopes import Slopes, measure_slopes
 from flexdesign.search.strategies.workforce.start import first_plans
@@ -167,6 +168,8 @@ class Stepper:
                 break
             if turn >= ROUGH_TURNS and (here.met or judge.excess(here).max(initial=0) <= allowed_excess):
                 break
+            if turn_number(turn).from_nearest:
+                here = min([self.here, *trials], key=lambda one: judge.shortfall(one, self.here.plan))
             reach, most = radius * STEPS.narrower ** min(len(trials), 2), ceiling
             if turn in TURNS_WITHOUT_HIRING:
                 most = min(most, self._cost_without_hiring(here))
