@@ -8,9 +8,15 @@ from scipy import sparse
 
 import flexdesign as fd
 from benchmarks.workforce import with_shifts
+from flexdesign.model.payroll import Payroll
 from flexdesign.model.solver import Program
 from flexdesign.model.system import System
+from flexdesign.search.problem.groups import Groups
+from flexdesign.search.problem.problem import Problem
+from flexdesign.search.scoring.budget import Budget
 from flexdesign.search.strategies.workforce.blocks import BlockProgram
+from flexdesign.search.strategies.workforce.prices import Prices
+from flexdesign.search.strategies.workforce.program import PeopleProgram
 from tests.flexdesign.planning.test_out_of_reach import erlang_b
 
 QUICK = {"precision": 0.05}
@@ -132,3 +138,12 @@ def test_a_program_solved_in_blocks_is_whole_feasible_and_near_its_optimum(seed)
     least = whole.solve(2.0).bound
     assert found == pytest.approx(found.round(), abs=1e-6) and (table @ found >= needs - 0.02).all()
     assert least - 2 <= costs @ found <= 1.04 * least
+
+
+def test_a_limit_on_a_step_s_size_gives_way_where_a_block_could_not_be_made_whole():
+    problem = Problem.of(short_of_a_when_late(), (), Payroll.of(short_of_a_when_late()))
+    groups = Groups.of(problem, problem.system)
+    program = PeopleProgram(groups, Prices(problem, problem.system), groups.numbers)
+    moved = program.distance((program.schedule[:1], np.ones((1, 1))), 3.5, 0.0)
+    program.limit_sum(np.concatenate(moved), 0.25, price=1.0)
+    assert program.solve(Budget.of(None, None, 1), roughly=True).schedule[0, 0] in (3, 4)
