@@ -145,5 +145,5 @@ def test_a_limit_on_a_step_s_size_gives_way_where_a_block_could_not_be_made_whol
     groups = Groups.of(problem, problem.system)
     program = PeopleProgram(groups, Prices(problem, problem.system), groups.numbers)
     moved = program.distance((program.schedule[:1], np.ones((1, 1))), 3.5, 0.0)
-    program.limit_sum(np.concatenate(moved), 0.25, price=1.0)
+    program.limit_sum(np.concatenate(moved), 0.25, price=1e6)
     assert program.solve(Budget.of(None, None, 1), roughly=True).schedule[0, 0] in (3, 4)
